@@ -1,0 +1,80 @@
+"""Hedging and risk simulation for variable annuities."""
+
+import importlib
+import time
+from typing import TYPE_CHECKING, Any
+
+IMPORTED_AT = time.perf_counter()
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from riskplatform.behaviour import Barrier, Behaviour, Optimal, Situation, Static
+    from riskplatform.contracts import GMMB, Fee, Surrender
+    from riskplatform.errors import InputError, StudyWarning
+    from riskplatform.generators import History, RealWorld
+    from riskplatform.hedging import Delta, MinimumVariance, Strategy, Unhedged
+    from riskplatform.markets import BlackScholes, Curve, Heston, HullWhite
+    from riskplatform.reporting import write_report
+    from riskplatform.studies import (
+        NoFairFee,
+        Study,
+        copy_examples,
+        list_examples,
+        fair_fee,
+        hedge,
+        load_study,
+        run_fair_fee,
+        run_hedge,
+        run_value,
+        value,
+    )
+
+__all__ = [
+    "GMMB",
+    "Barrier",
+    "Behaviour",
+    "BlackScholes",
+    "Curve",
+    "Delta",
+    "Fee",
+    "Heston",
+    "History",
+    "HullWhite",
+    "InputError",
+    "MinimumVariance",
+    "NoFairFee",
+    "Optimal",
+    "RealWorld",
+    "Situation",
+    "Static",
+    "Strategy",
+    "Study",
+    "StudyWarning",
+    "Surrender",
+    "Unhedged",
+    "copy_examples",
+    "fair_fee",
+    "hedge",
+    "list_examples",
+    "load_study",
+    "run_fair_fee",
+    "run_hedge",
+    "run_value",
+    "value",
+    "write_report",
+]
+
+_HOMES = ("errors", "markets", "contracts", "behaviour", "generators", "hedging", "studies", "reporting")
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """Import on first use, so that `riskplatform --help` does not wait for numba."""
+        for home in _HOMES if name in __all__ else ():
+            if found := getattr(importlib.import_module(f"riskplatform.{home}"), name, None):
+                return found
+        raise AttributeError(f"module 'riskplatform' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,3 @@
+from riskplatform.cli import main
+
+main()

@@ -1,0 +1,155 @@
+"""The commands. The library is imported inside them, so that --help answers at once."""
+
+import json
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import riskplatform
+from riskplatform.cli import terminal
+from riskplatform.errors import InputError
+
+if TYPE_CHECKING:
+    from riskplatform.studies import Progress, Result, Study
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+_STUDY_HELP = "A TOML file, or the name of a bundled study."
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help=_STUDY_HELP)]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override or add a key. Repeatable.")
+]
+Unset = Annotated[list[str] | None, typer.Option("--unset", metavar="KEY", help="Remove a key or a table. Repeatable.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="A new folder for the results.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Leave report.html out of the folder.")]
+Workers = Annotated[
+    int | None, typer.Option("--workers", min=1, metavar="N", help="The most cores to use. Default: all.")
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(riskplatform.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def overview(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Hedging and risk simulation for variable annuities. Start with: riskplatform hedge"""
+
+
+@app.command()
+def hedge(
+    study: Annotated[
+        str | None, typer.Argument(metavar="[STUDY]", help=f"{_STUDY_HELP} Default: the bundled GMMB.")
+    ] = None,
+    settings: Settings = None,
+    unset: Unset = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    no_report: NoReport = False,
+    workers: Workers = None,
+) -> None:
+    """How much risk each hedge leaves, under each behaviour."""
+    from riskplatform.reporting import new_folder
+    from riskplatform.studies import DEFAULT_STUDY, run_hedge
+
+    def job(loaded: "Study", progress: "Progress") -> "Result":
+        return run_hedge(loaded, workers=workers, progress=progress)
+
+    _run(job, study or DEFAULT_STUDY, settings, unset, as_json, out or new_folder("hedge"), no_report)
+
+
+@app.command()
+def value(
+    study: StudyName,
+    settings: Settings = None,
+    unset: Unset = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    no_report: NoReport = False,
+    workers: Workers = None,
+) -> None:
+    """Value, net liability, Greeks and surrender region."""
+    from riskplatform.studies import run_value
+
+    _run(lambda loaded, progress: run_value(loaded, progress=progress), study, settings, unset, as_json, out, no_report)
+
+
+@app.command("fair-fee")
+def fair_fee(
+    study: StudyName,
+    solve: Annotated[str, typer.Option(metavar="KEY", help="The key to solve for.")] = "contract.fee.rate",
+    settings: Settings = None,
+    unset: Unset = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    no_report: NoReport = False,
+    workers: Workers = None,
+) -> None:
+    """The smallest fee at which the net liability is zero."""
+    from riskplatform.studies import run_fair_fee
+
+    def job(loaded: "Study", progress: "Progress") -> "Result":
+        return run_fair_fee(loaded, solve=solve, progress=progress)
+
+    _run(job, study, settings, unset, as_json, out, no_report)
+
+
+@app.command()
+def examples(
+    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Copy the studies here.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the bundled studies, or copy them to start from."""
+    from riskplatform.studies import copy_examples, list_examples
+
+    with terminal.refusals():
+        titles, copies = list_examples(), copy_examples(folder) if folder else []
+    if as_json:
+        seconds = {
+            "startup": time.perf_counter() - riskplatform.IMPORTED_AT,
+            "valuation": 0,
+            "simulation": 0,
+            "report": 0,
+        }
+        typer.echo(json.dumps({"examples": titles, "copied": list(map(str, copies)), "seconds": seconds}, indent=2))
+    else:
+        terminal.show_examples(titles, folder)
+
+
+def _run(
+    job: "Callable[[Study, Progress], Result]",
+    name: str,
+    settings: list[str] | None,
+    unset: list[str] | None,
+    as_json: bool,
+    out: Path | None,
+    no_report: bool,
+) -> None:
+    from riskplatform.reporting import check_free, write_report
+    from riskplatform.studies import load_study
+
+    with terminal.refusals(), terminal.progress() as progress:
+        study = load_study(name, settings or (), unset or ())
+        if out:
+            check_free(out)
+        imports = time.perf_counter() - riskplatform.IMPORTED_AT
+        try:
+            result = job(study, progress)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        result.seconds["startup"] += imports
+        if out:
+            progress("Writing the results", None)
+            write_report(result, out, html=not no_report)
+    if as_json:
+        typer.echo(json.dumps({**result.as_dict(), "folder": out and str(out)}, indent=2, allow_nan=False))
+    else:
+        terminal.show(result, out and (out if no_report else out / "report.html"))

@@ -1,0 +1,97 @@
+"""What leaves the account."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import PlainValidator, TypeAdapter, model_validator
+
+from riskplatform.errors import InputError
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.timeline import INSTANT
+from riskplatform.parameters import KeyProblem, NonNegative, Parameters, Positive, Usual
+
+FeeFunction = Callable[[float, Floats, Floats], ArrayLike]
+Steps = tuple[tuple[float, float], ...]
+
+_FLAT: TypeAdapter[float] = TypeAdapter(NonNegative, config={"allow_inf_nan": False})
+_STEPS: TypeAdapter[Steps] = TypeAdapter(tuple[tuple[NonNegative, NonNegative], ...], config={"allow_inf_nan": False})
+
+
+def _base_rate(given: Any) -> Any:
+    if callable(given):
+        return given
+    if not isinstance(given, list | tuple):
+        return _FLAT.validate_python(given)
+    if not all(isinstance(step, list | tuple) and len(step) == 2 for step in given):
+        raise ValueError("must be a number, or steps of [from year, rate] such as [[0, 0.011], [5, 0.005]].")
+    steps = _STEPS.validate_python(given)
+    if not steps or steps[0][0] != 0 or any(a[0] >= b[0] for a, b in pairwise(steps)):
+        raise ValueError("must have its first step at year 0, and each later step at a later year.")
+    return steps
+
+
+class Fee(Parameters):
+    """The rider fee is min(rate + vix·VIX + vix_squared·VIX², cap) of the account a year, plus `amount`.
+
+    `rate` is a number, steps of (from year, rate), or a function of (time, account, VIX) that takes arrays for the
+    last two; list the times at which such a function jumps in `jumps_at`. The percentage is charged only while the
+    account is under `below`. `management` also leaves the account, but is not the insurer's.
+    """
+
+    rate: Annotated[float | Steps | FeeFunction, PlainValidator(_base_rate), Usual(0.2)] = 0.0
+    vix: Annotated[NonNegative, Usual(1)] = 0.0
+    vix_squared: Annotated[NonNegative, Usual(5)] = 0.0
+    cap: Annotated[NonNegative | None, Usual(0.5)] = None
+    below: Positive | None = None
+    amount: NonNegative = 0.0
+    management: Annotated[NonNegative, Usual(0.2)] = 0.0
+    jumps_at: tuple[Positive, ...] | None = None
+
+    @model_validator(mode="after")
+    def _jumps_belong_to_a_function(self) -> Self:
+        if self.jumps_at and not callable(self.rate):
+            raise KeyProblem("jumps_at", "applies only when the rate is a Python function. Leave it out.")
+        return self
+
+    @property
+    def dates(self) -> tuple[float, ...]:
+        """When the rate jumps."""
+        return tuple(year for year, _ in self.rate[1:]) if isinstance(self.rate, tuple) else self.jumps_at or ()
+
+    @property
+    def reads_vix(self) -> bool:
+        return callable(self.rate) or self.vix > 0 or self.vix_squared > 0
+
+    @property
+    def reads_account(self) -> bool:
+        return callable(self.rate) or self.below is not None
+
+    def rider_rate(self, time: float, account: Floats, vix: Floats) -> Floats:
+        """The percentage rider fee, in whatever shape broadcasts against `account` and `vix`."""
+        rate = self._base(time, account, vix)
+        if self.vix or self.vix_squared:
+            rate = rate + vix * (self.vix + self.vix_squared * vix)
+        if self.cap is not None:
+            rate = np.minimum(rate, self.cap)
+        return rate if self.below is None else rate * (account < self.below)
+
+    def _base(self, time: float, account: Floats, vix: Floats) -> Floats:
+        if isinstance(self.rate, tuple):
+            return np.array(self.rate[bisect_right(self.dates, time + INSTANT)][1])
+        if not callable(self.rate):
+            return np.array(self.rate)
+        try:
+            rate = np.asarray(self.rate(time, account, vix), dtype=float)
+            np.broadcast_shapes(rate.shape, account.shape, vix.shape)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The fee function failed: {error}. It takes (time, account, vix), the last two as NumPy arrays, "
+                "so use np.where in place of if."
+            ) from error
+        if not np.isfinite(rate).all():
+            raise InputError(f"The fee function returned a rate that is not finite at time {time:g}.")
+        return rate

@@ -1,0 +1,57 @@
+"""The right to leave early, and its price."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Self
+
+from pydantic import model_validator
+
+from riskplatform.errors import InputError
+from riskplatform.numerics.timeline import INSTANT
+from riskplatform.parameters import KeyProblem, NonNegative, Parameters, Positive, Share, Usual
+
+
+class Surrender(Parameters):
+    """Whether the policyholder may leave, and the share of the account that the insurer then keeps.
+
+    Give at most one charge. `charge_rate` keeps 1 − exp(−charge_rate (T − t)); `charges` lists the share for each
+    contract year, then none; `cubic` keeps cubic (1 − t/T)³; `charge` is any function of time, which jumps at the
+    times in `jumps_at`.
+    """
+
+    allowed: bool = True
+    charge_rate: Annotated[NonNegative | None, Usual(0.2)] = None
+    charges: tuple[Share, ...] | None = None
+    cubic: Share | None = None
+    charge: Callable[[float], float] | None = None
+    jumps_at: tuple[Positive, ...] | None = None
+
+    @model_validator(mode="after")
+    def _one_charge(self) -> Self:
+        given = [key for key in ("charge_rate", "charges", "cubic", "charge") if getattr(self, key)]
+        if len(given) > 1:
+            raise KeyProblem(
+                given[0], f"and {given[1]} are both given, but a contract has one kind of charge. Keep one."
+            )
+        if self.jumps_at and not self.charge:
+            raise KeyProblem("jumps_at", "applies only when the charge is a Python function. Leave it out.")
+        return self
+
+    @property
+    def dates(self) -> tuple[float, ...]:
+        """When the charge jumps."""
+        return tuple(range(1, len(self.charges) + 1)) if self.charges else self.jumps_at or ()
+
+    def share_kept(self, time: float, maturity: float) -> float:
+        """The charge at `time`. On an anniversary it is the new contract year's."""
+        if self.charges:
+            year = int(time + INSTANT)
+            return self.charges[year] if year < len(self.charges) else 0.0
+        if self.cubic:
+            return self.cubic * (1 - time / maturity) ** 3
+        if self.charge:
+            share = float(self.charge(time))
+            if not 0 <= share <= 1:
+                raise InputError(f"The charge function returned {share:g} at time {time:g}. A charge lies in [0, 1].")
+            return share
+        return -math.expm1(-(self.charge_rate or 0.0) * (maturity - time))

@@ -1,0 +1,118 @@
+"""Real index closes, replayed as one contract sold each month."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+import numpy as np
+
+from riskplatform.errors import InputError
+from riskplatform.generators.source import Scenarios, World
+from riskplatform.markets import Market, MarketState
+from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.numerics.streams import Block
+from riskplatform.parameters import File, Number, Usual
+from riskplatform.tables import Series, read_series
+
+DAYS_A_YEAR = 365.25
+MEMORY_DAYS = 30
+"""The mean age of the squared returns that stand in for VIX when there is no VIX file."""
+
+INDEX_COLUMNS = ("close", "close/last", "last", "price", "level", "index", "value", "adj close")
+VIX_COLUMNS = ("vix", "vixcls", "vix close", *INDEX_COLUMNS)
+
+
+class History(World):
+    """Replays the closes in the `index` file, plus a `dividend_yield`, with the variance that `vix` implies.
+
+    A contract is sold on the first trading day of each month that leaves room for its whole term, and each of its
+    dates takes the last close on or before it. Rates follow the pricing model's curve.
+    """
+
+    generator: Literal["history"] = "history"
+    index: File
+    vix: File | None = None
+    dividend_yield: Annotated[Number, Usual(0.15)] = 0.0
+    index_column: str | None = None
+    vix_column: str | None = None
+    vix_unit: Literal["points", "decimal"] | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+
+    def scenarios(self, market: Market, times: Floats, n_paths: int) -> Scenarios:
+        if market.rates.stochastic:
+            raise InputError(
+                'market.short_rate cannot be used with real_world.generator = "history", whose files hold no '
+                "rates to mark a bond hedge to. Leave the short rate out."
+            )
+        return _Replay(self, market, times)
+
+
+class _Replay(Scenarios):
+    def __init__(self, history: History, market: Market, times: Floats) -> None:
+        self._market, self._times, self._dividend_yield = market, times, history.dividend_yield
+        keys = {"date_order": history.date_order, "order_key": "real_world.date_order"}
+        self._index = read_series(history.index, INDEX_COLUMNS, history.index_column, "real_world.index_column", **keys)
+        files, notes = [self._index], []
+        if history.vix:
+            quoted = read_series(history.vix, VIX_COLUMNS, history.vix_column, "real_world.vix_column", **keys)
+            self._vix = quoted.with_values(quoted.values / _vix_divisor(quoted, history.vix_unit))
+            files.append(self._vix)
+        else:
+            self._vix = _trailing_volatility(self._index, float(market.vix(market.factor_today)))
+            if market.factor:
+                notes.append("There is no real_world.vix file, so trailing realised volatility stands in for VIX.")
+
+        self._offsets = np.rint(times * DAYS_A_YEAR).astype(np.int64)
+        self._starts = _monthly_starts(files, int(self._offsets[-1]), float(times[-1]))
+        first, last = int(self._starts[0]), int(self._starts[-1] + self._offsets[-1])
+        for series in files:
+            notes += series.cautions(first, last, step_days=float(np.median(np.diff(times))) * DAYS_A_YEAR)
+        self.n_paths, self.cautions = self._starts.size, tuple(notes)
+        self.starts = self._starts.astype("datetime64[D]").tolist()
+        self.description = f"historical windows starting monthly from {self.starts[0]:%B %Y} to {self.starts[-1]:%B %Y}"
+        if market.factor:
+            self.highest_factor = float(market.factor.from_vix(self._vix.values).max())
+
+    def states(self, block: Block) -> Iterator[MarketState]:
+        market, rates, starts = self._market, self._market.rates, self._starts[block.start : block.start + block.size]
+        opening, still = self._index.on(starts), np.zeros(block.size)
+        for time, offset in zip(self._times.tolist(), self._offsets, strict=True):
+            index = self._index.on(starts + offset) / opening * np.exp(self._dividend_yield * time)
+            vix = self._vix.on(starts + offset)
+            factor = market.factor.from_vix(vix) if market.factor else still
+            yield MarketState(time, index[None], np.full(block.size, rates.discount(time)), vix, factor, still)
+
+
+def _monthly_starts(files: list[Series], term_days: int, term: float) -> Integers:
+    """The first index date of each month from which every file covers the term."""
+    first, last = max(series.days[0] for series in files), min(series.days[-1] for series in files)
+    days = files[0].days[(files[0].days >= first) & (files[0].days + term_days <= last)]
+    if days.size == 0:
+        spans = "; ".join(f"{series.path} runs from {series.span}" for series in files)
+        raise InputError(
+            f"The history is too short for contract.maturity, which is {term:g} years: {spans}. "
+            "Shorten the maturity, or give a longer history."
+        )
+    return days[np.unique(days.astype("datetime64[D]").astype("datetime64[M]"), return_index=True)[1]]
+
+
+def _vix_divisor(vix: Series, unit: str | None) -> float:
+    if unit:
+        return 100 if unit == "points" else 1
+    if vix.values.min() >= 2 and vix.values.max() <= 300:
+        return 100
+    if vix.values.max() < 2:
+        return 1
+    raise InputError(
+        f"{vix.path}: VIX runs from {vix.values.min():g} to {vix.values.max():g}, which is neither points (17.2) nor "
+        'decimals (0.172). Check real_world.vix_column, or set real_world.vix_unit to "points" or "decimal".'
+    )
+
+
+def _trailing_volatility(index: Series, opening: float) -> Series:
+    """The root of an exponentially weighted mean of the squared returns seen so far, starting from `opening`."""
+    gaps, squares = np.diff(index.days), np.diff(np.log(index.values)) ** 2
+    variances = [opening**2]
+    for gap, square in zip(gaps.tolist(), squares.tolist(), strict=True):
+        memory = np.exp(-gap / MEMORY_DAYS)
+        variances.append(memory * variances[-1] + (1 - memory) * square * DAYS_A_YEAR / gap)
+    return index.with_values(np.sqrt(variances))

@@ -1,0 +1,37 @@
+"""Constant volatility."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator
+
+from riskplatform.markets.model import Complexes, Market
+from riskplatform.numerics.arrays import Floats
+from riskplatform.parameters import NonNegative, Usual, as_decimal
+
+
+def _decimal_volatility(volatility: float) -> float:
+    if volatility > 3:
+        raise ValueError(
+            f"is {volatility:g}, or {volatility:.0%} a year. Write it as a decimal.{as_decimal(volatility)}"
+        )
+    return volatility
+
+
+class BlackScholes(Market):
+    """dS/S = r dt + volatility dW."""
+
+    model: Literal["black-scholes"] = "black-scholes"
+    volatility: Annotated[NonNegative, AfterValidator(_decimal_volatility), Usual(1)]
+
+    def variance(self, factor: Floats) -> Floats:
+        return np.full(np.shape(factor), self.volatility**2)
+
+    def mean_variance(self, factor: Floats, term: float) -> Floats:
+        return self.variance(factor)
+
+    def with_volatility(self, volatility: float) -> Self:
+        return self.model_copy(update={"volatility": volatility})
+
+    def log_moment(self, power: Complexes, term: float, drag: float) -> Complexes:
+        return power * ((power - 1) / 2 - drag) * self.volatility**2 * term

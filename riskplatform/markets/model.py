@@ -1,0 +1,151 @@
+"""The market-model seam."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import model_validator
+
+from riskplatform.markets.curve import Curve
+from riskplatform.markets.rates import HullWhite, Rates
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.grids import StretchedGrid
+from riskplatform.parameters import KeyProblem, Number, Parameters, Usual
+
+Complexes = NDArray[np.complex128]
+
+VIX_TERM = 30 / 365
+
+
+class Factor(ABC):
+    """The diffusion dy = drift(y) dt + volatility(y) dW that drives the index's variance."""
+
+    @property
+    @abstractmethod
+    def start(self) -> float:
+        """y today."""
+
+    @property
+    @abstractmethod
+    def correlation(self) -> float:
+        """Of dW with the index."""
+
+    @abstractmethod
+    def drift(self, factor: Floats) -> Floats: ...
+
+    @abstractmethod
+    def diffusion(self, factor: Floats) -> Floats: ...
+
+    @abstractmethod
+    def grid(self, horizon: float, highest: float | None) -> StretchedGrid:
+        """Nodes that cover where y can go within `horizon`, and reach `highest` if that is further."""
+
+    @abstractmethod
+    def from_vix(self, vix: Floats) -> Floats:
+        """The y at which the model shows this VIX, or the nearest that it can."""
+
+
+class Market(Parameters):
+    """A risk-neutral model of a total-return index, with at most one volatility factor, and of interest rates.
+
+    Methods take the factor as an array, which a model without one ignores.
+    """
+
+    model: str
+    rate: Annotated[Number | None, Usual(0.25)] = None
+    curve: Curve | None = None
+    short_rate: HullWhite | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.rate is None and self.curve is None:
+            raise KeyProblem("rate", "is missing. Give a flat rate, or a curve of terms and rates.")
+        if self.rate is not None and self.curve is not None:
+            raise KeyProblem("rate", "and the curve are both given. Keep one.")
+        if self.short_rate and self.curve and self.short_rate.theta is not None:
+            raise KeyProblem("short_rate.theta", "would contradict the curve. Leave it out to fit the curve.")
+        if self.short_rate and self.factor and math.hypot(self.factor.correlation, self.short_rate.rho) > 1 + 1e-12:
+            raise KeyProblem(
+                "short_rate.rho",
+                f"is {self.short_rate.rho:g} and rho is {self.factor.correlation:g}, so the correlation matrix is "
+                "not positive semi-definite. Volatility and rates are uncorrelated, so the squares of the two may "
+                "add up to at most 1.",
+            )
+        return self
+
+    @property
+    def factor(self) -> Factor | None:
+        return None
+
+    @property
+    def factor_today(self) -> Floats:
+        return np.array(self.factor.start if self.factor else 0.0)
+
+    @property
+    def volatility_today(self) -> float:
+        return math.sqrt(self.variance(self.factor_today))
+
+    @property
+    def rates(self) -> Rates:
+        return Rates(self.curve or Curve.flat(self.rate or 0.0), **dict(self.short_rate or {}))
+
+    @abstractmethod
+    def variance(self, factor: Floats) -> Floats:
+        """The index's instantaneous variance."""
+
+    @abstractmethod
+    def mean_variance(self, factor: Floats, term: float) -> Floats:
+        """The expected average variance over the coming `term`."""
+
+    @abstractmethod
+    def with_volatility(self, volatility: float) -> Self:
+        """The same model with another index volatility today."""
+
+    def log_moment(self, power: Complexes, term: float, drag: float) -> Complexes | None:
+        """log E[(discounted index × exp(−drag ∫variance))^power] after `term`, if it has a closed form."""
+        return None
+
+    def vix(self, factor: Floats) -> Floats:
+        """VIX as a decimal."""
+        return np.sqrt(self.mean_variance(factor, VIX_TERM))
+
+    def with_shifted_rates(self, shift: float) -> Self:
+        """The same model with every rate, today's and future, higher by `shift`."""
+        if self.curve:
+            return self.replace(curve=self.curve.replace(rates=[rate + shift for rate in self.curve.rates]))
+        short_rate = self.short_rate
+        if short_rate and short_rate.theta is not None:
+            short_rate = short_rate.replace(theta=short_rate.theta + shift)
+        return self.replace(rate=(self.rate or 0.0) + shift, short_rate=short_rate)
+
+    def correlations(self) -> Floats:
+        """Between the three risks: log index, factor and short rate."""
+        factor, rate = self.factor.correlation if self.factor else 0.0, self.rates.rho
+        return np.array([[1, factor, rate], [factor, 1, 0], [rate, 0, 1]])
+
+    def volatilities(self, factor: Floats) -> Floats:
+        """The instantaneous volatilities (3, n) of those risks."""
+        volatilities = np.empty((3, factor.size))
+        np.sqrt(self.variance(factor), out=volatilities[0])
+        volatilities[1] = self.factor.diffusion(factor) if self.factor else 0.0
+        volatilities[2] = self.short_rate.sigma if self.short_rate else 0.0
+        return volatilities
+
+
+@dataclass(frozen=True)
+class MarketState:
+    """What can be observed on one date, on each path of a block."""
+
+    time: float
+    index: Floats
+    """Total-return levels, shaped (index, path), starting at 1."""
+    discount: Floats
+    """One over the bank account."""
+    vix: Floats
+    factor: Floats
+    """The pricing model's volatility factor, as VIX implies it."""
+    rate_deviation: Floats
+    """The short rate less its known part: x in `Rates`."""

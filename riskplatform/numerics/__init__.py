@@ -1,0 +1,1 @@
+"""Grids, stencils, interpolation and random streams. Nothing here knows any finance."""

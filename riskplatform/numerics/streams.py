@@ -1,0 +1,35 @@
+"""Blocks of paths and their random streams. Neither depends on the number of workers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskplatform.numerics.arrays import Floats, kernel
+
+BLOCK_PATHS = 12_500
+"""Few enough that a step's arrays stay in cache; round path counts divide into equal blocks."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Paths `start` up to `start + size` of a run."""
+
+    start: int
+    size: int
+    seed: int
+
+    def stream(self) -> np.random.Generator:
+        key = (self.start // BLOCK_PATHS,)
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
+
+
+def split_paths(n_paths: int, seed: int) -> list[Block]:
+    return [Block(start, min(BLOCK_PATHS, n_paths - start), seed) for start in range(0, n_paths, BLOCK_PATHS)]
+
+
+@kernel
+def fill_normals(stream: np.random.Generator, out: Floats) -> None:
+    """Fill the rows of `out` with standard normals: the numbers that NumPy would draw, sooner."""
+    for row in range(out.shape[0]):
+        for path in range(out.shape[1]):
+            out[row, path] = stream.standard_normal()

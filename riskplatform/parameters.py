@@ -1,0 +1,214 @@
+"""The base of every object that a study file describes, and the wording of its errors."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from riskplatform.errors import InputError, suggest
+
+FROM_PYTHON = "<from Python>"
+"""Stands in a saved study for a function or class that a study file cannot hold."""
+
+
+class KeyProblem(ValueError):
+    """Raised by a table's validator to blame one of the table's keys."""
+
+    def __init__(self, key: str, complaint: str) -> None:
+        super().__init__(complaint)
+        self.key = key
+
+
+class Override(str):
+    """Text given outside the study file. As a path it is relative to the working directory, not to that file."""
+
+
+@dataclass(frozen=True)
+class Usual:
+    """Marks a field whose values beyond `limit` are legal, but more often a slip of units."""
+
+    limit: float
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"is {str(value).lower()}, but must be a number.")
+    return value
+
+
+def as_decimal(value: float) -> str:
+    """The cure for a percentage typed where a decimal belongs."""
+    return f" Did you mean {value / 100:g}?" if abs(value) <= 100 else ""
+
+
+def _correlation(value: float) -> float:
+    if abs(value) > 1:
+        raise ValueError(f"is {value:g}, but a correlation lies between -1 and 1.{as_decimal(value)}")
+    return value
+
+
+def _share(value: float) -> float:
+    if value > 1:
+        raise ValueError(f"is {value:g}, but a share lies between 0 and 1.{as_decimal(value)}")
+    return value
+
+
+def _existing_file(given: object, info: ValidationInfo) -> Path:
+    if not isinstance(given, str | Path):
+        raise ValueError(f"is {given!r}, but must be a file's path in quotes.")
+    folder = Path() if isinstance(given, Override) or not info.context else info.context["folder"]
+    path: Path = (folder / Path(given).expanduser()).resolve()
+    if not path.is_file():
+        raise ValueError(
+            f"names {path}, but there is no such file. A path in a study is relative to the study file, "
+            "and one in --set to the working directory."
+        )
+    return path
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Integer = Annotated[int, BeforeValidator(_not_boolean)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Correlation = Annotated[Number, AfterValidator(_correlation)]
+Share = Annotated[NonNegative, AfterValidator(_share)]
+File = Annotated[Path, BeforeValidator(_existing_file)]
+
+if TYPE_CHECKING:
+    _Checked = type
+else:
+
+    class _Checked(type(BaseModel)):
+        # Wrapping the call, and not __init__, leaves nested tables to report their full key path.
+        def __call__(cls, **values):
+            try:
+                return super().__call__(**values)
+            except ValidationError as error:
+                raise InputError(explain(error, f"{cls.__name__}.")) from None
+
+
+class Parameters(BaseModel, metaclass=_Checked):  # type: ignore[metaclass]
+    """An immutable, keyword-only object whose fields are the keys of one table of a study."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if key not in cls.model_fields:
+                raise KeyProblem(key, f"is not a known key. {suggest(key, cls.model_fields)}")
+            if isinstance(value, str) and value == FROM_PYTHON:
+                raise KeyProblem(key, "was written in Python, which a study file cannot hold. Rerun it from Python.")
+        return table
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        return type(self)(**{**dict(self), **changes})
+
+    def as_table(self) -> dict[str, Any]:
+        """The TOML table that describes this object, defaults included."""
+        return {key: _plain(value) for key, value in self if value is not None}
+
+    def cautions(self, prefix: str = "") -> Iterator[str]:
+        """A sentence for each value, here or in a nested table, that looks like a slip of units."""
+        for key, value in self:
+            nested = value if isinstance(value, dict) else {"": value}
+            for name, item in nested.items():
+                if isinstance(item, Parameters):
+                    yield from item.cautions(f"{prefix}{key}.{name}{'.' if name else ''}")
+            for mark in type(self).model_fields[key].metadata:
+                if isinstance(mark, Usual) and (large := _largest(value)) > mark.limit:
+                    yield (
+                        f"{prefix}{key} reaches {large:g}, which is unusually large. "
+                        "Rates and volatilities are decimals: 0.02 is 2%."
+                    )
+
+
+def _largest(value: object) -> float:
+    """The largest size in a number, a list of numbers, or the rates of a list of [year, rate] pairs."""
+    if isinstance(value, tuple):
+        return max((_largest(item[-1] if isinstance(item, tuple) else item) for item in value), default=0.0)
+    return abs(value) if isinstance(value, float) else 0.0
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Parameters):
+        ours = type(value).__module__.startswith("riskplatform.")
+        return value.as_table() if ours else {"kind": FROM_PYTHON}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return FROM_PYTHON if callable(value) else value
+
+
+def one_of(base: type[Parameters], tag: str, *kinds: type[Parameters], default: str | None = None) -> PlainValidator:
+    """Accept any instance of `base`, or a table whose `tag` key picks one of `kinds`."""
+    by_name = {kind.model_fields[tag].default: kind for kind in kinds}
+
+    def choose(table: Any, info: ValidationInfo) -> Parameters:
+        if isinstance(table, base):
+            return table
+        if not isinstance(table, Mapping):
+            raise ValueError(f"is {table!r}, but must be a table with a {tag} key, or in Python a {base.__name__}.")
+        name = table.get(tag, default)
+        if name is None:
+            raise KeyProblem(tag, f"is missing. Choose from {', '.join(by_name)}.")
+        if name == FROM_PYTHON:
+            raise ValueError("was written in Python, which a study file cannot hold. Rerun it from Python.")
+        if not isinstance(name, str) or name not in by_name:
+            raise KeyProblem(tag, f"is {name!r}, which is not known. {suggest(str(name), by_name)}")
+        return by_name[name].model_validate(table, context=info.context)
+
+    return PlainValidator(choose)
+
+
+_COMPLAINTS: dict[str, Callable[[Any], str]] = {
+    "greater_than": lambda limits: f"above {limits['gt']:g}",
+    "greater_than_equal": lambda limits: f"at least {limits['ge']:g}",
+    "less_than_equal": lambda limits: f"at most {limits['le']:,.0f}",
+    "literal_error": lambda limits: str(limits["expected"]),
+    "finite": lambda _: "a finite number",
+    "float": lambda _: "a number, such as 0.02 for 2%",
+    "int": lambda _: "a whole number",
+    "bool": lambda _: "true or false",
+    "string": lambda _: "text in quotes",
+    "tuple": lambda _: "a list in square brackets",
+    "model": lambda _: "a table",
+    "dict": lambda _: "a table",
+}
+
+
+def explain(error: ValidationError, prefix: str = "") -> str:
+    """One line for each fault, opening with its key."""
+    lines = []
+    for fault in error.errors():
+        limits = fault.get("ctx", {})
+        cause = limits.get("error")
+        path = [*fault["loc"], *([cause.key] if isinstance(cause, KeyProblem) else [])]
+        wanted = _COMPLAINTS.get(fault["type"]) or _COMPLAINTS.get(fault["type"].split("_")[0])
+        if cause is not None:
+            complaint = str(cause)
+        elif fault["type"] == "missing":
+            complaint = "is missing, and has no default. Add it to the study, or give it with --set."
+        elif wanted:
+            complaint = f"is {fault['input']!r}, but must be {wanted(limits)}."
+        else:
+            complaint = f"is {fault['input']!r}. {fault['msg']}."
+        lines.append(f"{prefix}{'.'.join(map(str, path))} {complaint}")
+    return "\n".join(lines)

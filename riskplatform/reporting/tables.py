@@ -1,0 +1,109 @@
+"""Tables of text, which the terminal and the report both show."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from riskplatform.reporting.wording import amount, amount_and_error, number, percent, to_error
+from riskplatform.risk import LEVELS
+from riskplatform.studies import FairFeeResult, HedgeResult, Study, ValueResult
+
+
+@dataclass(frozen=True)
+class Table:
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    numeric: range
+    """The columns that hold numbers."""
+    grouped: bool = False
+    """Consecutive rows with the same first cell form a group, which shows that cell once."""
+
+    def lines(self) -> Iterator[tuple[bool, tuple[str, ...]]]:
+        """Whether each row opens a group, and its cells as shown."""
+        for at, row in enumerate(self.rows):
+            continues = self.grouped and at > 0 and row[0] == self.rows[at - 1][0]
+            yield self.grouped and not continues, ("", *row[1:]) if continues else row
+
+
+def comparison(result: HedgeResult, every_error: bool) -> Table:
+    """Without `every_error`, only the mean and the CTE show theirs, to fit a terminal."""
+    study, rows = result.study, []
+    for (behaviour, strategy), cell in result.cells.items():
+        sd, var = (
+            amount_and_error(e, study) if every_error else amount(e.value, study) for e in (cell.sd, cell.var[95])
+        )
+        cuts = percent(cell.sd_reduction.value if cell.sd_reduction else None), percent(cell.cte_reduction)
+        mean, cte = amount_and_error(cell.mean, study), amount_and_error(cell.cte[95], study)
+        rows.append((behaviour, strategy, mean, sd, var, cte, *cuts))
+    header = ("Behaviour", "Strategy", "Mean P&L", "SD", "VaR 95", "CTE 95", "SD cut", "CTE cut")
+    return Table(header, rows, range(2, 8), grouped=True)
+
+
+def tails(result: HedgeResult, measure: str) -> Table:
+    rows = [
+        (*names, *(amount_and_error(getattr(cell, measure.lower())[level], result.study) for level in LEVELS))
+        for names, cell in result.cells.items()
+    ]
+    header = ("Behaviour", "Strategy", *(f"{measure} {level:g}" for level in LEVELS))
+    return Table(header, rows, range(2, len(header)), grouped=True)
+
+
+def surrenders(result: HedgeResult) -> Table:
+    rows: list[tuple[str, ...]] = []
+    for name, found in result.surrenders.items():
+        share = percent(found.share.value, 1) + (f" ± {percent(found.share.error, 1)}" if found.share.error else "")
+        time, error = found.mean_time or (None, None)
+        rows.append(
+            (name, share, "–" if time is None else number(time, 2) + (f" ± {number(error, 2)}" if error else ""))
+        )
+    return Table(("Behaviour", "Policies surrendered", "Mean time to surrender, years"), rows, range(1, 3))
+
+
+def solved(result: HedgeResult) -> Table:
+    rows: list[tuple[str, ...]] = [
+        (name, to_error(price.net_liability, price.error_estimate), f"{price.error_estimate:,.2g}", price.method)
+        for name, price in result.prices.items()
+    ]
+    return Table(("Behaviour", "Net liability today", "Error estimate", "Method"), rows, range(1, 3))
+
+
+def valuation(result: ValueResult) -> Table:
+    study, error = result.study, result.error_estimate
+    rows: list[tuple[str, ...]] = [
+        ("Present value", to_error(result.value, error), to_error(result.net_liability, error)),
+        ("Delta, per unit of account", number(result.delta, 4), number(result.net_delta, 4)),
+        ("Gamma, per unit of account", f"{result.gamma:.3g}", ""),
+        ("Vega, per unit of volatility", amount(result.vega, study), amount(result.net_vega, study)),
+        ("Rho, per unit of all rates", amount(result.rho, study, -1), amount(result.net_rho, study, -1)),
+        ("Surrender option", to_error(result.surrender_option, error), ""),
+        ("Error estimate", f"{error:.2g}", f"{error:.2g}"),
+    ]
+    return Table(("", "Value to the policyholder", "Insurer's net liability"), rows, range(1, 3))
+
+
+def fair_fee(result: FairFeeResult) -> Table:
+    row = (result.key, to_error(result.fair, result.error_estimate), f"{result.error_estimate:.1g}", result.engine)
+    return Table(("Key", "Fair value", "Error estimate", "Engine"), [row], range(1, 3))
+
+
+def assumptions(study: Study, sections: tuple[str, ...]) -> Table:
+    """The study's tables, one a row, in the study file's own words."""
+
+    def flatten(name: str, table: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+        settings = [f"{key} = {_setting(value)}" for key, value in table.items() if not isinstance(value, dict)]
+        if settings:
+            yield name, ",  ".join(settings)
+        for key, value in table.items():
+            if isinstance(value, dict):
+                yield from flatten(f"{name}.{key}", value)
+
+    table = study.as_table()
+    return Table(("Table", "Settings"), [row for name in sections for row in flatten(name, table[name])], range(0))
+
+
+def _setting(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_setting, value))}]"
+    return (
+        f"{value:.10g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
+    )

@@ -1,0 +1,113 @@
+"""Numbers as text, and a study's finding in plain sentences."""
+
+import math
+
+from riskplatform.hedging import Unhedged
+from riskplatform.risk import Estimate, profile
+from riskplatform.studies import FairFeeResult, HedgeResult, Study, ValueResult
+from riskplatform.studies.schema import ACTUAL
+
+
+def number(value: float, decimals: int) -> str:
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def amount(value: float, study: Study, extra: int = 0) -> str:
+    """An amount of money, to a ten-thousandth of the premium."""
+    return number(value, max(4 - round(math.log10(study.contract.premium)) + extra, 0))
+
+
+def amount_and_error(estimate: Estimate, study: Study) -> str:
+    shown = amount(estimate.value, study)
+    return shown if estimate.error is None else f"{shown} ± {amount(estimate.error, study)}"
+
+
+def to_error(value: float, error: float, most: int = 6) -> str:
+    """A solved figure, down to the first digit that its error reaches."""
+    return number(value, min(max(-math.floor(math.log10(error)), 0), most) if error > 0 else most)
+
+
+def percent(share: float | None, decimals: int = 0) -> str:
+    return "–" if share is None else f"{number(100 * share, decimals)}%"
+
+
+def frequency(per_year: float | None) -> str:
+    names = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly", 52: "weekly", 252: "daily"}
+    return next((name for times, name in names.items() if times == per_year), f"{per_year:g} times a year")
+
+
+def hedge_finding(result: HedgeResult) -> list[str]:
+    study, cells = result.study, result.cells
+    names = list(study.behaviours)
+    lead = study.valuation.behaviour if study.valuation.behaviour in names else names[0]
+    exposed = profile(result.outcome.unhedged[names.index(lead)])
+
+    def tail(loss: float) -> str:
+        return f"{'a loss' if loss >= 0 else 'a gain'} of {amount(abs(loss), study, -1)}"
+
+    sentences = [
+        f"Unhedged, the worst 5% of outcomes average {tail(exposed.cte[95].value)} on a premium of "
+        f"{study.contract.premium:,.10g}, when policyholders behave as “{lead}”."
+    ]
+    hedges = [name for name, strategy in study.strategies.items() if not isinstance(strategy, Unhedged)]
+    if not hedges:
+        return [*sentences, f"The mean P&L is {amount(exposed.mean.value, study)}, and this study tries no hedge."]
+
+    best = min(hedges, key=lambda name: cells[lead, name].cte[95].value)
+    cell, strategy = cells[lead, best], study.strategies[best]
+    sentence = (
+        f"{'The best hedge' if len(hedges) > 1 else 'The hedge'}, “{best}”, rebalanced {frequency(strategy.per_year)}, "
+    )
+    sentence += f"{'turns' if cell.cte[95].value < exposed.cte[95].value else 'does not help: it turns'} that into {tail(cell.cte[95].value)}"
+    if cell.sd_reduction:
+        change = cell.sd_reduction.value
+        sentence += (
+            f", and {'cuts' if change >= 0 else 'raises'} the standard deviation of P&L by {percent(abs(change))}"
+        )
+    sentences.append(f"{sentence}.")
+
+    others = {name: cut.value for name in names if name != lead and (cut := cells[name, best].sd_reduction)}
+    if others:
+        worst = min(others, key=others.__getitem__)
+        assuming = "" if strategy.assumes in (ACTUAL, worst) else f" while the hedge still assumes “{strategy.assumes}”"
+        sentences.append(
+            f"If they behave as “{worst}” instead{assuming}, it {'cuts' if others[worst] >= 0 else 'raises'} the standard "
+            f"deviation by {percent(abs(others[worst]))}, and the worst 5% average {tail(cells[worst, best].cte[95].value)}."
+        )
+    return sentences
+
+
+def value_finding(result: ValueResult) -> list[str]:
+    study, liability = result.study, result.net_liability
+    if abs(liability) <= max(result.error_estimate, 5e-5 * study.contract.premium):
+        balance = "The fees and charges just pay for the guarantee."
+    else:
+        more = "more" if liability > 0 else "less"
+        balance = f"The guarantee costs the insurer {amount(abs(liability), study)} {more} than the fees and charges bring in."
+    sentences = [
+        f"The contract is worth {amount(result.value, study)} on a premium of {study.contract.premium:,.10g} "
+        f"to a policyholder who behaves as “{study.valuation.behaviour}”.",
+        balance,
+    ]
+    if result.surrender_region and (today := result.surrender_region.intervals(0.0)):
+        ranges = [
+            f"above about {amount(low, study, -2)}"
+            if math.isinf(high)
+            else f"between about {amount(low, study, -2)} and {amount(high, study, -2)}"
+            for low, high in today
+        ]
+        sentences.append(f"Today they would surrender with an account {', or '.join(ranges)}.")
+    return sentences
+
+
+def fair_fee_finding(result: FairFeeResult) -> list[str]:
+    sentences = [
+        f"The net liability is zero when {result.key} is {to_error(result.fair, result.error_estimate)}, "
+        f"if policyholders behave as “{result.study.valuation.behaviour}”."
+    ]
+    if result.touches and result.fair > 0:
+        sentences.append(
+            "There is no surrender charge today, so from there on a policyholder does best to leave at once: "
+            "the value touches the premium, and no higher fee makes a profit."
+        )
+    return sentences

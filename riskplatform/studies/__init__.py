@@ -1,0 +1,30 @@
+"""One module for each job, the study that describes it, and the workers that run it."""
+
+from riskplatform.studies.fair_fee import FairFeeResult, NoFairFee, fair_fee, run_fair_fee
+from riskplatform.studies.files import DEFAULT_STUDY, copy_examples, list_examples, load_study
+from riskplatform.studies.hedge import hedge, run_hedge
+from riskplatform.studies.hedge_result import Cell, HedgeResult
+from riskplatform.studies.run import Progress, Result
+from riskplatform.studies.schema import Study
+from riskplatform.studies.value import ValueResult, run_value, value
+
+__all__ = [
+    "DEFAULT_STUDY",
+    "Cell",
+    "FairFeeResult",
+    "HedgeResult",
+    "NoFairFee",
+    "Progress",
+    "Result",
+    "Study",
+    "ValueResult",
+    "copy_examples",
+    "fair_fee",
+    "hedge",
+    "list_examples",
+    "load_study",
+    "run_fair_fee",
+    "run_hedge",
+    "run_value",
+    "value",
+]

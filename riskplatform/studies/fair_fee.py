@@ -1,0 +1,216 @@
+"""The smallest value of a key at which the net liability is zero."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from riskplatform.behaviour import Behaviour
+from riskplatform.contracts import Contract
+from riskplatform.errors import InputError, suggest
+from riskplatform.markets import Market
+from riskplatform.parameters import Parameters
+from riskplatform.studies.run import Progress, Result, Run, require_finite
+from riskplatform.studies.schema import TOLERANCE, Study, valuation_study
+from riskplatform.surface import Price
+from riskplatform.valuation import choose_engine
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FEE_RATE = "contract.fee.rate"
+ROUGH = 0.2
+"""The tolerance while the root is still being bracketed."""
+
+# The values tried for a key double up to its limit: 1 for a rate, and these for the others.
+_PREMIUMS = {"amount": 1, "contributions": 1, "guarantee": 16, "below": 16, "premium": 16}
+_LIMITS = {"vix": 8, "vix_squared": 64, "maturity": 128, "kappa": 32, "sigma": 4}
+
+
+class NoFairFee(InputError):
+    """No value of the key makes the net liability zero."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FairFeeResult(Result):
+    key: str
+    fair: float
+    error_estimate: float
+    """Of `fair`."""
+    touches: bool
+    """From `fair` on, the policyholder surrenders at once, so the net liability stays at zero and never crosses it."""
+    engine: str
+
+    def figures(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("key", "fair", "error_estimate", "touches", "engine")}
+
+    def summary(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame([self.figures()]).set_index("key")
+
+
+def fair_fee(
+    contract: Contract,
+    market: Market,
+    *,
+    solve: str = FEE_RATE,
+    behaviour: Behaviour | str = "optimal",
+    engine: str = "auto",
+    tolerance: float = TOLERANCE,
+) -> FairFeeResult:
+    """The smallest value from zero up of the key `solve` at which the net liability is zero, or `NoFairFee`."""
+    return run_fair_fee(valuation_study(contract, market, behaviour, engine, tolerance), solve=solve)
+
+
+def run_fair_fee(study: Study, *, solve: str = FEE_RATE, progress: Progress | None = None) -> FairFeeResult:
+    """`fair_fee`, for a study."""
+    run = Run(study, progress)
+    with run.stage("valuation", f"Solving for {solve}"):
+        search = _Search(study, solve)
+        fair, error = search.solve()
+        require_finite(fair, error)
+    if not search.touches:
+        run.check_tolerance(search.last)
+    return FairFeeResult(
+        key=solve, fair=fair, error_estimate=error, touches=search.touches, engine=search.last.engine, **run.common()
+    )
+
+
+class _Search:
+    last: Price
+
+    def __init__(self, study: Study, key: str) -> None:
+        if key.split(".")[0] not in ("contract", "market"):
+            raise InputError(f"--solve is {key}, but must name a number under contract or market, such as {FEE_RATE}.")
+        self._study, self._key, self._tolerance = study, key, study.valuation.tolerance
+        self._unit = study.contract.premium / 100
+        self.price = cache(self._price)
+
+        name = key.rpartition(".")[2]
+        limit = _PREMIUMS[name] * study.contract.premium if name in _PREMIUMS else _LIMITS.get(name, 1)
+        self._trials = [limit / 2**halvings for halvings in range(9, -1, -1)]
+        contract = self._at(self._trials[0]).contract
+        try:
+            self._at(0.0)
+            self._trials.insert(0, 0.0)
+        except InputError:
+            pass  # the key must be positive
+        free_exit = contract.surrender_charge(0.0, np.ones(1))[0] == 0
+        self.touches = bool(study.problem().behaviour.maximises and free_exit)
+
+    def solve(self) -> tuple[float, float]:
+        """The root and its error."""
+        opening = self.price(self._trials[0], self._tolerance)
+        if abs(opening.net_liability) <= 1e-7 * self._unit:
+            return self._trials[0], 0.0
+        for low, high in pairwise(self._trials):
+            if self._crossed(opening, high, ROUGH) and self._crossed(opening, high, min(self._tolerance, ROUGH / 10)):
+                return self._touching(low, high) if self.touches else self._crossing(low, high)
+            # A rough price near zero can have the wrong sign.
+            if abs(self.last.net_liability) < self.last.error_estimate and self._crossed(
+                opening, high, self._tolerance
+            ):
+                return self._touching(low, high) if self.touches else self._crossing(low, high)
+        best = min(self._trials, key=lambda trial: abs(self.price(trial, ROUGH).net_liability))
+        side, meaning = ("above", "costs more") if opening.net_liability > 0 else ("below", "costs less")
+        raise NoFairFee(
+            f"No {self._key} is fair. From {self._trials[0]:g} to {self._trials[-1]:g} the net liability stays {side} "
+            f"zero, and comes nearest at {best:g}, where it is {self.price(best, ROUGH).net_liability:.4g}: the "
+            f"guarantee always {meaning} than the fees bring in. Change the guarantee, or solve for another key."
+        )
+
+    def _crossed(self, opening: Price, trial: float, tolerance: float) -> bool:
+        if self.touches:
+            return self._gap(trial, tolerance) == 0
+        return self.price(trial, tolerance).net_liability * opening.net_liability <= 0
+
+    def _crossing(self, low: float, high: float) -> tuple[float, float]:
+        """Brent's method on rough prices, then Newton steps on accurate ones."""
+        from scipy.optimize import brentq
+
+        def liability(trial: float, tolerance: float) -> float:
+            return self.price(trial, tolerance).net_liability
+
+        bracketed = liability(low, ROUGH) * liability(high, ROUGH) < 0
+        root = min(low, high, key=lambda end: abs(liability(end, ROUGH)))
+        if bracketed:
+            root = float(brentq(liability, low, high, args=(ROUGH,), xtol=1e-4 * high))
+        left, right = max(root - high / 100, self._trials[0]), min(root + high / 100, self._trials[-1])
+        slope = (liability(right, ROUGH) - liability(left, ROUGH)) / (right - left)
+        previous: tuple[float, float] | None = None
+        for _ in range(12):
+            price = self.price(root, self._tolerance)
+            if previous and abs(previous[1] - price.net_liability) > 4 * price.error_estimate:
+                slope = (price.net_liability - previous[1]) / (root - previous[0])
+            previous, step = (root, price.net_liability), price.net_liability / slope
+            root = min(max(root - step, low), high)
+            if abs(price.net_liability) <= price.error_estimate or root == previous[0]:
+                break
+        return root, price.error_estimate / abs(slope) + abs(step) / 10
+
+    def _touching(self, low: float, high: float) -> tuple[float, float]:
+        """Where the surrender boundary reaches the premium.
+
+        By smooth pasting the value exceeds the premium by a multiple of the boundary's distance squared, so a
+        search for zero stops far too early. The root of that gap is nearly linear in the key, and is extrapolated
+        to zero from where the grid resolves it well.
+        """
+        from scipy.optimize import brentq
+
+        start = self._trials[0]
+        opening = self._gap(start, ROUGH)
+        trials = [
+            float(
+                brentq(
+                    lambda trial, share: self._gap(trial, ROUGH) - share * opening, start, high, (share,), 1e-3 * high
+                )
+            )
+            for share in (0.24, 0.18, 0.12, 0.06)
+        ]
+        gaps = np.array([self._gap(trial, self._tolerance / 5) for trial in trials])
+        if not (np.diff(gaps) < 0).all() or gaps[-1] == 0:  # a jump, as when a fee starts only above the premium
+            return (trials[-1] + high) / 2, (high - trials[-1]) / 2
+        cubic, quadratic = (float(np.polyfit(gaps[-n:], trials[-n:], n - 1)[-1]) for n in (4, 3))
+        from_grid = 4 * self.last.error_estimate / (2 * gaps[-1]) * (trials[-1] - trials[-2]) / (gaps[-2] - gaps[-1])
+        return max(cubic, low), abs(cubic - quadratic) + float(from_grid)
+
+    def _gap(self, trial: float, tolerance: float) -> float:
+        """The root of what staying is worth over the premium."""
+        price = self.price(trial, tolerance)
+        gap = price.value - self._at(trial).contract.premium
+        return math.sqrt(gap) if gap > 1e-9 * self._unit else 0.0
+
+    def _price(self, trial: float, tolerance: float) -> Price:
+        study = self._at(trial)
+        problem = replace(study.problem(), tolerance=tolerance)
+        self.last = choose_engine(study.valuation.engine, problem).price(problem)
+        require_finite(self.last.net_liability)
+        return self.last
+
+    def _at(self, trial: float) -> Study:
+        study: Study = _with_key(self._study, self._key.split("."), trial, self._key)
+        return study
+
+
+def _with_key(table: Any, path: list[str], number: float, key: str) -> Any:
+    """A copy of nested parameters with one number changed. A list's items are numbered from 0."""
+    if not path:
+        if isinstance(table, tuple):
+            example = f"{key}.0.1" if table and isinstance(table[0], tuple) else f"{key}.0"
+            raise InputError(f"{key} is a list, so it has no one fair value. Solve for one item, such as {example}.")
+        if isinstance(table, bool) or not isinstance(table, int | float | None):
+            raise InputError(f"{key} is not a number, so it cannot be solved for.")
+        return number
+    first, rest = path[0], path[1:]
+    if isinstance(table, tuple) and first.isdigit() and int(first) < len(table):
+        return tuple(_with_key(item, rest, number, key) if at == int(first) else item for at, item in enumerate(table))
+    known = type(table).model_fields if isinstance(table, Parameters) else {}
+    if first not in known:
+        raise InputError(
+            f"--solve names {key}, but the study has no {first} there. {suggest(first, known) if known else ''}"
+        )
+    return table.replace(**{first: _with_key(getattr(table, first), rest, number, key)})

@@ -1,0 +1,119 @@
+"""Study files: finding, reading and overriding them, and the bundled ones."""
+
+import shutil
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from riskplatform.errors import InputError, suggest
+from riskplatform.parameters import Override, explain
+from riskplatform.studies.schema import Study
+from riskplatform.tables import read_text
+
+DEFAULT_STUDY = "heston-hull-white-gmmb"
+
+
+def load_study(study: str | Path = DEFAULT_STUDY, settings: Iterable[str] = (), unset: Iterable[str] = ()) -> Study:
+    """Read a TOML file, or a bundled study by name.
+
+    The keys in `unset` are removed, and then each of `settings`, such as "market.rho=-0.5", overrides or adds one.
+    """
+    path = _find(study)
+    table = _parse(path)
+    for key in unset:
+        parent, last = _descend(table, key)
+        if last not in parent:
+            raise InputError(f"{path} has no {key} to unset. {suggest(last, parent) if parent else ''}".strip())
+        del parent[last]
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting} has no value. Write it as key.path=VALUE.")
+        parent, last = _descend(table, key)
+        parent[last] = _value(text.strip())
+    try:
+        return Study.model_validate(table, context={"folder": path.parent})
+    except ValidationError as error:
+        raise InputError(explain(error, f"{path}: ")) from None
+
+
+def list_examples() -> dict[str, str]:
+    """The bundled studies' titles, by name."""
+    return {name: str(_parse(path)["title"]) for name, path in _bundled().items()}
+
+
+def copy_examples(folder: str | Path) -> list[Path]:
+    """Copy the bundled studies into a folder. If any would replace a different file, copy none."""
+    copies = {Path(folder) / path.name: path for path in _bundled().values()}
+    try:
+        for copy, original in copies.items():
+            if copy.exists() and copy.read_bytes() != original.read_bytes():
+                raise InputError(f"{copy} already exists, and differs from the bundled study. Choose another folder.")
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        return [copy if copy.exists() else Path(shutil.copyfile(original, copy)) for copy, original in copies.items()]
+    except OSError as error:
+        raise InputError(f"The studies cannot be copied to {folder}: {error.strerror}.") from None
+
+
+def _bundled() -> dict[str, Path]:
+    package = Path(__file__).parents[1]
+    folder = package / "examples" if (package / "examples").is_dir() else package.parent / "scenarios"  # a checkout
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def _find(study: str | Path) -> Path:
+    path, bundled = Path(study).expanduser(), _bundled()
+    if path.exists() and not path.is_dir():
+        return path
+    if found := bundled.get(str(study)):
+        return found
+    raise InputError(f"{study} is neither a file nor the name of a bundled study. {suggest(path.stem, bundled)}")
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hints = {
+            "\\": " Write a Windows path with forward slashes, or in 'single quotes'.",
+            "“": " Use straight quotes, not curly ones.",
+            "%": " Write a percentage as a decimal: 0.02 for 2%.",
+        }
+        words = str(error).replace(",", " ").split()
+        line = text.split("\n")[int(words[words.index("line") + 1]) - 1].strip() if words[-4:-3] == ["line"] else ""
+        hint = "".join(hint for mark, hint in hints.items() if mark in line)
+        raise InputError(f"{path} is not valid TOML: {error}{f': {line}' if line else '.'}{hint}") from None
+
+
+def _descend(table: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
+    """The table that holds a dotted key, made if need be, and the key's last part."""
+    try:
+        nested: Any = tomllib.loads(f"{key} = 0")
+    except tomllib.TOMLDecodeError:
+        nested = None
+    parts = []
+    while isinstance(nested, dict) and nested:
+        part, nested = next(iter(nested.items()))
+        parts.append(part)
+    parts = parts or [part.strip() for part in key.split(".")]
+    for depth, part in enumerate(parts[:-1]):
+        table = table.setdefault(part, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{key} cannot be set, because {'.'.join(parts[: depth + 1])} is a value and not a table.")
+    return table, parts[-1]
+
+
+def _value(text: str) -> Any:
+    def marked(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: marked(item) for key, item in value.items()}
+        return Override(value) if isinstance(value, str) else value
+
+    try:
+        return marked(tomllib.loads(f"value = {text}")["value"])
+    except tomllib.TOMLDecodeError:
+        return Override(text)

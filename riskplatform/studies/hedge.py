@@ -1,0 +1,145 @@
+"""The hedge-effectiveness study: every behaviour against every strategy."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+
+from riskplatform.behaviour import Behaviour
+from riskplatform.contracts import Contract
+from riskplatform.generators import RealWorld, Scenarios, World
+from riskplatform.hedging import Outcome, Simulator, Strategy
+from riskplatform.markets import Market
+from riskplatform.numerics.streams import split_paths
+from riskplatform.numerics.timeline import Timeline
+from riskplatform.risk import LEVELS
+from riskplatform.studies.hedge_result import HedgeResult, summarise_cells, summarise_surrenders
+from riskplatform.studies.run import Progress, Run, require_finite
+from riskplatform.studies.schema import ACTUAL, TOLERANCE, Simulation, Study, ValuationSettings
+from riskplatform.studies.workers import check_workers, in_parallel
+from riskplatform.surface import Price
+from riskplatform.valuation import choose_engine
+
+
+def hedge(
+    contract: Contract,
+    market: Market,
+    *,
+    behaviours: Mapping[str, Behaviour] | None = None,
+    strategies: Mapping[str, Strategy] | None = None,
+    real_world: World | None = None,
+    paths: int = 100_000,
+    steps_per_year: float = 52,
+    seed: int = 1,
+    behaviour: str = "optimal",
+    engine: str = "auto",
+    tolerance: float = TOLERANCE,
+    title: str = "Hedge study",
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> HedgeResult:
+    """Simulate each strategy against each behaviour on the same paths, which are risk-neutral without `real_world`.
+
+    `behaviour` names the one behind the headline net liability, which strategies also assume unless they say otherwise.
+    """
+    study = Study(
+        title=title,
+        contract=contract,
+        market=market,
+        real_world=real_world or RealWorld(),
+        behaviours=dict(behaviours or {}),
+        strategies=dict(strategies or {}),
+        valuation=ValuationSettings(engine=engine, behaviour=behaviour, tolerance=tolerance),
+        simulation=Simulation(paths=paths, steps_per_year=steps_per_year, seed=seed),
+    )
+    return run_hedge(study, workers=workers, progress=progress)
+
+
+def run_hedge(study: Study, *, workers: int | None = None, progress: Progress | None = None) -> HedgeResult:
+    """`hedge`, for a study. The numbers do not depend on `workers`, which defaults to all cores."""
+    check_workers(workers)
+    study = study.for_hedging()
+    run, strategies = Run(study, progress), list(study.strategies.values())
+    frequencies = [strategy.per_year for strategy in strategies if strategy.per_year]
+    timeline = Timeline.regular(study.contract.maturity, study.simulation.steps_per_year, frequencies)
+    with run.stage("simulation", "Preparing the scenarios"):
+        scenarios = study.real_world.scenarios(study.market, timeline.times, study.simulation.paths)
+    run.cautions.add(*scenarios.cautions, *_thin_tails(scenarios.n_paths))
+
+    assumed = {name: [name if s.assumes == ACTUAL else str(s.assumes) for s in strategies] for name in study.behaviours}
+    with run.stage("valuation", "Solving the liability surfaces"):
+        prices = _solve_surfaces(study, assumed, timeline, scenarios, workers)
+    run.check_tolerance(prices[study.valuation.behaviour])
+
+    surfaces = {name: price.surface for name, price in prices.items() if price.surface}
+    simulator = Simulator(
+        study.contract, study.market, scenarios, timeline, study.behaviours, strategies, assumed, surfaces
+    )
+    with run.stage("simulation", "Simulating"):
+        outcome = _simulate(simulator, study.simulation.seed, workers, run.progress)
+        independent = scenarios.starts is None
+        cells, surrenders = (
+            summarise_cells(study, outcome, independent),
+            summarise_surrenders(study, outcome, independent),
+        )
+    return HedgeResult(
+        **run.common(),
+        prices=prices,
+        cells=cells,
+        surrenders=surrenders,
+        scenarios=scenarios,
+        times=timeline.times,
+        fan_times=timeline.times[simulator.fan_dates],
+        outcome=outcome,
+    )
+
+
+def _solve_surfaces(
+    study: Study, assumed: Mapping[str, list[str]], timeline: Timeline, scenarios: Scenarios, workers: int | None
+) -> dict[str, Price]:
+    """The valuation's behaviour, those that a strategy assumes, and those that need their own value to decide."""
+    deciders = [name for name, behaviour in study.behaviours.items() if behaviour.reads_continuation]
+    names = list(dict.fromkeys([study.valuation.behaviour, *itertools.chain(*assumed.values()), *deciders]))
+    options = {"timeline": timeline, "wants_surface": True, "highest_factor": scenarios.highest_factor}
+    problems = [study.problem(name, surface_only=name != names[0], **options) for name in names]
+    rules = [problem.behaviour for problem in problems]
+    firsts = [rules.index(rule) for rule in rules]  # two names for one rule share a solve
+    distinct = sorted(set(firsts))
+    engines = {at: choose_engine(study.valuation.engine, problems[at]) for at in distinct}
+    solved = dict(
+        zip(distinct, in_parallel(lambda at: engines[at].price(problems[at]), distinct, workers), strict=True)
+    )
+    return {name: solved[first] for name, first in zip(names, firsts, strict=True)}
+
+
+def _simulate(simulator: Simulator, seed: int, workers: int | None, progress: Progress) -> Outcome:
+    """Run the blocks, and copy each into the whole as it arrives."""
+    n_paths, n_dates = simulator.scenarios.n_paths, simulator.timeline.times.size
+    blocks, ticks = split_paths(n_paths, seed), itertools.count(1)
+
+    def on_date() -> None:
+        progress("Simulating", next(ticks) / (len(blocks) * n_dates))
+
+    n_behaviours = len(simulator.behaviours)
+    pnl, exits = np.empty((n_behaviours, len(simulator.strategies), n_paths)), np.zeros((n_behaviours, n_dates))
+    unhedged, surrendered, surrender_time = np.empty((3, n_behaviours, n_paths))
+    fan = None
+    for block, part in zip(
+        blocks, in_parallel(lambda block: simulator.run(block, on_date), blocks, workers), strict=True
+    ):
+        require_finite(part.pnl, part.unhedged)
+        paths = slice(block.start, block.start + block.size)
+        pnl[..., paths], unhedged[:, paths] = part.pnl, part.unhedged
+        surrendered[:, paths], surrender_time[:, paths] = part.surrendered, part.surrender_time
+        exits += part.exits
+        fan = part.fan if fan is None else fan
+    return Outcome(pnl, unhedged, surrendered, surrender_time, exits, fan)
+
+
+def _thin_tails(n_paths: int) -> list[str]:
+    levels = [f"{level:g}%" for level in LEVELS if n_paths * (1 - level / 100) < 1 - 1e-9]
+    if not levels:
+        return []
+    return [
+        f"With {n_paths} path(s), less than one lies in the tail at {', '.join(levels)}. VaR and CTE there are the worst outcome."
+    ]

@@ -1,0 +1,84 @@
+"""What every job shares: timing, warnings, progress, and the refusal of numbers that are not finite."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numba.core import event
+from numpy.typing import ArrayLike
+
+from riskplatform.errors import Cautions, InputError
+from riskplatform.studies.schema import Study
+from riskplatform.surface import Price
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Progress = Callable[[str, float | None], None]
+"""Told what is being done and, where that is known, the share of it that is finished. Any thread may call it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(ABC):
+    study: Study = field(repr=False)
+    """With the defaults that applied."""
+    seconds: dict[str, float] = field(repr=False)
+    warnings: tuple[str, ...] = field(repr=False)
+
+    @abstractmethod
+    def figures(self) -> dict[str, Any]:
+        """The job's own JSON fields."""
+
+    @abstractmethod
+    def summary(self) -> "pd.DataFrame":
+        """The main figures as a labelled table."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return {"title": self.study.title, **self.figures(), "warnings": list(self.warnings), "seconds": self.seconds}
+
+
+class Run:
+    def __init__(self, study: Study, progress: Progress | None) -> None:
+        self._study = study
+        self.progress: Progress = progress or (lambda _doing, _share: None)
+        self.seconds = dict.fromkeys(("startup", "valuation", "simulation", "report"), 0.0)
+        self.cautions = Cautions()
+        self.cautions.add(*study.cautions())
+
+    @contextmanager
+    def stage(self, name: str, doing: str) -> Iterator[None]:
+        """Time a stage, and book what it spends on compiling or loading kernels as startup."""
+        self.progress(doing, None)
+        compiling, start = event.TimingListener(), time.perf_counter()
+        try:
+            with event.install_listener("numba:compiler_lock", compiling), np.errstate(all="ignore"):
+                yield
+        except ArithmeticError as error:
+            suspects = " ".join(self._study.cautions()) or "Check the units of the study's rates and volatilities."
+            raise InputError(f"The {name} left the range of floating-point numbers ({error}). {suspects}") from error
+        compiled = compiling.duration if compiling.done else 0.0
+        self.seconds["startup"] += compiled
+        self.seconds[name] += max(time.perf_counter() - start - compiled, 0.0)
+
+    def check_tolerance(self, price: Price) -> None:
+        allowed = self._study.valuation.tolerance * self._study.contract.premium / 100
+        if price.error_estimate > allowed:
+            self.cautions.add(
+                f"The finest grid leaves an estimated error of {price.error_estimate:.2g}, "
+                f"where valuation.tolerance asks for {allowed:.2g}."
+            )
+
+    def common(self) -> dict[str, Any]:
+        """The fields of `Result`."""
+        return {"study": self._study, "seconds": self.seconds, "warnings": tuple(self.cautions)}
+
+
+def require_finite(*figures: ArrayLike) -> None:
+    """Call this inside a stage, which turns the failure into a refusal."""
+    if not all(np.isfinite(figure).all() for figure in figures):
+        raise FloatingPointError("a result is not finite")

@@ -1,0 +1,104 @@
+"""A whole study. Each table is validated by the class that does its work."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from riskplatform.behaviour import Barrier, Behaviour, Optimal, Static
+from riskplatform.contracts import GMMB, Contract
+from riskplatform.errors import suggest
+from riskplatform.generators import History, RealWorld, World
+from riskplatform.hedging import Delta, MinimumVariance, Strategy, Unhedged
+from riskplatform.markets import BlackScholes, Heston, Market
+from riskplatform.parameters import Integer, KeyProblem, Number, Parameters, Positive, one_of
+from riskplatform.valuation import Problem
+
+ACTUAL = "actual"
+"""As a strategy's `assumes`: whichever behaviour it is run against."""
+
+TOLERANCE = 0.005
+
+
+class ValuationSettings(Parameters):
+    engine: str = "auto"
+    behaviour: str = "optimal"
+    tolerance: Annotated[Number, Field(ge=1e-7)] = TOLERANCE
+
+
+class Simulation(Parameters):
+    paths: Annotated[Integer, Field(ge=1, le=100_000_000)] = 100_000
+    steps_per_year: Annotated[Positive, Field(le=10_000)] = 52
+    seed: Annotated[Integer, Field(ge=0, le=2**63 - 1)] = 1
+
+
+class Study(Parameters):
+    """Everything that a study file holds."""
+
+    title: str = "Variable annuity study"
+    market: Annotated[Market, one_of(Market, "model", BlackScholes, Heston)]
+    real_world: Annotated[World, one_of(World, "generator", RealWorld, History, default="model")] = Field(
+        default_factory=RealWorld
+    )
+    contract: Annotated[Contract, one_of(Contract, "rider", GMMB)]
+    valuation: ValuationSettings = Field(default_factory=ValuationSettings)
+    behaviours: dict[str, Annotated[Behaviour, one_of(Behaviour, "kind", Optimal, Static, Barrier)]] = Field(
+        default_factory=dict
+    )
+    strategies: dict[str, Annotated[Strategy, one_of(Strategy, "kind", Unhedged, Delta, MinimumVariance)]] = Field(
+        default_factory=dict
+    )
+    simulation: Simulation = Field(default_factory=Simulation)
+
+    @model_validator(mode="after")
+    def _names_resolve(self) -> Self:
+        if ACTUAL in self.behaviours:
+            raise KeyProblem(f"behaviours.{ACTUAL}", "has a name that `assumes` reserves. Call it something else.")
+        known = list(self.named_behaviours)
+        references = [("valuation.behaviour", self.valuation.behaviour, known)]
+        references += [
+            (f"strategies.{name}.assumes", s.assumes, [*known, ACTUAL]) for name, s in self.strategies.items()
+        ]
+        for key, name, allowed in references:
+            if name is not None and name not in allowed:
+                raise KeyProblem(key, f"is {name!r}, but no behaviour has that name. {suggest(name, allowed)}")
+        return self
+
+    @property
+    def named_behaviours(self) -> dict[str, Behaviour]:
+        """Those that a name can refer to: the study's own, and two that every study has."""
+        return {"optimal": Optimal(), "static": Static(), **self.behaviours}
+
+    def problem(self, behaviour: str | None = None, **options: Any) -> Problem:
+        """The valuation of the contract under a named behaviour, by default the valuation's own."""
+        rule = self.named_behaviours[self.valuation.behaviour if behaviour is None else behaviour]
+        return Problem(self.contract, self.market, rule, self.valuation.tolerance, **options)
+
+    def for_hedging(self) -> Self:
+        """The study with the default behaviours and strategies filled in, and each strategy's defaults too."""
+        strategies = self.strategies or {"unhedged": Unhedged(), "delta": Delta()}
+        if not self.strategies and (self.market.factor or self.market.rates.stochastic):
+            strategies["minimum-variance"] = MinimumVariance()
+        name = self.valuation.behaviour
+        return self.replace(
+            behaviours=self.behaviours or {name: self.named_behaviours[name]},
+            strategies={
+                label: strategy.replace(
+                    per_year=strategy.per_year or self.simulation.steps_per_year,
+                    assumes=name if strategy.assumes is None else strategy.assumes,
+                )
+                for label, strategy in strategies.items()
+            },
+        )
+
+
+def valuation_study(
+    contract: Contract, market: Market, behaviour: Behaviour | str, engine: str, tolerance: float
+) -> Study:
+    """The study behind a call from Python that names one behaviour, or passes one."""
+    name = behaviour if isinstance(behaviour, str) else getattr(behaviour, "kind", type(behaviour).__name__)
+    return Study(
+        contract=contract,
+        market=market,
+        behaviours={} if isinstance(behaviour, str) else {name: behaviour},
+        valuation=ValuationSettings(engine=engine, behaviour=name, tolerance=tolerance),
+    )

@@ -1,0 +1,6 @@
+"""A user's file to a clean table. Only this package works out encodings, separators, numbers and dates."""
+
+from riskplatform.tables.series import Series, read_series
+from riskplatform.tables.text import read_text
+
+__all__ = ["Series", "read_series", "read_text"]

@@ -1,0 +1,61 @@
+"""A file to rows of text."""
+
+import csv
+import io
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from riskplatform.errors import InputError
+from riskplatform.tables.text import read_bytes, read_text
+
+SEPARATORS = "\t;|,"
+"""The comma is last, because it also turns up inside the numbers of files that use the others."""
+
+
+class Cells(NamedTuple):
+    rows: dict[int, list[str]]
+    """Each row that is not empty, by its line in the file."""
+    decimal_mark: str | None
+    """Known if the file holds typed numbers, or uses commas to separate its columns."""
+
+
+def read_cells(path: Path) -> Cells:
+    """The trimmed cells of a delimited text file, of an Excel workbook's first sheet, or of a Parquet file."""
+    signature = read_bytes(path)[:4]
+    if signature in (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        rows, mark = dict(enumerate(_typed_rows(path, parquet=signature == b"PAR1"), start=1)), None
+    else:
+        text = read_text(path)
+        try:
+            separator = max(SEPARATORS, key=lambda candidate: _regular_rows(text, candidate))
+            reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+            rows, mark = {reader.line_num: row for row in reader}, "." if separator == "," else None
+        except csv.Error as error:
+            raise InputError(f"{path} cannot be read as a table: {error}. Look for an unclosed quote.") from None
+    trimmed = {line: [cell.strip().strip("\ufeff\u200b") for cell in row] for line, row in rows.items()}
+    return Cells({line: row for line, row in trimmed.items() if any(row)}, "." if signature == b"PAR1" else mark)
+
+
+def _regular_rows(text: str, separator: str) -> float:
+    """Roughly the share of the opening lines that this separator splits into the same number of columns."""
+    lines = [line for line in text[:50_000].split("\n") if line.strip()][:200]
+    widths = Counter(len(row) for row in csv.reader(lines, delimiter=separator) if len(row) > 1)
+    return min(max(widths.values(), default=0) / max(len(lines), 1), 0.5)
+
+
+def _typed_rows(path: Path, parquet: bool) -> list[list[str]]:
+    import polars as pl  # slow to import, and most files are text
+
+    try:
+        if parquet:
+            frame = pl.read_parquet(path.read_bytes())
+        else:
+            import fastexcel
+
+            sheet = fastexcel.read_excel(path.read_bytes()).load_sheet(0, header_row=None, skip_rows=0, dtypes="string")
+            frame = pl.DataFrame(sheet)
+        rows = [[cell or "" for cell in row] for row in frame.cast(pl.String).iter_rows()]
+    except Exception as error:  # each library has its own classes for a damaged file
+        raise InputError(f"{path} cannot be read as {'Parquet' if parquet else 'a workbook'}: {error}") from None
+    return [frame.columns, *rows] if parquet else rows

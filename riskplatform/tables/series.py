@@ -1,0 +1,174 @@
+"""A dated series of positive values, such as closing prices."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from riskplatform.errors import InputError, suggest
+from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.tables.cells import read_cells
+from riskplatform.tables.values import MISSING, date_readings, parse_dates, parse_numbers
+
+DATE_COLUMNS = ("date", "observation date", "trade date", "day", "time", "timestamp", "datetime")
+
+
+@dataclass(frozen=True)
+class Series:
+    path: Path
+    days: Integers
+    """Since 1970, increasing."""
+    values: Floats
+    lines: Integers
+    notes: tuple[str, ...] = ()
+    """What the file held that is not in the series."""
+
+    @property
+    def span(self) -> str:
+        return f"{_iso(self.days[0])} to {_iso(self.days[-1])}"
+
+    def on(self, days: Integers) -> Floats:
+        """The last value on or before each day."""
+        return self.values[np.searchsorted(self.days, days, side="right") - 1]
+
+    def with_values(self, values: Floats) -> Self:
+        return replace(self, values=values)
+
+    def cautions(self, first: int, last: int, step_days: float) -> list[str]:
+        """The notes, and what would make a replay between two days, in steps of this length, misleading."""
+        used = np.flatnonzero((self.days[1:] > first) & (self.days[:-1] < last))
+        found = list(self.notes)
+        if used.size == 0:
+            return found
+        gaps = np.diff(self.days)[used]
+        usual, after = float(np.median(gaps)), used[gaps.argmax()] + 1
+        if usual > max(1.5 * step_days, 3):
+            found.append(
+                f"{self.path} has a value about every {usual:.0f} days, but the study steps every {step_days:.0f}, "
+                "so most steps see no move. Lower simulation.steps_per_year."
+            )
+        if gaps.max() > max(14, 2 * usual):
+            found.append(
+                f"{self.path}, line {self.lines[after]}: nothing for the {gaps.max()} days before "
+                f"{_iso(self.days[after])}. The last value stands through the gap."
+            )
+        return found
+
+
+def read_series(
+    path: Path,
+    usual_columns: Sequence[str],
+    column: str | None,
+    column_key: str,
+    *,
+    date_order: str | None,
+    order_key: str,
+) -> Series:
+    """Read dates and one column of values: `column`, or the first of `usual_columns`, or the only other one.
+
+    Titles above the header are passed over, and rows may come in any order. The keys name, for error messages, the
+    settings that choose the column and the order of day and month.
+    """
+    rows, decimal_mark = read_cells(path)
+    header, body, date_at = _find_table(path, rows)
+    value_at = _value_column(path, header, body, date_at, usual_columns, column, column_key)
+
+    notes = []
+    last_dated = max(line for line, row in body.items() if date_readings(_cell(row, date_at)))
+    footer = [line for line, row in body.items() if line > last_dated and not _cell(row, date_at)[:1].isdigit()]
+    if footer:
+        notes.append(f"{path}: {len(footer)} undated line(s) from line {footer[0]} on were passed over as a footer.")
+    body = {line: row for line, row in body.items() if line not in footer and row != header}
+    width = len(header) or len(next(iter(body.values())))
+    for line, row in body.items():
+        if any(row[width:]):
+            raise InputError(f"{path}, line {line}: there are more cells than columns. Quote any number with a comma.")
+
+    dates = parse_dates({line: _cell(row, date_at) for line, row in body.items()}, str(path), date_order, order_key)
+    cells = {line: _cell(row, value_at) for line, row in body.items()}
+    values = parse_numbers(
+        {line: cell for line, cell in cells.items() if cell.lower() not in MISSING}, str(path), decimal_mark
+    )
+    if len(values) < len(cells):
+        first = next(line for line in cells if line not in values)
+        notes.append(
+            f"{path}: {len(cells) - len(values)} date(s) have no value, the first on line {first}. "
+            "They are taken as holidays, on which the last value stands."
+        )
+    if not values:
+        raise InputError(f"{path} has dates, but no values. Name another column with {column_key}.")
+    for line, value in values.items():
+        if not 0 < value < np.inf:
+            raise InputError(f"{path}, line {line}: the value is {cells[line]}, but must be above zero.")
+    lines = sorted(values, key=dates.__getitem__)
+    for earlier, later in pairwise(lines):
+        if dates[earlier] == dates[later]:
+            raise InputError(f"{path}, lines {earlier} and {later}: {dates[later]} appears twice. Keep one.")
+    days = np.array([dates[line] for line in lines], dtype="datetime64[D]").astype(np.int64)
+    return Series(path, days, np.array([values[line] for line in lines]), np.array(lines), tuple(notes))
+
+
+def _find_table(path: Path, rows: dict[int, list[str]]) -> tuple[list[str], dict[int, list[str]], int]:
+    """The header (empty if there is none), the rows under it, and the position of the dates."""
+    lines = list(rows)
+    for position, line in enumerate(lines[:100]):
+        names = [_name(cell) for cell in rows[line]]
+        for wanted in DATE_COLUMNS:
+            at = names.index(wanted) if wanted in names else None
+            below = lines[position + 1 :]
+            is_header = at is not None and not any(date_readings(cell) for cell in rows[line])
+            if at is not None and is_header and any(date_readings(_cell(rows[other], at)) for other in below[:5]):
+                return rows[line], {other: rows[other] for other in below}, at
+    dated = {line: [at for at, cell in enumerate(rows[line]) if date_readings(cell)] for line in lines[:100]}
+    counts = Counter(found[0] for found in dated.values() if found)
+    if not counts:
+        raise InputError(f"{path} has no column of dates. It needs a header, then a date and a value on each line.")
+    at = counts.most_common(1)[0][0]
+    first = next((n for n, line in enumerate(dated) if at in dated[line] and sum(map(bool, rows[line])) > 1), None)
+    if first is None:
+        raise InputError(f"{path} has dates, but no column of values beside them.")
+    above = rows[lines[first - 1]] if first else []
+    if _cell(above, at)[:1].isdigit():  # a damaged first row, not a header
+        first, above = first - 1, rows[lines[first - 2]] if first > 1 else []
+    return above if len(above) > 1 else [], {line: rows[line] for line in lines[first:]}, at
+
+
+def _value_column(
+    path: Path,
+    header: list[str],
+    body: dict[int, list[str]],
+    date_at: int,
+    usual_columns: Sequence[str],
+    column: str | None,
+    column_key: str,
+) -> int:
+    names = [_name(cell) for cell in header]
+    for wanted in map(_name, [column] if column else usual_columns):
+        if names.count(wanted) > 1:
+            raise InputError(f"{path} has two columns named {wanted!r}. Rename or remove one.")
+        if wanted in names:
+            return names.index(wanted)
+    if column:
+        raise InputError(f"{column_key} is {column!r}, but {path} has no such column. {suggest(column, header)}")
+    others = {at for row in body.values() for at, cell in enumerate(row) if cell and at != date_at}
+    if len(others) != 1:
+        listed = f" Its columns are {', '.join(filter(None, header))}." if header else " Give it a header first."
+        raise InputError(f"{path} has no column named {usual_columns[0]!r}. Name one with {column_key}.{listed}")
+    return others.pop()
+
+
+def _cell(row: list[str], at: int) -> str:
+    return row[at] if at < len(row) else ""
+
+
+def _name(cell: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", cell.lower()))
+
+
+def _iso(day: np.int64) -> str:
+    return str(day.astype("datetime64[D]"))

@@ -1,0 +1,80 @@
+"""Closed forms for a contract that is held to maturity."""
+
+import math
+
+import numpy as np
+
+from riskplatform.contracts import Contract
+from riskplatform.markets import Market
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.quadrature import gauss_legendre
+from riskplatform.numerics.timeline import merge_dates
+from riskplatform.surface import Greeks, Price
+from riskplatform.valuation import fourier
+from riskplatform.valuation.engine import Engine, Problem, rate_slope, volatility_slope
+
+
+class Analytic(Engine):
+    """The account after fees, plus a put on it. The fee may be any step function of time, plus a multiple of VIX²."""
+
+    name = "analytic"
+
+    def objection(self, problem: Problem) -> str | None:
+        market, fee = problem.market, problem.contract.fee
+        obstacles = {
+            "gives no surface for a hedge to read": problem.timeline is not None,
+            "has no formula with surrender": not problem.behaviour.stays,
+            "has no formula with contributions or a fixed-amount fee": problem.contract.contributions or fee.amount,
+            "has no formula for a fee that depends on the account or is a function": fee.reads_account,
+            f"has no formula for the {market.model} model": market.log_moment(np.array([0.5j]), 1.0, 0.0) is None,
+            "has no formula for a capped or VIX-proportional fee under stochastic volatility": market.factor
+            and (fee.vix or (fee.vix_squared and fee.cap is not None)),
+            "has no formula when rates are correlated with an index of stochastic volatility": market.factor
+            and market.rates.stochastic
+            and market.rates.rho,
+        }
+        return next((reason for reason, applies in obstacles.items() if applies), None)
+
+    def price(self, problem: Problem) -> Price:
+        (value, net_liability), _, error = _figures(problem.contract, problem.market)
+        return Price(
+            value=float(value),
+            net_liability=float(net_liability),
+            error_estimate=error,
+            engine=self.name,
+            method="Fourier integral" if problem.market.factor else "Black–Scholes formula",
+        )
+
+    def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
+        contract, market = problem.contract, problem.market
+        delta, net_delta, gamma = map(float, _figures(contract, market)[1])
+        vega, net_vega = map(float, volatility_slope(lambda bumped: _figures(contract, bumped)[0], market))
+        rho, net_rho = map(float, rate_slope(lambda bumped: _figures(contract, bumped)[0], market))
+        greeks = Greeks(
+            delta=delta, gamma=gamma, vega=vega, rho=rho, net_delta=net_delta, net_vega=net_vega, net_rho=net_rho
+        )
+        return self.price(problem), greeks
+
+
+def _figures(contract: Contract, market: Market) -> tuple[Floats, Floats, float]:
+    """(value, net liability), (delta, net delta, gamma) and the error."""
+    fee, premium, term = contract.fee, contract.premium, contract.maturity
+    # A fee on VIX² is a known rate, plus `drag` times the variance.
+    calm, unit = (market.vix(np.array(variance)) for variance in (0.0, 1.0))
+    drag = fee.vix_squared * float(unit**2 - calm**2)
+    knots = merge_dates(term, fee.dates, range(math.ceil(term)))
+    rates = [float(fee.rider_rate(time, np.array(premium), calm)) + fee.management for time in knots[:-1]]
+    accrued = np.append(0.0, np.cumsum(rates * np.diff(knots)))
+
+    def surviving(time: float) -> float:
+        """The present value of the account at `time`, for each unit of premium."""
+        return math.exp(-np.interp(time, knots, accrued)) * fourier.expected_growth(market, time, drag)
+
+    managed = 0.0
+    if fee.management:
+        times, weights = gauss_legendre(knots)
+        managed = fee.management * float(weights @ [surviving(time) for time in times])
+    put, error = fourier.put(market, premium * math.exp(-accrued[-1]), contract.benefit_base(term), term, drag)
+    value, delta = premium * surviving(term) + put[0], surviving(term) + put[1] / premium
+    levels = np.array([value, value - premium * (1 - managed)])
+    return levels, np.array([delta, delta - 1 + managed, put[2] / premium**2]), error + 1e-12 * premium

@@ -1,0 +1,77 @@
+"""The finite-difference engine."""
+
+import numpy as np
+
+from riskplatform.markets import Market
+from riskplatform.numerics.arrays import Floats
+from riskplatform.surface import Greeks, Price
+from riskplatform.valuation.engine import Engine, Problem, rate_slope, volatility_slope
+from riskplatform.valuation.pde.policy import Policy
+from riskplatform.valuation.pde.refine import SCALES, Refined, extrapolate, refine
+from riskplatform.valuation.pde.sweep import solve
+
+BUMP_WORK = 2e7
+"""Vega and rho by bumping use the finest mesh within this many nodes times steps, or a quarter of the price's."""
+
+
+class PDE(Engine):
+    name = "pde"
+
+    def objection(self, problem: Problem) -> str | None:
+        return None
+
+    def price(self, problem: Problem) -> Price:
+        return self._price(problem, self._refine(problem))
+
+    def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
+        refined, market = self._refine(problem), problem.market
+        claim, family = Policy(problem.contract, problem.behaviour), refined.family
+        budget = max(BUMP_WORK, family.work(refined.scale) / 4)
+        scale = max(s for s in SCALES[2:] if s == SCALES[2] or (s <= refined.scale and family.work(s) <= budget))
+        meshes = family.mesh(scale // 2), family.mesh(scale)  # held still, so that their errors cancel
+
+        def levels(bumped: Market) -> Floats:
+            coarse, fine = (solve(claim, bumped, mesh, problem.timeline).today[:, 0] for mesh in meshes)
+            return extrapolate(coarse, fine, 2)
+
+        today = refined.solution.today
+        if refined.solution.leaves_today:
+            vega = rho = np.zeros(1)
+        else:
+            rho = rate_slope(levels, market)
+            if market.factor:
+                vega = today[:, 3] * volatility_slope(lambda bumped: bumped.factor_today, market)
+            else:
+                vega = volatility_slope(levels, market)
+        return self._price(problem, refined), Greeks(
+            delta=float(1 + today[0, 1]),
+            gamma=float(today[0, 2]),
+            vega=float(vega[0]),
+            rho=float(rho[0]),
+            net_delta=float(today[-1, 1]),
+            net_vega=float(vega[-1]),
+            net_rho=float(rho[-1]),
+        )
+
+    def _refine(self, problem: Problem) -> Refined:
+        return refine(
+            Policy(problem.contract, problem.behaviour),
+            problem.market,
+            problem.tolerance,
+            problem.timeline,
+            keep=problem.wants_surface,
+            highest_factor=problem.highest_factor,
+            surface_only=problem.surface_only,
+        )
+
+    def _price(self, problem: Problem, refined: Refined) -> Price:
+        solution = refined.solution
+        return Price(
+            value=problem.contract.premium + float(solution.today[0, 0]),
+            net_liability=float(solution.today[-1, 0]),
+            error_estimate=refined.error,
+            engine=self.name,
+            method=f"ADI on {refined.mesh}, extrapolated",
+            surface=solution.surface,
+            surrender_region=solution.region,
+        )

@@ -1,0 +1,287 @@
+"""The ADI step. Arrays are (row, account): a row is one node of the factor axes, and accounts are contiguous."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskplatform.numerics.arrays import Floats, Integers, kernel
+
+LANES = 4
+"""Rows whose recurrences along the account run side by side in registers, each hiding the others' latency."""
+
+UP, DOWN = 1, -1
+
+
+class Operator(NamedTuple):
+    """The pricing operator. A leading 3 means the lower neighbour, the node itself and the upper neighbour."""
+
+    account: Floats
+    """(3, row, account): diffusion, drift and discounting along the account."""
+    slope: Floats
+    """(3, account): account × ∂/∂account, the half that all mixed terms share."""
+    factor: Floats
+    """(axis, 3, row): diffusion and drift along each further axis."""
+    mixed: Floats
+    """(axis, 3, row): the covariance with the log account, times ∂/∂factor."""
+    neighbours: Integers
+    """(axis, 2, row): the rows below and above along each axis, or the row itself at an end."""
+
+
+class Factored(NamedTuple):
+    """LU factors of 1 − weight × operator along each axis: (multiplier, inverse pivot, scaled upper band)."""
+
+    account: Floats
+    factor: Floats
+
+
+class Step(NamedTuple):
+    dt: float
+    theta: float
+    exit_value: Floats
+    """(account,)"""
+    exit_node: int
+    """The account node from which the solution is the exit value, or OPTIMAL or NEVER."""
+
+
+OPTIMAL, NEVER = -1, -2
+
+
+@kernel
+def assemble(stencils: Floats, variance: Floats, rate: Floats, drag: Floats, inflow: Floats, bands: Floats) -> None:
+    """Fill `Operator.account`. `stencils` holds ½F²∂², F∂, ∂ and the identity; `drag` repeats down the rows."""
+    for band in range(3):
+        for row in range(variance.size):
+            fees = row % drag.shape[0]
+            for a in range(inflow.size):
+                bands[band, row, a] = (
+                    variance[row] * stencils[0, band, a]
+                    + (rate[row] - drag[fees, a]) * stencils[1, band, a]
+                    + inflow[a] * stencils[2, band, a]
+                    - rate[row] * stencils[3, band, a]
+                )
+
+
+@kernel
+def _lanes(start: int, n_rows: int) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
+    """Four rows from `start`, repeating the last row if they run out. Unsigned indices skip numba's wraparound."""
+    last = n_rows - 1
+    return (
+        np.uint64(start),
+        np.uint64(min(start + 1, last)),
+        np.uint64(min(start + 2, last)),
+        np.uint64(min(start + 3, last)),
+    )
+
+
+@kernel
+def _factorise_lanes(bands: Floats, weight: float, start: int, direction: int, lu: Floats) -> None:
+    """Factor four rows for elimination in a direction along the account."""
+    _, n_rows, n_accounts = bands.shape
+    behind, ahead = np.uint64(1 - direction), np.uint64(1 + direction)
+    p, q, r, s = _lanes(start, n_rows)
+    up = uq = ur = us = 0.0
+    for count in range(n_accounts):
+        a = np.uint64(count if direction == UP else n_accounts - 1 - count)
+        lp, lq = -weight * bands[behind, p, a], -weight * bands[behind, q, a]
+        lr, ls = -weight * bands[behind, r, a], -weight * bands[behind, s, a]
+        dp, dq = 1 / (1 - weight * bands[1, p, a] - lp * up), 1 / (1 - weight * bands[1, q, a] - lq * uq)
+        dr, ds = 1 / (1 - weight * bands[1, r, a] - lr * ur), 1 / (1 - weight * bands[1, s, a] - ls * us)
+        up, uq = -weight * bands[ahead, p, a] * dp, -weight * bands[ahead, q, a] * dq
+        ur, us = -weight * bands[ahead, r, a] * dr, -weight * bands[ahead, s, a] * ds
+        lu[0, p, a], lu[0, q, a], lu[0, r, a], lu[0, s, a] = lp * dp, lq * dq, lr * dr, ls * ds
+        lu[1, p, a], lu[1, q, a], lu[1, r, a], lu[1, s, a] = dp, dq, dr, ds
+        lu[2, p, a], lu[2, q, a], lu[2, r, a], lu[2, s, a] = up, uq, ur, us
+
+
+@kernel
+def _solve_lanes(lu: Floats, rhs: Floats, floor: Floats, start: int, direction: int, exit_node: int, x: Floats) -> None:
+    """Solve four rows along the account. `exit_node` is as in `Step`, with `floor` as the exit value.
+
+    For OPTIMAL this is Brennan and Schwartz's sweep: exact if the floor binds only in a run at the far end, and
+    otherwise a lower bound.
+    """
+    n_rows, n_accounts = x.shape
+    p, q, r, s = _lanes(start, n_rows)
+    n_free = exit_node if exit_node >= 0 else n_accounts
+    xp = xq = xr = xs = 0.0
+    for count in range(n_free):
+        a = np.uint64(count if direction == UP else n_accounts - 1 - count)
+        xp, xq = rhs[p, a] * lu[1, p, a] - lu[0, p, a] * xp, rhs[q, a] * lu[1, q, a] - lu[0, q, a] * xq
+        xr, xs = rhs[r, a] * lu[1, r, a] - lu[0, r, a] * xr, rhs[s, a] * lu[1, s, a] - lu[0, s, a] * xs
+        x[p, a], x[q, a], x[r, a], x[s, a] = xp, xq, xr, xs
+    for count in range(n_accounts - 1, -1, -1):
+        a = np.uint64(count if direction == UP else n_accounts - 1 - count)
+        if count < n_free:
+            xp, xq = x[p, a] - lu[2, p, a] * xp, x[q, a] - lu[2, q, a] * xq
+            xr, xs = x[r, a] - lu[2, r, a] * xr, x[s, a] - lu[2, s, a] * xs
+        else:
+            xp, xq, xr, xs = floor[p, a], floor[q, a], floor[r, a], floor[s, a]
+        if exit_node == OPTIMAL:
+            xp, xq, xr, xs = max(xp, floor[p, a]), max(xq, floor[q, a]), max(xr, floor[r, a]), max(xs, floor[s, a])
+        x[p, a], x[q, a], x[r, a], x[s, a] = xp, xq, xr, xs
+
+
+@kernel
+def factorise(operator: Operator, weight: float, factored: Factored) -> None:
+    n_rows = operator.account.shape[1]
+    for start in range(0, n_rows, LANES):
+        _factorise_lanes(operator.account, weight, start, UP, factored.account)
+    bands, lu = operator.factor, factored.factor
+    for axis in range(bands.shape[0]):
+        for row in range(n_rows):
+            below = operator.neighbours[axis, 0, row]
+            lower = -weight * bands[axis, 0, row]
+            pivot = 1 / (1 - weight * bands[axis, 1, row] - (lower * lu[axis, 2, below] if below < row else 0.0))
+            lu[axis, 0, row] = lower * pivot
+            lu[axis, 1, row] = pivot
+            lu[axis, 2, row] = -weight * bands[axis, 2, row] * pivot
+
+
+@kernel
+def _add_bands(bands: Floats, x: Floats, row: int, weight: float, total: Floats) -> None:
+    end = total.size - 1
+    total[0] += weight * (bands[1, row, 0] * x[row, 0] + bands[2, row, 0] * x[row, 1])
+    for a in range(end - 1):
+        total[a + 1] += weight * (
+            bands[0, row, a + 1] * x[row, a]
+            + bands[1, row, a + 1] * x[row, a + 1]
+            + bands[2, row, a + 1] * x[row, a + 2]
+        )
+    total[end] += weight * (bands[0, row, end] * x[row, end - 1] + bands[1, row, end] * x[row, end])
+
+
+@kernel
+def _add_product(operator: Operator, x: Floats, direct: float, mixed: float, slopes: Floats, out: Floats) -> None:
+    """Add the operator applied to `x` to `out`, its single-axis terms times `direct` and the rest times `mixed`."""
+    n_rows, n_accounts = x.shape
+    end, bands, slope = n_accounts - 1, operator.account, operator.slope
+    n_axes = operator.factor.shape[0]
+    for row in range(n_rows if n_axes else 0):
+        slopes[row, 0] = 0.0
+        for a in range(end - 1):
+            slopes[row, a + 1] = (
+                slope[0, a + 1] * x[row, a] + slope[1, a + 1] * x[row, a + 1] + slope[2, a + 1] * x[row, a + 2]
+            )
+        slopes[row, end] = slope[0, end] * x[row, end - 1] + slope[1, end] * x[row, end]
+    for row in range(n_rows):
+        here, total = x[row], out[row]
+        _add_bands(bands, x, row, direct, total)
+        for axis in range(n_axes):
+            below, above = operator.neighbours[axis, 0, row], operator.neighbours[axis, 1, row]
+            down, up = direct * operator.factor[axis, 0, row], direct * operator.factor[axis, 2, row]
+            mixed_down, mixed_up = mixed * operator.mixed[axis, 0, row], mixed * operator.mixed[axis, 2, row]
+            for a in range(n_accounts):
+                total[a] += (
+                    down * (x[below, a] - here[a])
+                    + up * (x[above, a] - here[a])
+                    + mixed_down * (slopes[below, a] - slopes[row, a])
+                    + mixed_up * (slopes[above, a] - slopes[row, a])
+                )
+
+
+@kernel
+def _solve_factors(lu: Floats, neighbours: Integers, x: Floats) -> None:
+    """Solve along each further axis in turn, in place. The coefficients are scalars, so the accounts vectorise."""
+    n_rows, n_accounts = x.shape
+    for axis in range(lu.shape[0]):
+        for row in range(n_rows):
+            below, multiplier, pivot = neighbours[axis, 0, row], lu[axis, 0, row], lu[axis, 1, row]
+            if below < row:
+                for a in range(n_accounts):
+                    x[row, a] = x[row, a] * pivot - multiplier * x[below, a]
+            else:
+                for a in range(n_accounts):
+                    x[row, a] *= pivot
+        for row in range(n_rows - 1, -1, -1):
+            above, upper = neighbours[axis, 1, row], lu[axis, 2, row]
+            if above > row:
+                for a in range(n_accounts):
+                    x[row, a] -= upper * x[above, a]
+
+
+@kernel
+def _solve_obstacle(bands: Floats, lu: Floats, weight: float, start: int, work: Floats) -> None:
+    """Solve four rows of work[2] into work[4], never below work[3].
+
+    If the floor binds anywhere but in a run of the highest accounts, sweep the other way too. Each sweep is exact on
+    one side of the region, so their maximum solves a band, and bands that lie further apart than one step diffuses.
+    """
+    rhs, floor, x, mirrored = work[2], work[3], work[4], work[5]
+    n_rows, n_accounts = x.shape
+    _solve_lanes(lu, rhs, floor, start, UP, OPTIMAL, x)
+    upper_edges = 0
+    for row in range(max(start, 0), min(start + LANES, n_rows)):
+        for a in range(n_accounts - 1):
+            upper_edges += (x[row, a] == floor[row, a]) & (x[row, a + 1] > floor[row, a + 1])
+    if upper_edges:
+        _factorise_lanes(bands, weight, start, DOWN, work[6:])
+        _solve_lanes(work[6:], rhs, floor, start, DOWN, OPTIMAL, mirrored)
+        for row in range(max(start, 0), min(start + LANES, n_rows)):
+            for a in range(n_accounts):
+                x[row, a] = max(x[row, a], mirrored[row, a])
+
+
+@kernel
+def _enforce(bands: Floats, lu: Floats, step: Step, u: Floats, push: Floats, work: Floats) -> None:
+    """Correct a stage's change so that it respects the exit, and update the push and the right-hand side to match.
+
+    The push is the constraint's Lagrange multiplier, as in Ikonen and Toivanen's splitting. They correct it node by
+    node, once a step. Letting the correction diffuse along the account, in each stage, makes the scheme
+    second-order with one factor, and cuts its time error tenfold with more.
+    """
+    n_rows, n_accounts = u.shape
+    rhs, change, release, floor, x, gain = work[0], work[1], work[2], work[3], work[4], work[5, 0]
+    dt, weight = step.dt, step.theta * step.dt
+    for start in range(0, n_rows, LANES):
+        rows = range(max(start, 0), min(start + LANES, n_rows))
+        for row in rows:
+            for a in range(n_accounts):
+                release[row, a] = -dt * push[row, a]
+            for a in range(n_accounts):
+                floor[row, a] = step.exit_value[a] - u[row, a] - change[row, a]
+        if step.exit_node == OPTIMAL:
+            _solve_obstacle(bands, lu, weight, start, work)
+        else:
+            _solve_lanes(lu, release, floor, start, UP, step.exit_node, x)
+        for row in rows:
+            for a in range(n_accounts):
+                gain[a] = x[row, a]
+            _add_bands(bands, x, row, -weight, gain)
+            for a in range(n_accounts):
+                gain[a] = gain[a] if x[row, a] == floor[row, a] else release[row, a]
+            for a in range(n_accounts):
+                push[row, a] = (gain[a] - release[row, a]) / dt
+            for a in range(n_accounts):
+                rhs[row, a] += gain[a]
+                change[row, a] += x[row, a]
+
+
+@kernel
+def advance(
+    operator: Operator, factored: Factored, step: Step, source: Floats, push: Floats, u: Floats, work: Floats
+) -> None:
+    """Step `u` back in time. `source` repeats down the rows, and `work` holds nine arrays shaped like `u`.
+
+    This is the modified Craig–Sneyd scheme, written for the change in u. theta = 1 selects its predictor alone,
+    which damps a kink. The account is solved first: its stiffness varies from row to row, and the scheme is
+    unstable unless that is damped before another axis mixes the rows.
+    """
+    n_rows, n_accounts = u.shape
+    rhs, change, slopes, dt = work[0], work[1], work[2], step.dt
+    for row in range(n_rows):
+        flows = row % source.shape[0]
+        for a in range(n_accounts):
+            rhs[row, a] = dt * (source[flows, a] + push[row, a])
+    for stage in range(2 if step.theta < 1 else 1):
+        if stage == 0:
+            _add_product(operator, u, dt, dt, slopes, rhs)
+        else:
+            _add_product(operator, change, (0.5 - step.theta) * dt, 0.5 * dt, slopes, rhs)
+        for start in range(0, n_rows, LANES):
+            _solve_lanes(factored.account, rhs, rhs, start, UP, NEVER, change)
+        _solve_factors(factored.factor, operator.neighbours, change)
+        if step.exit_node != NEVER:
+            _enforce(operator.account, factored.account, step, u, push, work)
+    for row in range(n_rows):
+        for a in range(n_accounts):
+            u[row, a] += change[row, a]
