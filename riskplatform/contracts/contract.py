@@ -43,5 +43,5 @@ class Contract(Parameters):
 
     @property
     def levels(self) -> tuple[float, ...]:
-        """The accounts at which a cash flow jumps or kinks, jumps first."""
-        return (*([self.fee.below] if self.fee.below else []), self.benefit_base(self.maturity))
+        """The accounts at which a fee jumps."""
+        return (self.fee.below,) if self.fee.below else ()

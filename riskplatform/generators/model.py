@@ -39,7 +39,7 @@ class _ModelPaths(Scenarios):
         self.risk_neutral = world == RealWorld()
         self.description = "risk-neutral paths" if self.risk_neutral else "real-world paths"
         if world.variance_premium and (factor := self._scheme.world.factor):
-            self.highest_factor = float(factor.grid(times[-1], None).nodes(1)[-1])
+            self.highest_factor = float(factor.grid(times[-1], None).nodes(2)[-1])
 
     def states(self, block: Block) -> Iterator[MarketState]:
         market, scheme, rates, stream = self._market, self._scheme, self._market.rates, block.stream()

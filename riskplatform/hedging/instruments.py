@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,6 +18,9 @@ INDEX, FACTOR, RATE = range(3)
 class Instrument(ABC):
     """A traded claim with no interim payments. Equal instruments are quoted once, so make it a frozen dataclass."""
 
+    risks: ClassVar[tuple[int, ...]] = (INDEX, FACTOR, RATE)
+    """Those to which its price responds."""
+
     @abstractmethod
     def quote(self, market: Market, state: MarketState, slopes: Floats) -> Floats:
         """Return the price on each path, and write its slopes into the zeroed rows of `slopes` (risk, path)."""
@@ -25,6 +29,8 @@ class Instrument(ABC):
 @dataclass(frozen=True)
 class Index(Instrument):
     """The total-return index."""
+
+    risks = (INDEX,)
 
     def quote(self, market: Market, state: MarketState, slopes: Floats) -> Floats:
         price: Floats = state.index[0]
@@ -37,6 +43,7 @@ class Bond(Instrument):
     """A zero-coupon bond."""
 
     maturity: float
+    risks = (RATE,)
 
     def quote(self, market: Market, state: MarketState, slopes: Floats) -> Floats:
         rates = market.rates
@@ -59,9 +66,8 @@ class Quotes:
 
     def least_variance(self, exposure: Floats) -> Floats:
         """The holdings (instrument, path) that leave `exposure` (risk, path) the least instantaneous variance."""
-        holdings = np.zeros(self.discounted.shape)
-        for ratios, held in zip(self._ratios, holdings, strict=True):
-            kernels.add_products(ratios, exposure, held)
+        holdings = np.empty_like(self.discounted)
+        kernels.apply_ratios(self._ratios, exposure, holdings)
         return holdings
 
     @cached_property
@@ -70,5 +76,6 @@ class Quotes:
         volatilities = self.market.volatilities(np.where(self.state.factor == 0, 1e-8, self.state.factor))
         n_instruments, n_risks, _ = self.slopes.shape
         ratios, work = np.empty_like(self.slopes), np.empty((n_instruments, n_instruments + n_risks + 1, kernels.TILE))
-        kernels.regress(self.slopes, volatilities, self.market.correlations(), work, ratios)
+        exposed = np.array([[risk in each.risks for risk in range(n_risks)] for each in self.instruments])
+        kernels.regress(self.slopes, exposed, volatilities, self.market.correlations(), work, ratios)
         return ratios

@@ -60,7 +60,7 @@ class Heston(Market, Factor):
         tail = self.sigma**2 * decayed(max(self.kappa - max(self.rho, 0) * self.sigma, 0), horizon) / 2
         top = max(2 * level + 5 * math.sqrt(level * tail) + 10 * tail, 1.2 * (highest or 0.0))
         # Even in √v near zero, where the one-sided difference is then second-order even if zero is reached.
-        return StretchedGrid(0.0, top, lambda v: np.arcsinh(np.sqrt(v / level)), 4, [self.v0], gap=0.4)
+        return StretchedGrid(0.0, top, lambda v: np.arcsinh(np.sqrt(v / level)), 4, optional=[self.v0])
 
     def log_moment(self, power: Complexes, term: float, drag: float) -> Complexes:
         # The Riccati solution, arranged so that the logarithm never winds and nothing divides by sigma or kappa.

@@ -1,6 +1,8 @@
 """Array types, and the decorator that compiles a kernel."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,6 +24,9 @@ def kernel(function: _Function) -> _Function:
     The fast-math flags allow fused and reordered arithmetic, but leave NaN and infinity meaningful.
     A kernel fills its caller's buffers and cannot allocate, which spares it from counting references to arrays.
     """
+    # numba unpickles a cache's argument types before it checks that the cache is fresh, and fails if an upgrade has
+    # renamed one. A name that changes with the source keeps old caches from being opened at all.
+    function.__qualname__ += f"_{zlib.crc32(Path(function.__code__.co_filename).read_bytes()):08x}"
     flags = {"contract", "reassoc", "arcp", "nsz"}
     compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags, _nrt=False)
     return cast(_Function, compile_(function))

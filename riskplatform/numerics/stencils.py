@@ -20,6 +20,17 @@ def first_derivative(nodes: Floats) -> Floats:
     return weights
 
 
+def chord_slope(nodes: Floats) -> Floats:
+    """Weights (3, n) for the slope of the chord between each node's neighbours. One-sided at the ends.
+
+    Where the spacing jumps it is less accurate than `first_derivative`, but only this form stays bounded by the
+    diffusion beside it, which a stable scheme needs of its mixed terms.
+    """
+    weights = first_derivative(nodes)
+    weights[:, 1:-1] = np.outer([-1, 0, 1], 1 / (nodes[2:] - nodes[:-2]))
+    return weights
+
+
 def second_derivative(nodes: Floats) -> Floats:
     """Weights (3, n) as `first_derivative` lays them out. Zero at the ends."""
     weights = np.zeros((3, nodes.size))

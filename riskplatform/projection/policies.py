@@ -58,7 +58,7 @@ class Projection:
             if own is None or not behaviour.reads_continuation:
                 return behaviour.undeclared_continuation()
             shared = own.surface.excess is own.surface.liability
-            level: Floats = (self._reading(own) if shared else own.excess(self.account, self.in_force))[0]
+            level: Floats = (self._reading(own) if shared else own.excess(self.account))[0]
             return level
 
         situation = Situation(self._contract, state.time, elapsed, self.account, state.vix, excess)
@@ -85,7 +85,7 @@ class Projection:
 
     def _reading(self, surface: Slice) -> Floats:
         if surface not in self._readings:
-            self._readings[surface] = surface.liability(self.account, self.in_force)
+            self._readings[surface] = surface.liability(self.account)
         return self._readings[surface]
 
     def _mean_rider_rate(self, start: float, end: float, account: Floats, vix: Floats) -> Floats:

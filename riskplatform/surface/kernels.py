@@ -1,6 +1,11 @@
 """Differencing one date of a surface, and reading it at many points."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from riskplatform.numerics.arrays import Floats, Integers, Singles, kernel
 
@@ -40,37 +45,57 @@ def differentiate(values: Singles, rate: Axis, factor: Axis, account: Axis, tabl
 def locate(axis: Axis, points: Floats, cells: Integers, fractions: Floats) -> None:
     """Find each point's cell and how far across it the point lies, from 0 to 1. Points beyond an end stay at it."""
     nodes, guide, inverse_gaps = axis.nodes, axis.guide, axis.inverse_gaps
-    first, last, top = nodes[0], nodes[-1], max(nodes.size - 2, 0)
-    for path in range(points.size):
+    first, last, one = nodes[0], nodes[-1], np.uint64(1)  # unsigned indices skip numba's wraparound
+    for path in range(points.size):  # apart from the search below, so that the division vectorises
         point = min(points[path], last) if points[path] > first else first
-        cell = guide[int((point - first) / (point - first + axis.bend) * (guide.size - 1))]
-        while cell < top and nodes[cell + 1] < point:
-            cell += 1
+        cells[path] = int((point - first) / (point - first + axis.bend) * (guide.size - 1))
+        fractions[path] = point
+    for path in range(points.size):
+        point, cell = fractions[path], np.uint64(guide[np.uint64(cells[path])])
+        while nodes[cell + one] < point:
+            cell += one
         cells[path] = cell
         fractions[path] = (point - nodes[cell]) * inverse_gaps[cell]
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _blend(context: Any, flat: Any, starts: Any, weights: Any) -> Any:
+    """Σ weights[k] × flat[starts[k] : starts[k] + 8] as a tuple, in one vector multiply-add for each k.
+
+    Eight numbers are the four columns of two neighbouring accounts. numba does not find this form by itself.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(flat)(context, builder, arguments[0]).data
+        vector, lane = ir.VectorType(ir.FloatType(), 8), ir.IntType(32)
+        total = vector([0.0] * 8)
+        for k in range(starts.count):
+            address = builder.gep(data, [builder.extract_value(arguments[1], k)])
+            row = builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
+            weight = builder.insert_element(total, builder.extract_value(arguments[2], k), lane(0))
+            weight = builder.shuffle_vector(weight, weight, ir.VectorType(lane, 8)([0] * 8))
+            total = builder.fadd(total, builder.fmul(weight, row))
+        lanes = [builder.extract_element(total, lane(at)) for at in range(8)]
+        return context.make_tuple(builder, signature.return_type, lanes)
+
+    return types.UniTuple(types.float32, 8)(flat, starts, weights), generate
+
+
 @kernel
-def interpolate(table: Singles, cells: Integers, fractions: Floats, wanted: Floats, out: Floats) -> None:
-    """Read the four columns of `table` into out[:, path], linearly along each axis. Zero where `wanted` is zero.
+def interpolate(table: Singles, cells: Integers, fractions: Floats, out: Floats) -> None:
+    """Read the four columns of `table` into out[:, path], linearly along each axis.
 
     `cells` and `fractions` are (3, path), for rate, factor and account.
     """
     n_rates, n_factors, n_accounts, _ = table.shape
-    flat = table.reshape(-1)
-    for path in range(wanted.size):
-        value = by_account = by_factor = by_rate = 0.0
-        if wanted[path] != 0:
-            across = fractions[2, path]
-            for r in range(min(n_rates, 2)):
-                for f in range(min(n_factors, 2)):
-                    weight = fractions[0, path] if r else 1 - fractions[0, path]
-                    weight *= fractions[1, path] if f else 1 - fractions[1, path]
-                    row = (cells[0, path] + r) * n_factors + cells[1, path] + f
-                    at = max(4 * (row * n_accounts + cells[2, path]), 0)  # known non-negative, so never wrapped
-                    left, right = weight * (1 - across), weight * across
-                    value += left * flat[at] + right * flat[at + 4]
-                    by_account += left * flat[at + 1] + right * flat[at + 5]
-                    by_factor += left * flat[at + 2] + right * flat[at + 6]
-                    by_rate += left * flat[at + 3] + right * flat[at + 7]
-        out[0, path], out[1, path], out[2, path], out[3, path] = value, by_account, by_factor, by_rate
+    next_factor, next_rate = 4 * n_accounts * (n_factors > 1), 4 * n_accounts * n_factors * (n_rates > 1)
+    one = np.float32(1)
+    for path in range(out.shape[1]):
+        at = 4 * ((cells[0, path] * n_factors + cells[1, path]) * n_accounts + cells[2, path])
+        r, f, a = np.float32(fractions[0, path]), np.float32(fractions[1, path]), fractions[2, path]
+        starts = at, at + next_factor, at + next_rate, at + next_rate + next_factor
+        pair = _blend(table, starts, ((one - r) * (one - f), (one - r) * f, r * (one - f), r * f))
+        out[0, path] = pair[0] + a * (pair[4] - pair[0])
+        out[1, path] = pair[1] + a * (pair[5] - pair[1])
+        out[2, path] = pair[2] + a * (pair[6] - pair[2])
+        out[3, path] = pair[3] + a * (pair[7] - pair[3])

@@ -62,9 +62,7 @@ class Surface:
         late = int(np.searchsorted(self.times, time - INSTANT))
         early = max(late - 1, 0)
         lateness = (time - self.times[early]) / (self.times[late] - self.times[early]) if late else 1.0
-        before, after = (
-            Slice(self, date, factors, rates).liability(accounts, np.ones(accounts.size)) for date in (early, late)
-        )
+        before, after = (Slice(self, date, factors, rates).liability(accounts) for date in (early, late))
         return Reading(*(before + lateness * (after - before)).reshape(4, *points[0].shape))
 
 
@@ -82,13 +80,13 @@ class Slice:
             if surface.axes[row].nodes.size > 1:
                 kernels.locate(surface.axes[row], points, self._cells[row], self._fractions[row])
 
-    def liability(self, account: Floats, wanted: Floats) -> Floats:
-        """The rows of a `Reading`, on the paths where `wanted` is not zero."""
-        return self._read(self._liability_table, account, wanted)
+    def liability(self, account: Floats) -> Floats:
+        """The rows of a `Reading`."""
+        return self._read(self._liability_table, account)
 
-    def excess(self, account: Floats, wanted: Floats) -> Floats:
+    def excess(self, account: Floats) -> Floats:
         """The same for the policyholder's value less the account."""
-        return self._read(self._excess_table, account, wanted)
+        return self._read(self._excess_table, account)
 
     @cached_property
     def _liability_table(self) -> Singles:
@@ -103,10 +101,10 @@ class Slice:
         kernels.differentiate(values[self._date], *self.surface.axes, table)
         return table
 
-    def _read(self, table: Singles, account: Floats, wanted: Floats) -> Floats:
+    def _read(self, table: Singles, account: Floats) -> Floats:
         out = np.empty((4, account.size))
         kernels.locate(self.surface.axes[2], account, self._cells[2], self._fractions[2])
-        kernels.interpolate(table, self._cells, self._fractions, wanted, out)
+        kernels.interpolate(table, self._cells, self._fractions, out)
         if account.max(initial=0.0) > self.surface.accounts[-1]:
             out[0] += out[1] * np.maximum(account - self.surface.accounts[-1], 0.0)
         return out

@@ -6,7 +6,7 @@ import numpy as np
 
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.stencils import first_derivative, second_derivative
+from riskplatform.numerics.stencils import chord_slope, first_derivative, second_derivative
 from riskplatform.valuation.pde import kernels
 from riskplatform.valuation.pde.claim import Flows
 from riskplatform.valuation.pde.mesh import Mesh
@@ -16,16 +16,16 @@ THETAS = (1 - math.sqrt(0.5), 1 / 3, 6 / 13)
 
 
 class Stepper:
-    """Steps values on a mesh back in time."""
+    """Steps values on a mesh back in time. `exit_node` is as in `kernels.Step`."""
 
-    def __init__(self, market: Market, mesh: Mesh) -> None:
+    def __init__(self, market: Market, mesh: Mesh, exit_node: int) -> None:
         n_rates, n_factors, n_accounts = mesh.shape
         n_rows, accounts = n_rates * n_factors, mesh.accounts
         self._rates = market.rates
         self._deviation = np.repeat(mesh.rates, n_factors)
         self._variance = np.tile(market.variance(mesh.factors), n_rates)
 
-        slope, identity = first_derivative(accounts), np.outer([0, 1, 0], np.ones(n_accounts))
+        slope, identity = chord_slope(accounts), np.outer([0, 1, 0], np.ones(n_accounts))
         curvature = accounts**2 / 2 * second_derivative(accounts)
         self._stencils = np.array([curvature, accounts * slope, slope, identity])
 
@@ -41,16 +41,17 @@ class Stepper:
         for axis, (nodes, stride, drift, diffusion, correlation) in enumerate(axes):
             # At an end the factor only drifts inwards, so no boundary value is needed.
             drift[0], drift[-1], diffusion[[0, -1]] = max(drift[0], 0), min(drift[-1], 0), 0
-            position, slope = rows // stride % nodes.size, first_derivative(nodes)
-            along[axis] = (diffusion**2 / 2 * second_derivative(nodes) + drift * slope)[:, position]
-            mixed[axis] = (correlation * diffusion * slope)[:, position] * np.sqrt(self._variance)
+            position = rows // stride % nodes.size
+            along[axis] = (diffusion**2 / 2 * second_derivative(nodes) + drift * first_derivative(nodes))[:, position]
+            mixed[axis] = (correlation * diffusion * chord_slope(nodes))[:, position] * np.sqrt(self._variance)
             neighbours[axis] = rows - stride * (position > 0), rows + stride * (position < nodes.size - 1)
 
         self._theta = THETAS[len(axes)]
-        self._operator = kernels.Operator(
-            np.empty((3, n_rows, n_accounts)), self._stencils[1], along, mixed, neighbours
-        )
-        self._factored = kernels.Factored(np.zeros((3, n_rows, n_accounts)), np.zeros_like(along))
+        self._exit_node = exit_node
+        bands, lu = np.zeros((2, 3, n_rows, n_accounts))
+        monotone, monotone_lu = np.zeros((2, 3, 0 if exit_node == kernels.NEVER else n_rows, n_accounts))
+        self._operator = kernels.Operator(bands, monotone, self._stencils[1], along, mixed, neighbours)
+        self._factored = kernels.Factored(lu, monotone_lu, np.zeros_like(along))
         self._work = np.zeros((9, n_rows, n_accounts))
         self._drag: Floats | None = None
         self._rate = self._weight = math.nan
@@ -63,21 +64,21 @@ class Stepper:
         end: float,
         flows: Flows,
         exit_value: Floats,
-        exit_node: int,
         damped: bool,
     ) -> None:
-        """Take `values` (quantity, row, account) from `end` back to `start`, in place. See `kernels.Step`."""
+        """Take `values` (quantity, row, account) from `end` back to `start`, in place."""
         rate = self._rates.mean_rate(start, end)
         if flows.drag is not self._drag or not abs(rate - self._rate) < 1e-12:
             self._drag, self._rate, self._weight = flows.drag, rate, math.nan
             short_rates, bands = rate + self._deviation, self._operator.account
             kernels.assemble(self._stencils, self._variance, short_rates, flows.drag, flows.inflow, bands)
+            kernels.limit_drift(bands, self._operator.monotone)
         theta, repeats = (1.0, 2) if damped else (self._theta, 1)
         dt = (end - start) / repeats
         if not math.isclose(theta * dt, self._weight, rel_tol=1e-9):
             self._weight = theta * dt
             kernels.factorise(self._operator, self._weight, self._factored)
-        step = kernels.Step(dt, theta, exit_value, exit_node)
+        step = kernels.Step(dt, theta, exit_value, self._exit_node)
         for quantity, source in enumerate(flows.source):
             for _ in range(repeats):
                 kernels.advance(

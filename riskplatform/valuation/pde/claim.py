@@ -27,8 +27,8 @@ class Claim(ABC):
     maturity: float
     unit: float
     """The amount in which errors are measured: a hundredth of the premium or strike."""
-    levels: tuple[float, ...]
-    """Accounts that need a node, the most pressing first."""
+    levels: tuple[float, ...] = ()
+    """Accounts at which something jumps, and so need a node."""
     kink: float
     """The account around which the payoff bends."""
     paid_in: float = 0.0

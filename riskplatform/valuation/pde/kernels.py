@@ -17,6 +17,8 @@ class Operator(NamedTuple):
 
     account: Floats
     """(3, row, account): diffusion, drift and discounting along the account."""
+    monotone: Floats
+    """The same with its drift limited so that no off-diagonal is negative. Empty if there is no exit to enforce."""
     slope: Floats
     """(3, account): account × ∂/∂account, the half that all mixed terms share."""
     factor: Floats
@@ -31,6 +33,7 @@ class Factored(NamedTuple):
     """LU factors of 1 − weight × operator along each axis: (multiplier, inverse pivot, scaled upper band)."""
 
     account: Floats
+    monotone: Floats
     factor: Floats
 
 
@@ -59,6 +62,25 @@ def assemble(stencils: Floats, variance: Floats, rate: Floats, drag: Floats, inf
                     + inflow[a] * stencils[2, band, a]
                     - rate[row] * stencils[3, band, a]
                 )
+    end = inflow.size - 1
+    for row in range(variance.size):
+        # An account that drifts off the top has no neighbour upwind, and a one-sided difference would be unstable.
+        # That far out, a solution is as good as proportional to the account.
+        if bands[0, row, end] < 0:
+            bands[0, row, end], bands[1, row, end] = 0.0, -drag[row % drag.shape[0], end]
+
+
+@kernel
+def limit_drift(bands: Floats, monotone: Floats) -> None:
+    """Fill `Operator.monotone`. Where the variance is near zero, an exit enforced through central differences of the
+    drift would oscillate and grow."""
+    _, n_rows, n_accounts = monotone.shape
+    for row in range(n_rows):
+        for a in range(n_accounts):
+            lower, upper = bands[0, row, a], bands[2, row, a]
+            monotone[0, row, a] = max(lower + min(upper, 0.0), 0.0)
+            monotone[1, row, a] = bands[1, row, a]
+            monotone[2, row, a] = max(upper + min(lower, 0.0), 0.0)
 
 
 @kernel
@@ -126,6 +148,8 @@ def factorise(operator: Operator, weight: float, factored: Factored) -> None:
     n_rows = operator.account.shape[1]
     for start in range(0, n_rows, LANES):
         _factorise_lanes(operator.account, weight, start, UP, factored.account)
+        if operator.monotone.size:
+            _factorise_lanes(operator.monotone, weight, start, UP, factored.monotone)
     bands, lu = operator.factor, factored.factor
     for axis in range(bands.shape[0]):
         for row in range(n_rows):
@@ -232,6 +256,7 @@ def _enforce(bands: Floats, lu: Floats, step: Step, u: Floats, push: Floats, wor
     n_rows, n_accounts = u.shape
     rhs, change, release, floor, x, gain = work[0], work[1], work[2], work[3], work[4], work[5, 0]
     dt, weight = step.dt, step.theta * step.dt
+    least = 0.0 if step.exit_node == OPTIMAL else -np.inf  # an obstacle only ever pushes up
     for start in range(0, n_rows, LANES):
         rows = range(max(start, 0), min(start + LANES, n_rows))
         for row in rows:
@@ -248,7 +273,7 @@ def _enforce(bands: Floats, lu: Floats, step: Step, u: Floats, push: Floats, wor
                 gain[a] = x[row, a]
             _add_bands(bands, x, row, -weight, gain)
             for a in range(n_accounts):
-                gain[a] = gain[a] if x[row, a] == floor[row, a] else release[row, a]
+                gain[a] = max(gain[a], release[row, a] + least) if x[row, a] == floor[row, a] else release[row, a]
             for a in range(n_accounts):
                 push[row, a] = (gain[a] - release[row, a]) / dt
             for a in range(n_accounts):
@@ -281,7 +306,7 @@ def advance(
             _solve_lanes(factored.account, rhs, rhs, start, UP, NEVER, change)
         _solve_factors(factored.factor, operator.neighbours, change)
         if step.exit_node != NEVER:
-            _enforce(operator.account, factored.account, step, u, push, work)
+            _enforce(operator.monotone, factored.monotone, step, u, push, work)
     for row in range(n_rows):
         for a in range(n_accounts):
             u[row, a] += change[row, a]

@@ -47,13 +47,16 @@ class MeshFamily:
         shares = np.diff(self._knots) / claim.maturity
         # The kink that each decision date leaves needs steps in proportion to the root of the time between dates.
         self._steps = np.maximum(TIME_STEPS * shares, (6.8 if claim.barrier else 3.4) * np.sqrt(shares))
-        if self._graded:  # splitting across an exercise boundary leaves a small first-order error, so step finer
-            self._steps = np.ceil(TIME_STEPS * (2 if claim.maximises and market.factor else 1) * shares - 1e-9)
+        if self._graded:
+            self._steps = np.ceil(TIME_STEPS * _exit_steps(claim, market) * shares - 1e-9)
             self._steps[-1] = max(self._steps[-1], TIME_STEPS // 4)
 
     @property
     def n_axes(self) -> int:
         return sum(grid is not None for grid in (self._accounts, self._factors, self._rates))
+
+    def halve_steps(self) -> None:
+        self._steps = 2 * self._steps
 
     def n_nodes(self, scale: int) -> int:
         return math.prod(grid.size(scale) for grid in (self._accounts, self._factors, self._rates) if grid)
@@ -73,14 +76,28 @@ class MeshFamily:
         return Mesh(rates, factors, self._accounts.nodes(scale), np.concatenate([*pieces, [end]]))
 
 
+def _exit_steps(claim: Claim, market: Market) -> float:
+    """How many times more steps it takes to enforce an exit across a volatility factor.
+
+    The splitting leaves a small first-order error at the boundary, and is stable only while the volatility moves
+    little within a step.
+    """
+    if not market.factor or not (claim.maximises or claim.barrier):
+        return 1
+    nearby = float(market.factor_today) + np.array([1e-4, 2e-4])
+    slope = np.diff(np.sqrt(market.variance(nearby)))[0] / 1e-4
+    volatility_of_volatility = abs(slope * market.factor.diffusion(nearby).mean())
+    return max(2, float(volatility_of_volatility) * claim.maturity / 3)
+
+
 def _account_grid(claim: Claim, market: Market, timeline: Timeline | None) -> StretchedGrid:
     """From zero to where the claim is linear; densest at the kink and today's account, and log-like between."""
     term, rates = claim.maturity, market.rates
     variance = float(market.mean_variance(market.factor_today, term)) * term + rates.accrual_variance(term)
     spread = max(math.sqrt(variance), 0.02 * math.sqrt(term))
     tails = 6 if market.factor else 4.5
-    reach = min(max(tails * spread + max(-rates.accrued(term), 0.0), 0.5), 12)
-    top = max(claim.spot + claim.paid_in, *claim.levels) * math.exp(reach)
+    reach = min(max(tails * spread + abs(rates.accrued(term)), 0.5), 12)
+    top = max(claim.spot + claim.paid_in, claim.kink, *claim.levels) * math.exp(reach)
     kink = claim.kink or claim.spot
     width = min(0.5 * spread, 0.4)
     floor = min(kink, claim.spot) * math.exp(-min(1.5 * spread + max(rates.accrued(term), 0.0) / 2, 6))
@@ -93,7 +110,7 @@ def _account_grid(claim: Claim, market: Market, timeline: Timeline | None) -> St
             total = total + np.arcsinh(distance / layer) - np.arcsinh(distance / width)
         return total
 
-    return StretchedGrid(0.0, top, stretch, ACCOUNT_CELLS, (*claim.levels, claim.spot))
+    return StretchedGrid(0.0, top, stretch, ACCOUNT_CELLS, claim.levels, optional=(claim.spot, claim.kink))
 
 
 class _RateGrid:

@@ -11,7 +11,7 @@ class Put(Claim):
 
     def __init__(self, *, spot: float, strike: float, maturity: float, dividend: float, american: bool) -> None:
         self.spot, self.kink, self.maturity, self.dividend = spot, strike, maturity, dividend
-        self.unit, self.levels = strike / 100, (strike,)
+        self.unit = strike / 100
         self.maximises = self.has_rule = american
 
     def payoff(self, accounts: Floats) -> Floats:

@@ -51,27 +51,39 @@ def refine(
     """Solve on ever finer meshes until the error estimate is within `tolerance` × `claim.unit`."""
     family = MeshFamily(claim, market, timeline, highest_factor)
     scales = [scale for scale in SCALES if scale >= FIRST_SCALE[family.n_axes]]
-    node_bytes = 4 * min(claim.n_quantities, 2)
+    allowed = tolerance * claim.unit
+
+    def surface_bytes(scale: int) -> int:
+        return 4 * min(claim.n_quantities, 2) * family.n_nodes(scale) * (timeline or family.mesh(scale)).times.size
+
+    if keep and surface_bytes(scales[0]) > MOST_SURFACE_BYTES:
+        raise InputError(
+            f"The surface would take {surface_bytes(scales[0]) / 2**30:.0f} GB. "
+            "Lower simulation.steps_per_year, or a strategy's per_year."
+        )
     results: list[Floats] = []
-    for level, scale in enumerate(scales):
+    retries = 2
+    while True:
+        scale = scales[len(results)]
         mesh = family.mesh(scale)
-        n_bytes = node_bytes * family.n_nodes(scale) * (timeline or mesh).times.size
-        if keep and level == 0 and n_bytes > MOST_SURFACE_BYTES:
-            raise InputError(
-                f"The surface would take {n_bytes / 2**30:.0f} GB. Lower simulation.steps_per_year, or a strategy's per_year."
-            )
-        solution = solve(claim, market, mesh, timeline, keep and (level == 0 or n_bytes <= SURFACE_BYTES))
-        if solution.surface or level == 0:
+        solution = solve(claim, market, mesh, timeline, keep and (not results or surface_bytes(scale) <= SURFACE_BYTES))
+        if solution.surface or not results:
             kept = solution
         results.append(solution.today)
         if not np.isfinite(solution.today).all():
             raise FloatingPointError("the solver's values are not finite")
-        if level >= 2:
-            error = _error([result[:, 0] for result in results], scales)
-            if error <= tolerance * claim.unit or scale == scales[-1] or family.work(scales[level + 1]) > MOST_WORK:
-                break
-            if surface_only and n_bytes * family.n_nodes(scales[level + 1]) / family.n_nodes(scale) > SURFACE_BYTES:
-                break
+        if len(results) < 3:
+            continue
+        levels = [result[:, 0] for result in results]
+        error, changes = _error(levels, scales), np.abs(np.diff(levels, axis=0)).max(axis=1)
+        if retries and changes[-1] > max(4 * changes[:-1].max(), allowed):  # moving apart: the steps are too long
+            retries, results = retries - 1, []
+            family.halve_steps()
+            continue
+        if error <= allowed or scale == scales[-1] or family.work(scales[len(results)]) > MOST_WORK:
+            break
+        if surface_only and surface_bytes(scales[len(results)]) > SURFACE_BYTES:
+            break
     today = solution.today if solution.leaves_today else extrapolate(results[-3], results[-1], 2)
     if claim.maximises:  # extrapolating beside the boundary can undershoot it
         today[:, 0] += max(claim.exit_value(0.0, np.array([claim.spot]))[0] - today[0, 0], 0.0)

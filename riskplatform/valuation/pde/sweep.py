@@ -39,8 +39,8 @@ class _Sweep:
         self.obstructed = timeline is None and claim.maximises
         self.absorbing = timeline is None and claim.barrier is not None
         self.held = accounts >= (claim.barrier or 0) if self.absorbing else np.zeros(accounts.size, dtype=bool)
-        self.exit_node = OPTIMAL if self.obstructed else int(self.held.argmax()) if self.absorbing else NEVER
-        self.stepper = Stepper(market, mesh)
+        exit_node = OPTIMAL if self.obstructed else int(self.held.argmax()) if self.absorbing else NEVER
+        self.stepper = Stepper(market, mesh, exit_node)
 
         self.values = np.empty((claim.n_quantities, mesh.rates.size * mesh.factors.size, accounts.size))
         self.values[:] = _smoothed_payoff(claim, accounts)
@@ -65,7 +65,7 @@ class _Sweep:
             if jumps[date + 1]:
                 self._restart(end)
             exit_value = claim.exit_value(start, mesh.accounts)
-            self.stepper.step(self.values, self.push, start, end, flows, exit_value, self.exit_node, end == times[-1])
+            self.stepper.step(self.values, self.push, start, end, flows, exit_value, damped=end == times[-1])
             if kept[date]:
                 slices[:, slot[date]] = np.einsum("oq,qrfa->orfa", self.outputs, self.cube) if mixes else self.cube
             if date and decides[date]:
