@@ -99,7 +99,7 @@ else:
                 raise InputError(explain(error, f"{cls.__name__}.")) from None
 
 
-class Parameters(BaseModel, metaclass=_Checked):  # type: ignore[metaclass]
+class Parameters(BaseModel, metaclass=_Checked):
     """An immutable, keyword-only object whose fields are the keys of one table of a study."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)

@@ -33,10 +33,14 @@ class Situation:
         return self.contract.benefit_base(self.time)
 
     @cached_property
-    def surrender_value(self) -> Floats:
-        return self.account - self.contract.surrender_charge(self.time, self.account)
+    def surrender_charge(self) -> Floats:
+        return self.contract.surrender_charge(self.time, self.account)
 
-    @cached_property
+    @property
+    def surrender_value(self) -> Floats:
+        return self.account - self.surrender_charge
+
+    @property
     def continuation_value(self) -> Floats:
         """The value of staying now and following the same behaviour afterwards."""
         return self.account + self._excess()

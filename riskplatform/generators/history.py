@@ -1,6 +1,7 @@
 """Real index closes, replayed as one contract sold each month."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -49,11 +50,11 @@ class History(World):
 class _Replay(Scenarios):
     def __init__(self, history: History, market: Market, times: Floats) -> None:
         self._market, self._times, self._dividend_yield = market, times, history.dividend_yield
-        keys = {"date_order": history.date_order, "order_key": "real_world.date_order"}
-        self._index = read_series(history.index, INDEX_COLUMNS, history.index_column, "real_world.index_column", **keys)
+        read = partial(read_series, date_order=history.date_order, order_key="real_world.date_order")
+        self._index = read(history.index, INDEX_COLUMNS, history.index_column, "real_world.index_column")
         files, notes = [self._index], []
         if history.vix:
-            quoted = read_series(history.vix, VIX_COLUMNS, history.vix_column, "real_world.vix_column", **keys)
+            quoted = read(history.vix, VIX_COLUMNS, history.vix_column, "real_world.vix_column")
             self._vix = quoted.with_values(quoted.values / _vix_divisor(quoted, history.vix_unit))
             files.append(self._vix)
         else:
@@ -92,7 +93,9 @@ def _monthly_starts(files: list[Series], term_days: int, term: float) -> Integer
             f"The history is too short for contract.maturity, which is {term:g} years: {spans}. "
             "Shorten the maturity, or give a longer history."
         )
-    return days[np.unique(days.astype("datetime64[D]").astype("datetime64[M]"), return_index=True)[1]]
+    months = days.astype("datetime64[D]").astype("datetime64[M]")
+    starts: Integers = days[np.unique(months, return_index=True)[1]]
+    return starts
 
 
 def _vix_divisor(vix: Series, unit: str | None) -> float:

@@ -24,6 +24,31 @@ class SquareRootStep(NamedTuple):
     premium_per_variance: float
 
 
+class RateStep(NamedTuple):
+    """The constants of one step of the short rate's deviation x, given its normal shock z."""
+
+    memory: float
+    sd: float
+    """The next x is memory·x + sd·z."""
+    known: float
+    span: float
+    loading: float
+    """The log discount factor changes by known − span·x − loading·z."""
+    link: float
+    """The correlation of z with the index's own shock."""
+
+
+@kernel
+def rate_step(step: RateStep, deviation: Floats, shocks: Floats, out: Floats) -> None:
+    """Write the next deviation and the log discount into `out`, and mix the last shock into the first."""
+    own, last = math.sqrt(1 - step.link**2), shocks[-1]
+    for path in range(deviation.size):
+        out[0, path] = step.memory * deviation[path] + step.sd * last[path]
+        out[1, path] = step.known - step.span * deviation[path] - step.loading * last[path]
+    for path in range(deviation.size):
+        shocks[0, path] = own * shocks[0, path] + step.link * last[path]
+
+
 @kernel
 def square_root_step(step: SquareRootStep, variance: Floats, shocks: Floats, out: Floats) -> None:
     """Andersen's quadratic-exponential step, with his martingale correction.

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from riskplatform.generators.equity import equity_scheme
+from riskplatform.generators.kernels import RateStep, rate_step
 from riskplatform.generators.source import Scenarios, World
 from riskplatform.markets import Market, MarketState, Rates
 from riskplatform.numerics.arrays import Floats
@@ -46,32 +47,36 @@ class _ModelPaths(Scenarios):
         shocks = np.empty((scheme.n_shocks + rates.stochastic, block.size))
         # Rates are uncorrelated with the factor, so they act on the part of the index's shock that it leaves.
         unexplained = math.sqrt(1 - market.correlations()[0, 1] ** 2)
-        link = min(max(rates.rho / unexplained, -1), 1) if unexplained else 0.0
+        link = min(max(rates.rho / unexplained, -1.0), 1.0) if unexplained else 0.0
 
         discounted_index, discount = np.ones((1, block.size)), np.ones(block.size)
         factor, deviation = np.full(block.size, market.factor_today), np.zeros(block.size)
-        yield MarketState(0.0, discounted_index, discount, market.vix(factor), factor, deviation)
+        yield MarketState(0.0, discounted_index.copy(), discount, market.vix(factor), factor, deviation)
         for start, end in pairwise(self._times.tolist()):
             n_steps = max(math.ceil((end - start) / scheme.longest_step - 1e-9), 1)
+            known = rates.accrued(start) - rates.accrued(end)
+            if not rates.stochastic:
+                discount = discount * math.exp(known)
             for _ in range(n_steps):
                 fill_normals(stream, shocks)
                 if rates.stochastic:
-                    deviation, discount = _rate_step(rates, (end - start) / n_steps, deviation, discount, shocks[-1])
-                    shocks[0] *= math.sqrt(1 - link**2)
-                    shocks[0] += link * shocks[-1]
+                    out = np.empty((2, block.size))
+                    rate_step(_rate_step(rates, (end - start) / n_steps, known / n_steps, link), deviation, shocks, out)
+                    deviation, discount = out[0], discount * np.exp(out[1], out=out[1])
                 factor, growth = scheme.step((end - start) / n_steps, factor, shocks)
-                discounted_index = discounted_index * growth
-            discount = discount * math.exp(rates.accrued(start) - rates.accrued(end))
-            index = discounted_index / discount * math.exp(self._premium * end)
+                discounted_index *= growth
+            index = discounted_index / discount
+            if self._premium:
+                index *= math.exp(self._premium * end)
             yield MarketState(end, index, discount, market.vix(factor), factor, deviation)
 
 
-def _rate_step(rates: Rates, dt: float, deviation: Floats, discount: Floats, shock: Floats) -> tuple[Floats, Floats]:
-    """The rate's deviation, drawn exactly, and the discount factor's expectation given both ends of the step.
+def _rate_step(rates: Rates, dt: float, known: float, link: float) -> RateStep:
+    """The deviation is drawn exactly, and the discount factor is its expectation given both ends of the step.
 
     Discounted bond prices are therefore exact martingales, at the cost of one normal.
     """
     sd, span = rates.deviation_sd(dt), decayed(rates.kappa, dt)
-    loading = (rates.sigma * span) ** 2 / 2 / sd
-    accrual = (rates.accrual_variance(dt) - loading**2) / 2 - span * deviation - loading * shock
-    return math.exp(-rates.kappa * dt) * deviation + sd * shock, discount * np.exp(accrual)
+    loading = (rates.sigma * span) ** 2 / 2 / sd if sd else 0.0
+    convexity = (rates.accrual_variance(dt) - loading**2) / 2
+    return RateStep(math.exp(-rates.kappa * dt), sd, known + convexity, span, loading, link)

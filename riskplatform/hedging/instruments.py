@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
@@ -18,9 +17,6 @@ INDEX, FACTOR, RATE = range(3)
 class Instrument(ABC):
     """A traded claim with no interim payments. Equal instruments are quoted once, so make it a frozen dataclass."""
 
-    risks: ClassVar[tuple[int, ...]] = (INDEX, FACTOR, RATE)
-    """Those to which its price responds."""
-
     @abstractmethod
     def quote(self, market: Market, state: MarketState, slopes: Floats) -> Floats:
         """Return the price on each path, and write its slopes into the zeroed rows of `slopes` (risk, path)."""
@@ -29,8 +25,6 @@ class Instrument(ABC):
 @dataclass(frozen=True)
 class Index(Instrument):
     """The total-return index."""
-
-    risks = (INDEX,)
 
     def quote(self, market: Market, state: MarketState, slopes: Floats) -> Floats:
         price: Floats = state.index[0]
@@ -43,7 +37,6 @@ class Bond(Instrument):
     """A zero-coupon bond."""
 
     maturity: float
-    risks = (RATE,)
 
     def quote(self, market: Market, state: MarketState, slopes: Floats) -> Floats:
         rates = market.rates
@@ -67,15 +60,11 @@ class Quotes:
     def least_variance(self, exposure: Floats) -> Floats:
         """The holdings (instrument, path) that leave `exposure` (risk, path) the least instantaneous variance."""
         holdings = np.empty_like(self.discounted)
-        kernels.apply_ratios(self._ratios, exposure, holdings)
+        work = np.empty((len(holdings), len(holdings) + 1, kernels.TILE))
+        kernels.regress(self.slopes, exposure, self._volatilities, self.market.correlations(), work, holdings)
         return holdings
 
     @cached_property
-    def _ratios(self) -> Floats:
-        # A variance of exactly zero is left at once, so the hedge is that of the limit from above.
-        volatilities = self.market.volatilities(np.where(self.state.factor == 0, 1e-8, self.state.factor))
-        n_instruments, n_risks, _ = self.slopes.shape
-        ratios, work = np.empty_like(self.slopes), np.empty((n_instruments, n_instruments + n_risks + 1, kernels.TILE))
-        exposed = np.array([[risk in each.risks for risk in range(n_risks)] for each in self.instruments])
-        kernels.regress(self.slopes, exposed, volatilities, self.market.correlations(), work, ratios)
-        return ratios
+    def _volatilities(self) -> Floats:
+        # A variance of exactly zero is left at once, so the hedge there is the limit from above.
+        return self.market.volatilities(self.state.factor + 1e-14)

@@ -1,6 +1,8 @@
 """Hedge ratios and gains on a block of paths."""
 
-from riskplatform.numerics.arrays import Flags, Floats, kernel
+import numpy as np
+
+from riskplatform.numerics.arrays import Floats, kernel
 
 TILE = 256
 """Paths eliminated together, few enough to stay in the first-level cache."""
@@ -10,72 +12,54 @@ REDUNDANT = 1e-10
 
 
 @kernel
+def _covary(left: Floats, right: Floats, volatilities: Floats, correlations: Floats, start: int, out: Floats) -> None:
+    """The instantaneous covariance of two sets of slopes (risk, path), for the paths from `start`."""
+    c01, c02, c12 = correlations[0, 1], correlations[0, 2], correlations[1, 2]
+    for p in range(out.size):
+        path = np.uint64(start + p)  # unsigned, or numba's wraparound stops the loop from vectorising
+        v0, v1, v2 = volatilities[0, path], volatilities[1, path], volatilities[2, path]
+        l0, l1, l2 = left[0, path] * v0, left[1, path] * v1, left[2, path] * v2
+        r0, r1, r2 = right[0, path] * v0, right[1, path] * v1, right[2, path] * v2
+        out[p] = l0 * (r0 + c01 * r1 + c02 * r2) + l1 * (r1 + c01 * r0 + c12 * r2) + l2 * (r2 + c02 * r0 + c12 * r1)
+
+
+@kernel
 def regress(
-    slopes: Floats, exposed: Flags, volatilities: Floats, correlations: Floats, work: Floats, out: Floats
+    slopes: Floats, exposure: Floats, volatilities: Floats, correlations: Floats, work: Floats, out: Floats
 ) -> None:
-    """On each path solve (A Σ Aᵀ) out = A Σ, where A is `slopes` (instrument, risk) and Σ the risks' covariance.
+    """On each path, regress `exposure` (risk) on the instruments' `slopes` (instrument, risk), into `out`.
 
-    `exposed` marks the rows of `slopes` that are not zero, and `work` is (instrument, instrument + risk + 1, TILE).
-    Paths are the inner loop, so that every pass vectorises.
+    `work` is (instrument, instrument + 1, TILE) and holds the normal equations. Paths are the inner loop throughout.
     """
-    n_instruments, n_risks, n_paths = slopes.shape
-    last = n_instruments + n_risks
+    n, _, n_paths = slopes.shape
     for start in range(0, n_paths, TILE):
-        width, tile = min(TILE, n_paths - start), slice(start, start + TILE)
-        for i in range(n_instruments):
-            for column in range(last):
-                for p in range(TILE):
-                    work[i, column, p] = 0.0
-        for i in range(n_instruments):
-            for k in range(n_risks):
-                slope, volatility = slopes[i, k][tile], volatilities[k][tile]
-                for j in range(n_risks if exposed[i, k] else 0):
-                    covariance, scale, correlation = (
-                        work[i, n_instruments + j],
-                        volatilities[j][tile],
-                        correlations[j, k],
-                    )
+        width = min(TILE, n_paths - start)
+        for i in range(n):
+            for j in range(i, n + 1):
+                other = slopes[j] if j < n else exposure
+                _covary(slopes[i], other, volatilities, correlations, start, work[i, j][:width])
+        for i in range(n):  # LDLᵀ on the upper triangle, keeping inverse pivots; semi-definite, so no row swaps
+            solved = out[i][start : start + width]
+            for p in range(width):
+                solved[p] = REDUNDANT * work[i, i, p]
+            for k in range(i):
+                for j in range(i, n + 1):
                     for p in range(width):
-                        covariance[p] += correlation * slope[p] * volatility[p] * scale[p]
-            for other in range(n_instruments):
-                for j in range(n_risks):
-                    gram, covariance, slope = work[i, other], work[i, n_instruments + j], slopes[other, j][tile]
-                    for p in range(width if exposed[other, j] else 0):
-                        gram[p] += covariance[p] * slope[p]
+                        work[i, j, p] -= work[k, i, p] * work[k, k, p] * work[k, j, p]
             for p in range(width):
-                work[i, last, p] = REDUNDANT * work[i, i, p]
-        for i in range(n_instruments):  # Gauss–Jordan; the matrix is positive semi-definite, so no row swaps
-            pivot, least = work[i, i], work[i, last]
+                work[i, i, p] = 1 / work[i, i, p] if work[i, i, p] > solved[p] else 0.0
+        for i in range(n - 1, -1, -1):
+            solved = out[i][start : start + width]
             for p in range(width):
-                pivot[p] = 1 / pivot[p] if pivot[p] > least[p] else 0.0
-            for column in range(i + 1, last):
-                row = work[i, column]
+                solved[p] = work[i, n, p] * work[i, i, p]
+            for k in range(i):
                 for p in range(width):
-                    row[p] *= pivot[p]
-                for other in range(n_instruments):
-                    target, multiplier = work[other, column], work[other, i]
-                    for p in range(width if other != i else 0):
-                        target[p] -= multiplier[p] * row[p]
-        for i in range(n_instruments):
-            for j in range(n_risks):
-                ratio, solved = out[i, j][tile], work[i, n_instruments + j]
-                for p in range(width):
-                    ratio[p] = solved[p]
+                    work[k, n, p] -= work[k, i, p] * solved[p]
 
 
 @kernel
-def add_products(left: Floats, right: Floats, total: Floats) -> None:
-    """total += Σ left[row] × right[row]."""
-    for row in range(left.shape[0]):
-        for path in range(total.size):
-            total[path] += left[row, path] * right[row, path]
-
-
-@kernel
-def apply_ratios(ratios: Floats, exposure: Floats, out: Floats) -> None:
-    """out[instrument] = Σ ratios[instrument, risk] × exposure[risk], over the three risks."""
-    for i in range(out.shape[0]):
-        for p in range(out.shape[1]):
-            out[i, p] = (
-                ratios[i, 0, p] * exposure[0, p] + ratios[i, 1, p] * exposure[1, p] + ratios[i, 2, p] * exposure[2, p]
-            )
+def mark(holdings: Floats, before: Floats, after: Floats, gain: Floats) -> None:
+    """gain = Σ holdings × (after − before), over the instruments."""
+    for i in range(holdings.shape[0]):
+        for p in range(gain.size):
+            gain[p] = (gain[p] if i else 0.0) + holdings[i, p] * (after[i, p] - before[i, p])

@@ -1,4 +1,4 @@
-"""One strategy's holdings and gains on a block of paths."""
+"""A strategy's holdings, and the gains that they bring a cohort."""
 
 import numpy as np
 
@@ -7,38 +7,47 @@ from riskplatform.hedging import kernels
 from riskplatform.hedging.instruments import Index, Instrument, Quotes
 from riskplatform.hedging.strategies import Strategy
 from riskplatform.numerics.arrays import Floats
+from riskplatform.projection import Cohort
+
+
+class Hedge:
+    """The holdings for one policy in force. A policy that leaves takes its hedge with it, even between rebalancings."""
+
+    def __init__(self, strategy: Strategy, instruments: tuple[Instrument, ...], n_paths: int) -> None:
+        self.strategy, self.instruments = strategy, instruments
+        self.holdings = np.zeros((len(instruments), n_paths))
+        self.gain = np.zeros(n_paths)
+        """In the last step, net of financing and discounted to today."""
+
+    def mark(self, before: Quotes, after: Quotes) -> None:
+        kernels.mark(self.holdings, before.discounted, after.discounted, self.gain)
+
+    def rebalance(self, exposure: Floats, quotes: Quotes) -> None:
+        holdings = np.ascontiguousarray(self.strategy.holdings(exposure, quotes), dtype=float)
+        if holdings.shape != self.holdings.shape:
+            raise InputError(
+                f"{type(self.strategy).__name__}.holdings returned shape {holdings.shape}, but it must have one row "
+                f"for each instrument and one column for each path: {self.holdings.shape}."
+            )
+        self.holdings = holdings
 
 
 class Position:
-    def __init__(self, strategy: Strategy, instruments: tuple[Instrument, ...], n_paths: int) -> None:
-        self._strategy, self.instruments = strategy, instruments
-        self._holdings = np.zeros((len(instruments), n_paths))
-        self._covered = np.ones(n_paths)
-        """The weight in force when the holdings were last set."""
-        self.gains = np.zeros(n_paths)
+    """One hedge, held for the policies in force of one cohort."""
+
+    def __init__(self, hedge: Hedge, cohort: Cohort) -> None:
+        self.hedge, self.cohort = hedge, cohort
+        self.gains = np.zeros_like(cohort.cash)
         """Net of financing and costs, discounted to today."""
+        self._index_units = np.zeros_like(cohort.cash)
 
-    def mark(self, moves: Floats) -> None:
-        """Book the instruments' changes in discounted price since the last date."""
-        kernels.add_products(self._holdings, moves, self.gains)
+    def book_gain(self) -> None:
+        self.cohort.accrue(self.hedge.gain, self.gains)
 
-    def rebalance(self, exposure: Floats, in_force: Floats, quotes: Quotes) -> None:
-        holdings = np.ascontiguousarray(self._strategy.holdings(exposure, quotes), dtype=float)
-        if holdings.shape != self._holdings.shape:
-            raise InputError(
-                f"{type(self._strategy).__name__}.holdings returned shape {holdings.shape}, but it must have one row "
-                f"for each instrument and one column for each path: {self._holdings.shape}."
-            )
-        self._trade(holdings, in_force, quotes)
-
-    def release(self, in_force: Floats, quotes: Quotes) -> None:
-        """Close the hedge of the policies that have left since it was set, and leave the rest alone."""
-        remaining = np.divide(in_force, self._covered, out=np.zeros_like(in_force), where=self._covered > 0)
-        self._trade(self._holdings * remaining, in_force, quotes)
-
-    def _trade(self, holdings: Floats, in_force: Floats, quotes: Quotes) -> None:
-        if self._strategy.cost and Index() in self.instruments:
-            row = self.instruments.index(Index())
-            self.gains -= self._strategy.cost * np.abs(holdings[row] - self._holdings[row]) * quotes.discounted[row]
-        self._holdings = holdings
-        self._covered[:] = in_force
+    def pay_costs(self, quotes: Quotes) -> None:
+        hedge = self.hedge
+        if hedge.strategy.cost and Index() in hedge.instruments:
+            row = hedge.instruments.index(Index())
+            units = hedge.holdings[row] * self.cohort.in_force
+            self.gains -= hedge.strategy.cost * np.abs(units - self._index_units) * quotes.discounted[row]
+            self._index_units = units

@@ -2,25 +2,26 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
 from riskplatform.contracts import Contract
 from riskplatform.generators import Scenarios
-from riskplatform.hedging.instruments import Quotes
-from riskplatform.hedging.position import Position
+from riskplatform.hedging.instruments import Instrument, Quotes
+from riskplatform.hedging.position import Hedge, Position
 from riskplatform.hedging.strategies import Strategy
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import Block
 from riskplatform.numerics.timeline import Timeline, among, regular_dates
-from riskplatform.projection import Projection
+from riskplatform.projection import Accounts, Cohort
 from riskplatform.surface import Slice, Surface
 
 FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-FAN_DATES = 40
+FAN_DATES = 30
+FAN_PATHS = 10_000
+"""The fan is drawn from the first paths alone, so that memory does not grow with paths × dates."""
 
 
 @dataclass(frozen=True)
@@ -61,58 +62,88 @@ class Simulator:
         return np.unique(np.linspace(0, self.timeline.times.size - 1, FAN_DATES + 1).round().astype(np.int64))
 
     def run(self, block: Block, on_date: Callable[[], None] = lambda: None) -> Outcome:
-        times, names = self.timeline.times, list(self.behaviours)
-        decides = among(times, self.timeline.decisions)
-        rebalances = [
-            among(times, regular_dates(times[-1], strategy.per_year)) if strategy.per_year else decides
-            for strategy in self.strategies
-        ]
-        traded = [strategy.instruments(self.market, float(times[-1])) for strategy in self.strategies]
-        books = [Projection(self.contract, behaviour, block.size) for behaviour in self.behaviours.values()]
-        desks = [[Position(*pair, block.size) for pair in zip(self.strategies, traded, strict=True)] for _ in books]
-        exits, fan = np.zeros((len(books), times.size)), []
-        fan_dates = set(self.fan_dates.tolist()) if block.start == 0 else set()
-
-        previous: MarketState | None = None
-        quotes: dict[object, Quotes] = {}
+        run = _BlockRun(self, block.size)
+        fan_dates, fan = set(self.fan_dates.tolist()) if block.start == 0 else set(), []
         for date, state in enumerate(self.scenarios.states(block)):
-            before, quotes = quotes, {each: Quotes(each, self.market, state) for each in traded if each}
-            moves = {each: quotes[each].discounted - before[each].discounted for each in before}
-            slices = {
-                name: Slice(surface, date, state.factor, state.rate_deviation)
-                for name, surface in self.surfaces.items()
-            }
-            for row, (name, book, desk) in enumerate(zip(names, books, desks, strict=True)):
-                if previous:
-                    book.advance(previous, state)
-                if date == times.size - 1:
-                    book.mature(state)
-                elif decides[date]:
-                    exits[row, date] = book.decide(state, self.timeline.since_decision(state.time), slices.get(name))
-                exposure = cache(book.exposure)
-                for position, due, assumed in zip(desk, rebalances, self.assumed[name], strict=True):
-                    if position.instruments:
-                        if previous:
-                            position.mark(moves[position.instruments])
-                        if due[date]:
-                            position.rebalance(
-                                exposure(slices[assumed])[1:], book.in_force, quotes[position.instruments]
-                            )
-                        elif exits[row, date] or date == times.size - 1:
-                            position.release(book.in_force, quotes[position.instruments])
-                    if date in fan_dates:
-                        marked = book.cash + position.gains - state.discount * exposure(slices[assumed])[0]
-                        fan.append(np.quantile(marked, FAN_LEVELS))
-            previous = state
+            run.step(date, state)
+            if date in fan_dates:
+                fan.append(np.quantile(run.marked_pnl()[..., :FAN_PATHS], FAN_LEVELS, axis=-1))
             on_date()
-
+        records = np.array([cohort.surrender_record for cohort in run.cohorts.values()])
         return Outcome(
-            pnl=np.array(
-                [[book.cash + position.gains for position in desk] for book, desk in zip(books, desks, strict=True)]
-            ),
-            unhedged=np.array([book.cash for book in books]),
-            surrendered=np.array([book.surrendered for book in books]),
-            surrender_time=np.array([book.surrender_time for book in books]),
-            exits=exits,
-            fan=np.reshape(fan, (-1, len(books), len(traded), len(FAN_LEVELS))).transpose(1, 2, 0, 3) if fan else None,
+            pnl=run.marked_pnl(),
+            unhedged=np.array([cohort.cash for cohort in run.cohorts.values()]),
+            surrendered=records[:, 0],
+            surrender_time=records[:, 1],
+            exits=run.exits,
+            fan=np.transpose(fan, (2, 3, 0, 1)) if fan else None,
         )
+
+
+class _BlockRun:
+    """The state of one block. The market is drawn, the accounts grown and each surface read once for all cells."""
+
+    def __init__(self, simulator: Simulator, n_paths: int) -> None:
+        self._simulator, times = simulator, simulator.timeline.times
+        self._decides = among(times, simulator.timeline.decisions)
+        self._rebalances = [
+            among(times, regular_dates(times[-1], strategy.per_year)) if strategy.per_year else self._decides
+            for strategy in simulator.strategies
+        ]
+        self._accounts = Accounts(simulator.contract, n_paths)
+        self.cohorts = {name: Cohort(self._accounts, behaviour) for name, behaviour in simulator.behaviours.items()}
+        self.exits = np.zeros((len(self.cohorts), times.size))
+
+        self._hedges: dict[tuple[int, str], Hedge] = {}
+        """By strategy and assumed behaviour."""
+        self._cells: list[tuple[str, Position]] = []
+        for name, cohort in self.cohorts.items():
+            for column, (strategy, assumed) in enumerate(
+                zip(simulator.strategies, simulator.assumed[name], strict=True)
+            ):
+                hedge = Hedge(strategy, strategy.instruments(simulator.market, float(times[-1])), n_paths)
+                self._cells.append((assumed, Position(self._hedges.setdefault((column, assumed), hedge), cohort)))
+        self._hedges = {key: hedge for key, hedge in self._hedges.items() if hedge.instruments}
+        self._positions = [position for _, position in self._cells if position.hedge.instruments]
+        self._quotes: dict[tuple[Instrument, ...], Quotes] = {}
+        self._state: MarketState
+
+    def step(self, date: int, state: MarketState) -> None:
+        """Settle the step that ends on this date, let policyholders decide, then trade."""
+        simulator = self._simulator
+        traded = {hedge.instruments for hedge in self._hedges.values()}
+        quotes = {instruments: Quotes(instruments, simulator.market, state) for instruments in traded}
+        if date:
+            self._accounts.advance(self._state, state)
+            for cohort in self.cohorts.values():
+                cohort.collect_fees()
+            for hedge in self._hedges.values():
+                hedge.mark(self._quotes[hedge.instruments], quotes[hedge.instruments])
+            for position in self._positions:
+                position.book_gain()
+        self._state, self._quotes = state, quotes
+        self._slices = {
+            name: Slice(surface, date, state.factor, state.rate_deviation)
+            for name, surface in simulator.surfaces.items()
+        }
+
+        for row, (name, cohort) in enumerate(self.cohorts.items()):
+            if date == self._decides.size - 1:
+                cohort.mature(state)
+            elif self._decides[date]:
+                elapsed = simulator.timeline.since_decision(state.time)
+                self.exits[row, date] = cohort.decide(state, elapsed, self._slices.get(name))
+
+        for (column, assumed), hedge in self._hedges.items():
+            if self._rebalances[column][date]:
+                hedge.rebalance(self._accounts.exposure(self._slices[assumed])[1:], quotes[hedge.instruments])
+        for position in self._positions:
+            position.pay_costs(quotes[position.hedge.instruments])
+
+    def marked_pnl(self) -> Floats:
+        """(behaviour, strategy, path): P&L so far, less the assumed liability of the policies in force."""
+        marked = []
+        for assumed, position in self._cells:
+            liability = position.cohort.in_force * self._accounts.exposure(self._slices[assumed])[0]
+            marked.append(position.cohort.cash + position.gains - self._state.discount * liability)
+        return np.reshape(marked, (len(self.cohorts), len(self._simulator.strategies), -1))

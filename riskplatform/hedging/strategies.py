@@ -29,7 +29,10 @@ class Strategy(Parameters):
 
     @abstractmethod
     def holdings(self, exposure: Floats, quotes: Quotes) -> Floats:
-        """Units (instrument, path) to hold, given the liability's slopes by log index, factor and short rate."""
+        """Units (instrument, path) to hold for one policy.
+
+        `exposure` holds the liability's slopes by log index, factor and short rate. It is shared, so do not change it.
+        """
 
 
 class Unhedged(Strategy):

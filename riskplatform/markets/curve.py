@@ -1,6 +1,7 @@
 """Today's yield curve."""
 
 from bisect import bisect_left
+from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Self
 
@@ -27,6 +28,7 @@ class Curve(Parameters):
         return self
 
     @classmethod
+    @lru_cache(maxsize=64)
     def flat(cls, rate: float) -> Self:
         return cls(terms=(1.0,), rates=(rate,))
 

@@ -76,5 +76,5 @@ class Heston(Market, Factor):
         bend = self.sigma**2 * limit * span / 2
         small = np.abs(bend) < 1e-5
         log_ratio = np.where(small, 1 - bend / 2 + bend**2 / 3, np.log(1 + bend) / np.where(small, 1, bend))
-        moment: Complexes = self.kappa * self.theta * limit * (term - span * log_ratio)
-        return moment + self.v0 * source * span / (1 + bend)
+        moment = self.kappa * self.theta * limit * (term - span * log_ratio)
+        return np.asarray(moment + self.v0 * source * span / (1 + bend), dtype=complex)

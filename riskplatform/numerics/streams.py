@@ -6,8 +6,8 @@ import numpy as np
 
 from riskplatform.numerics.arrays import Floats, kernel
 
-BLOCK_PATHS = 12_500
-"""Few enough that a step's arrays stay in cache; round path counts divide into equal blocks."""
+BLOCK_PATHS = 25_000
+"""Enough that threads seldom meet at the GIL, and few enough that a step's arrays stay in cache."""
 
 
 @dataclass(frozen=True)

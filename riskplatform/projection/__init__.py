@@ -1,5 +1,6 @@
 """Contracts carried forward along paths: account, decrements, cash flows and exposures."""
 
-from riskplatform.projection.policies import Projection
+from riskplatform.projection.accounts import Accounts
+from riskplatform.projection.cohort import Cohort
 
-__all__ = ["Projection"]
+__all__ = ["Accounts", "Cohort"]

@@ -21,8 +21,8 @@ class Period(NamedTuple):
 
 
 @kernel
-def grow(period: Period, in_force: Floats, account: Floats, cash: Floats) -> None:
-    """Carry the account over the step, and add the insurer's discounted fees to `cash`.
+def grow(period: Period, account: Floats, fees: Floats) -> None:
+    """Carry the account over the step, and write the insurer's discounted `fees`.
 
     Contributions and fixed fees fall half at each end, and an empty account pays no fee. Percentage fees are taken
     from the grown account at the end, which has the same present value as taking them continuously.
@@ -36,12 +36,27 @@ def grow(period: Period, in_force: Floats, account: Floats, cash: Floats) -> Non
         late = min(due, left)
         account[path] = left - late
         closing = grown * (earned if same_fee else period.earned[path]) + late
-        cash[path] += in_force[path] * (period.opening_discount[path] * early + period.closing_discount[path] * closing)
+        fees[path] = period.opening_discount[path] * early + period.closing_discount[path] * closing
 
 
 @kernel
-def weigh(reading: Floats, account: Floats, in_force: Floats, out: Floats) -> None:
-    """Turn a surface's reading for one policy into the liability in force and its exposures."""
-    for row in range(4):
-        for path in range(account.size):
-            out[row, path] = reading[row, path] * in_force[path] * (account[path] if row == 1 else 1.0)
+def add_product(left: Floats, right: Floats, total: Floats) -> None:
+    for path in range(total.size):
+        total[path] += left[path] * right[path]
+
+
+@kernel
+def surrender(
+    share: Floats, charge: Floats, discount: Floats, time: float, in_force: Floats, cash: Floats, record: Floats
+) -> float:
+    """Let `share` of the policies in force leave, and return the sum of the weights that do."""
+    total = 0.0
+    for path in range(share.size):
+        leaving = share[path] * in_force[path]
+        if leaving != 0:
+            in_force[path] -= leaving
+            cash[path] += leaving * charge[path] * discount[path]
+            record[0, path] += leaving
+            record[1, path] += leaving * time
+            total += leaving
+    return total

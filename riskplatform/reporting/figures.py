@@ -6,6 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Mapping
 from itertools import cycle
+from typing import Literal
 
 import matplotlib as mpl
 import numpy as np
@@ -22,7 +23,7 @@ from riskplatform.surface import SurrenderRegion
 WIDTH = 9.6
 GREY, INK, SHADE = "#7a7f87", "#1d2733", "#c9d6e6"
 HEDGE_COLOURS = ("#e69f00", "#0072b2", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
-DASHES = ("-", "--", ":", "-.")
+DASHES: tuple[Literal["-", "--", ":", "-."], ...] = ("-", "--", ":", "-.")
 STYLE = {
     "font.size": 9.5,
     "axes.titlesize": 10,
@@ -108,10 +109,10 @@ def regions(study: Study, by_behaviour: Mapping[str, SurrenderRegion]) -> Figure
         times = np.append(region.times, contract.maturity)
 
         def nodes(factor: float | None, region: SurrenderRegion = region) -> np.ndarray:
-            leaves = region.at_factor(factor)
-            return np.vstack([leaves, leaves[-1]]).T.astype(float)
+            inside = region.at_factor(factor)
+            return np.vstack([inside, inside[-1]]).T.astype(float)
 
-        axes.contourf(times, region.accounts, nodes(None), [0.5, 1.5], colors=[SHADE])
+        axes.contourf(times, region.accounts, nodes(None), [0, np.inf], colors=[SHADE])
         keys["surrenders" + (f" at today's volatility, {market.volatility_today:.0%}" if market.factor else "")] = (
             Patch(color=SHADE)
         )
@@ -119,16 +120,16 @@ def regions(study: Study, by_behaviour: Mapping[str, SurrenderRegion]) -> Figure
         others = [np.abs(volatilities - share * market.volatility_today).argmin() for share in (0.6, 1.4)]
         for node, dash in zip(others if market.factor else [], DASHES[1:], strict=False):
             outline = nodes(float(region.factors[node]))
-            if 0 < outline.mean() < 1:
+            if outline.min() < 0 < outline.max():
                 axes.contour(
-                    times, region.accounts, outline, [0.5], colors=[HEDGE_COLOURS[1]], linestyles=dash, linewidths=1
+                    times, region.accounts, outline, [0], colors=[HEDGE_COLOURS[1]], linestyles=dash, linewidths=1
                 )
                 keys[f"edge at {volatilities[node]:.0%} volatility"] = Line2D(
                     [], [], color=HEDGE_COLOURS[1], linestyle=dash
                 )
         (keys["guarantee"],) = axes.plot(times, [contract.benefit_base(time) for time in times], color=INK, linewidth=1)
 
-        leaves = region.at_factor()
+        leaves = region.at_factor() > 0
         lowest = region.accounts[leaves.argmax(axis=1)[leaves.any(axis=1)]]
         reference = max(contract.premium, contract.benefit_base(contract.maturity))
         top = min(max(1.6 * float(np.quantile(lowest, 0.9)) if lowest.size else 0, 2 * reference), region.accounts[-1])

@@ -88,7 +88,7 @@ def _write_tables(result: Result, folder: Path) -> None:
             result.path_table().write_parquet(file)
     elif isinstance(result, ValueResult):
         _write_csv(folder / "results.csv", [{k: v for k, v in result.figures().items() if not isinstance(v, list)}])
-        if (region := result.surrender_region) and region.at_factor().any():
+        if (region := result.surrender_region) and not region.is_empty:
             rows = [
                 {"time": time, "account_from": low, "account_to": None if math.isinf(high) else high}
                 for time in region.times.tolist()

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 import riskplatform
-from riskplatform.numerics.streams import BLOCK_PATHS
+from riskplatform.hedging.simulator import FAN_PATHS
 from riskplatform.reporting import figures, tables, wording
 from riskplatform.studies import FairFeeResult, HedgeResult, Result, ValueResult
 
@@ -41,7 +41,7 @@ def _image(draw: Callable[[], Figure]) -> str:
 def _hedge(result: HedgeResult) -> dict[str, Any]:
     study = result.study
     solved = {name: price.surrender_region for name, price in result.prices.items()}
-    regions = {name: region for name, region in solved.items() if region and region.at_factor().any()}
+    regions = {name: region for name, region in solved.items() if region and not region.is_empty}
     return {
         "finding": wording.hedge_finding(result),
         "comparison": tables.comparison(result, every_error=True),
@@ -50,7 +50,7 @@ def _hedge(result: HedgeResult) -> dict[str, Any]:
         "solved": tables.solved(result),
         "assumptions": tables.assumptions(study, (*VALUATION_TABLES, "strategies", "real_world", "simulation")),
         "decisions": wording.frequency(study.simulation.steps_per_year),
-        "fan_paths": min(result.paths, BLOCK_PATHS),
+        "fan_paths": min(result.paths, FAN_PATHS),
         "distributions": _image(lambda: figures.distributions(result)),
         "fans": _image(lambda: figures.fans(result)),
         "regions": _image(lambda: figures.regions(study, regions)) if regions else None,
@@ -61,7 +61,7 @@ def _hedge(result: HedgeResult) -> dict[str, Any]:
 
 def _value(result: ValueResult) -> dict[str, Any]:
     study, region = result.study, result.surrender_region
-    regions = {study.valuation.behaviour: region} if region and region.at_factor().any() else {}
+    regions = {study.valuation.behaviour: region} if region and not region.is_empty else {}
     return {
         "finding": wording.value_finding(result),
         "valuation": tables.valuation(result),

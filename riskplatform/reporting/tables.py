@@ -1,6 +1,6 @@
 """Tables of text, which the terminal and the report both show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from riskplatform.studies import FairFeeResult, HedgeResult, Study, ValueResult
 @dataclass(frozen=True)
 class Table:
     header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     numeric: range
     """The columns that hold numbers."""
     grouped: bool = False
@@ -60,7 +60,7 @@ def surrenders(result: HedgeResult) -> Table:
 
 
 def solved(result: HedgeResult) -> Table:
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (name, to_error(price.net_liability, price.error_estimate), f"{price.error_estimate:,.2g}", price.method)
         for name, price in result.prices.items()
     ]
@@ -69,7 +69,7 @@ def solved(result: HedgeResult) -> Table:
 
 def valuation(result: ValueResult) -> Table:
     study, error = result.study, result.error_estimate
-    rows: list[tuple[str, ...]] = [
+    rows = [
         ("Present value", to_error(result.value, error), to_error(result.net_liability, error)),
         ("Delta, per unit of account", number(result.delta, 4), number(result.net_delta, 4)),
         ("Gamma, per unit of account", f"{result.gamma:.3g}", ""),

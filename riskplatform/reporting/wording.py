@@ -58,7 +58,8 @@ def hedge_finding(result: HedgeResult) -> list[str]:
     sentence = (
         f"{'The best hedge' if len(hedges) > 1 else 'The hedge'}, “{best}”, rebalanced {frequency(strategy.per_year)}, "
     )
-    sentence += f"{'turns' if cell.cte[95].value < exposed.cte[95].value else 'does not help: it turns'} that into {tail(cell.cte[95].value)}"
+    verb = "turns" if cell.cte[95].value < exposed.cte[95].value else "does not help: it turns"
+    sentence += f"{verb} that into {tail(cell.cte[95].value)}"
     if cell.sd_reduction:
         change = cell.sd_reduction.value
         sentence += (
@@ -70,9 +71,10 @@ def hedge_finding(result: HedgeResult) -> list[str]:
     if others:
         worst = min(others, key=others.__getitem__)
         assuming = "" if strategy.assumes in (ACTUAL, worst) else f" while the hedge still assumes “{strategy.assumes}”"
+        effect = f"{'cuts' if others[worst] >= 0 else 'raises'} the standard deviation by {percent(abs(others[worst]))}"
         sentences.append(
-            f"If they behave as “{worst}” instead{assuming}, it {'cuts' if others[worst] >= 0 else 'raises'} the standard "
-            f"deviation by {percent(abs(others[worst]))}, and the worst 5% average {tail(cells[worst, best].cte[95].value)}."
+            f"If they behave as “{worst}” instead{assuming}, it {effect}, "
+            f"and the worst 5% average {tail(cells[worst, best].cte[95].value)}."
         )
     return sentences
 
@@ -83,7 +85,7 @@ def value_finding(result: ValueResult) -> list[str]:
         balance = "The fees and charges just pay for the guarantee."
     else:
         more = "more" if liability > 0 else "less"
-        balance = f"The guarantee costs the insurer {amount(abs(liability), study)} {more} than the fees and charges bring in."
+        balance = f"The guarantee costs {amount(abs(liability), study)} {more} than the fees and charges bring in."
     sentences = [
         f"The contract is worth {amount(result.value, study)} on a premium of {study.contract.premium:,.10g} "
         f"to a policyholder who behaves as “{study.valuation.behaviour}”.",

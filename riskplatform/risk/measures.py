@@ -20,7 +20,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class RiskProfile:
-    """The mean and sd are of P&L. VaR and CTE are of the loss, so larger is worse, and are keyed by level in percent."""
+    """The mean and sd are of P&L. VaR and CTE are of the loss, so larger is worse, keyed by level in percent."""
 
     mean: Estimate
     sd: Estimate
@@ -65,7 +65,8 @@ def sd_reduction(hedged: Floats, unhedged: Floats, independent: bool = True) -> 
 
 def _log_sd_influence(sample: Floats) -> Floats:
     squares = (sample - sample.mean()) ** 2
-    return squares / (2 * (squares.mean() or 1.0))
+    influence: Floats = squares / (2 * (squares.mean() or 1.0))
+    return influence
 
 
 def _rank(n: int, level: float) -> int:

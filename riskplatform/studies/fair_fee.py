@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -73,15 +72,17 @@ def run_fair_fee(study: Study, *, solve: str = FEE_RATE, progress: Progress | No
         search = _Search(study, solve)
         fair, error = search.solve()
         require_finite(fair, error)
-    if not search.touches:
-        run.check_tolerance(search.last)
+    if search.closing and not search.touches:
+        run.check_tolerance(search.closing)
     return FairFeeResult(
-        key=solve, fair=fair, error_estimate=error, touches=search.touches, engine=search.last.engine, **run.common()
+        key=solve, fair=fair, error_estimate=error, touches=search.touches, engine=search.engine, **run.common()
     )
 
 
 class _Search:
-    last: Price
+    engine: str
+    closing: Price | None = None
+    """The accurate price nearest a root that the net liability crosses."""
 
     def __init__(self, study: Study, key: str) -> None:
         if key.split(".")[0] not in ("contract", "market"):
@@ -104,29 +105,41 @@ class _Search:
 
     def solve(self) -> tuple[float, float]:
         """The root and its error."""
-        opening = self.price(self._trials[0], self._tolerance)
+        opening = self.price(self._trials[0], ROUGH)
+        if abs(opening.net_liability) <= 10 * opening.error_estimate:
+            opening = self.price(self._trials[0], self._tolerance)
         if abs(opening.net_liability) <= 1e-7 * self._unit:
             return self._trials[0], 0.0
-        for low, high in pairwise(self._trials):
-            if self._crossed(opening, high, ROUGH) and self._crossed(opening, high, min(self._tolerance, ROUGH / 10)):
-                return self._touching(low, high) if self.touches else self._crossing(low, high)
-            # A rough price near zero can have the wrong sign.
-            if abs(self.last.net_liability) < self.last.error_estimate and self._crossed(
-                opening, high, self._tolerance
-            ):
-                return self._touching(low, high) if self.touches else self._crossing(low, high)
+        low = self._trials[0]
+        for high in self._trials[1:]:
+            if self.touches and self._gap(high, ROUGH) == 0 and not self._guarantee_repays_premium(high):
+                return self._touching(high)
+            side = 1 if self.touches else self._side(high) * math.copysign(1, opening.net_liability)
+            if side < 0:
+                return self._crossing(low, high)
+            low = high if side else low
         best = min(self._trials, key=lambda trial: abs(self.price(trial, ROUGH).net_liability))
-        side, meaning = ("above", "costs more") if opening.net_liability > 0 else ("below", "costs less")
+        where, meaning = ("above", "costs more") if opening.net_liability > 0 else ("below", "costs less")
         raise NoFairFee(
-            f"No {self._key} is fair. From {self._trials[0]:g} to {self._trials[-1]:g} the net liability stays {side} "
+            f"No {self._key} is fair. From {self._trials[0]:g} to {self._trials[-1]:g} the net liability stays {where} "
             f"zero, and comes nearest at {best:g}, where it is {self.price(best, ROUGH).net_liability:.4g}: the "
             f"guarantee always {meaning} than the fees bring in. Change the guarantee, or solve for another key."
         )
 
-    def _crossed(self, opening: Price, trial: float, tolerance: float) -> bool:
-        if self.touches:
-            return self._gap(trial, tolerance) == 0
-        return self.price(trial, tolerance).net_liability * opening.net_liability <= 0
+    def _side(self, trial: float) -> float:
+        """The sign of the net liability, or zero within its error: one that only tends to zero has no root."""
+        for tolerance, margin in ((ROUGH, 3), (self._tolerance, 1)):
+            price = self.price(trial, tolerance)
+            if abs(price.net_liability) > margin * price.error_estimate:
+                return math.copysign(1, price.net_liability)
+        return 0
+
+    def _guarantee_repays_premium(self, trial: float) -> bool:
+        """If so, staying is always worth more than the premium, however little the grid can see of that."""
+        study = self._at(trial)
+        contract = study.contract
+        floor = float(contract.maturity_claim(np.zeros(()))) * study.market.rates.discount(contract.maturity)
+        return not contract.contributions and floor >= contract.premium
 
     def _crossing(self, low: float, high: float) -> tuple[float, float]:
         """Brent's method on rough prices, then Newton steps on accurate ones."""
@@ -143,7 +156,7 @@ class _Search:
         slope = (liability(right, ROUGH) - liability(left, ROUGH)) / (right - left)
         previous: tuple[float, float] | None = None
         for _ in range(12):
-            price = self.price(root, self._tolerance)
+            price = self.closing = self.price(root, self._tolerance)
             if previous and abs(previous[1] - price.net_liability) > 4 * price.error_estimate:
                 slope = (price.net_liability - previous[1]) / (root - previous[0])
             previous, step = (root, price.net_liability), price.net_liability / slope
@@ -152,7 +165,7 @@ class _Search:
                 break
         return root, price.error_estimate / abs(slope) + abs(step) / 10
 
-    def _touching(self, low: float, high: float) -> tuple[float, float]:
+    def _touching(self, high: float) -> tuple[float, float]:
         """Where the surrender boundary reaches the premium.
 
         By smooth pasting the value exceeds the premium by a multiple of the boundary's distance squared, so a
@@ -175,8 +188,9 @@ class _Search:
         if not (np.diff(gaps) < 0).all() or gaps[-1] == 0:  # a jump, as when a fee starts only above the premium
             return (trials[-1] + high) / 2, (high - trials[-1]) / 2
         cubic, quadratic = (float(np.polyfit(gaps[-n:], trials[-n:], n - 1)[-1]) for n in (4, 3))
-        from_grid = 4 * self.last.error_estimate / (2 * gaps[-1]) * (trials[-1] - trials[-2]) / (gaps[-2] - gaps[-1])
-        return max(cubic, low), abs(cubic - quadratic) + float(from_grid)
+        price_error = self.price(trials[-1], self._tolerance / 5).error_estimate
+        from_grid = 4 * price_error / (2 * gaps[-1]) * (trials[-1] - trials[-2]) / (gaps[-2] - gaps[-1])
+        return cubic, abs(cubic - quadratic) + float(from_grid)
 
     def _gap(self, trial: float, tolerance: float) -> float:
         """The root of what staying is worth over the premium."""
@@ -187,9 +201,10 @@ class _Search:
     def _price(self, trial: float, tolerance: float) -> Price:
         study = self._at(trial)
         problem = replace(study.problem(), tolerance=tolerance)
-        self.last = choose_engine(study.valuation.engine, problem).price(problem)
-        require_finite(self.last.net_liability)
-        return self.last
+        price = choose_engine(study.valuation.engine, problem).price(problem)
+        require_finite(price.net_liability)
+        self.engine = price.engine
+        return price
 
     def _at(self, trial: float) -> Study:
         study: Study = _with_key(self._study, self._key.split("."), trial, self._key)

@@ -140,6 +140,7 @@ def _thin_tails(n_paths: int) -> list[str]:
     levels = [f"{level:g}%" for level in LEVELS if n_paths * (1 - level / 100) < 1 - 1e-9]
     if not levels:
         return []
+    tails = ", ".join(levels)
     return [
-        f"With {n_paths} path(s), less than one lies in the tail at {', '.join(levels)}. VaR and CTE there are the worst outcome."
+        f"With {n_paths} path(s), the tail at {tails} holds less than one. VaR and CTE there are the worst outcome."
     ]

@@ -54,7 +54,7 @@ class Study(Parameters):
         if ACTUAL in self.behaviours:
             raise KeyProblem(f"behaviours.{ACTUAL}", "has a name that `assumes` reserves. Call it something else.")
         known = list(self.named_behaviours)
-        references = [("valuation.behaviour", self.valuation.behaviour, known)]
+        references: list[tuple[str, str | None, list[str]]] = [("valuation.behaviour", self.valuation.behaviour, known)]
         references += [
             (f"strategies.{name}.assumes", s.assumes, [*known, ACTUAL]) for name, s in self.strategies.items()
         ]

@@ -14,7 +14,7 @@ class Axis(NamedTuple):
     """Increasing nodes, with what is needed to difference along them and to find a point's cell at once."""
 
     nodes: Floats
-    slope: Floats
+    slope: Singles
     """First-derivative weights, (3, n)."""
     inverse_gaps: Floats
     guide: Integers
@@ -26,19 +26,21 @@ class Axis(NamedTuple):
 def differentiate(values: Singles, rate: Axis, factor: Axis, account: Axis, table: Singles) -> None:
     """Fill table[r, f, a] with the value and its slopes by account, factor and rate."""
     n_rates, n_factors, n_accounts = values.shape
+    slope = account.slope
     for r in range(n_rates):
         r_low, r_high = max(r - 1, 0), min(r + 1, n_rates - 1)
         for f in range(n_factors):
             f_low, f_high = max(f - 1, 0), min(f + 1, n_factors - 1)
+            down_f, up_f, down_r, up_r = factor.slope[0, f], factor.slope[2, f], rate.slope[0, r], rate.slope[2, r]
+            line, out = values[r, f], table[r, f]
             for a in range(n_accounts):
-                here = values[r, f, a]
-                left, right = values[r, f, max(a - 1, 0)] - here, values[r, f, min(a + 1, n_accounts - 1)] - here
-                table[r, f, a, 0] = here
-                table[r, f, a, 1] = account.slope[0, a] * left + account.slope[2, a] * right
-                left, right = values[r, f_low, a] - here, values[r, f_high, a] - here
-                table[r, f, a, 2] = factor.slope[0, f] * left + factor.slope[2, f] * right
-                left, right = values[r_low, f, a] - here, values[r_high, f, a] - here
-                table[r, f, a, 3] = rate.slope[0, r] * left + rate.slope[2, r] * right
+                here = out[a, 0] = line[a]
+                out[a, 2] = down_f * (values[r, f_low, a] - here) + up_f * (values[r, f_high, a] - here)
+                out[a, 3] = down_r * (values[r_low, f, a] - here) + up_r * (values[r_high, f, a] - here)
+            for a in range(n_accounts - 2):
+                here = line[a + 1]
+                out[a + 1, 1] = slope[0, a + 1] * (line[a] - here) + slope[2, a + 1] * (line[a + 2] - here)
+            out[0, 1], out[-1, 1] = slope[2, 0] * (line[1] - line[0]), slope[0, -1] * (line[-2] - line[-1])
 
 
 @kernel

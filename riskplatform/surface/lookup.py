@@ -28,7 +28,9 @@ def _axis(nodes: Floats) -> kernels.Axis:
     bins = np.linspace(0, 1, 4096)
     edges = (nodes[1:-1] - nodes[0]) / (nodes[1:-1] - nodes[0] + bend)
     inverse_gaps = 1 / np.diff(nodes) if nodes.size > 1 else np.zeros(1)
-    return kernels.Axis(nodes, first_derivative(nodes), inverse_gaps, np.searchsorted(edges, bins), bend)
+    return kernels.Axis(
+        nodes, first_derivative(nodes).astype(np.float32), inverse_gaps, np.searchsorted(edges, bins), bend
+    )
 
 
 @dataclass(frozen=True)

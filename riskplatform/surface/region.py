@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskplatform.numerics.arrays import Flags, Floats
+from riskplatform.numerics.arrays import Floats, Singles
 
 
 @dataclass(frozen=True)
 class SurrenderRegion:
-    """The nodes (time, factor, account) at which the policyholder leaves, with rates on their expected path.
+    """Where the policyholder leaves, over time, factor and account, with rates on their expected path.
 
     It has whatever shape the contract gives it: a half-line of accounts, a band, several pieces or nothing.
     """
@@ -17,16 +17,25 @@ class SurrenderRegion:
     times: Floats
     factors: Floats
     accounts: Floats
-    leaves: Flags
+    inside: Singles
+    """(time, factor, account): positive in the region, and crossing zero where its edge lies between nodes."""
     factor_today: float
 
-    def at_factor(self, factor: float | None = None) -> Flags:
-        """The region over (time, account) at the node nearest `factor`, by default today's."""
-        return self.leaves[:, np.abs(self.factors - (self.factor_today if factor is None else factor)).argmin()]
+    @property
+    def is_empty(self) -> bool:
+        """At today's factor."""
+        return not (self.at_factor() > 0).any()
+
+    def at_factor(self, factor: float | None = None) -> Singles:
+        """`inside` over (time, account) at the node nearest `factor`, by default today's."""
+        return self.inside[:, np.abs(self.factors - (self.factor_today if factor is None else factor)).argmin()]
 
     def intervals(self, time: float, factor: float | None = None) -> list[tuple[float, float]]:
         """The ranges of the account that surrender on the date nearest `time`, each end to within a grid cell."""
-        leaves = self.at_factor(factor)[np.abs(self.times - time).argmin()]
-        edges = np.flatnonzero(np.diff(leaves, prepend=False, append=False)).reshape(-1, 2)
-        highs = np.append(self.accounts[:-1], np.inf)
-        return [(float(self.accounts[first]), float(highs[after - 1])) for first, after in edges]
+        inside = self.at_factor(factor)[np.abs(self.times - time).argmin()].astype(float)
+        cells = np.flatnonzero(np.diff(inside > 0))
+        edges = self.accounts[cells] + np.diff(self.accounts)[cells] * inside[cells] / (
+            inside[cells] - inside[cells + 1]
+        )
+        ends = [*([0.0] if inside[0] > 0 else []), *edges.tolist(), *([np.inf] if inside[-1] > 0 else [])]
+        return list(zip(ends[::2], ends[1::2], strict=True))

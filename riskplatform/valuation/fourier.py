@@ -15,7 +15,7 @@ from riskplatform.numerics.quadrature import gauss_legendre
 def black_put(forward: float, strike: float, variance: float) -> Floats:
     """E[(strike − X)⁺] for lognormal X, then forward × its slope and forward² × its curvature by the forward."""
     if variance <= 0 or strike <= 0 or forward <= 0:
-        return np.array([strike - forward, -forward, 0.0]) * (strike > forward)
+        return np.array([strike - forward, -forward, 0.0]) if strike > forward else np.zeros(3)
     sd = math.sqrt(variance)
     d1 = (math.log(forward) - math.log(strike)) / sd + sd / 2
     in_shares, in_cash = (math.erfc(d / math.sqrt(2)) / 2 for d in (d1, d1 - sd))

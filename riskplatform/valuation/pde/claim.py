@@ -60,4 +60,4 @@ class Claim(ABC):
 
     def leaving(self, time: float, elapsed: float, accounts: Floats, vix: Floats, staying: Floats) -> Floats:
         """The share who leave on a date, where `staying` is the first quantity over (rate, factor, account)."""
-        return (self.exit_value(time, accounts) > staying) * float(self.maximises)
+        return ((self.exit_value(time, accounts) > staying) & self.maximises).astype(float)

@@ -94,7 +94,7 @@ def _error(levels: list[Floats], scales: list[int]) -> float:
     """The error of the last extrapolation: how far others from the same meshes disagree with it.
 
     An exercise boundary falls between nodes differently on each mesh, so two extrapolations can agree by luck.
-    The estimate therefore never falls below a tenth of the correction itself.
+    The estimate therefore never falls below a sixth of the correction itself.
     """
 
     def through(coarse: int, fine: int) -> Floats:
@@ -102,7 +102,7 @@ def _error(levels: list[Floats], scales: list[int]) -> float:
 
     last = len(levels) - 1
     best = through(last - 2, last)
-    doubts = [2 * (through(last - 1, last) - through(last - 2, last - 1)), (best - levels[last]) / 10]
+    doubts = [2 * (through(last - 1, last) - through(last - 2, last - 1)), (best - levels[last]) / 6]
     if last >= 3:
         doubts.append(best - through(last - 3, last - 1))
     return float(np.abs(doubts).max())

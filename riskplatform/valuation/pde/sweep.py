@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskplatform.markets import Market
-from riskplatform.numerics.arrays import Flags, Floats
+from riskplatform.numerics.arrays import Flags, Floats, Singles
 from riskplatform.numerics.stencils import polynomial_weights
 from riskplatform.numerics.timeline import INSTANT, Timeline, among
 from riskplatform.surface import Surface, SurrenderRegion
 from riskplatform.valuation.pde.adi import Stepper
-from riskplatform.valuation.pde.claim import Claim, Flows
+from riskplatform.valuation.pde.claim import Claim
 from riskplatform.valuation.pde.kernels import NEVER, OPTIMAL
 from riskplatform.valuation.pde.mesh import Mesh
 
@@ -70,14 +70,14 @@ class _Sweep:
                 slices[:, slot[date]] = np.einsum("oq,qrfa->orfa", self.outputs, self.cube) if mixes else self.cube
             if date and decides[date]:
                 elapsed = start - times[date - 1] if timeline is None else timeline.since_decision(start)
-                leaves = self._decide(start, elapsed)
                 if keep:
-                    region.append(np.broadcast_to(leaves, mesh.shape)[mesh.rates.size // 2].copy())
+                    region.append(self._region(start, elapsed))
+                self._decide(start, elapsed)
 
         today, leaves_today = self._read_today()
         if not keep:
             return Solution(today, leaves_today, None, None)
-        region.append(np.broadcast_to(self._decide(0.0, 0.0), mesh.shape)[mesh.rates.size // 2])
+        region.append(self._region(0.0, 0.0))
         quantities = list(slices)
         return Solution(
             today,
@@ -99,19 +99,31 @@ class _Sweep:
             np.copyto(self.values, exit_value, where=self.values < exit_value if self.obstructed else self.held)
             self.push[:] = 0
 
-    def _decide(self, time: float, elapsed: float) -> Flags:
-        """Apply a date's exits, and return where most holders leave."""
+    def _decide(self, time: float, elapsed: float) -> None:
+        """Apply a date's exits, unless the step has already enforced them."""
         claim, accounts = self.claim, self.mesh.accounts
-        if self.obstructed:  # a push too small to be a fee is rounding
-            return (self.push[0] > 1e-6 * (accounts + claim.spot)).reshape(self.mesh.shape)
-        if self.absorbing or not claim.has_rule:
-            return self.held
-        share = claim.leaving(time, elapsed, accounts, self.vix, self.cube[0])
+        if self.obstructed or self.absorbing or not claim.has_rule:
+            return
         if claim.maximises:
             np.maximum(self.cube, claim.exit_value(time, accounts), out=self.cube)
         else:
+            share = claim.leaving(time, elapsed, accounts, self.vix, self.cube[0])
             self.cube += share * (claim.exit_value(time, accounts) - self.cube)
-        return share >= 0.5
+
+    def _region(self, time: float, elapsed: float) -> Singles:
+        """A date of `SurrenderRegion.inside`."""
+        claim, accounts, centre = self.claim, self.mesh.accounts, self.mesh.rates.size // 2
+        staying = self.cube[0, centre]
+        gain, rounding = claim.exit_value(time, accounts) - staying, 1e-7 * (accounts + claim.spot)
+        if self.obstructed:
+            inside = _pasting_edge(gain, self.push[0].reshape(self.mesh.shape)[centre] > 10 * rounding)
+        elif claim.maximises:
+            inside = gain - rounding
+        elif claim.barrier:
+            inside = accounts - claim.barrier
+        else:
+            inside = claim.leaving(time, elapsed, accounts, self.vix, staying[None]) - 0.5
+        return np.full(staying.shape, inside, dtype=np.float32)
 
     def _read_today(self) -> tuple[Floats, bool]:
         """Interpolate at today's state, using only accounts on its own side of an exercise boundary."""
@@ -140,6 +152,16 @@ class _Sweep:
         leaving = np.append(polynomial_weights(mesh.accounts, claim.spot) @ exit_line, 0.0)
         leaving[0] = claim.exit_value(0.0, spot)[0]
         return (1 - share) * staying + share * leaving, share == 1
+
+
+def _pasting_edge(gain: Floats, leaves: Flags) -> Floats:
+    """By smooth pasting, the root of what staying is worth falls linearly to zero at the edge. Continue that line
+    to the first node inside."""
+    outside = -np.sqrt(np.maximum(-gain, 0.0))
+    padded = np.pad(outside, ((0, 0), (2, 2)))
+    left, right = padded[:, 1:-3], padded[:, 3:-1]
+    continued = np.where(left < right, 2 * left - padded[:, :-4], 2 * right - padded[:, 4:])
+    return np.where(leaves, np.maximum(continued, 1e-9), np.minimum(outside, -1e-9))
 
 
 def _smoothed_payoff(claim: Claim, accounts: Floats) -> Floats:

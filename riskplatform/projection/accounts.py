@@ -1,0 +1,63 @@
+"""One policy's account on each path of a block."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from riskplatform.contracts import Contract
+from riskplatform.markets import MarketState
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.timeline import INSTANT
+from riskplatform.projection import kernels
+from riskplatform.surface import Slice
+
+
+class Accounts:
+    """Figures for one policy that is still in force. Behaviours that only surrender all share them."""
+
+    def __init__(self, contract: Contract, n_paths: int) -> None:
+        self.contract = contract
+        self.balance = np.full(n_paths, contract.premium)
+        self.fees = np.zeros(n_paths)
+        """The insurer's income in the last step, discounted to today."""
+        self._fee_dates = sorted(contract.fee.dates)
+        self._exposures: dict[Slice, Floats] = {}
+
+    def advance(self, start: MarketState, end: MarketState) -> None:
+        """Carry the account to the next date."""
+        contract, fee, dt = self.contract, self.contract.fee, end.time - start.time
+        growth = end.index[0] / start.index[0]
+        rider = self._mean_rider_rate(start.time, end.time, self.balance, start.vix)
+        if fee.reads_account or fee.reads_vix:  # the trapezoidal rule, on a predicted account
+            drift = dt * (contract.contributions - fee.amount - (rider + fee.management) * self.balance)
+            closing = np.maximum((self.balance + drift) * growth, 0.0)
+            rider = (rider + self._mean_rider_rate(start.time, end.time, closing, end.vix)) / 2
+        total = np.atleast_1d(rider + fee.management) * dt
+        earned = taken = -np.expm1(-total)
+        if fee.management:
+            earned = taken - fee.management * dt * np.divide(taken, total, out=np.ones_like(total), where=total != 0)
+        flows = contract.contributions * dt, fee.amount * dt
+        period = kernels.Period(growth, 1 - taken, earned, *flows, start.discount, end.discount)
+        kernels.grow(period, self.balance, self.fees)
+        self._exposures.clear()
+
+    def exposure(self, surface: Slice) -> Floats:
+        """(4, path): the net liability, and its slopes by log index, factor and short rate."""
+        if surface not in self._exposures:
+            reading = self._exposures[surface] = surface.liability(self.balance)
+            reading[1] *= self.balance
+        return self._exposures[surface]
+
+    def excess(self, surface: Slice) -> Floats:
+        """The policyholder's continuation value, less the account."""
+        shared = surface.surface.excess is surface.surface.liability
+        level: Floats = (self.exposure(surface) if shared else surface.excess(self.balance))[0]
+        return level
+
+    def _mean_rider_rate(self, start: float, end: float, account: Floats, vix: Floats) -> Floats:
+        """Averaged over the step's time, with the state held still, so a fee may change between two dates."""
+        inside = [date for date in self._fee_dates if start + INSTANT < date < end - INSTANT]
+        rate = np.zeros(())
+        for a, b in pairwise([start, *inside, end]):
+            rate = rate + (b - a) / (end - start) * self.contract.fee.rider_rate((a + b) / 2, account, vix)
+        return rate

@@ -1,0 +1,53 @@
+"""Markets and contracts that many tests share."""
+
+import riskplatform as rp
+
+BLACK_SCHOLES = rp.BlackScholes(rate=0.03, volatility=0.2)
+HESTON = rp.Heston(rate=0.03, v0=0.03, kappa=2.0, theta=0.04, sigma=0.2, rho=-0.75)
+HESTON_HULL_WHITE = rp.Heston(
+    rate=0.02,
+    v0=0.06,
+    kappa=0.8,
+    theta=0.06,
+    sigma=0.4,
+    rho=-0.5,
+    short_rate=rp.HullWhite(kappa=0.5, theta=0.02, sigma=0.01, rho=0.2),
+)
+CURVE = rp.Curve(terms=[1, 3, 10], rates=[0.01, 0.025, 0.035])
+BLACK_SCHOLES_HULL_WHITE = rp.BlackScholes(
+    curve=CURVE, volatility=0.2, short_rate=rp.HullWhite(kappa=0.15, sigma=0.012, rho=-0.4)
+)
+
+STUDY = """
+title = "A small study"
+
+[market]
+model = "black-scholes"
+rate = 0.03
+volatility = 0.2
+
+[contract]
+rider = "gmmb"
+premium = 100
+maturity = 3
+
+[contract.fee]
+rate = 0.03
+
+[behaviours.optimal]
+kind = "optimal"
+
+[behaviours.never]
+kind = "static"
+
+[simulation]
+paths = 2000
+steps_per_year = 12
+"""
+
+
+def gmmb(maturity=10, premium=100, **keys):
+    """A contract from the keys of its three tables, all given flat."""
+    fee = {key: keys.pop(key) for key in list(keys) if key in rp.Fee.model_fields}
+    surrender = {key: keys.pop(key) for key in list(keys) if key in rp.Surrender.model_fields}
+    return rp.GMMB(premium=premium, maturity=maturity, fee=rp.Fee(**fee), surrender=rp.Surrender(**surrender), **keys)

@@ -1,0 +1,85 @@
+"""Answers by methods that share no code with the package."""
+
+import numpy as np
+import QuantLib as ql
+from scipy.optimize import brentq
+from scipy.stats import norm
+
+TODAY = ql.Date(1, 1, 2020)
+DAYS = ql.Actual365Fixed()
+
+
+def held_to_maturity(account, guarantee, term, fee, rate, volatility):
+    """Black–Scholes value of max(account, guarantee) at maturity."""
+    sd = volatility * np.sqrt(term)
+    d1 = (np.log(account / guarantee) + (rate - fee) * term) / sd + sd / 2
+    return account * np.exp(-fee * term) * norm.cdf(d1) + guarantee * np.exp(-rate * term) * norm.cdf(sd - d1)
+
+
+def boundary_today(guarantee, term, fee, rate, volatility, n_steps=400):
+    """The optimal surrender level with no charge, from its integral equation: the value is that held to maturity,
+    plus the fees saved while the account is above the boundary."""
+    left = term * np.linspace(0, 1, n_steps + 1) ** 2
+    boundary = np.full(n_steps + 1, float(guarantee))
+    for step in range(1, n_steps + 1):
+        ahead = left[step] - left[:step]
+
+        def gap(level, step=step, ahead=ahead):
+            d1 = (
+                (np.log(level / boundary[:step]) + (rate - fee + volatility**2 / 2) * ahead)
+                / volatility
+                / np.sqrt(ahead)
+            )
+            saved = np.trapezoid(np.append(np.exp(-fee * ahead) * norm.cdf(d1), 0.5), left[: step + 1])
+            return held_to_maturity(level, guarantee, left[step], fee, rate, volatility) + fee * level * saved - level
+
+        boundary[step] = brentq(gap, 0.5 * guarantee, 5 * guarantee, xtol=1e-6)
+    return boundary[-1]
+
+
+def up_and_out(account, guarantee, barrier, term, fee, rate, volatility):
+    """Value when the policyholder takes the account, free of charge, as soon as it reaches the barrier."""
+    process = ql.BlackScholesMertonProcess(
+        _quote(account),
+        flat(fee),
+        flat(rate),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), volatility, DAYS)),
+    )
+
+    def price(kind, strike, rebate):
+        option = ql.BarrierOption(
+            ql.Barrier.UpOut, barrier, rebate, ql.PlainVanillaPayoff(kind, strike), european(term)
+        )
+        option.setPricingEngine(ql.AnalyticBarrierEngine(process))
+        return option.NPV()
+
+    return price(ql.Option.Call, 1e-9, barrier) + price(ql.Option.Put, guarantee, 0.0)
+
+
+def heston_put(market, strike, term, dividend):
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, strike), european(term))
+    model = ql.HestonModel(heston_process(market, dividend))
+    if rates := market.short_rate:
+        engine = ql.AnalyticHestonHullWhiteEngine(model, ql.HullWhite(flat(market.rate), rates.kappa, rates.sigma), 192)
+    else:
+        engine = ql.AnalyticHestonEngine(model, 1e-12, 100_000)
+    option.setPricingEngine(engine)
+    return option.NPV()
+
+
+def heston_process(market, dividend, spot=100.0):
+    parameters = market.v0, market.kappa, market.theta, market.sigma, market.rho
+    return ql.HestonProcess(flat(market.rate), flat(dividend), _quote(spot), *parameters)
+
+
+def flat(rate):
+    ql.Settings.instance().evaluationDate = TODAY
+    return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, DAYS))
+
+
+def european(term):
+    return ql.EuropeanExercise(TODAY + round(365 * term))
+
+
+def _quote(level):
+    return ql.QuoteHandle(ql.SimpleQuote(level))

@@ -1,0 +1,79 @@
+import pytest
+from scipy.optimize import brentq
+
+import riskplatform as rp
+from tests import oracles
+from tests.cases import BLACK_SCHOLES, HESTON, HESTON_HULL_WHITE, gmmb
+
+
+@pytest.mark.parametrize(
+    ("contract", "market", "key", "expected", "tolerance"),
+    [
+        (gmmb(15), BLACK_SCHOLES, "rate", 0.009094, 1e-5),
+        (gmmb(vix_squared=0.15), HESTON, "rate", 0.010036, 1e-5),
+        (gmmb(), HESTON, "vix_squared", 0.4345, 4e-4),
+        (gmmb(), BLACK_SCHOLES, "amount", 2.032, 0.002),
+    ],
+)
+def test_published_fair_fees_without_surrender(contract, market, key, expected, tolerance):
+    result = rp.fair_fee(contract, market, solve=f"contract.fee.{key}", behaviour="static")
+    assert result.fair == pytest.approx(expected, abs=tolerance)
+
+
+def test_the_default_study_charges_its_fair_fee():
+    study = rp.load_study()
+    assert (study.market, study.contract) == (HESTON_HULL_WHITE, gmmb(15, rate=0.0286, charge_rate=0.005))
+    assert rp.run_fair_fee(study).fair == pytest.approx(0.0286, abs=4e-5)
+
+
+@pytest.mark.parametrize(("term", "rate", "volatility"), [(10, 0.03, 0.165), (15, 0.02, 0.25), (3, 0.05, 0.2)])
+def test_with_no_charge_the_fair_fee_brings_the_boundary_to_the_premium(term, rate, volatility):
+    expected = brentq(
+        lambda fee: oracles.boundary_today(100, term, fee, rate, volatility, 150) - 100, 0.01, 0.3, xtol=1e-7
+    )
+    result = rp.fair_fee(gmmb(term), rp.BlackScholes(rate=rate, volatility=volatility))
+    assert result.touches
+    assert result.fair == pytest.approx(expected, abs=result.error_estimate)
+    assert result.fair == pytest.approx(expected, rel=0.001)
+
+
+def test_a_management_fee_takes_its_part_of_the_fee_at_which_everyone_leaves():
+    plain, managed = (rp.fair_fee(gmmb(management=m), BLACK_SCHOLES).fair for m in (0, 0.01))
+    assert managed == pytest.approx(plain - 0.01, abs=1e-4)
+
+
+@pytest.mark.parametrize("behaviour", ["static", "optimal"])
+@pytest.mark.parametrize("rate", [0.0, -0.01])
+def test_no_fee_is_fair_if_the_guarantee_alone_is_worth_the_premium(behaviour, rate):
+    with pytest.raises(rp.NoFairFee, match=r"No contract\.fee\.rate is fair"):
+        rp.fair_fee(gmmb(), BLACK_SCHOLES.replace(rate=rate), behaviour=behaviour)
+
+
+def test_no_fee_is_fair_if_the_other_fees_already_overpay():
+    with pytest.raises(rp.NoFairFee, match="below zero"):
+        rp.fair_fee(gmmb(vix_squared=1), BLACK_SCHOLES, behaviour="static")
+
+
+def test_no_guarantee_needs_no_fee():
+    assert rp.fair_fee(gmmb(guarantee=0), BLACK_SCHOLES).fair == 0
+
+
+@pytest.mark.parametrize("key", ["contract.guarantee", "contract.fee.rate.1.1"])
+def test_any_number_can_be_solved_for(key):
+    fair = rp.fair_fee(gmmb(rate=[[0, 0.01], [5, 0.01]]), BLACK_SCHOLES, solve=key, behaviour="static").fair
+    guarantee, fee = (fair, 0.01) if key.endswith("guarantee") else (100, (0.01 + fair) / 2)
+    assert oracles.held_to_maturity(100, guarantee, 10, fee, 0.03, 0.2) == pytest.approx(100, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("key", "complaint"),
+    [
+        ("contract.fee.rat", "Did you mean rate"),
+        ("contract.fee.rate", "is a list"),
+        ("contract.fee", "not a number"),
+        ("simulation.paths", "under contract or market"),
+    ],
+)
+def test_a_key_that_cannot_be_solved_for_is_refused(key, complaint):
+    with pytest.raises(rp.InputError, match=complaint):
+        rp.fair_fee(gmmb(rate=[[0, 0.01]]), BLACK_SCHOLES, solve=key)
