@@ -16,9 +16,14 @@ def held_to_maturity(account, guarantee, term, fee, rate, volatility):
     return account * np.exp(-fee * term) * norm.cdf(d1) + guarantee * np.exp(-rate * term) * norm.cdf(sd - d1)
 
 
-def boundary_today(guarantee, term, fee, rate, volatility, n_steps=400):
+def boundary_today(guarantee, term, fee, rate, volatility, n_steps=200):
     """The optimal surrender level with no charge, from its integral equation: the value is that held to maturity,
     plus the fees saved while the account is above the boundary."""
+    coarse, fine = (_boundary(guarantee, term, fee, rate, volatility, n) for n in (n_steps // 2, n_steps))
+    return fine + (fine - coarse) / (2**1.5 - 1)  # the root singularity leaves an error of order 3/2
+
+
+def _boundary(guarantee, term, fee, rate, volatility, n_steps):
     left = term * np.linspace(0, 1, n_steps + 1) ** 2
     boundary = np.full(n_steps + 1, float(guarantee))
     for step in range(1, n_steps + 1):

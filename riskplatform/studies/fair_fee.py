@@ -172,25 +172,29 @@ class _Search:
         search for zero stops far too early. The root of that gap is nearly linear in the key, and is extrapolated
         to zero from where the grid resolves it well.
         """
-        from scipy.optimize import brentq
-
-        start = self._trials[0]
+        market, start = self._study.market, self._trials[0]
+        # A root needs better prices than a value does. They are cheap with one factor, and dear with three.
+        tolerance = self._tolerance / 5 ** (2 - bool(market.factor) - market.rates.stochastic)
         opening = self._gap(start, ROUGH)
-        trials = [
-            float(
-                brentq(
-                    lambda trial, share: self._gap(trial, ROUGH) - share * opening, start, high, (share,), 1e-3 * high
-                )
-            )
-            for share in (0.24, 0.18, 0.12, 0.06)
-        ]
-        gaps = np.array([self._gap(trial, self._tolerance / 5) for trial in trials])
-        if not (np.diff(gaps) < 0).all() or gaps[-1] == 0:  # a jump, as when a fee starts only above the premium
-            return (trials[-1] + high) / 2, (high - trials[-1]) / 2
-        cubic, quadratic = (float(np.polyfit(gaps[-n:], trials[-n:], n - 1)[-1]) for n in (4, 3))
-        price_error = self.price(trials[-1], self._tolerance / 5).error_estimate
-        from_grid = 4 * price_error / (2 * gaps[-1]) * (trials[-1] - trials[-2]) / (gaps[-2] - gaps[-1])
-        return cubic, abs(cubic - quadratic) + float(from_grid)
+        low = max(trial for trial in self._trials if trial < high and self._gap(trial, ROUGH) > 0.24 * opening)
+        for _ in range(20):  # bisect to where the gap is about a fifth of its opening size
+            middle = (low + high) / 2
+            share = self._gap(middle, ROUGH) / opening
+            if 0.17 < share < 0.24:
+                break
+            low, high = (middle, high) if share > 0.2 else (low, middle)
+        else:  # the gap jumps, as it does when a fee starts only above the premium
+            return high, high - low
+        trials, gaps = [low, middle], [self._gap(low, ROUGH), self._gap(middle, tolerance)]
+        for share in (0.7, 0.42, 0.18):  # the gap is convex, so a secant step falls short of the boundary
+            slope = (trials[-1] - trials[-2]) / (gaps[-1] - gaps[-2])
+            trials.append(trials[-1] + slope * (share * gaps[1] - gaps[-1]))
+            gaps.append(self._gap(trials[-1], tolerance))
+            if not 0 < gaps[-1] < gaps[-2]:
+                return trials[-1], abs(trials[-1] - trials[-2])
+        cubic, quadratic = (math.exp(np.polyfit(gaps[-n:], np.log(trials[-n:]), n - 1)[-1]) for n in (4, 3))
+        from_grid = self.price(trials[-1], tolerance).error_estimate / gaps[-1] * abs(slope)
+        return cubic, abs(cubic - quadratic) + from_grid
 
     def _gap(self, trial: float, tolerance: float) -> float:
         """The root of what staying is worth over the premium."""

@@ -1,5 +1,4 @@
 import pytest
-from scipy.optimize import brentq
 
 import riskplatform as rp
 from tests import oracles
@@ -28,13 +27,12 @@ def test_the_default_study_charges_its_fair_fee():
 
 @pytest.mark.parametrize(("term", "rate", "volatility"), [(10, 0.03, 0.165), (15, 0.02, 0.25), (3, 0.05, 0.2)])
 def test_with_no_charge_the_fair_fee_brings_the_boundary_to_the_premium(term, rate, volatility):
-    expected = brentq(
-        lambda fee: oracles.boundary_today(100, term, fee, rate, volatility, 150) - 100, 0.01, 0.3, xtol=1e-7
-    )
     result = rp.fair_fee(gmmb(term), rp.BlackScholes(rate=rate, volatility=volatility))
     assert result.touches
-    assert result.fair == pytest.approx(expected, abs=result.error_estimate)
-    assert result.fair == pytest.approx(expected, rel=0.001)
+    assert result.error_estimate < 0.001 * result.fair
+    lower, higher = result.fair - result.error_estimate, result.fair + result.error_estimate
+    assert oracles.boundary_today(100, term, lower, rate, volatility, 400) > 100
+    assert oracles.boundary_today(100, term, higher, rate, volatility, 400) < 100
 
 
 def test_a_management_fee_takes_its_part_of_the_fee_at_which_everyone_leaves():

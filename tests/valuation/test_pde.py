@@ -86,13 +86,13 @@ def test_the_region_vanishes_while_the_fee_is_below_the_charge_rate():
 
 def test_the_region_is_bands_where_the_fee_is_charged_in_bands():
     def rate(time, account, vix):
-        return np.where((account < 200) | ((account > 400) & (account < 800)), 0.08, 0.0)
+        return np.where((account < 160) | ((account > 230) & (account < 300)), 0.08, 0.0)
 
     first, second = rp.value(
         gmmb(2, rate=rate, charge_rate=0.01), BLACK_SCHOLES, tolerance=0.02
     ).surrender_region.intervals(1)
-    assert 100 < first[0] < first[1] <= 200
-    assert 400 <= second[0] < second[1] <= 800
+    assert 100 < first[0] < first[1] <= 160
+    assert 230 <= second[0] < second[1] <= 300
 
 
 def test_functions_give_what_the_same_keys_give():

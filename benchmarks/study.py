@@ -1,0 +1,52 @@
+"""Kang and Ziveyi's study (780 weeks, nine cells) as a whole process: its wall time and peak memory. Needs Unix."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+STUDY = ["--unset", "real_world", "--unset", "contract.surrender", "--set", "contract.fee.rate=0.0474"]
+STORED_BYTES = 8 * (9 + 3 * 3)
+"""For each path: nine cells' P&L, and each behaviour's unhedged P&L, share surrendered and time of surrender."""
+
+
+def run(paths, *flags):
+    command = [
+        sys.executable,
+        "-m",
+        "riskplatform",
+        "hedge",
+        "--json",
+        *STUDY,
+        "--set",
+        f"simulation.paths={paths}",
+        *flags,
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+            stages = json.load(process.stdout)["seconds"]
+            usage = os.wait4(process.pid, 0)[2]
+        seconds = time.perf_counter() - start
+    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), stages
+
+
+def measure(label, repeats, paths, *flags):
+    seconds, megabytes, stages = min((run(paths, *flags) for _ in range(repeats)), key=lambda result: result[0])
+    detail = ", ".join(f"{stage} {spent:.1f}" for stage, spent in stages.items())
+    print(f"  {label:<40} {seconds:6.1f} s {megabytes:5.0f} MB   ({detail})")
+    return megabytes
+
+
+def main():
+    print("Hedge study (target: about 12 s and under 1 GB, on two cores)")
+    run(1000)  # compile
+    measure("100,000 paths, with the report", 3, 100_000, "--workers", "2")
+    usual = measure("100,000 paths", 3, 100_000, "--workers", "2", "--no-report")
+    measure("100,000 paths, one worker", 2, 100_000, "--workers", "1", "--no-report")
+    large = measure("1,000,000 paths", 1, 1_000_000, "--workers", "2", "--no-report")
+    print(
+        f"  ten times the paths adds {large - usual:.0f} MB; the stored results add {900_000 * STORED_BYTES / 1e6:.0f} MB"
+    )
