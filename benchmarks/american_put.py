@@ -1,6 +1,6 @@
 """A ten-year American put under Heston: each solver on its cheapest grid for an error of 0.001."""
 
-import itertools
+import math
 from functools import partial
 
 import QuantLib as ql
@@ -14,9 +14,12 @@ from tests.cases import HESTON
 from tests.oracles import TODAY, heston_process
 
 FEE, TARGET = 0.015338, 0.001
+PATIENCE = 10
+"""Seconds for one price."""
 PUT = Put(spot=100, strike=100, maturity=10, dividend=FEE, american=True)
 SCHEMES = {"Hundsdorfer": ql.FdmSchemeDesc.Hundsdorfer(), "modified Craig-Sneyd": ql.FdmSchemeDesc.ModifiedCraigSneyd()}
-TIME_STEPS, SPOT_NODES, VARIANCE_NODES = (800, 1600, 2400, 3200, 4800, 6400), (100, 150, 200, 300, 400), (15, 25, 40)
+PILOT, ORDERS = (800, 200, 50), (1, 2, 1)
+"""QuantLib's (time, spot, variance) grid from which its error along each axis is measured, and those errors' orders."""
 
 
 def ours(scale):
@@ -34,37 +37,43 @@ def quantlib(grid, scheme):
 
 
 def cheapest(candidates, reference):
-    """The first of (label, pricer) that meets the target, timed again."""
+    """The time of the first (label, pricer) that meets the target. If none has within PATIENCE, a lower bound."""
     for label, pricer in candidates:
-        if abs(pricer() - reference) <= TARGET:
-            seconds, price = best_of(3, pricer)
-            print(f"  {label:<58} {seconds:8.3f} s   error {price - reference:+.5f}")
+        seconds, price = best_of(1, pricer)
+        if seconds < 1:
+            seconds = best_of(5, pricer)[0]
+        print(f"  {label:<58} {seconds:8.3f} s   error {price - reference:+.5f}")
+        if abs(price - reference) <= TARGET:
+            return seconds
+        if seconds > PATIENCE:
+            print("  the target is still not met, so the ratio below is a lower bound")
             return seconds
     raise SystemExit("no grid met the target")
 
 
-def main():
-    best = refine(PUT, HESTON, 5e-5)
-    reference = best.solution.today[0, 0]
-    # QuantLib is first-order in time here, and second-order in space.
-    coarse, longer, finer = (
-        quantlib(grid, "Hundsdorfer") for grid in [(800, 200, 40), (1600, 200, 40), (800, 400, 80)]
-    )
-    check = coarse + 2 * (longer - coarse) + 4 / 3 * (finer - coarse)
-    print(f"American put: {reference:.5f} ± {best.error:.5f}; QuantLib extrapolates to {check:.5f}")
+def quantlib_grids(scheme):
+    """Ever finer grids, each sharing its error between the axes in the way that costs least."""
+    pilot, errors = quantlib(PILOT, scheme), []
+    for axis, order in enumerate(ORDERS):
+        doubled = [size * (2 if at == axis else 1) for at, size in enumerate(PILOT)]
+        errors.append((quantlib(doubled, scheme) - pilot) / (1 - 2**-order))
+    for allowed in (4, 2.8, 2, 1.4, 1, 0.7, 0.5):
+        shares = [allowed * TARGET / order / sum(1 / each for each in ORDERS) for order in ORDERS]
+        yield tuple(
+            math.ceil(n * abs(e / s) ** (1 / p)) for n, e, s, p in zip(PILOT, errors, shares, ORDERS, strict=True)
+        )
 
+
+def main():
+    best = refine(PUT, HESTON, 2e-4)
+    reference = best.solution.today[0, 0]
+    print(f"American put: {reference:.5f} ± {best.error:.5f}")
+    scheme = min(SCHEMES, key=lambda name: abs(quantlib(PILOT, name) - reference))
+    theirs = cheapest(
+        ((f"QuantLib, {scheme}, {grid}", partial(quantlib, grid, scheme)) for grid in quantlib_grids(scheme)), reference
+    )
     mine = cheapest(((f"riskplatform, scales {s // 2} and {s}", partial(ours, s)) for s in SCALES[2:]), reference)
-    grids = sorted(
-        itertools.product(TIME_STEPS, SPOT_NODES, VARIANCE_NODES), key=lambda grid: grid[0] * grid[1] * grid[2]
+    chosen = cheapest(
+        [("riskplatform, choosing its own grid", lambda: refine(PUT, HESTON, TARGET).solution.today[0, 0])], reference
     )
-    candidates = (
-        (f"QuantLib, {scheme}, (time, spot, variance) = {grid}", partial(quantlib, grid, scheme))
-        for grid in grids
-        for scheme in SCHEMES
-    )
-    theirs = cheapest(candidates, reference)
-    automatic, found = best_of(3, lambda: refine(PUT, HESTON, TARGET))
-    print(
-        f"  {'riskplatform, choosing its own grid':<58} {automatic:8.3f} s   error {found.solution.today[0, 0] - reference:+.5f}"
-    )
-    print(f"  ratio {theirs / mine:.0f}, or {theirs / automatic:.0f} choosing its own grid (target: 20)")
+    print(f"  ratio {theirs / mine:.0f}, or {theirs / chosen:.0f} choosing its own grid (target: 20)")

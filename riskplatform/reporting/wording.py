@@ -98,7 +98,7 @@ def value_finding(result: ValueResult) -> list[str]:
             else f"between about {amount(low, study, -2)} and {amount(high, study, -2)}"
             for low, high in today
         ]
-        sentences.append(f"Today they would surrender with an account {', or '.join(ranges)}.")
+        sentences.append(f"Today the policyholder would surrender with an account {', or '.join(ranges)}.")
     return sentences
 
 

@@ -193,7 +193,9 @@ class _Search:
             if not 0 < gaps[-1] < gaps[-2]:
                 return trials[-1], abs(trials[-1] - trials[-2])
         cubic, quadratic = (math.exp(np.polyfit(gaps[-n:], np.log(trials[-n:]), n - 1)[-1]) for n in (4, 3))
-        from_grid = self.price(trials[-1], tolerance).error_estimate / gaps[-1] * abs(slope)
+        weights = np.polyfit(gaps[1:], np.eye(4), 3)[-1]
+        errors = [self.price(trial, tolerance).error_estimate for trial in trials[1:]]
+        from_grid = float(np.abs(weights * errors / gaps[1:] * slope).sum()) / 2
         return cubic, abs(cubic - quadratic) + from_grid
 
     def _gap(self, trial: float, tolerance: float) -> float:

@@ -79,11 +79,15 @@ def read_series(
     value_at = _value_column(path, header, body, date_at, usual_columns, column, column_key)
 
     notes = []
-    last_dated = max(line for line, row in body.items() if date_readings(_cell(row, date_at)))
-    footer = [line for line, row in body.items() if line > last_dated and not _cell(row, date_at)[:1].isdigit()]
-    if footer:
-        notes.append(f"{path}: {len(footer)} undated line(s) from line {footer[0]} on were passed over as a footer.")
-    body = {line: row for line, row in body.items() if line not in footer and row != header}
+    dated = [line for line, row in body.items() if date_readings(_cell(row, date_at))]
+    undated = [line for line, row in body.items() if not _cell(row, date_at)[:1].isdigit()]
+    units = [line for line in undated if line < dated[0] and not _cell(body[line], value_at)[:1].isdigit()]
+    footer = [line for line in undated if line > dated[-1]]
+    for lines, role in ((units, "part of the header"), (footer, "a footer")):
+        if lines:
+            notes.append(f"{path}: {len(lines)} undated line(s) from line {lines[0]} on were passed over as {role}.")
+    passed_over = {*units, *footer}
+    body = {line: row for line, row in body.items() if line not in passed_over and row != header}
     width = len(header) or len(next(iter(body.values())))
     for line, row in body.items():
         if any(row[width:]):
@@ -123,7 +127,8 @@ def _find_table(path: Path, rows: dict[int, list[str]]) -> tuple[list[str], dict
             below = lines[position + 1 :]
             is_header = at is not None and not any(date_readings(cell) for cell in rows[line])
             if at is not None and is_header and any(date_readings(_cell(rows[other], at)) for other in below[:5]):
-                return rows[line], {other: rows[other] for other in below}, at
+                stacked = sum(map(bool, rows[line])) == 1 and position > 0  # as yfinance saves: Price, Ticker, Date
+                return rows[lines[0] if stacked else line], {other: rows[other] for other in below}, at
     dated = {line: [at for at, cell in enumerate(rows[line]) if date_readings(cell)] for line in lines[:100]}
     counts = Counter(found[0] for found in dated.values() if found)
     if not counts:

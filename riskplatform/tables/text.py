@@ -30,7 +30,11 @@ def read_text(path: Path) -> str:
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
             text = raw.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            readable = raw.decode("utf-8", errors="replace")
+            if encoding == "utf-8" and 2 * readable.count("\ufffd") < sum(not each.isascii() for each in readable):
+                line = raw.count(b"\n", 0, error.start) + 1
+                raise InputError(f"{path}, line {line}: a stray byte in UTF-8 text. Retype that line.") from None
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -74,6 +74,12 @@ def test_a_study_saved_on_windows_opens(study_file, encoding):
     assert rp.load_study(study_file).title == "Übliche € study"
 
 
+def test_utf_8_with_a_stray_byte_is_not_misread_as_a_code_page(study_file):
+    study_file.write_bytes(STUDY.replace("A small", "Férié").encode() + b"# \xe9")
+    with pytest.raises(rp.InputError, match="stray byte"):
+        rp.load_study(study_file)
+
+
 def test_broken_toml_shows_its_line_and_the_cure(study_file):
     study_file.write_text(STUDY.replace("0.2", "20%"))
     with pytest.raises(rp.InputError, match=r"line 7.*volatility = 20%.*as a decimal"):

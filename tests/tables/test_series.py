@@ -31,6 +31,8 @@ def assert_clean(series):
         "Datum;Schlußkurs\r\n02.01.2020;998,50\r\n13.01.2020;1.001,25\r\n03.02.2020;1.234,00\r\n".encode("cp1252"),
         "Date\tPrice\n1/2/20\t998.5\n1/13/20\t1,001.25\n2/3/20\t1,234\n".encode("utf-16"),
         '\ufeffS&P 500\nAs of,2021-01-01\n\nDate,Close\n"Jan 2, 2020",998.5\n"Jan 13, 2020","$1,001.25"\n"Feb 3, 2020",1234\n,\nSource: us',
+        "Date,Close\n,USD\n2020-01-02,998.5\n2020-01-13,1001.25\n2020-02-03,1234",
+        "Price,Close,High\nTicker,X,X\nDate,,\n2020-01-02,998.5,1\n2020-01-13,1001.25,1\n2020-02-03,1234,1",
         "date|close\n43832|998.5\n43843|1001.25\n43864|1234",
         "Close,Date\n998.5,2-Jan-20\n1001.25,13-Jan-20\n1.234e3,3-Feb-20",
         "Date,Close\n20200102,998.5\n20200113,1001.25\n20200203,1234",
