@@ -47,6 +47,5 @@ def main():
     usual = measure("100,000 paths", 3, 100_000, "--workers", "2", "--no-report")
     measure("100,000 paths, one worker", 2, 100_000, "--workers", "1", "--no-report")
     large = measure("1,000,000 paths", 1, 1_000_000, "--workers", "2", "--no-report")
-    print(
-        f"  ten times the paths adds {large - usual:.0f} MB; the stored results add {900_000 * STORED_BYTES / 1e6:.0f} MB"
-    )
+    stored = 900_000 * STORED_BYTES / 1e6
+    print(f"  ten times the paths adds {large - usual:.0f} MB; the stored results add {stored:.0f} MB")

@@ -50,12 +50,12 @@ def check_free(folder: Path) -> None:
     try:
         target = folder.resolve()
         if target.exists() and (not target.is_dir() or any(target.iterdir()) or target == Path.cwd()):
-            raise InputError(f"{folder} is already in use, and results are never overwritten. Give --out a new folder.")
+            raise InputError(f"{folder} is already in use, and results are never overwritten. Choose a new folder.")
         probe = next(parent for parent in target.parents if parent.exists()) / f".probe-{uuid.uuid4().hex}"
         probe.mkdir()
         probe.rmdir()
     except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror}. Give --out another folder.") from None
+        raise InputError(f"{folder} cannot be written: {error.strerror}. Choose another folder.") from None
 
 
 @contextmanager

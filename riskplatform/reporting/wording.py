@@ -40,14 +40,20 @@ def hedge_finding(result: HedgeResult) -> list[str]:
     study, cells = result.study, result.cells
     names = list(study.behaviours)
     lead = study.valuation.behaviour if study.valuation.behaviour in names else names[0]
+    staying = [name for name, exits in zip(names, result.outcome.exits, strict=True) if exits[0] < result.paths]
+    gone = [f"Policyholders who behave as “{lead}” all surrender on the day of sale, which leaves nothing to hedge."]
+    if not staying:
+        return gone
+    opening, lead = ([], lead) if lead in staying else (gone, staying[0])
     exposed = profile(result.outcome.unhedged[names.index(lead)])
 
     def tail(loss: float) -> str:
         return f"{'a loss' if loss >= 0 else 'a gain'} of {amount(abs(loss), study, -1)}"
 
     sentences = [
+        *opening,
         f"Unhedged, the worst 5% of outcomes average {tail(exposed.cte[95].value)} on a premium of "
-        f"{study.contract.premium:,.10g}, when policyholders behave as “{lead}”."
+        f"{study.contract.premium:,.10g}, when policyholders behave as “{lead}”.",
     ]
     hedges = [name for name, strategy in study.strategies.items() if not isinstance(strategy, Unhedged)]
     if not hedges:
@@ -68,7 +74,7 @@ def hedge_finding(result: HedgeResult) -> list[str]:
     sentences.append(f"{sentence}.")
 
     others = {name: cut.value for name in names if name != lead and (cut := cells[name, best].sd_reduction)}
-    if others:
+    if others and not opening:
         worst = min(others, key=others.__getitem__)
         assuming = "" if strategy.assumes in (ACTUAL, worst) else f" while the hedge still assumes “{strategy.assumes}”"
         effect = f"{'cuts' if others[worst] >= 0 else 'raises'} the standard deviation by {percent(abs(others[worst]))}"
@@ -107,7 +113,9 @@ def fair_fee_finding(result: FairFeeResult) -> list[str]:
         f"The net liability is zero when {result.key} is {to_error(result.fair, result.error_estimate)}, "
         f"if policyholders behave as “{result.study.valuation.behaviour}”."
     ]
-    if result.touches and result.fair > 0:
+    if result.touches and result.fair == 0:
+        sentences.append("There the policyholder does best to leave at once, free of charge, so nothing is at stake.")
+    elif result.touches:
         sentences.append(
             "There is no surrender charge today, so from there on a policyholder does best to leave at once: "
             "the value touches the premium, and no higher fee makes a profit."

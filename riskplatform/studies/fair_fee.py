@@ -1,6 +1,7 @@
 """The smallest value of a key at which the net liability is zero."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -93,6 +94,8 @@ class _Search:
 
         name = key.rpartition(".")[2]
         limit = _PREMIUMS[name] * study.contract.premium if name in _PREMIUMS else _LIMITS.get(name, 1)
+        if re.fullmatch(rf"{FEE_RATE}\.\d+\.0", key):  # the year of a step
+            limit = study.contract.maturity
         self._trials = [limit / 2**halvings for halvings in range(9, -1, -1)]
         contract = self._at(self._trials[0]).contract
         try:
@@ -112,18 +115,18 @@ class _Search:
             return self._trials[0], 0.0
         low = self._trials[0]
         for high in self._trials[1:]:
-            if self.touches and self._gap(high, ROUGH) == 0 and not self._guarantee_repays_premium(high):
+            if self.touches and self._surely_leaves(high):
                 return self._touching(high)
             side = 1 if self.touches else self._side(high) * math.copysign(1, opening.net_liability)
             if side < 0:
                 return self._crossing(low, high)
             low = high if side else low
         best = min(self._trials, key=lambda trial: abs(self.price(trial, ROUGH).net_liability))
-        where, meaning = ("above", "costs more") if opening.net_liability > 0 else ("below", "costs less")
+        nearest = self.price(best, ROUGH).net_liability
         raise NoFairFee(
-            f"No {self._key} is fair. From {self._trials[0]:g} to {self._trials[-1]:g} the net liability stays {where} "
-            f"zero, and comes nearest at {best:g}, where it is {self.price(best, ROUGH).net_liability:.4g}: the "
-            f"guarantee always {meaning} than the fees bring in. Change the guarantee, or solve for another key."
+            f"No {self._key} is fair. From {self._trials[0]:g} to {self._trials[-1]:g} the net liability never "
+            f"{'falls below' if opening.net_liability > 0 else 'rises above'} zero, and comes nearest at {best:g}, "
+            f"where it is {nearest:.4g}. Change the guarantee or the other fees, or solve for another key."
         )
 
     def _side(self, trial: float) -> float:
@@ -134,12 +137,15 @@ class _Search:
                 return math.copysign(1, price.net_liability)
         return 0
 
-    def _guarantee_repays_premium(self, trial: float) -> bool:
-        """If so, staying is always worth more than the premium, however little the grid can see of that."""
+    def _surely_leaves(self, trial: float) -> bool:
+        """The premium lies well inside the surrender region, and not just beside a boundary that never reaches it."""
+        if self._gap(trial, ROUGH) or self.price(trial, ROUGH, True).error_estimate > 1e-12 * self._unit:
+            return False
+        # A guarantee that alone repays the premium is always worth keeping, however little the grid can see of that.
         study = self._at(trial)
         contract = study.contract
         floor = float(contract.maturity_claim(np.zeros(()))) * study.market.rates.discount(contract.maturity)
-        return not contract.contributions and floor >= contract.premium
+        return contract.contributions > 0 or floor < contract.premium
 
     def _crossing(self, low: float, high: float) -> tuple[float, float]:
         """Brent's method on rough prices, then Newton steps on accurate ones."""
@@ -174,7 +180,7 @@ class _Search:
         """
         market, start = self._study.market, self._trials[0]
         # A root needs better prices than a value does. They are cheap with one factor, and dear with three.
-        tolerance = self._tolerance / 5 ** (2 - bool(market.factor) - market.rates.stochastic)
+        tolerance = self._tolerance / 7 ** (2 - bool(market.factor) - market.rates.stochastic)
         opening = self._gap(start, ROUGH)
         low = max(trial for trial in self._trials if trial < high and self._gap(trial, ROUGH) > 0.24 * opening)
         for _ in range(20):  # bisect to where the gap is about a fifth of its opening size
@@ -194,19 +200,21 @@ class _Search:
                 return trials[-1], abs(trials[-1] - trials[-2])
         cubic, quadratic = (math.exp(np.polyfit(gaps[-n:], np.log(trials[-n:]), n - 1)[-1]) for n in (4, 3))
         weights = np.polyfit(gaps[1:], np.eye(4), 3)[-1]
-        errors = [self.price(trial, tolerance).error_estimate for trial in trials[1:]]
+        # So near the boundary convergence is uneven, and a price's own estimate can be small by luck.
+        least = tolerance * self._unit / 2
+        errors = [max(self.price(trial, tolerance, True).error_estimate, least) for trial in trials[1:]]
         from_grid = float(np.abs(weights * errors / gaps[1:] * slope).sum()) / 2
         return cubic, abs(cubic - quadratic) + from_grid
 
     def _gap(self, trial: float, tolerance: float) -> float:
         """The root of what staying is worth over the premium."""
-        price = self.price(trial, tolerance)
+        price = self.price(trial, tolerance, True)
         gap = price.value - self._at(trial).contract.premium
         return math.sqrt(gap) if gap > 1e-9 * self._unit else 0.0
 
-    def _price(self, trial: float, tolerance: float) -> Price:
+    def _price(self, trial: float, tolerance: float, value_only: bool = False) -> Price:
         study = self._at(trial)
-        problem = replace(study.problem(), tolerance=tolerance)
+        problem = replace(study.problem(), tolerance=tolerance, value_only=value_only)
         price = choose_engine(study.valuation.engine, problem).price(problem)
         require_finite(price.net_liability)
         self.engine = price.engine

@@ -1,6 +1,7 @@
 """The hedge-effectiveness study: every behaviour against every strategy."""
 
 import itertools
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -61,7 +62,10 @@ def run_hedge(study: Study, *, workers: int | None = None, progress: Progress | 
     study = study.for_hedging()
     run, strategies = Run(study, progress), list(study.strategies.values())
     frequencies = [strategy.per_year for strategy in strategies if strategy.per_year]
-    timeline = Timeline.regular(study.contract.maturity, study.simulation.steps_per_year, frequencies)
+    per_year, fee = study.simulation.steps_per_year, study.contract.fee
+    if fee.reads_account or (fee.reads_vix and study.market.factor):  # such a fee is followed at least weekly
+        frequencies.append(per_year * math.ceil(52 / per_year))
+    timeline = Timeline.regular(study.contract.maturity, per_year, frequencies)
     with run.stage("simulation", "Preparing the scenarios"):
         scenarios = study.real_world.scenarios(study.market, timeline.times, study.simulation.paths)
     run.cautions.add(*scenarios.cautions, *_thin_tails(scenarios.n_paths))

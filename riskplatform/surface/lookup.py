@@ -48,18 +48,21 @@ class Surface:
     liability: Singles
     excess: Singles
     """The policyholder's value less the account: the same array as `liability` unless there is a management fee."""
+    factor_today: float = 0.0
 
     @cached_property
     def axes(self) -> tuple[kernels.Axis, kernels.Axis, kernels.Axis]:
         return _axis(self.rates), _axis(self.factors), _axis(self.accounts)
 
     def read(
-        self, time: float, account: ArrayLike, factor: ArrayLike = 0.0, rate_deviation: ArrayLike = 0.0
+        self, time: float, account: ArrayLike, factor: ArrayLike | None = None, rate_deviation: ArrayLike = 0.0
     ) -> Reading:
-        """The net liability and its slopes at any points. Between stored dates it is linear in time."""
+        """The net liability and its slopes at any points, by default at today's factor. It is linear between dates."""
         if not 0 <= time <= self.times[-1]:
             raise InputError(f"The surface covers times from 0 to {self.times[-1]:g}, and not {time:g}.")
-        points = np.broadcast_arrays(account, factor, rate_deviation)
+        points = np.broadcast_arrays(account, self.factor_today if factor is None else factor, rate_deviation)
+        if not np.isfinite(points).all() or (points[0] < 0).any():
+            raise InputError("The surface is read at finite points, with an account of zero or more.")
         accounts, factors, rates = (np.array(point, dtype=float).ravel() for point in points)
         late = int(np.searchsorted(self.times, time - INSTANT))
         early = max(late - 1, 0)

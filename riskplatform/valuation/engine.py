@@ -25,6 +25,8 @@ class Problem:
     wants_surface: bool = False
     highest_factor: float | None = None
     """How far the surface must reach, for paths that go where the pricing model would not."""
+    value_only: bool = False
+    """An engine may save work by returning the value less the account in place of the net liability."""
     surface_only: bool = False
     """Stop refining once the surface can get no finer, even if today's price is not yet within tolerance."""
 

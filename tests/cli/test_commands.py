@@ -91,4 +91,4 @@ def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[2] / page).read_text(encoding="utf-8"), re.S)
     exec("\n".join(blocks), {"__name__": "example"})
-    assert (tmp_path / "reports/gmmb/report.html").exists()
+    assert len(list(tmp_path.glob("reports/*/report.html"))) == 1

@@ -50,6 +50,10 @@ def test_mean_pnl_is_minus_the_net_liability(contract, market):
     assert_breaks_even(contract, market)
 
 
+def test_a_fee_below_a_level_is_followed_between_yearly_decisions():
+    assert_breaks_even(gmmb(5, rate=0.04, below=100), BLACK_SCHOLES, {"never": rp.Static()}, steps_per_year=1)
+
+
 @settings(max_examples=8)
 @given(st.floats(1, 8), st.floats(0, 0.05), st.floats(80, 130), st.floats(0.1, 0.4), st.sampled_from([1, 4, 12]))
 def test_mean_pnl_is_minus_the_net_liability_on_any_parameters(term, fee, guarantee, volatility, steps_per_year):

@@ -48,8 +48,20 @@ def test_no_fee_is_fair_if_the_guarantee_alone_is_worth_the_premium(behaviour, r
 
 
 def test_no_fee_is_fair_if_the_other_fees_already_overpay():
-    with pytest.raises(rp.NoFairFee, match="below zero"):
+    with pytest.raises(rp.NoFairFee, match="never rises above zero"):
         rp.fair_fee(gmmb(vix_squared=1), BLACK_SCHOLES, behaviour="static")
+
+
+def test_no_fee_is_fair_if_it_stops_at_the_premium_so_that_the_boundary_never_gets_there():
+    with pytest.raises(rp.NoFairFee):
+        rp.fair_fee(gmmb(below=100), BLACK_SCHOLES)
+
+
+def test_the_year_of_a_step_can_be_solved_for():
+    year = rp.fair_fee(
+        gmmb(rate=[[0, 0.03], [5, 0]]), BLACK_SCHOLES, solve="contract.fee.rate.1.0", behaviour="static"
+    ).fair
+    assert oracles.held_to_maturity(100, 100, 10, 0.003 * year, 0.03, 0.2) == pytest.approx(100, abs=1e-6)
 
 
 def test_no_guarantee_needs_no_fee():

@@ -3,7 +3,7 @@ import pytest
 
 import riskplatform as rp
 from riskplatform.surface import Surface
-from tests.cases import BLACK_SCHOLES, gmmb
+from tests.cases import BLACK_SCHOLES, HESTON, gmmb
 from tests.oracles import held_to_maturity
 
 
@@ -18,6 +18,15 @@ def test_a_multilinear_function_is_read_exactly_with_its_slopes_and_extends_line
     assert reading.by_account == pytest.approx(2 + 3 * f, abs=2e-3)
     assert reading.by_factor == pytest.approx(3 * np.minimum(a, 9) - r, abs=2e-4)
     assert reading.by_rate == pytest.approx(-f, abs=2e-4)
+
+
+def test_a_surface_is_read_at_todays_variance_by_default_and_never_at_nan():
+    surface = rp.value(gmmb(), HESTON, behaviour="static", engine="pde").surface
+    assert surface.read(0, 100).level == pytest.approx(
+        rp.value(gmmb(), HESTON, behaviour="static").net_liability, abs=0.005
+    )
+    with pytest.raises(rp.InputError, match="finite"):
+        surface.read(0, np.nan)
 
 
 def test_the_solved_surface_is_black_scholes_away_from_today_too():

@@ -72,6 +72,12 @@ def test_the_boundary_matches_its_integral_equation():
     assert high == np.inf
 
 
+def test_an_account_just_under_the_boundary_is_not_surrendered_with_certainty():
+    assert 100 < oracles.boundary_today(100, 10, 0.0537, 0.03, 0.2) < 100.3
+    result = price(gmmb(rate=0.0437, management=0.01), BLACK_SCHOLES, tolerance=0.02)
+    assert result.net_liability > result.error_estimate > 0
+
+
 def test_surrender_is_worthless_when_the_charge_outruns_the_fee():
     result = rp.value(gmmb(rate=0.010, charge_rate=0.011), BLACK_SCHOLES)
     assert result.value == pytest.approx(oracles.held_to_maturity(100, 100, 10, 0.01, 0.03, 0.2), abs=1e-3)

@@ -55,7 +55,7 @@ class PDE(Engine):
 
     def _refine(self, problem: Problem) -> Refined:
         return refine(
-            Policy(problem.contract, problem.behaviour),
+            Policy(problem.contract, problem.behaviour, problem.value_only),
             problem.market,
             problem.tolerance,
             problem.timeline,

@@ -18,13 +18,13 @@ class Policy(Claim):
     also solved at ±η, with η shrinking with the mesh, and extrapolation removes the error of that difference too.
     """
 
-    def __init__(self, contract: Contract, behaviour: Behaviour) -> None:
+    def __init__(self, contract: Contract, behaviour: Behaviour, value_only: bool = False) -> None:
         self.contract, self.behaviour = contract, behaviour
         self.spot, self.maturity, self.unit = contract.premium, contract.maturity, contract.premium / 100
         self.kink = contract.benefit_base(contract.maturity)
         self.paid_in = contract.contributions * contract.maturity
         self.dates = contract.dates
-        self.n_quantities = 1 if not contract.fee.management else 3 if behaviour.maximises else 2
+        self.n_quantities = 1 if value_only or not contract.fee.management else 3 if behaviour.maximises else 2
         self.steady = not callable(contract.fee.rate)
         self.maximises, self.barrier, self.has_rule = behaviour.maximises, behaviour.exit_level, not behaviour.stays
         self.levels = (*([self.barrier] if self.barrier else []), *contract.levels)

@@ -75,7 +75,8 @@ def refine(
         if len(results) < 3:
             continue
         levels = [result[:, 0] for result in results]
-        error, changes = _error(levels, scales), np.abs(np.diff(levels, axis=0)).max(axis=1)
+        error = max(_error(levels, scales), solution.doubt)
+        changes = np.abs(np.diff(levels, axis=0)).max(axis=1)
         if retries and changes[-1] > max(4 * changes[:-1].max(), allowed):  # moving apart: the steps are too long
             retries, results = retries - 1, []
             family.halve_steps()

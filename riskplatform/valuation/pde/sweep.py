@@ -22,6 +22,8 @@ class Solution:
     today: Floats
     """(quantity, 4): the level, its first and second derivatives by the account, and its slope by the factor."""
     leaves_today: bool
+    doubt: float
+    """What staying may yet be worth if today's node leaves, but lies beside one that stays."""
     surface: Surface | None
     region: SurrenderRegion | None
 
@@ -74,21 +76,22 @@ class _Sweep:
                     region.append(self._region(start, elapsed))
                 self._decide(start, elapsed)
 
-        today, leaves_today = self._read_today()
+        today, leaves_today, doubt = self._read_today()
         if not keep:
-            return Solution(today, leaves_today, None, None)
+            return Solution(today, leaves_today, doubt, None, None)
         region.append(self._region(0.0, 0.0))
-        quantities = list(slices)
+        quantities, factor_today = list(slices), float(self.market.factor_today)
         return Solution(
             today,
             leaves_today,
-            Surface(times[kept], mesh.rates, mesh.factors, mesh.accounts, quantities[-1], quantities[0]),
+            doubt,
+            Surface(times[kept], mesh.rates, mesh.factors, mesh.accounts, quantities[-1], quantities[0], factor_today),
             SurrenderRegion(
                 times[:-1][decides[:-1]],
                 mesh.factors,
                 mesh.accounts,
                 np.array(region[::-1]),
-                float(self.market.factor_today),
+                factor_today,
             ),
         )
 
@@ -125,7 +128,7 @@ class _Sweep:
             inside = claim.leaving(time, elapsed, accounts, self.vix, staying[None]) - 0.5
         return np.full(staying.shape, inside, dtype=np.float32)
 
-    def _read_today(self) -> tuple[Floats, bool]:
+    def _read_today(self) -> tuple[Floats, bool, float]:
         """Interpolate at today's state, using only accounts on its own side of an exercise boundary."""
         claim, mesh, spot = self.claim, self.mesh, np.array([self.claim.spot])
         by_rate = polynomial_weights(mesh.rates, 0.0)[0]
@@ -151,7 +154,11 @@ class _Sweep:
         exit_line = claim.exit_value(0.0, mesh.accounts)
         leaving = np.append(polynomial_weights(mesh.accounts, claim.spot) @ exit_line, 0.0)
         leaving[0] = claim.exit_value(0.0, spot)[0]
-        return (1 - share) * staying + share * leaving, share == 1
+        doubt = 0.0
+        if self.obstructed and share:  # the true boundary may lie on either side of today's account
+            beside = [node for node in (nearest - 1, nearest + 1) if 0 <= node < gone.size and not gone[node]]
+            doubt = float(np.abs((self.outputs @ line - exit_line)[:, beside]).max(initial=0.0))
+        return (1 - share) * staying + share * leaving, share == 1, doubt
 
 
 def _pasting_edge(gain: Floats, leaves: Flags) -> Floats:
