@@ -43,7 +43,7 @@ def measure(label, repeats, paths, *flags):
 def main():
     print("Hedge study (target: about 12 s and under 1 GB, on two cores)")
     run(1000)  # compile
-    measure("100,000 paths, with the report", 3, 100_000, "--workers", "2")
+    measure("100,000 paths, with the report", 2, 100_000, "--workers", "2")
     usual = measure("100,000 paths", 3, 100_000, "--workers", "2", "--no-report")
     measure("100,000 paths, one worker", 2, 100_000, "--workers", "1", "--no-report")
     large = measure("1,000,000 paths", 1, 1_000_000, "--workers", "2", "--no-report")

@@ -50,7 +50,12 @@ def refine(
 ) -> Refined:
     """Solve on ever finer meshes until the error estimate is within `tolerance` × `claim.unit`."""
     family = MeshFamily(claim, market, timeline, highest_factor)
-    scales = [scale for scale in SCALES if scale >= FIRST_SCALE[family.n_axes]]
+    first: float = FIRST_SCALE[family.n_axes]
+    if family.n_axes == 1 and claim.maximises:
+        # With no other axis to average over, the boundary's place between two nodes leaves an erratic error of the
+        # order of the spacing squared. Meshes too coarse for the tolerance could meet it only by luck.
+        first = min(max(first, 0.6 / tolerance**0.5), 192)
+    scales = [scale for scale in SCALES if scale >= first]
     allowed = tolerance * claim.unit
 
     def surface_bytes(scale: int) -> int:
