@@ -94,16 +94,16 @@ class _BlockRun:
         self.cohorts = {name: Cohort(self._accounts, behaviour) for name, behaviour in simulator.behaviours.items()}
         self.exits = np.zeros((len(self.cohorts), times.size))
 
-        self._hedges: dict[tuple[int, str], Hedge] = {}
-        """By strategy and assumed behaviour."""
+        traded = [strategy.instruments(simulator.market, float(times[-1])) for strategy in simulator.strategies]
+        hedges: dict[tuple[int, str], Hedge] = {}  # by strategy and assumed behaviour
         self._cells: list[tuple[str, Position]] = []
         for name, cohort in self.cohorts.items():
-            for column, (strategy, assumed) in enumerate(
-                zip(simulator.strategies, simulator.assumed[name], strict=True)
-            ):
-                hedge = Hedge(strategy, strategy.instruments(simulator.market, float(times[-1])), n_paths)
-                self._cells.append((assumed, Position(self._hedges.setdefault((column, assumed), hedge), cohort)))
-        self._hedges = {key: hedge for key, hedge in self._hedges.items() if hedge.instruments}
+            for column, assumed in enumerate(simulator.assumed[name]):
+                if (column, assumed) not in hedges:
+                    hedges[column, assumed] = Hedge(simulator.strategies[column], traded[column], n_paths)
+                self._cells.append((assumed, Position(hedges[column, assumed], cohort)))
+        self._traded = set(traded) - {()}
+        self._hedges = {key: hedge for key, hedge in hedges.items() if hedge.instruments}
         self._positions = [position for _, position in self._cells if position.hedge.instruments]
         self._quotes: dict[tuple[Instrument, ...], Quotes] = {}
         self._state: MarketState
@@ -111,8 +111,7 @@ class _BlockRun:
     def step(self, date: int, state: MarketState) -> None:
         """Settle the step that ends on this date, let policyholders decide, then trade."""
         simulator = self._simulator
-        traded = {hedge.instruments for hedge in self._hedges.values()}
-        quotes = {instruments: Quotes(instruments, simulator.market, state) for instruments in traded}
+        quotes = {instruments: Quotes(instruments, simulator.market, state) for instruments in self._traded}
         if date:
             self._accounts.advance(self._state, state)
             for cohort in self.cohorts.values():

@@ -28,9 +28,11 @@ class Accounts:
         contract, fee, dt = self.contract, self.contract.fee, end.time - start.time
         growth = end.index[0] / start.index[0]
         rider = self._mean_rider_rate(start.time, end.time, self.balance, start.vix)
-        if fee.reads_account or fee.reads_vix:  # the trapezoidal rule, on a predicted account
-            drift = dt * (contract.contributions - fee.amount - (rider + fee.management) * self.balance)
-            closing = np.maximum((self.balance + drift) * growth, 0.0)
+        if fee.reads_account or fee.reads_vix:  # the trapezoidal rule
+            closing = self.balance
+            if fee.reads_account:  # predicted at the opening rate
+                drift = dt * (contract.contributions - fee.amount - (rider + fee.management) * self.balance)
+                closing = np.maximum((self.balance + drift) * growth, 0.0)
             rider = (rider + self._mean_rider_rate(start.time, end.time, closing, end.vix)) / 2
         total = np.atleast_1d(rider + fee.management) * dt
         earned = taken = -np.expm1(-total)

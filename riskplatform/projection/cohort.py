@@ -35,8 +35,7 @@ class Cohort:
             return 0.0
 
         def excess() -> Floats:
-            solved = own is not None and behaviour.reads_continuation
-            return accounts.excess(own) if own and solved else behaviour.undeclared_continuation()
+            return accounts.excess(own) if own and behaviour.reads_continuation else behaviour.undeclared_continuation()
 
         situation = Situation(self._contract, state.time, elapsed, accounts.balance, state.vix, excess)
         share = behaviour.leaving(situation)

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from riskplatform.markets import Market
-from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.grids import StretchedGrid
 from riskplatform.numerics.timeline import Timeline, merge_dates
 from riskplatform.valuation.pde.claim import Claim
@@ -61,12 +61,15 @@ class MeshFamily:
     def n_nodes(self, scale: int) -> int:
         return math.prod(grid.size(scale) for grid in (self._accounts, self._factors, self._rates) if grid)
 
+    def n_steps(self, scale: int) -> int:
+        return int(self._step_counts(scale).sum())
+
     def work(self, scale: int) -> float:
         """Nodes times steps."""
-        return self.n_nodes(scale) * float(np.ceil(self._steps * scale).sum())
+        return self.n_nodes(scale) * self.n_steps(scale)
 
     def mesh(self, scale: int) -> Mesh:
-        counts = np.ceil(self._steps * scale).astype(int)
+        counts = self._step_counts(scale)
         pieces = [np.linspace(a, b, n + 1)[:-1] for (a, b), n in zip(pairwise(self._knots), counts, strict=True)]
         start, end = self._knots[-2:]
         if self._graded:  # the exercise boundary moves as the square root of the time left
@@ -74,6 +77,11 @@ class MeshFamily:
             pieces[-1][0] = start
         rates, factors = (grid.nodes(scale) if grid else np.zeros(1) for grid in (self._rates, self._factors))
         return Mesh(rates, factors, self._accounts.nodes(scale), np.concatenate([*pieces, [end]]))
+
+    def _step_counts(self, scale: int) -> Integers:
+        """Between each knot and the next."""
+        counts: Integers = np.ceil(self._steps * scale).astype(np.int64)
+        return counts
 
 
 def _exit_steps(claim: Claim, market: Market) -> float:

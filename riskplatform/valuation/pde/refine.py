@@ -59,7 +59,8 @@ def refine(
     allowed = tolerance * claim.unit
 
     def surface_bytes(scale: int) -> int:
-        return 4 * min(claim.n_quantities, 2) * family.n_nodes(scale) * (timeline or family.mesh(scale)).times.size
+        n_dates = timeline.times.size if timeline else family.n_steps(scale) + 1
+        return 4 * min(claim.n_quantities, 2) * family.n_nodes(scale) * n_dates
 
     if keep and surface_bytes(scales[0]) > MOST_SURFACE_BYTES:
         raise InputError(
