@@ -6,7 +6,7 @@ from functools import partial
 import QuantLib as ql
 
 from benchmarks.timing import best_of
-from riskplatform.valuation.pde.mesh import MeshFamily
+from riskplatform.valuation.pde.family import MeshFamily
 from riskplatform.valuation.pde.options import Put
 from riskplatform.valuation.pde.refine import SCALES, extrapolate, refine
 from riskplatform.valuation.pde.sweep import solve

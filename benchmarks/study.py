@@ -8,8 +8,8 @@ import tempfile
 import time
 
 STUDY = ["--unset", "real_world", "--unset", "contract.surrender", "--set", "contract.fee.rate=0.0474"]
-STORED_BYTES = 8 * (9 + 3 * 3)
-"""For each path: nine cells' P&L, and each behaviour's unhedged P&L, share surrendered and time of surrender."""
+STORED_BYTES = 8 * (9 + 3) + 4 * 5 * 3
+"""For each path: nine cells' P&L, and each behaviour's unhedged P&L and five totals in single precision."""
 
 
 def run(paths, *flags):

@@ -9,12 +9,22 @@ IMPORTED_AT = time.perf_counter()
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from riskplatform.behaviour import Barrier, Behaviour, Optimal, Situation, Static
-    from riskplatform.contracts import GMMB, Fee, Surrender
+    from riskplatform.behaviour import (
+        Barrier,
+        Behaviour,
+        Inertia,
+        Moneyness,
+        Optimal,
+        Partial,
+        Situation,
+        Static,
+        WithdrawalSituation,
+    )
+    from riskplatform.contracts import GMMB, GMWB, Fee, Surrender, Withdrawal
     from riskplatform.errors import InputError, StudyWarning
     from riskplatform.generators import History, RealWorld
     from riskplatform.hedging import Delta, MinimumVariance, Strategy, Unhedged
-    from riskplatform.markets import BlackScholes, Curve, Heston, HullWhite
+    from riskplatform.markets import BlackScholes, Curve, Heston, HullWhite, Jumps
     from riskplatform.reporting import write_report
     from riskplatform.studies import (
         NoFairFee,
@@ -32,6 +42,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "GMMB",
+    "GMWB",
     "Barrier",
     "Behaviour",
     "BlackScholes",
@@ -41,10 +52,14 @@ __all__ = [
     "Heston",
     "History",
     "HullWhite",
+    "Inertia",
     "InputError",
+    "Jumps",
     "MinimumVariance",
+    "Moneyness",
     "NoFairFee",
     "Optimal",
+    "Partial",
     "RealWorld",
     "Situation",
     "Static",
@@ -53,6 +68,8 @@ __all__ = [
     "StudyWarning",
     "Surrender",
     "Unhedged",
+    "Withdrawal",
+    "WithdrawalSituation",
     "copy_examples",
     "fair_fee",
     "hedge",

@@ -115,8 +115,8 @@ class Parameters(BaseModel, metaclass=_Checked):
         return table
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
-        return type(self)(**{**dict(self), **changes})
+        """A validated copy with some fields changed. A default that follows from other fields follows them still."""
+        return type(self)(**{**{key: getattr(self, key) for key in self.model_fields_set}, **changes})
 
     def as_table(self) -> dict[str, Any]:
         """The TOML table that describes this object, defaults included."""

@@ -1,6 +1,17 @@
 """What the policyholder does."""
 
-from riskplatform.behaviour.rule import Behaviour, Situation
-from riskplatform.behaviour.surrender import Barrier, Optimal, Static
+from riskplatform.behaviour.habits import Barrier, Moneyness, Partial, Static
+from riskplatform.behaviour.rational import Inertia, Optimal
+from riskplatform.behaviour.rule import Behaviour, Situation, WithdrawalSituation
 
-__all__ = ["Barrier", "Behaviour", "Optimal", "Situation", "Static"]
+__all__ = [
+    "Barrier",
+    "Behaviour",
+    "Inertia",
+    "Moneyness",
+    "Optimal",
+    "Partial",
+    "Situation",
+    "Static",
+    "WithdrawalSituation",
+]

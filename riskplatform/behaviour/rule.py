@@ -1,36 +1,48 @@
 """The behaviour seam."""
 
-from abc import abstractmethod
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskplatform.contracts import Contract
+from riskplatform.contracts import Contract, WithdrawalDate
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.timeline import INSTANT
 from riskplatform.parameters import Parameters
+from riskplatform.surface import Outlook, Places
+
+_Found = TypeVar("_Found")
 
 
 @dataclass(frozen=True)
-class Situation:
-    """What a policyholder knows on a decision date. The arrays hold paths or grid nodes, and broadcast together."""
+class _Known:
+    """What a policyholder knows. The arrays hold paths or grid nodes, and broadcast together."""
 
     contract: Contract
     time: float
+    account: Floats
+    benefit_base: Floats
+    vix: Floats
+
+
+@dataclass(frozen=True)
+class Situation(_Known):
+    """The choice between staying and surrendering. It follows any withdrawal of the same date."""
+
     elapsed: float
     """The time since the last decision date, for rules stated as a rate a year. Zero today."""
-    account: Floats
-    vix: Floats
     _excess: Callable[[], Floats]
     """Looks up the continuation value less the account."""
 
-    @property
-    def benefit_base(self) -> float:
-        return self.contract.benefit_base(self.time)
+    def passes(self, per_year: float) -> bool:
+        """This is today, or the first decision since one of the dates that come `per_year` times a year."""
+        now, last = (math.floor((time + INSTANT) * per_year) for time in (self.time, self.time - self.elapsed))
+        return self.time == 0 or now > last
 
     @cached_property
     def surrender_charge(self) -> Floats:
@@ -46,19 +58,76 @@ class Situation:
         return self.account + self._excess()
 
 
+@dataclass(frozen=True)
+class WithdrawalSituation(_Known):
+    """The choice of how much to withdraw."""
+
+    date: WithdrawalDate
+    _outlook: Callable[[], tuple[Outlook, Places]]
+
+    @property
+    def contract_amount(self) -> float:
+        """The most that is free of penalty now."""
+        return self.date.contract_amount
+
+    def value_of(self, amount: ArrayLike) -> Floats:
+        """The value of withdrawing `amount` now, and following the same behaviour afterwards."""
+        (outlook, places), amount = self._outlook(), np.minimum(amount, self.benefit_base)
+        return self.account + outlook.before(places, self.account, self.benefit_base, self.date, amount)
+
+    @cached_property
+    def best(self) -> tuple[Floats, Floats]:
+        """Of all amounts up to the benefit base, the one with the highest `value_of`, and that value."""
+        outlook, places = self._outlook()
+        amount, excess = outlook.best(places, self.account, self.benefit_base, self.date)
+        return amount, self.account + excess
+
+
 class Behaviour(Parameters):
-    """A rule for surrender, written once over arrays for both the solver's nodes and the simulated paths."""
+    """Rules for surrender and withdrawal, written once over arrays for both the solver's nodes and simulated paths.
+
+    Left as they are, the policyholder never surrenders and takes exactly the contract amounts.
+    """
 
     reads_continuation: ClassVar[bool] = False
-    """Set this in a rule that uses `Situation.continuation_value`, so that its surface is solved."""
+    """Set this in a rule that uses `continuation_value`, `value_of` or `best`, so that its surface is solved."""
     maximises: ClassVar[bool] = False
     """The rule is the optimal one, so that between dates it is an obstacle problem."""
-    stays: ClassVar[bool] = False
-    """The rule never surrenders."""
 
-    @abstractmethod
     def surrender_share(self, situation: Situation) -> ArrayLike:
         """The share of the policies in force that surrender now, from 0 to 1. Booleans will do."""
+        return False
+
+    def planned_withdrawal(self, date: WithdrawalDate) -> float:
+        """The amount, for a rule that depends on the date alone. Such a rule needs no axis for the benefit base."""
+        return date.contract_amount
+
+    def withdrawal(self, situation: WithdrawalSituation) -> ArrayLike:
+        """The amount withdrawn now. Anything beyond the benefit base is ignored."""
+        return self.planned_withdrawal(situation.date)
+
+    @property
+    def stays(self) -> bool:
+        """The rule never surrenders."""
+        return type(self).surrender_share is Behaviour.surrender_share
+
+    @property
+    def keeps_to_plan(self) -> bool:
+        """Its withdrawals depend on the date alone."""
+        return type(self).withdrawal is Behaviour.withdrawal
+
+    def dates(self, maturity: float) -> Iterable[float]:
+        """The times at which the rule changes or acts in a lump, so that the solver stops on each."""
+        return ()
+
+    def objection(self, contract: Contract) -> str | None:
+        """Why the rule means nothing for this contract, or None if it applies."""
+        only_withdraws = self.stays and not (
+            self.keeps_to_plan and type(self).planned_withdrawal is Behaviour.planned_withdrawal
+        )
+        if only_withdraws and not contract.withdrawal_terms:
+            return f"is a rule for withdrawals, which a {contract.rider.upper()} does not have"
+        return None
 
     @property
     def exit_level(self) -> float | None:
@@ -74,9 +143,24 @@ class Behaviour(Parameters):
             )
         return share.astype(float)
 
-    def undeclared_continuation(self) -> Floats:
-        """Stands in for the lookup in a rule that has not asked for one."""
-        raise InputError(
-            f"{type(self).__name__} uses continuation_value. Add `reads_continuation = True` to the class, "
-            "so that its surface is solved."
-        )
+    def withdrawing(self, situation: WithdrawalSituation) -> Floats:
+        """`withdrawal`, checked and limited to the benefit base."""
+        amount = np.asarray(self.withdrawal(situation), dtype=float)
+        if not (amount >= 0).all():
+            raise InputError(
+                f"{type(self).__name__}.withdrawal returned an amount that is negative or not a number "
+                f"at time {situation.time:g}."
+            )
+        limited: Floats = np.minimum(amount, situation.benefit_base)
+        return limited
+
+    def lookup(self, read: Callable[[], _Found]) -> Callable[[], _Found]:
+        """`read`, if the rule has asked for its surface, and otherwise a refusal."""
+
+        def refuse() -> _Found:
+            raise InputError(
+                f"{type(self).__name__} looks up its own value. Add `reads_continuation = True` to the class, "
+                "so that its surface is solved."
+            )
+
+        return read if self.reads_continuation else refuse

@@ -84,7 +84,9 @@ def show(result: "Result", written: Path | None) -> None:
     if isinstance(result, HedgeResult):
         console.print(" ".join(wording.hedge_finding(result)))
         _print_table(console, tables.comparison(result, every_error=False))
-        if result.outcome.exits.any():
+        if result.emptied:
+            _print_table(console, tables.withdrawals(result))
+        if result.anyone_surrenders:
             _print_table(console, tables.surrenders(result))
         liability = wording.amount(result.net_liability, result.study)
         errors = (
@@ -101,6 +103,8 @@ def show(result: "Result", written: Path | None) -> None:
     elif isinstance(result, FairFeeResult):
         console.print(" ".join(wording.fair_fee_finding(result)))
         _print_table(console, tables.fair_fee(result))
+    if result.variants:
+        _print_table(console, tables.variants(result))
     if written:
         console.print(f"Results: {written}", soft_wrap=True)
 

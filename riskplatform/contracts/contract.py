@@ -1,14 +1,18 @@
 """The contract seam."""
 
 from abc import abstractmethod
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from riskplatform.contracts.fee import Fee
 from riskplatform.contracts.surrender import Surrender
+from riskplatform.contracts.withdrawal import Withdrawal, WithdrawalDate
 from riskplatform.numerics.arrays import Floats
-from riskplatform.parameters import NonNegative, Number, Parameters, Positive
+from riskplatform.parameters import NonNegative, Number, Parameters, Positive, Usual
+
+SHORTEST, LONGEST = 1e-4, 200
+Maturity = Annotated[Number, Field(ge=SHORTEST, le=LONGEST)]
 
 
 class Contract(Parameters):
@@ -19,18 +23,36 @@ class Contract(Parameters):
 
     rider: str
     premium: Positive
-    maturity: Annotated[Number, Field(ge=1e-4, le=200)]
+    maturity: Maturity
+    guarantee: NonNegative | None = None
+    roll_up: Annotated[Number, Usual(0.2)] = 0.0
     contributions: NonNegative = 0.0
     fee: Fee = Field(default_factory=Fee)
     surrender: Surrender = Field(default_factory=Surrender)
 
-    @abstractmethod
-    def benefit_base(self, time: float) -> float:
-        """The amount guaranteed at `time`."""
+    @property
+    def withdrawal_terms(self) -> Withdrawal | None:
+        """Those of a rider with withdrawals, whose benefit base is then a state beside the account."""
+        return None
+
+    @property
+    def opening_base(self) -> float:
+        return self.premium if self.guarantee is None else self.guarantee
 
     @abstractmethod
-    def maturity_claim(self, account: Floats) -> Floats:
-        """What the insurer adds to the account at maturity."""
+    def benefit_base(self, time: float) -> float:
+        """The amount guaranteed at `time`, to a policyholder who has taken exactly the contract's withdrawals."""
+
+    @abstractmethod
+    def maturity_claim(self, account: Floats, benefit_base: Floats, date: WithdrawalDate | None) -> Floats:
+        """What the insurer adds to the account at maturity. `date` is the last of `withdrawal_dates`, if any."""
+
+    def withdrawal_dates(self, stops: Floats) -> list[WithdrawalDate]:
+        """Up to and with maturity. Continuous withdrawals are gathered onto `stops`, which run from 0 to maturity."""
+        return self.withdrawal_terms.on_dates(self.premium, stops) if self.withdrawal_terms else []
+
+    def as_table(self) -> dict[str, Any]:
+        return {**super().as_table(), "guarantee": self.opening_base}
 
     def surrender_charge(self, time: float, account: Floats) -> Floats:
         """What the insurer keeps of an account that is surrendered."""

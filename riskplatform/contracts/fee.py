@@ -1,37 +1,22 @@
 """What leaves the account."""
 
-from bisect import bisect_right
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import PlainValidator, TypeAdapter, model_validator
+from pydantic import PlainValidator, model_validator
 
+from riskplatform.contracts.steps import Steps, rate_at, rate_or_steps, step_dates
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.timeline import INSTANT
 from riskplatform.parameters import KeyProblem, NonNegative, Parameters, Positive, Usual
 
 FeeFunction = Callable[[float, Floats, Floats], ArrayLike]
-Steps = tuple[tuple[float, float], ...]
-
-_FLAT: TypeAdapter[float] = TypeAdapter(NonNegative, config={"allow_inf_nan": False})
-_STEPS: TypeAdapter[Steps] = TypeAdapter(tuple[tuple[NonNegative, NonNegative], ...], config={"allow_inf_nan": False})
 
 
 def _base_rate(given: Any) -> Any:
-    if callable(given):
-        return given
-    if not isinstance(given, list | tuple):
-        return _FLAT.validate_python(given)
-    if not all(isinstance(step, list | tuple) and len(step) == 2 for step in given):
-        raise ValueError("must be a number, or steps of [from year, rate] such as [[0, 0.011], [5, 0.005]].")
-    steps = _STEPS.validate_python(given)
-    if not steps or steps[0][0] != 0 or any(a[0] >= b[0] for a, b in pairwise(steps)):
-        raise ValueError("must have its first step at year 0, and each later step at a later year.")
-    return steps
+    return given if callable(given) else rate_or_steps(given)
 
 
 class Fee(Parameters):
@@ -60,7 +45,7 @@ class Fee(Parameters):
     @property
     def dates(self) -> tuple[float, ...]:
         """When the rate jumps."""
-        return tuple(year for year, _ in self.rate[1:]) if isinstance(self.rate, tuple) else self.jumps_at or ()
+        return self.jumps_at or () if callable(self.rate) else step_dates(self.rate)
 
     @property
     def reads_vix(self) -> bool:
@@ -80,10 +65,8 @@ class Fee(Parameters):
         return rate if self.below is None else rate * (account < self.below)
 
     def _base(self, time: float, account: Floats, vix: Floats) -> Floats:
-        if isinstance(self.rate, tuple):
-            return np.array(self.rate[bisect_right(self.dates, time + INSTANT)][1])
         if not callable(self.rate):
-            return np.array(self.rate)
+            return np.array(rate_at(self.rate, time))
         try:
             rate = np.asarray(self.rate(time, account, vix), dtype=float)
             np.broadcast_shapes(rate.shape, account.shape, vix.shape)

@@ -2,6 +2,6 @@
 
 from riskplatform.generators.history import History
 from riskplatform.generators.model import RealWorld
-from riskplatform.generators.source import Scenarios, World
+from riskplatform.generators.source import Scenarios, Scheme, World
 
-__all__ = ["History", "RealWorld", "Scenarios", "World"]
+__all__ = ["History", "RealWorld", "Scenarios", "Scheme", "World"]

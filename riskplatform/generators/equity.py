@@ -22,8 +22,11 @@ class EquityScheme(ABC):
     """The model with the factor's real-world parameters."""
 
     @abstractmethod
-    def step(self, dt: float, factor: Floats, shocks: Floats) -> tuple[Floats, Floats]:
-        """The next factor, and the growth of the discounted index apart from a constant premium."""
+    def step(self, dt: float, factor: Floats, shocks: Floats, stream: np.random.Generator) -> tuple[Floats, Floats]:
+        """The next factor, and the growth of the discounted index apart from jumps and a constant premium.
+
+        `stream` is for whatever a scheme needs beyond its normal `shocks`.
+        """
 
 
 @singledispatch
@@ -42,29 +45,31 @@ class _Lognormal(EquityScheme):
             raise InputError("real_world.variance_premium needs a model with stochastic variance. Leave it out.")
         self.world, self._volatility, self._premium = market, market.volatility, premium_per_variance
 
-    def step(self, dt: float, factor: Floats, shocks: Floats) -> tuple[Floats, Floats]:
+    def step(self, dt: float, factor: Floats, shocks: Floats, stream: np.random.Generator) -> tuple[Floats, Floats]:
         variance = self._volatility**2 * dt
         return factor, np.exp((self._premium - 0.5) * variance + math.sqrt(variance) * shocks[0])
+
+
+def real_world_heston(market: Heston, variance_premium: float) -> Heston:
+    if variance_premium and variance_premium >= market.kappa:
+        raise InputError(
+            f"real_world.variance_premium is {variance_premium:g}, so the variance would not revert. "
+            f"Keep it below market.kappa, {market.kappa:g}."
+        )
+    kappa = market.kappa - variance_premium
+    return market.replace(kappa=kappa, theta=market.theta * (market.kappa / kappa if kappa else 1))
 
 
 class _QuadraticExponential(EquityScheme):
     n_shocks = 2
 
     def __init__(self, market: Heston, premium_per_variance: float, variance_premium: float) -> None:
-        if variance_premium and variance_premium >= market.kappa:
-            raise InputError(
-                f"real_world.variance_premium is {variance_premium:g}, so the variance would not revert. "
-                f"Keep it below market.kappa, {market.kappa:g}."
-            )
-        kappa = market.kappa - variance_premium
-        self.world = self._model = market.replace(
-            kappa=kappa, theta=market.theta * (market.kappa / kappa if kappa else 1)
-        )
+        self.world = self._model = real_world_heston(market, variance_premium)
         self._premium = premium_per_variance
         # This also keeps the martingale correction finite when rho is positive.
-        self.longest_step = 0.25 / max(3, kappa, market.sigma)
+        self.longest_step = 0.25 / max(3, self._model.kappa, market.sigma)
 
-    def step(self, dt: float, factor: Floats, shocks: Floats) -> tuple[Floats, Floats]:
+    def step(self, dt: float, factor: Floats, shocks: Floats, stream: np.random.Generator) -> tuple[Floats, Floats]:
         kappa, theta, rho = self._model.kappa, self._model.theta, self._model.rho
         sigma, span = max(self._model.sigma, 1e-9), decayed(kappa, dt)
         memory = math.exp(-kappa * dt)

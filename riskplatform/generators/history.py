@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from riskplatform.errors import InputError
-from riskplatform.generators.source import Scenarios, World
+from riskplatform.generators.source import Scenarios, Scheme, World
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import Block
@@ -38,7 +38,11 @@ class History(World):
     vix_unit: Literal["points", "decimal"] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
 
-    def scenarios(self, market: Market, times: Floats, n_paths: int) -> Scenarios:
+    def scenarios(self, market: Market, times: Floats, n_paths: int, scheme: Scheme = "auto") -> Scenarios:
+        if scheme != "auto":
+            raise InputError(
+                f"simulation.scheme is {scheme!r}, but history is replayed and not simulated. Leave it out."
+            )
         if market.rates.stochastic:
             raise InputError(
                 'market.short_rate cannot be used with real_world.generator = "history", whose files hold no '

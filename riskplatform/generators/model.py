@@ -7,13 +7,15 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from riskplatform.errors import InputError
 from riskplatform.generators.equity import equity_scheme
 from riskplatform.generators.kernels import RateStep, rate_step
-from riskplatform.generators.source import Scenarios, World
-from riskplatform.markets import Market, MarketState, Rates
+from riskplatform.generators.source import Scenarios, Scheme, World
+from riskplatform.generators.weak import ExplicitSolution, Likelihoods
+from riskplatform.markets import Jumps, Market, MarketState, Rates
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.decay import decayed
-from riskplatform.numerics.streams import Block, fill_normals
+from riskplatform.numerics.streams import Block, ByPath, fill_normals
 from riskplatform.parameters import Number, Usual
 
 
@@ -21,54 +23,107 @@ class RealWorld(World):
     """The pricing model plus premia for risk. With none, the paths are risk-neutral.
 
     The index's drift gains `equity_premium` + `premium_per_variance` × variance. The variance reverts at speed
-    kappa − `variance_premium`, with kappa × theta kept. Rates carry no premium.
+    kappa − `variance_premium`, with kappa × theta kept. Jumps are less frequent, so that their drag on the log index,
+    φ, is lower by `jump_premium`. Rates carry no premium.
     """
 
     generator: Literal["model"] = "model"
     equity_premium: Annotated[Number, Usual(0.25)] = 0.0
     premium_per_variance: Annotated[Number, Usual(20)] = 0.0
     variance_premium: Number = 0.0
+    jump_premium: Annotated[Number, Usual(0.1)] = 0.0
 
-    def scenarios(self, market: Market, times: Floats, n_paths: int) -> Scenarios:
-        return _ModelPaths(self, market, times, n_paths)
+    def scenarios(self, market: Market, times: Floats, n_paths: int, scheme: Scheme = "auto") -> Scenarios:
+        return _ModelPaths(self, market, times, n_paths, scheme)
+
+    def jumps(self, market: Market) -> Jumps | None:
+        """As they really occur."""
+        if not self.jump_premium:
+            return market.jumps
+        if not market.jumps:
+            raise InputError("real_world.jump_premium needs [market.jumps]. Add them, or leave the premium out.")
+        if self.jump_premium > (drag := market.jumps.log_drag):
+            raise InputError(
+                f"real_world.jump_premium is {self.jump_premium:g}, so the jumps would have a negative intensity. "
+                f"For these jumps it can be at most {drag:.4g}."
+            )
+        return market.jumps.model_copy(update={"intensity": market.jumps.intensity * (1 - self.jump_premium / drag)})
 
 
 class _ModelPaths(Scenarios):
-    def __init__(self, world: RealWorld, market: Market, times: Floats, n_paths: int) -> None:
-        self._premium, self._market, self._times, self.n_paths = world.equity_premium, market, times, n_paths
-        self._scheme = equity_scheme(market, world.premium_per_variance, world.variance_premium)
+    def __init__(self, world: RealWorld, market: Market, times: Floats, n_paths: int, scheme: Scheme) -> None:
+        self.premium, self.market, self._times, self.n_paths = world.equity_premium, market, times, n_paths
+        self.jumps, premia = world.jumps(market), (world.premium_per_variance, world.variance_premium)
+        self.scheme = equity_scheme(market, *premia) if scheme == "auto" else ExplicitSolution(market, *premia, scheme)
         self.risk_neutral = world == RealWorld()
         self.description = "risk-neutral paths" if self.risk_neutral else "real-world paths"
-        if world.variance_premium and (factor := self._scheme.world.factor):
+        if isinstance(self.scheme, ExplicitSolution) and self.scheme.needs_weights:
+            self.description, self.cautions = f"{scheme} {self.description}", self.scheme.cautions
+            self.branches = scheme == "branching"
+        if world.variance_premium and (factor := self.scheme.world.factor):
             self.highest_factor = float(factor.grid(times[-1], None).nodes(2)[-1])
 
     def states(self, block: Block) -> Iterator[MarketState]:
-        market, scheme, rates, stream = self._market, self._scheme, self._market.rates, block.stream()
-        shocks = np.empty((scheme.n_shocks + rates.stochastic, block.size))
-        # Rates are uncorrelated with the factor, so they act on the part of the index's shock that it leaves.
-        unexplained = math.sqrt(1 - market.correlations()[0, 1] ** 2)
-        link = min(max(rates.rho / unexplained, -1.0), 1.0) if unexplained else 0.0
-
-        discounted_index, discount = np.ones((1, block.size)), np.ones(block.size)
-        factor, deviation = np.full(block.size, market.factor_today), np.zeros(block.size)
-        yield MarketState(0.0, discounted_index.copy(), discount, market.vix(factor), factor, deviation)
+        paths = _Paths(self, block)
+        yield paths.state(0.0)
         for start, end in pairwise(self._times.tolist()):
-            n_steps = max(math.ceil((end - start) / scheme.longest_step - 1e-9), 1)
-            known = rates.accrued(start) - rates.accrued(end)
-            if not rates.stochastic:
-                discount = discount * math.exp(known)
-            for _ in range(n_steps):
-                fill_normals(stream, shocks)
-                if rates.stochastic:
-                    out = np.empty((2, block.size))
-                    rate_step(_rate_step(rates, (end - start) / n_steps, known / n_steps, link), deviation, shocks, out)
-                    deviation, discount = out[0], discount * np.exp(out[1], out=out[1])
-                factor, growth = scheme.step((end - start) / n_steps, factor, shocks)
-                discounted_index *= growth
-            index = discounted_index / discount
-            if self._premium:
-                index *= math.exp(self._premium * end)
-            yield MarketState(end, index, discount, market.vix(factor), factor, deviation)
+            paths.advance(start, end)
+            yield paths.state(end)
+
+
+class _Paths(ByPath):
+    """One block, on its latest date."""
+
+    def __init__(self, model: _ModelPaths, block: Block) -> None:
+        self._model, self._stream, self._rates = model, block.stream(), model.market.rates
+        self._discounted_index, self._discount = np.ones((1, block.size)), np.ones(block.size)
+        self._factor, self._deviation = np.full(block.size, model.market.factor_today), np.zeros(block.size)
+        self._shocks = np.empty((model.scheme.n_shocks + self._rates.stochastic, block.size))
+        self._likelihoods = None
+        if isinstance(model.scheme, ExplicitSolution) and model.scheme.needs_weights:
+            self._likelihoods = Likelihoods(model.scheme, block.size)
+        # Rates are uncorrelated with the factor, so they act on the part of the index's shock that it leaves.
+        unexplained = math.sqrt(1 - model.market.correlations()[0, 1] ** 2)
+        self._link = min(max(self._rates.rho / unexplained, -1.0), 1.0) if unexplained else 0.0
+
+    def state(self, time: float) -> MarketState:
+        """Paths branch here, if they do."""
+        model, parents = self._model, None
+        if self._likelihoods and model.branches and (parents := self._likelihoods.branch(self._stream)) is not None:
+            self.inherit(parents)
+        index = self._discounted_index / self._discount
+        if model.premium:
+            index *= math.exp(model.premium * time)
+        weight, vix = self._likelihoods.weight if self._likelihoods else None, model.market.vix(self._factor)
+        return MarketState(time, index, self._discount, vix, self._factor, self._deviation, weight, parents)
+
+    def advance(self, start: float, end: float) -> None:
+        scheme, rates, shocks = self._model.scheme, self._rates, self._shocks
+        n_steps = max(math.ceil((end - start) / scheme.longest_step - 1e-9), 1)
+        dt, known = (end - start) / n_steps, rates.accrued(start) - rates.accrued(end)
+        if not rates.stochastic:
+            self._discount = self._discount * math.exp(known)
+        for _ in range(n_steps):
+            fill_normals(self._stream, shocks)
+            if rates.stochastic:
+                out = np.empty((2, self._factor.size))
+                rate_step(_rate_step(rates, dt, known / n_steps, self._link), self._deviation, shocks, out)
+                self._deviation, self._discount = out[0], self._discount * np.exp(out[1], out=out[1])
+            factor, growth = scheme.step(dt, self._factor, shocks, self._stream)
+            if self._likelihoods:
+                self._likelihoods.update(dt, self._factor, factor)
+            self._factor = factor
+            self._discounted_index *= growth
+        if jumps := self._model.jumps:
+            self._jump(jumps, end - start)
+
+    def _jump(self, jumps: Jumps, dt: float) -> None:
+        """Exact, and with no draw for a path that does not jump: the block's jumps are dealt out at random."""
+        index = self._discounted_index[0]
+        count = self._stream.poisson(jumps.intensity * dt * index.size)
+        sizes = np.exp(self._stream.normal(jumps.log_mean, jumps.volatility, count))
+        np.multiply.at(index, self._stream.integers(index.size, size=count), sizes)
+        index *= math.exp(-jumps.compensator * dt)
 
 
 def _rate_step(rates: Rates, dt: float, known: float, link: float) -> RateStep:

@@ -1,7 +1,8 @@
 """Instruments, strategies and the hedge simulator."""
 
 from riskplatform.hedging.instruments import Bond, Index, Instrument, Quotes
-from riskplatform.hedging.simulator import Outcome, Simulator
+from riskplatform.hedging.outcome import Outcome
+from riskplatform.hedging.simulator import Simulator
 from riskplatform.hedging.strategies import Delta, MinimumVariance, Strategy, Unhedged
 
 __all__ = [

@@ -1,7 +1,7 @@
 """What a hedger can trade."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -58,11 +58,25 @@ class Quotes:
             np.multiply(instrument.quote(market, state, slopes), state.discount, out=discounted)
 
     def least_variance(self, exposure: Floats) -> Floats:
-        """The holdings (instrument, path) that leave `exposure` (risk, path) the least instantaneous variance."""
+        """The holdings (instrument, path) that leave `exposure` (risk, path) the least instantaneous variance.
+
+        That includes the variance from jumps, if `exposure` has their rows.
+        """
+        slopes, intensities = self._with_jumps if len(exposure) > 3 else (self.slopes, np.zeros(0))
         holdings = np.empty_like(self.discounted)
         work = np.empty((len(holdings), len(holdings) + 1, kernels.TILE))
-        kernels.regress(self.slopes, exposure, self._volatilities, self.market.correlations(), work, holdings)
+        risks = kernels.Risks(self._volatilities, self.market.correlations(), intensities)
+        kernels.regress(slopes, exposure, risks, work, holdings)
         return holdings
+
+    @cached_property
+    def _with_jumps(self) -> tuple[Floats, Floats]:
+        """The slopes, followed by each price's change in each of the market's jump scenarios; and their intensities."""
+        assert self.market.jumps is not None
+        (multiples, intensities), state = self.market.jumps.scenarios(), self.state
+        jumped = [Quotes(self.instruments, self.market, replace(state, index=state.index * each)) for each in multiples]
+        changes = np.stack([(quotes.discounted - self.discounted) / state.discount for quotes in jumped], axis=1)
+        return np.concatenate([self.slopes, changes], axis=1), intensities
 
     @cached_property
     def _volatilities(self) -> Floats:

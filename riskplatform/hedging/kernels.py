@@ -1,5 +1,7 @@
 """Hedge ratios and gains on a block of paths."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from riskplatform.numerics.arrays import Floats, kernel
@@ -11,9 +13,19 @@ REDUNDANT = 1e-10
 """An instrument with less than this share of its variance unexplained by those before it is not held."""
 
 
+class Risks(NamedTuple):
+    """Three diffusions, and after them any number of jumps."""
+
+    volatilities: Floats
+    """(3, path)"""
+    correlations: Floats
+    intensities: Floats
+
+
 @kernel
-def _covary(left: Floats, right: Floats, volatilities: Floats, correlations: Floats, start: int, out: Floats) -> None:
+def _covary(left: Floats, right: Floats, risks: Risks, start: int, out: Floats) -> None:
     """The instantaneous covariance of two sets of slopes (risk, path), for the paths from `start`."""
+    volatilities, correlations = risks.volatilities, risks.correlations
     c01, c02, c12 = correlations[0, 1], correlations[0, 2], correlations[1, 2]
     for p in range(out.size):
         path = np.uint64(start + p)  # unsigned, or numba's wraparound stops the loop from vectorising
@@ -21,12 +33,15 @@ def _covary(left: Floats, right: Floats, volatilities: Floats, correlations: Flo
         l0, l1, l2 = left[0, path] * v0, left[1, path] * v1, left[2, path] * v2
         r0, r1, r2 = right[0, path] * v0, right[1, path] * v1, right[2, path] * v2
         out[p] = l0 * (r0 + c01 * r1 + c02 * r2) + l1 * (r1 + c01 * r0 + c12 * r2) + l2 * (r2 + c02 * r0 + c12 * r1)
+    for jump in range(risks.intensities.size):
+        for p in range(out.size):
+            out[p] += (
+                risks.intensities[jump] * left[3 + jump, np.uint64(start + p)] * right[3 + jump, np.uint64(start + p)]
+            )
 
 
 @kernel
-def regress(
-    slopes: Floats, exposure: Floats, volatilities: Floats, correlations: Floats, work: Floats, out: Floats
-) -> None:
+def regress(slopes: Floats, exposure: Floats, risks: Risks, work: Floats, out: Floats) -> None:
     """On each path, regress `exposure` (risk) on the instruments' `slopes` (instrument, risk), into `out`.
 
     `work` is (instrument, instrument + 1, TILE) and holds the normal equations. Paths are the inner loop throughout.
@@ -37,7 +52,7 @@ def regress(
         for i in range(n):
             for j in range(i, n + 1):
                 other = slopes[j] if j < n else exposure
-                _covary(slopes[i], other, volatilities, correlations, start, work[i, j][:width])
+                _covary(slopes[i], other, risks, start, work[i, j][:width])
         for i in range(n):  # LDLᵀ on the upper triangle, keeping inverse pivots; semi-definite, so no row swaps
             solved = out[i][start : start + width]
             for p in range(width):

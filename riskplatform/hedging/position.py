@@ -7,10 +7,11 @@ from riskplatform.hedging import kernels
 from riskplatform.hedging.instruments import Index, Instrument, Quotes
 from riskplatform.hedging.strategies import Strategy
 from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.streams import ByPath
 from riskplatform.projection import Cohort
 
 
-class Hedge:
+class Hedge(ByPath):
     """The holdings for one policy in force. A policy that leaves takes its hedge with it, even between rebalancings."""
 
     def __init__(self, strategy: Strategy, instruments: tuple[Instrument, ...], n_paths: int) -> None:
@@ -32,7 +33,7 @@ class Hedge:
         self.holdings = holdings
 
 
-class Position:
+class Position(ByPath):
     """One hedge, held for the policies in force of one cohort."""
 
     def __init__(self, hedge: Hedge, cohort: Cohort) -> None:

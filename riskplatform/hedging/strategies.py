@@ -1,7 +1,7 @@
 """The strategy seam, and the built-in strategies."""
 
 from abc import abstractmethod
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -22,6 +22,8 @@ class Strategy(Parameters):
     per_year: Annotated[Positive, Field(le=10_000)] | None = None
     assumes: str | None = None
     cost: Annotated[Share, Usual(0.02)] = 0.0
+    sees_jumps: ClassVar[bool] = False
+    """Set this to have the exposure followed by a row for each of `Jumps.scenarios`: the liability's rise in it."""
 
     def instruments(self, market: Market, horizon: float) -> tuple[Instrument, ...]:
         """What it trades."""
@@ -60,10 +62,11 @@ class Delta(Strategy):
 class MinimumVariance(Strategy):
     """Holds the index, and a bond where rates move, in the amounts that leave the least instantaneous variance.
 
-    They also offset whatever part of the volatility risk is correlated with them.
+    They also offset whatever part of the volatility risk is correlated with them, and allow for jumps.
     """
 
     kind: Literal["minimum-variance"] = "minimum-variance"
+    sees_jumps: ClassVar[bool] = True
 
     def instruments(self, market: Market, horizon: float) -> tuple[Instrument, ...]:
         return (Index(), Bond(horizon)) if market.rates.stochastic else (Index(),)

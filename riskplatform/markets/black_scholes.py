@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator
 
-from riskplatform.markets.model import Complexes, Market
-from riskplatform.numerics.arrays import Floats
+from riskplatform.markets.model import Market
+from riskplatform.numerics.arrays import Complexes, Floats
 from riskplatform.parameters import NonNegative, Usual, as_decimal
 
 
@@ -33,5 +33,5 @@ class BlackScholes(Market):
     def with_volatility(self, volatility: float) -> Self:
         return self.model_copy(update={"volatility": volatility})
 
-    def log_moment(self, power: Complexes, term: float, drag: float) -> Complexes:
+    def diffusion_log_moment(self, power: Complexes, term: float, drag: float) -> Complexes:
         return power * ((power - 1) / 2 - drag) * self.volatility**2 * term

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 
-from riskplatform.markets.model import VIX_TERM, Complexes, Factor, Market
-from riskplatform.numerics.arrays import Floats
+from riskplatform.markets.model import VIX_TERM, Factor, Market
+from riskplatform.numerics.arrays import Complexes, Floats
 from riskplatform.numerics.decay import decayed
 from riskplatform.numerics.grids import StretchedGrid
 from riskplatform.parameters import Correlation, NonNegative, Usual
@@ -49,7 +49,7 @@ class Heston(Market, Factor):
 
     def from_vix(self, vix: Floats) -> Floats:
         memory = decayed(self.kappa, VIX_TERM) / VIX_TERM
-        return np.maximum(self.theta + (vix**2 - self.theta) / memory, 0.0)
+        return np.maximum(self.theta + (vix**2 - self.vix_squared_from_jumps - self.theta) / memory, 0.0)
 
     def with_volatility(self, volatility: float) -> Self:
         return self.replace(v0=volatility**2)
@@ -62,7 +62,7 @@ class Heston(Market, Factor):
         # Even in √v near zero, where the one-sided difference is then second-order even if zero is reached.
         return StretchedGrid(0.0, top, lambda v: np.arcsinh(np.sqrt(v / level)), 4, optional=[self.v0])
 
-    def log_moment(self, power: Complexes, term: float, drag: float) -> Complexes:
+    def diffusion_log_moment(self, power: Complexes, term: float, drag: float) -> Complexes:
         # The Riccati solution, arranged so that the logarithm never winds and nothing divides by sigma or kappa.
         source = power * ((power - 1) / 2 - drag)
         if self.sigma < 1e-9:

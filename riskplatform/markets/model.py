@@ -2,20 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import model_validator
 
 from riskplatform.markets.curve import Curve
+from riskplatform.markets.jumps import Jumps
 from riskplatform.markets.rates import HullWhite, Rates
-from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.arrays import Complexes, Floats, Integers
 from riskplatform.numerics.grids import StretchedGrid
 from riskplatform.parameters import KeyProblem, Number, Parameters, Usual
-
-Complexes = NDArray[np.complex128]
 
 VIX_TERM = 30 / 365
 
@@ -58,6 +56,7 @@ class Market(Parameters):
     rate: Annotated[Number | None, Usual(0.25)] = None
     curve: Curve | None = None
     short_rate: HullWhite | None = None
+    jumps: Jumps | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -94,23 +93,27 @@ class Market(Parameters):
 
     @abstractmethod
     def variance(self, factor: Floats) -> Floats:
-        """The index's instantaneous variance."""
+        """The index's instantaneous variance, apart from jumps."""
 
     @abstractmethod
     def mean_variance(self, factor: Floats, term: float) -> Floats:
-        """The expected average variance over the coming `term`."""
+        """The expected average of that variance over the coming `term`."""
 
     @abstractmethod
     def with_volatility(self, volatility: float) -> Self:
         """The same model with another index volatility today."""
 
-    def log_moment(self, power: Complexes, term: float, drag: float) -> Complexes | None:
-        """log E[(discounted index × exp(−drag ∫variance))^power] after `term`, if it has a closed form."""
+    def diffusion_log_moment(self, power: Complexes, term: float, drag: float) -> Complexes | None:
+        """log E[(discounted index × exp(−drag ∫variance))^power] after `term` with no jumps, if it has a formula."""
         return None
 
+    @property
+    def vix_squared_from_jumps(self) -> float:
+        return 2 * self.jumps.log_drag if self.jumps else 0.0
+
     def vix(self, factor: Floats) -> Floats:
-        """VIX as a decimal."""
-        return np.sqrt(self.mean_variance(factor, VIX_TERM))
+        """VIX as a decimal. Its square is −2/τ times the expected log of the index over its forward, for 30 days."""
+        return np.sqrt(self.mean_variance(factor, VIX_TERM) + self.vix_squared_from_jumps)
 
     def with_shifted_rates(self, shift: float) -> Self:
         """The same model with every rate, today's and future, higher by `shift`."""
@@ -149,3 +152,12 @@ class MarketState:
     """The pricing model's volatility factor, as VIX implies it."""
     rate_deviation: Floats
     """The short rate less its known part: x in `Rates`."""
+    weight: Floats | None = None
+    """Each path's likelihood, with a mean of about 1, if the paths are not equally likely."""
+    parents: Integers | None = None
+    """If paths have split or died since the last date, the path of that date from which each descends."""
+
+    def inherited_by(self, parents: Integers) -> Self:
+        """This state as the next date's paths saw it."""
+        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **{name: value.take(parents, axis=-1) for name, value in arrays.items()})  # type: ignore[arg-type]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 Singles = NDArray[np.float32]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -17,7 +18,7 @@ Flags = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, inline: bool = False) -> _Function:
     """Compile `function`, cached on disk and free of the GIL.
 
     numba's cache misses an edit to a callee in another file, so a kernel calls only kernels of its own module.
@@ -28,5 +29,10 @@ def kernel(function: _Function) -> _Function:
     # renamed one. A name that changes with the source keeps old caches from being opened at all.
     function.__qualname__ += f"_{zlib.crc32(Path(function.__code__.co_filename).read_bytes()):08x}"
     flags = {"contract", "reassoc", "arcp", "nsz"}
-    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags, _nrt=False)
+    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags, forceinline=inline, _nrt=False)
     return cast(_Function, compile_(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A kernel that others call for each point. Passing its arrays would cost more than its work."""
+    return kernel(function, inline=True)

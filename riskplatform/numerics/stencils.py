@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.arrays import Floats, Integers
 
 
 def first_derivative(nodes: Floats) -> Floats:
@@ -57,3 +57,35 @@ def polynomial_weights(nodes: Floats, point: float, first: int = 0, last: int | 
     for order in range(min(3, width)):
         weights[order, start : start + width] = inverse[order] * math.factorial(order) / unit**order
     return weights
+
+
+def cubic_pieces(nodes: Floats) -> tuple[Integers, Floats]:
+    """For each cell, the first of the four nodes that interpolate in it, and their weights (node, power) as
+    polynomials in the fraction of the way across. A cell beside a much narrower one is linear instead."""
+    if nodes.size < 4:
+        return np.zeros(0, dtype=np.int64), np.zeros((0, 4, 4))
+    cells, gaps = np.arange(nodes.size - 1), np.diff(nodes)
+    starts = np.clip(cells - 1, 0, nodes.size - 4)
+    offsets = (nodes[starts[:, None] + np.arange(4)] - nodes[:-1, None]) / gaps[:, None]
+    spans = np.diff(offsets)
+    even = spans.min(axis=1) > 0.1 * spans.max(axis=1)
+    coefficients = np.zeros((cells.size, 4, 4))
+    coefficients[cells, cells - starts, :2], coefficients[cells, cells - starts + 1, 1] = (1, -1), 1
+    coefficients[even] = np.linalg.inv(offsets[even, None, :] ** np.arange(4)[:, None])
+    return starts, coefficients
+
+
+def cubic_matrix(nodes: Floats, points: Floats, weights: Floats) -> Floats:
+    """The matrix whose row i gives Σₖ weights[k] × f(points[i, k]) from f at the nodes. Beyond them f is linear."""
+    starts, coefficients = cubic_pieces(nodes)
+    inside = np.minimum(points, nodes[-1])
+    cells = np.minimum(np.searchsorted(nodes, inside, side="right") - 1, nodes.size - 2)
+    fractions = (inside - nodes[cells]) / np.diff(nodes)[cells]
+    entries = np.arange(len(points))[:, None] * nodes.size + starts[cells]
+    matrix = np.zeros(len(points) * nodes.size)
+    for node in range(4):
+        shares = np.polynomial.polynomial.polyval(fractions, coefficients[:, node].T[:, cells], tensor=False)
+        matrix += np.bincount((entries + node).ravel(), (shares * weights).ravel(), matrix.size)
+    rows = matrix.reshape(len(points), nodes.size)
+    rows[:, -2:] += np.outer((points - inside) @ weights / (nodes[-1] - nodes[-2]), [-1, 1])
+    return rows

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskplatform.numerics.arrays import Floats, kernel
+from riskplatform.numerics.arrays import Floats, Integers, kernel
 
 BLOCK_PATHS = 25_000
 """Enough that threads seldom meet at the GIL, and few enough that a step's arrays stay in cache."""
@@ -21,6 +21,16 @@ class Block:
     def stream(self) -> np.random.Generator:
         key = (self.start // BLOCK_PATHS,)
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
+
+
+class ByPath:
+    """State that a block carries along. Each of its array attributes is a scalar, or has the paths as its last axis."""
+
+    def inherit(self, parents: Integers) -> None:
+        """Give each path the state of its parent, when paths split or die."""
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and value.ndim:
+                setattr(self, name, value.take(parents, axis=-1))
 
 
 def split_paths(n_paths: int, seed: int) -> list[Block]:

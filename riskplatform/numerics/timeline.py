@@ -11,6 +11,7 @@ from riskplatform.numerics.arrays import Flags, Floats
 
 INSTANT = 1e-9
 """Times closer than this are one date."""
+JUST_BEFORE = 10 * INSTANT
 
 
 def regular_dates(end: float, per_year: float) -> Floats:
@@ -30,6 +31,10 @@ def among(times: Floats, dates: Floats) -> Flags:
     return np.searchsorted(dates, times + 2 * INSTANT) > np.searchsorted(dates, times - 2 * INSTANT)
 
 
+def nearest(points: Floats, point: float) -> int:
+    return int(np.abs(points - point).argmin())
+
+
 @dataclass(frozen=True)
 class Timeline:
     """The dates on which a simulation stops, from today to the end, and those among them that allow a decision."""
@@ -42,6 +47,11 @@ class Timeline:
         """Decisions `per_year` times a year, with further stops at each of the other frequencies."""
         decisions = regular_dates(end, per_year)
         return cls(merge_dates(end, decisions, *(regular_dates(end, other) for other in also_per_year)), decisions)
+
+    @property
+    def stops(self) -> Floats:
+        """The decision dates and the end."""
+        return np.append(self.decisions, self.times[-1])
 
     def since_decision(self, time: float) -> float:
         """The time since the last decision date before `time`; zero today."""

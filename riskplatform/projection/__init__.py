@@ -1,6 +1,6 @@
 """Contracts carried forward along paths: account, decrements, cash flows and exposures."""
 
 from riskplatform.projection.accounts import Accounts
-from riskplatform.projection.cohort import Cohort
+from riskplatform.projection.cohort import Cohort, Flow, Total
 
-__all__ = ["Accounts", "Cohort"]
+__all__ = ["Accounts", "Cohort", "Flow", "Total"]

@@ -7,17 +7,19 @@ import numpy as np
 from riskplatform.contracts import Contract
 from riskplatform.markets import MarketState
 from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.streams import ByPath
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.projection import kernels
 from riskplatform.surface import Slice
 
 
-class Accounts:
-    """Figures for one policy that is still in force. Behaviours that only surrender all share them."""
+class Accounts(ByPath):
+    """Figures for one policy that is still in force. Without withdrawals, all behaviours share them."""
 
     def __init__(self, contract: Contract, n_paths: int) -> None:
         self.contract = contract
         self.balance = np.full(n_paths, contract.premium)
+        self.benefit_base = np.full(n_paths if contract.withdrawal_terms else (), contract.opening_base)
         self.fees = np.zeros(n_paths)
         """The insurer's income in the last step, discounted to today."""
         self._fee_dates = sorted(contract.fee.dates)
@@ -41,19 +43,33 @@ class Accounts:
         flows = contract.contributions * dt, fee.amount * dt
         period = kernels.Period(growth, 1 - taken, earned, *flows, start.discount, end.discount)
         kernels.grow(period, self.balance, self.fees)
+        if not contract.withdrawal_terms:
+            self.benefit_base = np.array(contract.benefit_base(end.time))
+        self._exposures.clear()
+
+    def withdraw(self, amount: Floats) -> None:
+        self.balance, self.benefit_base = np.maximum(self.balance - amount, 0.0), self.benefit_base - amount
         self._exposures.clear()
 
     def exposure(self, surface: Slice) -> Floats:
         """(4, path): the net liability, and its slopes by log index, factor and short rate."""
         if surface not in self._exposures:
-            reading = self._exposures[surface] = surface.liability(self.balance)
+            reading = self._exposures[surface] = surface.liability(self.balance, self.benefit_base)
             reading[1] *= self.balance
         return self._exposures[surface]
 
+    def jump_exposure(self, surface: Slice, multiples: Floats) -> Floats:
+        """(multiple, path): the rise in the net liability if the index jumps to each multiple of itself."""
+        levels = np.array([surface.liability(self.balance * multiple, self.benefit_base)[0] for multiple in multiples])
+        rises: Floats = levels - self.exposure(surface)[:1]
+        return rises
+
     def excess(self, surface: Slice) -> Floats:
         """The policyholder's continuation value, less the account."""
-        shared = surface.surface.excess is surface.surface.liability
-        level: Floats = (self.exposure(surface) if shared else surface.excess(self.balance))[0]
+        reading = (
+            self.exposure(surface) if surface.excess_is_liability else surface.excess(self.balance, self.benefit_base)
+        )
+        level: Floats = reading[0]
         return level
 
     def _mean_rider_rate(self, start: float, end: float, account: Floats, vix: Floats) -> Floats:

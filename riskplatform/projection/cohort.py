@@ -1,51 +1,116 @@
 """The policies that follow one behaviour, on a block of paths."""
 
+from enum import IntEnum
+from functools import cache
+
 import numpy as np
 
-from riskplatform.behaviour import Behaviour, Situation
+from riskplatform.behaviour import Behaviour, Situation, WithdrawalSituation
+from riskplatform.contracts import WithdrawalDate
 from riskplatform.markets import MarketState
-from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.arrays import Flags, Floats
+from riskplatform.numerics.streams import ByPath
 from riskplatform.projection import kernels
 from riskplatform.projection.accounts import Accounts
-from riskplatform.surface import Slice
+from riskplatform.surface import Outlook, Places, Slice
+
+EQUAL_WEIGHTS = np.zeros(0)
 
 
-class Cohort:
+class Flow(IntEnum):
+    """What is summed over the paths on each date, for each policy sold. Amounts are discounted to today."""
+
+    SURRENDERED = 0
+    EMPTIED = 1
+    FEES = 2
+    CHARGES = 3
+    """Surrender charges and withdrawal penalties."""
+    CLAIMS = 4
+
+
+class Total(IntEnum):
+    """What is summed over the dates on each path. A time is summed over policies, so divide it by their share."""
+
+    SURRENDERED = 0
+    SURRENDER_TIME = 1
+    EMPTIED = 2
+    EMPTY_TIME = 3
+    CLAIMS = 4
+
+
+class Cohort(ByPath):
     """Each path carries an in-force weight, which surrenders scale and never draw."""
 
     def __init__(self, accounts: Accounts, behaviour: Behaviour) -> None:
-        self._accounts, self._contract, self._behaviour = accounts, accounts.contract, behaviour
+        self.accounts, self._contract, self._behaviour = accounts, accounts.contract, behaviour
         self.in_force = np.ones_like(accounts.balance)
         self.cash = np.zeros_like(accounts.balance)
         """Fees and charges less guarantee payments so far, discounted to today."""
-        self.surrender_record = np.zeros((2, accounts.balance.size))
-        """The share surrendered so far, and the sum of each share surrendered times its date."""
+        self.totals = np.zeros((len(Total), accounts.balance.size))
+        self.flows = [0.0] * len(Flow)
+        """Of the current date."""
+        self._funded = np.ones(accounts.balance.size, dtype=bool)
 
-    def accrue(self, per_policy: Floats, total: Floats) -> None:
-        """Add to `total` what the policies in force earn, if each earns `per_policy`."""
-        kernels.add_product(self.in_force, per_policy, total)
+    def accrue(self, per_policy: Floats, total: Floats, weight: Floats | None = None) -> float:
+        """Add to `total` what the policies in force earn, if each earns `per_policy`, and return its weighted sum."""
+        return kernels.add_product(self.in_force, per_policy, EQUAL_WEIGHTS if weight is None else weight, total)
 
-    def collect_fees(self) -> None:
-        self.accrue(self._accounts.fees, self.cash)
+    def collect_fees(self, state: MarketState) -> None:
+        """Open a new date."""
+        self.flows = [0.0] * len(Flow)
+        self.flows[Flow.FEES] = self.accrue(self.accounts.fees, self.cash, state.weight)
 
-    def decide(self, state: MarketState, elapsed: float, own: Slice | None) -> float:
-        """Let policyholders surrender, and return the sum of the weights that did. `own` is their own surface."""
-        behaviour, accounts = self._behaviour, self._accounts
+    def withdraw(self, state: MarketState, date: WithdrawalDate, own: Slice | None) -> None:
+        """Let policyholders withdraw. `own` is their own surface, if they read it."""
+        behaviour, accounts = self._behaviour, self.accounts
+
+        @cache
+        def outlook() -> tuple[Outlook, Places]:
+            assert own is not None
+            return own.outlook(), own.places
+
+        known = self._contract, state.time, accounts.balance, accounts.benefit_base, state.vix
+        amount = behaviour.withdrawing(WithdrawalSituation(*known, date, behaviour.lookup(outlook)))
+        if date.terms.penalty:
+            self.flows[Flow.CHARGES] += self.accrue(date.penalty(amount) * state.discount, self.cash, state.weight)
+        self._pay_claims(state, np.maximum(amount - accounts.balance, 0.0))
+        accounts.withdraw(amount)
+        self._note_emptied(state, accounts.balance == 0)
+
+    def decide(self, state: MarketState, elapsed: float, own: Slice | None) -> None:
+        """Let policyholders surrender."""
+        behaviour, accounts = self._behaviour, self.accounts
         if behaviour.stays or not self._contract.surrender.allowed:
-            return 0.0
+            return
 
         def excess() -> Floats:
-            return accounts.excess(own) if own and behaviour.reads_continuation else behaviour.undeclared_continuation()
+            assert own is not None
+            return accounts.excess(own)
 
-        situation = Situation(self._contract, state.time, elapsed, accounts.balance, state.vix, excess)
+        known = self._contract, state.time, accounts.balance, accounts.benefit_base, state.vix
+        situation = Situation(*known, elapsed, behaviour.lookup(excess))
         share = behaviour.leaving(situation)
         if share.shape != self.in_force.shape:
             share = np.full(self.in_force.shape, share)
-        charge = situation.surrender_charge
-        return kernels.surrender(
-            share, charge, state.discount, state.time, self.in_force, self.cash, self.surrender_record
-        )
+        weight = EQUAL_WEIGHTS if state.weight is None else state.weight
+        exits = kernels.Exits(share, situation.surrender_charge, state.discount, weight, state.time)
+        self.flows[Flow.SURRENDERED], charges = kernels.surrender(exits, self.in_force, self.cash, self.totals[:2])
+        self.flows[Flow.CHARGES] += charges
 
-    def mature(self, state: MarketState) -> None:
-        self.accrue(-state.discount * self._contract.maturity_claim(self._accounts.balance), self.cash)
+    def mature(self, state: MarketState, last: WithdrawalDate | None) -> None:
+        claim = self._contract.maturity_claim(self.accounts.balance, self.accounts.benefit_base, last)
+        self._pay_claims(state, claim)
+        if last:
+            self._note_emptied(state, claim > 0)
         self.in_force[:] = 0
+
+    def _pay_claims(self, state: MarketState, claims: Floats) -> None:
+        paid = claims * state.discount
+        self.flows[Flow.CLAIMS] += self.accrue(paid, self.totals[Total.CLAIMS], state.weight)
+        self.accrue(-paid, self.cash)
+
+    def _note_emptied(self, state: MarketState, empty: Flags) -> None:
+        paths = np.flatnonzero(empty & self._funded)
+        self._funded[paths], policies = False, self.in_force[paths]
+        self.totals[Total.EMPTIED, paths], self.totals[Total.EMPTY_TIME, paths] = policies, policies * state.time
+        self.flows[Flow.EMPTIED] += float((policies * (1 if state.weight is None else state.weight[paths])).sum())

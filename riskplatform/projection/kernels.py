@@ -40,23 +40,43 @@ def grow(period: Period, account: Floats, fees: Floats) -> None:
 
 
 @kernel
-def add_product(left: Floats, right: Floats, total: Floats) -> None:
+def add_product(left: Floats, right: Floats, weight: Floats, total: Floats) -> float:
+    """Add the products to `total`, and return their weighted sum. An empty `weight` is all ones."""
+    summed = 0.0
     for path in range(total.size):
         total[path] += left[path] * right[path]
+        summed += left[path] * right[path]
+    if weight.size:
+        summed = 0.0
+        for path in range(total.size):
+            summed += left[path] * right[path] * weight[path]
+    return summed
+
+
+class Exits(NamedTuple):
+    share: Floats
+    """Of the policies in force."""
+    charge: Floats
+    discount: Floats
+    weight: Floats
+    """As in `add_product`."""
+    time: float
 
 
 @kernel
-def surrender(
-    share: Floats, charge: Floats, discount: Floats, time: float, in_force: Floats, cash: Floats, record: Floats
-) -> float:
-    """Let `share` of the policies in force leave, and return the sum of the weights that do."""
-    total = 0.0
-    for path in range(share.size):
-        leaving = share[path] * in_force[path]
+def surrender(exits: Exits, in_force: Floats, cash: Floats, record: Floats) -> tuple[float, float]:
+    """Let policies leave, and add them and their dates to `record`. Return the weighted sums of them and of their
+    discounted charges."""
+    policies = charges = 0.0
+    for path in range(in_force.size):
+        leaving = exits.share[path] * in_force[path]
         if leaving != 0:
+            charge = leaving * exits.charge[path] * exits.discount[path]
             in_force[path] -= leaving
-            cash[path] += leaving * charge[path] * discount[path]
+            cash[path] += charge
             record[0, path] += leaving
-            record[1, path] += leaving * time
-            total += leaving
-    return total
+            record[1, path] += leaving * exits.time
+            weight = exits.weight[path] if exits.weight.size else 1.0
+            policies += weight * leaving
+            charges += weight * charge
+    return policies, charges

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,8 @@ import tomli_w
 
 import riskplatform
 from riskplatform.errors import InputError
-from riskplatform.studies import FairFeeResult, HedgeResult, Result, ValueResult
+from riskplatform.studies import HedgeResult, Result, ValueResult
+from riskplatform.surface import WithdrawalMap
 
 FORMAT_VERSION = 1
 
@@ -75,19 +77,22 @@ def _staged(folder: Path) -> Iterator[Path]:
 
 
 def _write_tables(result: Result, folder: Path) -> None:
+    _write_csv(folder / "results.csv", result.rows())
+    if result.variants:
+        rows = [{"variant": name, **row} for name, each in result.variants.items() for row in each.rows()]
+        _write_csv(folder / "variants.csv", rows)
     if isinstance(result, HedgeResult):
-        _write_csv(folder / "results.csv", result.rows())
-        by_year = result.surrenders_by_year().items()
-        rows = [
-            {"behaviour": name, "year": year + 1, "share": share}
-            for name, shares in by_year
-            for year, share in enumerate(shares)
-        ]
-        _write_csv(folder / "surrenders.csv", rows)
+        by_year = {name: {"share": found.by_year} for name, found in result.surrenders.items()}
+        _write_years(folder / "surrenders.csv", by_year)
+        by_year = {name: dict(found.by_year) for name, found in result.cash_flows.items()}
+        for name, emptied in result.emptied.items():
+            by_year[name]["emptied"] = emptied.by_year
+        _write_years(folder / "cash_flows.csv", by_year)
         with (folder / "paths.parquet").open("wb") as file:
             result.path_table().write_parquet(file)
     elif isinstance(result, ValueResult):
-        _write_csv(folder / "results.csv", [{k: v for k, v in result.figures().items() if not isinstance(v, list)}])
+        if found := result.withdrawal_map:
+            _write_map(folder / "withdrawal_map.csv", found)
         if (region := result.surrender_region) and not region.is_empty:
             rows = [
                 {"time": time, "account_from": low, "account_to": None if math.isinf(high) else high}
@@ -95,8 +100,24 @@ def _write_tables(result: Result, folder: Path) -> None:
                 for low, high in region.intervals(time)
             ]
             _write_csv(folder / "surrender_region.csv", rows)
-    elif isinstance(result, FairFeeResult):
-        _write_csv(folder / "results.csv", [result.figures()])
+
+
+def _write_years(path: Path, by_behaviour: dict[str, dict[str, list[float]]]) -> None:
+    rows = [
+        {"behaviour": name, "year": year + 1, **dict(zip(columns, figures, strict=True))}
+        for name, columns in by_behaviour.items()
+        for year, figures in enumerate(zip(*columns.values(), strict=True))
+    ]
+    _write_csv(path, rows)
+
+
+def _write_map(path: Path, found: WithdrawalMap) -> None:
+    points = product(found.times.tolist(), found.bases.tolist(), found.accounts.tolist())
+    rows = [
+        {"time": time, "benefit_base": base, "account": account, "amount": amount}
+        for (time, base, account), amount in zip(points, found.amounts.ravel().tolist(), strict=True)
+    ]
+    _write_csv(path, rows)
 
 
 def _write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
@@ -109,7 +130,8 @@ def _write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
 
 
 def _provenance(result: Result) -> dict[str, Any]:
-    files = [value for _, value in result.study.real_world if isinstance(value, Path) and value.is_file()]
+    worlds = [each.study.real_world for each in result.compared.values()]
+    files = [value for world in worlds for _, value in world if isinstance(value, Path) and value.is_file()]
     return {
         "format_version": FORMAT_VERSION,
         "versions": {"riskplatform": riskplatform.__version__, "numpy": version("numpy"), "numba": version("numba")},

@@ -1,8 +1,9 @@
 """One self-contained HTML page for a result."""
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import date
+from functools import partial
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -10,10 +11,12 @@ from matplotlib.figure import Figure
 
 import riskplatform
 from riskplatform.hedging.simulator import FAN_PATHS
-from riskplatform.reporting import figures, tables, wording
-from riskplatform.studies import FairFeeResult, HedgeResult, Result, ValueResult
+from riskplatform.reporting import tables, wording
+from riskplatform.reporting.figures import pnl, style, surrender, withdrawals
+from riskplatform.studies import FairFeeResult, HedgeResult, Result, Study, ValueResult
+from riskplatform.surface import Price
 
-VALUATION_TABLES = ("contract", "market", "valuation", "behaviours")
+VALUATION_TABLES = ("contract", "market", "valuation", "behaviours", "variants")
 
 
 def render(result: Result) -> str:
@@ -25,6 +28,7 @@ def render(result: Result) -> str:
         template, content = "fair_fee.html", _fair_fee(result)
     else:
         raise TypeError(f"there is no report for {type(result).__name__}")
+    content["variants"] = tables.variants(result) if result.variants else None
     loader = PackageLoader("riskplatform.reporting")
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -35,7 +39,7 @@ def render(result: Result) -> str:
 
 
 def _image(draw: Callable[[], Figure]) -> str:
-    return f"data:image/svg+xml;base64,{base64.b64encode(figures.as_svg(draw)).decode()}"
+    return f"data:image/svg+xml;base64,{base64.b64encode(style.as_svg(draw)).decode()}"
 
 
 def _hedge(result: HedgeResult) -> dict[str, Any]:
@@ -51,12 +55,30 @@ def _hedge(result: HedgeResult) -> dict[str, Any]:
         "assumptions": tables.assumptions(study, (*VALUATION_TABLES, "strategies", "real_world", "simulation")),
         "decisions": wording.frequency(study.simulation.steps_per_year),
         "fan_paths": min(result.paths, FAN_PATHS),
-        "distributions": _image(lambda: figures.distributions(result)),
-        "fans": _image(lambda: figures.fans(result)),
-        "regions": _image(lambda: figures.regions(study, regions)) if regions else None,
-        "timing": _image(lambda: figures.surrender_timing(result)) if result.outcome.exits.any() else None,
-        "by_start": _image(lambda: figures.by_start(result)) if result.scenarios.starts else None,
+        "distributions": _image(lambda: pnl.distributions(result)),
+        "fans": _image(lambda: pnl.fans(result)),
+        "regions": _image(lambda: surrender.regions(study, regions)) if regions else None,
+        "timing": _image(lambda: surrender.timing(result)) if result.anyone_surrenders else None,
+        "withdrawals": _withdrawals(result) if study.contract.withdrawal_terms else None,
+        "variant_figure": _image(lambda: pnl.variants(result)) if result.variants else None,
+        "by_start": _image(lambda: pnl.by_start(result)) if result.scenarios.starts else None,
     }
+
+
+def _withdrawals(result: HedgeResult) -> dict[str, Any]:
+    return {
+        "table": tables.withdrawals(result),
+        "maps": _maps(result.study, result.prices),
+        "emptying": _image(lambda: withdrawals.emptying(result)),
+        "cash_flows": _image(lambda: withdrawals.cash_flows(result)),
+    }
+
+
+def _maps(study: Study, prices: Mapping[str, Price]) -> dict[str, str]:
+    """For each behaviour whose withdrawals depend on more than the date."""
+    found = {name: price.withdrawal_map for name, price in prices.items()}
+    varied = {name: each for name, each in found.items() if each and not study.named_behaviours[name].keeps_to_plan}
+    return {name: _image(partial(withdrawals.policy, each)) for name, each in varied.items()}
 
 
 def _value(result: ValueResult) -> dict[str, Any]:
@@ -65,8 +87,9 @@ def _value(result: ValueResult) -> dict[str, Any]:
     return {
         "finding": wording.value_finding(result),
         "valuation": tables.valuation(result),
+        "maps": _maps(study, {study.valuation.behaviour: result}),
         "assumptions": tables.assumptions(study, VALUATION_TABLES),
-        "regions": _image(lambda: figures.regions(study, regions)) if regions else None,
+        "regions": _image(lambda: surrender.regions(study, regions)) if regions else None,
     }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from riskplatform.reporting.wording import amount, amount_and_error, number, percent, to_error
 from riskplatform.risk import LEVELS
-from riskplatform.studies import FairFeeResult, HedgeResult, Study, ValueResult
+from riskplatform.studies import FairFeeResult, HedgeResult, Incidence, Result, Study, ValueResult
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,43 @@ def tails(result: HedgeResult, measure: str) -> Table:
 
 
 def surrenders(result: HedgeResult) -> Table:
-    rows: list[tuple[str, ...]] = []
-    for name, found in result.surrenders.items():
-        share = percent(found.share.value, 1) + (f" ± {percent(found.share.error, 1)}" if found.share.error else "")
-        time, error = found.mean_time or (None, None)
-        rows.append(
-            (name, share, "–" if time is None else number(time, 2) + (f" ± {number(error, 2)}" if error else ""))
-        )
+    rows = [(name, *_incidence(found)) for name, found in result.surrenders.items()]
     return Table(("Behaviour", "Policies surrendered", "Mean time to surrender, years"), rows, range(1, 3))
+
+
+def withdrawals(result: HedgeResult) -> Table:
+    rows = [
+        (name, *(amount_and_error(each, result.study) for each in (flows.income, flows.claims)), *_incidence(emptied))
+        for (name, flows), emptied in zip(result.cash_flows.items(), result.emptied.values(), strict=True)
+    ]
+    header = ("Behaviour", "Fees and penalties", "Claims", "Accounts emptied", "Mean time to empty, years")
+    return Table(header, rows, range(1, 5))
+
+
+def _incidence(found: Incidence) -> tuple[str, str]:
+    share = percent(found.share.value, 1) + (f" ± {percent(found.share.error, 1)}" if found.share.error else "")
+    time, error = found.mean_time or (None, None)
+    return share, "–" if time is None else number(time, 2) + (f" ± {number(error, 2)}" if error else "")
+
+
+def variants(result: Result) -> Table:
+    """The job's main figures for each variant."""
+    rows: list[tuple[str, ...]] = []
+    if isinstance(result, HedgeResult):
+        for cell in dict.fromkeys(cell for each in result.compared.values() for cell in each.cells):
+            for name, each in result.compared.items():
+                if found := each.cells.get(cell):
+                    figures = (amount_and_error(e, each.study) for e in (found.mean, found.sd, found.cte[95]))
+                    rows.append((", ".join(cell), name, *figures))
+        return Table(("Behaviour, strategy", "Variant", "Mean P&L", "SD", "CTE 95"), rows, range(2, 5), grouped=True)
+    if isinstance(result, ValueResult):
+        for name, valued in result.compared.items():
+            levels = (to_error(level, valued.error_estimate) for level in (valued.value, valued.net_liability))
+            rows.append((name, *levels, number(valued.net_delta, 4), amount(valued.net_vega, valued.study)))
+        return Table(("Variant", "Value", "Net liability", "Net delta", "Net vega"), rows, range(1, 5))
+    assert isinstance(result, FairFeeResult)
+    rows = [(name, *fair_fee(solved).rows[0][1:3]) for name, solved in result.compared.items()]
+    return Table(("Variant", "Fair value", "Error estimate"), rows, range(1, 3))
 
 
 def solved(result: HedgeResult) -> Table:
@@ -75,7 +104,11 @@ def valuation(result: ValueResult) -> Table:
         ("Gamma, per unit of account", f"{result.gamma:.3g}", ""),
         ("Vega, per unit of volatility", amount(result.vega, study), amount(result.net_vega, study)),
         ("Rho, per unit of all rates", amount(result.rho, study, -1), amount(result.net_rho, study, -1)),
-        ("Surrender option", to_error(result.surrender_option, error), ""),
+        (
+            "Value over static behaviour" if study.contract.withdrawal_terms else "Surrender option",
+            to_error(result.surrender_option, error),
+            "",
+        ),
         ("Error estimate", f"{error:.2g}", f"{error:.2g}"),
     ]
     return Table(("", "Value to the policyholder", "Insurer's net liability"), rows, range(1, 3))

@@ -3,6 +3,7 @@
 import math
 
 from riskplatform.hedging import Unhedged
+from riskplatform.projection import Flow
 from riskplatform.risk import Estimate, profile
 from riskplatform.studies import FairFeeResult, HedgeResult, Study, ValueResult
 from riskplatform.studies.schema import ACTUAL
@@ -37,15 +38,39 @@ def frequency(per_year: float | None) -> str:
 
 
 def hedge_finding(result: HedgeResult) -> list[str]:
+    return [*_hedges(result), *(_variants(result) if result.variants else ())]
+
+
+def _variants(result: HedgeResult) -> list[str]:
+    """Each against the first, with no hedge."""
+    behaviour, profiles = next(iter(result.study.behaviours)), {}
+    for name, each in result.compared.items():
+        if behaviour in (names := list(each.study.behaviours)):
+            profiles[name] = profile(each.outcome.unhedged[names.index(behaviour)], each.sampling)
+    (first, base), *others = profiles.items()
+
+    def change(before: Estimate, after: Estimate) -> str:
+        return f"from {amount(before.value, result.study, -1)} to {amount(after.value, result.study, -1)}"
+
+    return [
+        f"Against “{first}”, the variant “{name}” takes the unhedged mean P&L {change(base.mean, other.mean)}, its "
+        f"standard deviation {change(base.sd, other.sd)}, and CTE 95 {change(base.cte[95], other.cte[95])}."
+        for name, other in others[:2]
+    ]
+
+
+def _hedges(result: HedgeResult) -> list[str]:
     study, cells = result.study, result.cells
     names = list(study.behaviours)
     lead = study.valuation.behaviour if study.valuation.behaviour in names else names[0]
-    staying = [name for name, exits in zip(names, result.outcome.exits, strict=True) if exits[0] < result.paths]
+    staying = [
+        name for name, left in zip(names, result.outcome.mean_flow(Flow.SURRENDERED), strict=True) if left[0] < 1
+    ]
     gone = [f"Policyholders who behave as “{lead}” all surrender on the day of sale, which leaves nothing to hedge."]
     if not staying:
         return gone
     opening, lead = ([], lead) if lead in staying else (gone, staying[0])
-    exposed = profile(result.outcome.unhedged[names.index(lead)])
+    exposed = profile(result.outcome.unhedged[names.index(lead)], result.sampling)
 
     def tail(loss: float) -> str:
         return f"{'a loss' if loss >= 0 else 'a gain'} of {amount(abs(loss), study, -1)}"
@@ -117,7 +142,7 @@ def fair_fee_finding(result: FairFeeResult) -> list[str]:
         sentences.append("There the policyholder does best to leave at once, free of charge, so nothing is at stake.")
     elif result.touches:
         sentences.append(
-            "There is no surrender charge today, so from there on a policyholder does best to leave at once: "
+            "Leaving costs nothing today, so from there on a policyholder does best to leave at once: "
             "the value touches the premium, and no higher fee makes a profit."
         )
     return sentences

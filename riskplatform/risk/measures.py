@@ -2,20 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from riskplatform.numerics.arrays import Floats
+from riskplatform.risk.sampling import PLAIN, Estimate, Sampling
 
 LEVELS = (70, 90, 95, 98, 99, 99.5)
 """In percent."""
-
-
-class Estimate(NamedTuple):
-    value: float
-    error: float | None
-    """The standard error, or None where the sample cannot give one."""
 
 
 @dataclass(frozen=True)
@@ -28,65 +22,73 @@ class RiskProfile:
     cte: dict[float, Estimate]
 
 
-def profile(pnl: Floats, independent: bool = True) -> RiskProfile:
-    """Summarise P&L. Outcomes that are not `independent` get no standard errors."""
-    n, losses = pnl.size, np.sort(-pnl)
-    sd = float(pnl.std(ddof=1)) if n > 1 else 0.0
-
-    def kept(estimate: Estimate) -> Estimate:
-        return Estimate(estimate.value + 0.0, estimate.error if independent and n > 1 else None)
-
+def profile(pnl: Floats, sampling: Sampling = PLAIN) -> RiskProfile:
+    """Summarise P&L."""
+    n, tail = pnl.size, _Tail(-pnl, sampling)
+    sd, influence = _spread(pnl, sampling)
+    sd *= math.sqrt(n / max(n - 1, 1))
     return RiskProfile(
-        mean=kept(Estimate(float(pnl.mean()), sd / math.sqrt(n))),
-        sd=kept(Estimate(sd, sd * float(_log_sd_influence(pnl).std()) / math.sqrt(n))),
-        var={level: kept(_value_at_risk(losses, level / 100)) for level in LEVELS},
-        cte={level: kept(_cte(losses, level / 100)) for level in LEVELS},
+        mean=sampling.estimate(pnl),
+        sd=Estimate(sd, sampling.error(sd * influence)),
+        var={level: tail.value_at_risk(level / 100) for level in LEVELS},
+        cte={level: tail.cte(level / 100) for level in LEVELS},
     )
 
 
-def value_at_risk(losses: Floats, level: float) -> Estimate:
+def value_at_risk(losses: Floats, level: float, sampling: Sampling = PLAIN) -> Estimate:
     """The smallest loss that a share `level` of the outcomes do not exceed."""
-    return _value_at_risk(np.sort(losses), level)
+    return _Tail(losses, sampling).value_at_risk(level)
 
 
-def cte(losses: Floats, level: float) -> Estimate:
-    """The mean of the worst (1 − level)·n losses, the boundary one weighted by its fraction; at least one loss."""
-    return _cte(np.sort(losses), level)
+def cte(losses: Floats, level: float, sampling: Sampling = PLAIN) -> Estimate:
+    """The mean of the worst share 1 − `level` of the losses, the boundary one counted by its fraction."""
+    return _Tail(losses, sampling).cte(level)
 
 
-def sd_reduction(hedged: Floats, unhedged: Floats, independent: bool = True) -> Estimate | None:
+def sd_reduction(hedged: Floats, unhedged: Floats, sampling: Sampling = PLAIN) -> Estimate | None:
     """1 − sd(hedged) ÷ sd(unhedged) on shared paths, or None if there is no risk to reduce."""
-    if unhedged.std() <= 1e-12 * np.abs(unhedged).max():
+    (after, on_after), (before, on_before) = _spread(hedged, sampling), _spread(unhedged, sampling)
+    if before <= 1e-12 * np.abs(unhedged).max():
         return None
-    ratio = float(hedged.std() / unhedged.std())
-    error = ratio * float((_log_sd_influence(hedged) - _log_sd_influence(unhedged)).std()) / math.sqrt(hedged.size)
-    return Estimate(1 - ratio, error if independent else None)
+    return Estimate(1 - after / before, sampling.error(after / before * (on_after - on_before)))
 
 
-def _log_sd_influence(sample: Floats) -> Floats:
-    squares = (sample - sample.mean()) ** 2
-    influence: Floats = squares / (2 * (squares.mean() or 1.0))
-    return influence
+def _spread(sample: Floats, sampling: Sampling) -> tuple[float, Floats]:
+    """The standard deviation, and the influence function of its log."""
+    squares = (sample - sampling.mean(sample)) ** 2
+    variance = sampling.mean(squares)
+    return math.sqrt(variance), squares / (2 * (variance or 1.0))
 
 
-def _rank(n: int, level: float) -> int:
-    return min(max(math.ceil(n * level - 1e-9) - 1, 0), n - 1)
+class _Tail:
+    """A tail that lies within the worst outcome gives that outcome, and no error."""
 
+    def __init__(self, losses: Floats, sampling: Sampling) -> None:
+        self._losses, self._sampling = losses, sampling
+        if sampling.weights is None:
+            self._ordered, counted = np.sort(losses), np.arange(1.0, losses.size + 1)
+        else:
+            order = np.argsort(losses)
+            self._ordered, counted = losses[order], np.cumsum(sampling.weights[order])
+        self._reached = counted / counted[-1]
 
-def _value_at_risk(ordered: Floats, level: float) -> Estimate:
-    """The error is the binomial sd of the quantile's rank, times the local spacing of the ordered losses."""
-    n, rank = ordered.size, _rank(ordered.size, level)
-    if n * (1 - level) < 1 - 1e-9:
-        return Estimate(float(ordered[-1]), None)
-    rank_sd = math.sqrt(n * level * (1 - level))
-    low, high = max(rank - math.ceil(2 * rank_sd), 0), min(rank + math.ceil(2 * rank_sd), n - 1)
-    return Estimate(float(ordered[rank]), rank_sd * float(ordered[high] - ordered[low]) / max(high - low, 1))
+    def value_at_risk(self, level: float) -> Estimate:
+        """The error is that of the share of outcomes beyond it, times the local slope of the quantiles."""
+        rank, last = self._rank(level), self._ordered.size - 1
+        value = float(self._ordered[rank]) + 0.0
+        if rank == last or (share := self._sampling.error((self._losses > value).astype(float))) is None:
+            return Estimate(value, None)
+        low, high = min(self._rank(level - 2 * share), max(rank - 1, 0)), max(self._rank(level + 2 * share), rank + 1)
+        slope = (self._ordered[high] - self._ordered[low]) / (self._reached[high] - self._reached[low])
+        return Estimate(value, share * float(slope))
 
+    def cte(self, level: float) -> Estimate:
+        """VaR plus the mean excess over it ÷ (1 − level). The error is that mean's, as VaR's own is of second order."""
+        if self._ordered.size == 1 or self._reached[-2] <= level + 1e-12:
+            return Estimate(float(self._ordered[-1]) + 0.0, None)
+        threshold = float(self._ordered[self._rank(level)])
+        excess = self._sampling.estimate(np.maximum(self._losses - threshold, 0.0) / (1 - level))
+        return Estimate(threshold + excess.value, excess.error)
 
-def _cte(ordered: Floats, level: float) -> Estimate:
-    """VaR plus the mean excess over it ÷ (1 − level). The error is that mean's, as VaR's own is of second order."""
-    n, threshold = ordered.size, float(ordered[_rank(ordered.size, level)])
-    if n * (1 - level) <= 1 + 1e-9:
-        return Estimate(float(ordered[-1]), None)
-    excess = np.maximum(ordered - threshold, 0.0) / (1 - level)
-    return Estimate(threshold + float(excess.mean()), float(excess.std(ddof=1)) / math.sqrt(n))
+    def _rank(self, level: float) -> int:
+        return min(int(np.searchsorted(self._reached, level - 1e-12)), self._ordered.size - 1)

@@ -1,9 +1,10 @@
 """One module for each job, the study that describes it, and the workers that run it."""
 
-from riskplatform.studies.fair_fee import FairFeeResult, NoFairFee, fair_fee, run_fair_fee
+from riskplatform.studies.fair_fee import FairFeeResult, fair_fee, run_fair_fee
 from riskplatform.studies.files import DEFAULT_STUDY, copy_examples, list_examples, load_study
 from riskplatform.studies.hedge import hedge, run_hedge
-from riskplatform.studies.hedge_result import Cell, HedgeResult
+from riskplatform.studies.hedge_result import Cell, HedgeResult, Incidence
+from riskplatform.studies.root_search import NoFairFee
 from riskplatform.studies.run import Progress, Result
 from riskplatform.studies.schema import Study
 from riskplatform.studies.value import ValueResult, run_value, value
@@ -13,6 +14,7 @@ __all__ = [
     "Cell",
     "FairFeeResult",
     "HedgeResult",
+    "Incidence",
     "NoFairFee",
     "Progress",
     "Result",

@@ -3,19 +3,18 @@
 import itertools
 import math
 from collections.abc import Mapping
-
-import numpy as np
+from typing import Any
 
 from riskplatform.behaviour import Behaviour
 from riskplatform.contracts import Contract
-from riskplatform.generators import RealWorld, Scenarios, World
+from riskplatform.generators import RealWorld, Scenarios, Scheme, World
 from riskplatform.hedging import Outcome, Simulator, Strategy
 from riskplatform.markets import Market
 from riskplatform.numerics.streams import split_paths
 from riskplatform.numerics.timeline import Timeline
-from riskplatform.risk import LEVELS
-from riskplatform.studies.hedge_result import HedgeResult, summarise_cells, summarise_surrenders
-from riskplatform.studies.run import Progress, Run, require_finite
+from riskplatform.risk import LEVELS, Sampling
+from riskplatform.studies.hedge_result import HedgeResult, summarise_cells
+from riskplatform.studies.run import Progress, Run, require_finite, with_variants
 from riskplatform.studies.schema import ACTUAL, TOLERANCE, Simulation, Study, ValuationSettings
 from riskplatform.studies.workers import check_workers, in_parallel
 from riskplatform.surface import Price
@@ -32,6 +31,8 @@ def hedge(
     paths: int = 100_000,
     steps_per_year: float = 52,
     seed: int = 1,
+    scheme: Scheme = "auto",
+    variants: Mapping[str, Mapping[str, Any]] | None = None,
     behaviour: str = "optimal",
     engine: str = "auto",
     tolerance: float = TOLERANCE,
@@ -51,7 +52,8 @@ def hedge(
         behaviours=dict(behaviours or {}),
         strategies=dict(strategies or {}),
         valuation=ValuationSettings(engine=engine, behaviour=behaviour, tolerance=tolerance),
-        simulation=Simulation(paths=paths, steps_per_year=steps_per_year, seed=seed),
+        simulation=Simulation(paths=paths, steps_per_year=steps_per_year, seed=seed, scheme=scheme),
+        variants={name: dict(changes) for name, changes in (variants or {}).items()},
     )
     return run_hedge(study, workers=workers, progress=progress)
 
@@ -59,15 +61,14 @@ def hedge(
 def run_hedge(study: Study, *, workers: int | None = None, progress: Progress | None = None) -> HedgeResult:
     """`hedge`, for a study. The numbers do not depend on `workers`, which defaults to all cores."""
     check_workers(workers)
-    study = study.for_hedging()
+    return with_variants(lambda each: _hedge(each.for_hedging(), workers, progress), study)
+
+
+def _hedge(study: Study, workers: int | None, progress: Progress | None) -> HedgeResult:
     run, strategies = Run(study, progress), list(study.strategies.values())
-    frequencies = [strategy.per_year for strategy in strategies if strategy.per_year]
-    per_year, fee = study.simulation.steps_per_year, study.contract.fee
-    if fee.reads_account or (fee.reads_vix and study.market.factor):  # such a fee is followed at least weekly
-        frequencies.append(per_year * math.ceil(52 / per_year))
-    timeline = Timeline.regular(study.contract.maturity, per_year, frequencies)
+    timeline, settings = _timeline(study), study.simulation
     with run.stage("simulation", "Preparing the scenarios"):
-        scenarios = study.real_world.scenarios(study.market, timeline.times, study.simulation.paths)
+        scenarios = study.real_world.scenarios(study.market, timeline.times, settings.paths, settings.scheme)
     run.cautions.add(*scenarios.cautions, *_thin_tails(scenarios.n_paths))
 
     assumed = {name: [name if s.assumes == ACTUAL else str(s.assumes) for s in strategies] for name in study.behaviours}
@@ -80,22 +81,31 @@ def run_hedge(study: Study, *, workers: int | None = None, progress: Progress | 
         study.contract, study.market, scenarios, timeline, study.behaviours, strategies, assumed, surfaces
     )
     with run.stage("simulation", "Simulating"):
-        outcome = _simulate(simulator, study.simulation.seed, workers, run.progress)
-        independent = scenarios.starts is None
-        cells, surrenders = (
-            summarise_cells(study, outcome, independent),
-            summarise_surrenders(study, outcome, independent),
-        )
+        outcome = _simulate(simulator, settings.seed, workers, run.progress)
+        sampling = Sampling(outcome.weights, outcome.families, independent=scenarios.starts is None)
+        cells = summarise_cells(study, outcome, sampling)
+    run.cautions.add(*_uneven_weights(sampling, scenarios.n_paths))
     return HedgeResult(
         **run.common(),
         prices=prices,
         cells=cells,
-        surrenders=surrenders,
+        sampling=sampling,
         scenarios=scenarios,
         times=timeline.times,
         fan_times=timeline.times[simulator.fan_dates],
         outcome=outcome,
     )
+
+
+def _timeline(study: Study) -> Timeline:
+    """The decision dates, with further stops wherever something else happens."""
+    per_year, fee, terms = study.simulation.steps_per_year, study.contract.fee, study.contract.withdrawal_terms
+    frequencies = [strategy.per_year for strategy in study.strategies.values() if strategy.per_year]
+    if fee.reads_account or (fee.reads_vix and study.market.factor):  # such a fee is followed at least weekly
+        frequencies.append(per_year * math.ceil(52 / per_year))
+    if terms and not isinstance(terms.per_year, str):
+        frequencies.append(terms.per_year)
+    return Timeline.regular(study.contract.maturity, per_year, frequencies)
 
 
 def _solve_surfaces(
@@ -105,8 +115,17 @@ def _solve_surfaces(
     deciders = [name for name, behaviour in study.behaviours.items() if behaviour.reads_continuation]
     names = list(dict.fromkeys([study.valuation.behaviour, *itertools.chain(*assumed.values()), *deciders]))
     options = {"timeline": timeline, "wants_surface": True, "highest_factor": scenarios.highest_factor}
-    problems = [study.problem(name, surface_only=name != names[0], **options) for name in names]
-    rules = [problem.behaviour for problem in problems]
+    rules = [study.problem(name).behaviour for name in names]
+    misread = [
+        study.named_behaviours[name]
+        for actual, by_strategy in assumed.items()
+        for name in by_strategy
+        if study.named_behaviours[name] != study.behaviours[actual]
+    ]
+    problems = [
+        study.problem(name, surface_only=name != names[0], any_base=rule in misread, **options)
+        for name, rule in zip(names, rules, strict=True)
+    ]
     firsts = [rules.index(rule) for rule in rules]  # two names for one rule share a solve
     distinct = sorted(set(firsts))
     engines = {at: choose_engine(study.valuation.engine, problems[at]) for at in distinct}
@@ -117,27 +136,24 @@ def _solve_surfaces(
 
 
 def _simulate(simulator: Simulator, seed: int, workers: int | None, progress: Progress) -> Outcome:
-    """Run the blocks, and copy each into the whole as it arrives."""
     n_paths, n_dates = simulator.scenarios.n_paths, simulator.timeline.times.size
     blocks, ticks = split_paths(n_paths, seed), itertools.count(1)
 
     def on_date() -> None:
         progress("Simulating", next(ticks) / (len(blocks) * n_dates))
 
-    n_behaviours = len(simulator.behaviours)
-    pnl, exits = np.empty((n_behaviours, len(simulator.strategies), n_paths)), np.zeros((n_behaviours, n_dates))
-    unhedged, surrendered, surrender_time = np.empty((3, n_behaviours, n_paths))
-    fan = None
-    for block, part in zip(
-        blocks, in_parallel(lambda block: simulator.run(block, on_date), blocks, workers), strict=True
-    ):
-        require_finite(part.pnl, part.unhedged)
-        paths = slice(block.start, block.start + block.size)
-        pnl[..., paths], unhedged[:, paths] = part.pnl, part.unhedged
-        surrendered[:, paths], surrender_time[:, paths] = part.surrendered, part.surrender_time
-        exits += part.exits
-        fan = part.fan if fan is None else fan
-    return Outcome(pnl, unhedged, surrendered, surrender_time, exits, fan)
+    outcome = Outcome.join(list(in_parallel(lambda block: simulator.run(block, on_date), blocks, workers)))
+    require_finite(outcome.pnl, outcome.unhedged, outcome.mass)
+    return outcome
+
+
+def _uneven_weights(sampling: Sampling, n_paths: int) -> list[str]:
+    if sampling.weights is None or (effective := sampling.effective_size(n_paths)) > n_paths / 10:
+        return []
+    return [
+        f"The weights are so uneven that the {n_paths:,} paths are worth only about {effective:,.0f}, and the standard "
+        'errors are themselves unreliable. simulation.scheme = "auto" needs no weights.'
+    ]
 
 
 def _thin_tails(n_paths: int) -> list[str]:

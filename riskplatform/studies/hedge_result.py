@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from riskplatform.generators import Scenarios
 from riskplatform.hedging import Outcome
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import INSTANT
-from riskplatform.risk import Estimate, RiskProfile, cte, profile, sd_reduction
+from riskplatform.projection import Flow, Total
+from riskplatform.risk import Estimate, RiskProfile, Sampling, cte, profile, sd_reduction
 from riskplatform.studies.run import Result
 from riskplatform.studies.schema import Study
 from riskplatform.surface import Price
@@ -39,18 +41,42 @@ class Cell(RiskProfile):
 
 
 @dataclass(frozen=True)
-class Surrenders:
+class Incidence:
+    """How often and when something happens to a policy: that it surrenders, or that its account empties."""
+
     share: Estimate
     """Of the policies sold."""
     mean_time: Estimate | None
-    """In years, among those that surrender."""
+    """In years, among those to which it happens."""
+    by_year: list[float]
+    """The share in each contract year."""
+
+    def figures(self) -> dict[str, Any]:
+        values = (*self.share, *(self.mean_time or (None, None)), self.by_year)
+        return dict(zip(("share", "share_se", "mean_time", "mean_time_se", "by_year"), values, strict=True))
+
+
+@dataclass(frozen=True)
+class CashFlows:
+    """Mean present values for each policy sold, with no hedge."""
+
+    income: Estimate
+    """Fees, surrender charges and penalties."""
+    claims: Estimate
+    by_year: dict[str, list[float]]
+    """The fees, the charges with the penalties, and the claims of each contract year."""
+
+    def figures(self) -> dict[str, Any]:
+        totals = zip(("income", "income_se", "claims", "claims_se"), (*self.income, *self.claims), strict=True)
+        return {**dict(totals), "by_year": self.by_year}
 
 
 @dataclass(frozen=True, kw_only=True)
 class HedgeResult(Result):
     cells: dict[tuple[str, str], Cell] = field(repr=False)
     """By (behaviour, strategy)."""
-    surrenders: dict[str, Surrenders] = field(repr=False)
+    sampling: Sampling = field(repr=False)
+    """The paths' weights, if they have any."""
     prices: dict[str, Price] = field(repr=False)
     """By behaviour, on the simulation's decision dates, for each behaviour whose surface was needed."""
     scenarios: Scenarios = field(repr=False)
@@ -60,6 +86,7 @@ class HedgeResult(Result):
 
     @property
     def paths(self) -> int:
+        """As many as start. Branching may end with a few more or fewer."""
         return self.scenarios.n_paths
 
     @property
@@ -73,28 +100,61 @@ class HedgeResult(Result):
         pnl: Floats = self.outcome.pnl[row, column]
         return pnl
 
-    def surrenders_by_year(self) -> dict[str, list[float]]:
-        """For each behaviour, the share of the policies sold that surrender in each contract year."""
-        years, n_years = (self.times + INSTANT).astype(int), math.ceil(self.times[-1] - INSTANT)
-        shares = (np.bincount(years, exits / self.paths)[:n_years].tolist() for exits in self.outcome.exits)
-        return dict(zip(self.study.behaviours, shares, strict=True))
+    @cached_property
+    def surrenders(self) -> dict[str, Incidence]:
+        """By behaviour."""
+        by_year = self._by_year(Flow.SURRENDERED, opening=True)
+        return self._incidence(Total.SURRENDERED, Total.SURRENDER_TIME, by_year)
+
+    @property
+    def anyone_surrenders(self) -> bool:
+        return bool(self.outcome.flows[:, Flow.SURRENDERED].any())
+
+    @cached_property
+    def emptied(self) -> dict[str, Incidence]:
+        """By behaviour, the accounts that withdrawals empty, the last payment included. Empty without withdrawals."""
+        if not self.study.contract.withdrawal_terms:
+            return {}
+        return self._incidence(Total.EMPTIED, Total.EMPTY_TIME, self._by_year(Flow.EMPTIED))
+
+    @cached_property
+    def cash_flows(self) -> dict[str, CashFlows]:
+        """By behaviour."""
+        by_year = {flow.name.lower(): self._by_year(flow) for flow in (Flow.FEES, Flow.CHARGES, Flow.CLAIMS)}
+        found = {}
+        for row, name in enumerate(self.study.behaviours):
+            claims = self.outcome.totals[row, Total.CLAIMS].astype(float)
+            estimates = map(self.sampling.estimate, (self.outcome.unhedged[row] + claims, claims))
+            found[name] = CashFlows(next(estimates), next(estimates), {key: by[row] for key, by in by_year.items()})
+        return found
+
+    def _by_year(self, flow: Flow, opening: bool = False) -> list[list[float]]:
+        """For each behaviour. An anniversary closes the old year, or with `opening` belongs to the new one."""
+        years = (self.times + (INSTANT if opening else -INSTANT)).astype(int)
+        n_years = math.ceil(self.times[-1] - INSTANT)
+        return [np.bincount(years, dated)[:n_years].tolist() for dated in self.outcome.mean_flow(flow)]
+
+    def _incidence(self, share: Total, time: Total, by_year: list[list[float]]) -> dict[str, Incidence]:
+        found = {}
+        for name, totals, years in zip(self.study.behaviours, self.outcome.totals, by_year, strict=True):
+            shares, times = totals[share].astype(float), totals[time].astype(float)
+            found[name] = Incidence(self.sampling.estimate(shares), self.sampling.ratio(times, shares), years)
+        return found
 
     def figures(self) -> dict[str, Any]:
-        by_year, surrenders = self.surrenders_by_year(), {}
-        for name, found in self.surrenders.items():
-            values = (*found.share, *(found.mean_time or (None, None)), by_year[name])
-            surrenders[name] = dict(
-                zip(("share", "share_se", "mean_time", "mean_time_se", "by_year"), values, strict=True)
-            )
         return {
             "paths": self.paths,
+            "effective_paths": self.sampling.effective_size(self.paths),
             "net_liability": self.net_liability,
             "error_estimate": self.prices[self.study.valuation.behaviour].error_estimate,
             "results": {
                 behaviour: {strategy: self.cells[behaviour, strategy].figures() for strategy in self.study.strategies}
                 for behaviour in self.study.behaviours
             },
-            "surrenders": surrenders,
+            **{
+                part: {name: found.figures() for name, found in getattr(self, part).items()}
+                for part in ("surrenders", "emptied", "cash_flows")
+            },
             "valuations": {
                 name: {
                     key: getattr(price, key) for key in ("value", "net_liability", "error_estimate", "engine", "method")
@@ -125,9 +185,13 @@ class HedgeResult(Result):
         """One row for each path, and a column of P&L for each "behaviour/strategy"."""
         import polars as pl
 
-        columns: dict[str, Any] = {"path": np.arange(self.paths)}
+        columns: dict[str, Any] = {"path": np.arange(self.outcome.pnl.shape[-1])}
         if self.scenarios.starts:
             columns["start"] = self.scenarios.starts
+        if self.sampling.weights is not None:
+            columns["weight"] = self.sampling.weights / self.sampling.weights.sum()
+        if self.sampling.families is not None:
+            columns["family"] = self.sampling.families
         for cell in self.cells:
             label = "/".join(name.replace("\\", "\\\\").replace("/", "\\/") for name in cell)
             columns[label] = self.pnl(*cell)
@@ -137,32 +201,15 @@ class HedgeResult(Result):
         return self.summary().to_html()
 
 
-def summarise_cells(study: Study, outcome: Outcome, independent: bool) -> dict[tuple[str, str], Cell]:
+def summarise_cells(study: Study, outcome: Outcome, sampling: Sampling) -> dict[tuple[str, str], Cell]:
     cells = {}
     for behaviour, by_strategy, unhedged in zip(study.behaviours, outcome.pnl, outcome.unhedged, strict=True):
-        exposed = cte(-unhedged, 0.95).value
+        exposed = cte(-unhedged, 0.95, sampling).value
         for strategy, pnl in zip(study.strategies, by_strategy, strict=True):
-            risk = profile(pnl, independent)
+            risk = profile(pnl, sampling)
             cells[behaviour, strategy] = Cell(
                 **vars(risk),
-                sd_reduction=sd_reduction(pnl, unhedged, independent),
+                sd_reduction=sd_reduction(pnl, unhedged, sampling),
                 cte_reduction=1 - risk.cte[95].value / exposed if exposed > 0 else None,
             )
     return cells
-
-
-def summarise_surrenders(study: Study, outcome: Outcome, independent: bool) -> dict[str, Surrenders]:
-    found = {}
-    for behaviour, left, dated in zip(study.behaviours, outcome.surrendered, outcome.surrender_time, strict=True):
-        share, mean_time = float(left.mean()), None
-
-        def error(influence: Floats) -> float | None:
-            return (
-                float(influence.std(ddof=1)) / math.sqrt(influence.size) if independent and influence.size > 1 else None
-            )
-
-        if share > 0:
-            time = float(dated.mean()) / share
-            mean_time = Estimate(time, error((dated - time * left) / share))
-        found[behaviour] = Surrenders(Estimate(share, error(left)), mean_time)
-    return found

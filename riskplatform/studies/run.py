@@ -2,10 +2,10 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from numba.core import event
@@ -28,6 +28,15 @@ class Result(ABC):
     """With the defaults that applied."""
     seconds: dict[str, float] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
+    variants: Mapping[str, Self] = field(default_factory=dict, repr=False)
+    """The same job's result for each of the study's variants."""
+
+    @property
+    def compared(self) -> Mapping[str, Self]:
+        """The variants, after the study as written unless one of them is that."""
+        plain = self.study.replace(variants={})
+        named = any(each.study == plain for each in self.variants.values())
+        return self.variants if named else {"(as written)": self, **self.variants}
 
     @abstractmethod
     def figures(self) -> dict[str, Any]:
@@ -37,9 +46,37 @@ class Result(ABC):
     def summary(self) -> "pd.DataFrame":
         """The main figures as a labelled table."""
 
+    def rows(self) -> list[dict[str, Any]]:
+        """The figures as flat records."""
+        return [{name: figure for name, figure in self.figures().items() if not isinstance(figure, list | dict)}]
+
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        return {"title": self.study.title, **self.figures(), "warnings": list(self.warnings), "seconds": self.seconds}
+        variants = {"variants": {name: each.figures() for name, each in self.variants.items()}} if self.variants else {}
+        closing = {"warnings": list(self.warnings), "seconds": self.seconds}
+        return {"title": self.study.title, **self.figures(), **variants, **closing}
+
+
+_Result = TypeVar("_Result", bound=Result)
+
+
+def with_variants(job: Callable[[Study], _Result], study: Study) -> _Result:
+    """Run a job on a study, and on each variant that differs from it."""
+    plain = study.replace(variants={})
+    result = job(plain)
+    seconds, warnings, variants = dict(result.seconds), list(result.warnings), {}
+    for name in study.variants:
+        if (changed := study.variant(name)) == plain:
+            variants[name] = result
+            continue
+        try:
+            other = variants[name] = job(changed)
+        except InputError as error:
+            raise type(error)(f"In variants.{name}: {error}") from None
+        seconds = {stage: spent + other.seconds[stage] for stage, spent in seconds.items()}
+        warnings += [f"In the variant “{name}”: {each}" for each in other.warnings if each not in result.warnings]
+    whole = result.study.replace(variants=study.variants)
+    return replace(result, study=whole, seconds=seconds, warnings=tuple(warnings), variants=variants)
 
 
 class Run:

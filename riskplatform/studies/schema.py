@@ -2,21 +2,24 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
-from riskplatform.behaviour import Barrier, Behaviour, Optimal, Static
-from riskplatform.contracts import GMMB, Contract
+from riskplatform.behaviour import Barrier, Behaviour, Inertia, Moneyness, Optimal, Partial, Static
+from riskplatform.contracts import GMMB, GMWB, Contract
 from riskplatform.errors import suggest
-from riskplatform.generators import History, RealWorld, World
+from riskplatform.generators import History, RealWorld, Scheme, World
 from riskplatform.hedging import Delta, MinimumVariance, Strategy, Unhedged
 from riskplatform.markets import BlackScholes, Heston, Market
-from riskplatform.parameters import Integer, KeyProblem, Number, Parameters, Positive, one_of
+from riskplatform.parameters import Integer, KeyProblem, Number, Parameters, Positive, explain, one_of
+from riskplatform.studies.changes import as_validated, overlaid
 from riskplatform.valuation import Problem
 
 ACTUAL = "actual"
 """As a strategy's `assumes`: whichever behaviour it is run against."""
 
 TOLERANCE = 0.005
+
+AnyBehaviour = Annotated[Behaviour, one_of(Behaviour, "kind", Optimal, Static, Barrier, Partial, Moneyness, Inertia)]
 
 
 class ValuationSettings(Parameters):
@@ -29,6 +32,7 @@ class Simulation(Parameters):
     paths: Annotated[Integer, Field(ge=1, le=100_000_000)] = 100_000
     steps_per_year: Annotated[Positive, Field(le=10_000)] = 52
     seed: Annotated[Integer, Field(ge=0, le=2**63 - 1)] = 1
+    scheme: Scheme = "auto"
 
 
 class Study(Parameters):
@@ -39,20 +43,23 @@ class Study(Parameters):
     real_world: Annotated[World, one_of(World, "generator", RealWorld, History, default="model")] = Field(
         default_factory=RealWorld
     )
-    contract: Annotated[Contract, one_of(Contract, "rider", GMMB)]
+    contract: Annotated[Contract, one_of(Contract, "rider", GMMB, GMWB)]
     valuation: ValuationSettings = Field(default_factory=ValuationSettings)
-    behaviours: dict[str, Annotated[Behaviour, one_of(Behaviour, "kind", Optimal, Static, Barrier)]] = Field(
-        default_factory=dict
-    )
+    behaviours: dict[str, AnyBehaviour] = Field(default_factory=dict)
     strategies: dict[str, Annotated[Strategy, one_of(Strategy, "kind", Unhedged, Delta, MinimumVariance)]] = Field(
         default_factory=dict
     )
     simulation: Simulation = Field(default_factory=Simulation)
+    variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """By name, changes to the tables above, each of which is run too and compared."""
 
     @model_validator(mode="after")
     def _names_resolve(self) -> Self:
         if ACTUAL in self.behaviours:
             raise KeyProblem(f"behaviours.{ACTUAL}", "has a name that `assumes` reserves. Call it something else.")
+        for label, behaviour in self.behaviours.items():
+            if objection := behaviour.objection(self.contract):
+                raise KeyProblem(f"behaviours.{label}", f"{objection}. Leave it out, or change contract.rider.")
         known = list(self.named_behaviours)
         references: list[tuple[str, str | None, list[str]]] = [("valuation.behaviour", self.valuation.behaviour, known)]
         references += [
@@ -62,6 +69,22 @@ class Study(Parameters):
             if name is not None and name not in allowed:
                 raise KeyProblem(key, f"is {name!r}, but no behaviour has that name. {suggest(name, allowed)}")
         return self
+
+    @model_validator(mode="after")
+    def _variants_validate(self, info: ValidationInfo) -> Self:
+        for name, changes in self.variants.items():
+            if "variants" in changes:
+                raise KeyProblem(f"variants.{name}.variants", "cannot be nested. Give each variant its own table.")
+            try:
+                changed = self.model_validate(overlaid(self, changes) | {"variants": {}}, context=info.context)
+            except ValidationError as error:
+                key, _, complaint = explain(error).partition(" ")
+                raise KeyProblem(f"variants.{name}.{key}", complaint) from None
+            self.variants[name] = as_validated(changed, changes)
+        return self
+
+    def variant(self, name: str) -> Self:
+        return type(self)(**overlaid(self, self.variants[name]) | {"variants": {}})
 
     @property
     def named_behaviours(self) -> dict[str, Behaviour]:
@@ -76,7 +99,7 @@ class Study(Parameters):
     def for_hedging(self) -> Self:
         """The study with the default behaviours and strategies filled in, and each strategy's defaults too."""
         strategies = self.strategies or {"unhedged": Unhedged(), "delta": Delta()}
-        if not self.strategies and (self.market.factor or self.market.rates.stochastic):
+        if not self.strategies and (self.market.factor or self.market.rates.stochastic or self.market.jumps):
             strategies["minimum-variance"] = MinimumVariance()
         name = self.valuation.behaviour
         return self.replace(

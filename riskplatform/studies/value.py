@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from riskplatform.behaviour import Behaviour, Static
 from riskplatform.contracts import Contract
 from riskplatform.markets import Market
-from riskplatform.studies.run import Progress, Result, Run, require_finite
+from riskplatform.studies.run import Progress, Result, Run, require_finite, with_variants
 from riskplatform.studies.schema import TOLERANCE, Study, valuation_study
 from riskplatform.surface import Greeks, Valuation
 from riskplatform.valuation import choose_engine
@@ -27,7 +27,7 @@ NUMBERS = (
 @dataclass(frozen=True, kw_only=True)
 class ValueResult(Valuation, Result):
     surrender_option: float
-    """The value, less that under static behaviour."""
+    """The value, less that under static behaviour. With withdrawals it includes the freedom to choose them."""
     vix: float
 
     def figures(self) -> dict[str, Any]:
@@ -64,12 +64,16 @@ def value(
 
 def run_value(study: Study, *, progress: Progress | None = None) -> ValueResult:
     """`value`, for a study."""
+    return with_variants(lambda each: _value(each, progress), study)
+
+
+def _value(study: Study, progress: Progress | None) -> ValueResult:
     run, problem = Run(study, progress), study.problem(wants_surface=True)
     engine = choose_engine(study.valuation.engine, problem)
     with run.stage("valuation", "Valuing the contract"):
         price, greeks = engine.price_and_greeks(problem)
         held = replace(problem, behaviour=Static(), wants_surface=False)
-        static = price if problem.behaviour.stays else choose_engine("auto", held).price(held)
+        static = price if problem.behaviour == Static() else choose_engine("auto", held).price(held)
         require_finite(price.value, price.net_liability, price.error_estimate, static.value, *vars(greeks).values())
     run.check_tolerance(price)
     option = price.value - static.value

@@ -1,7 +1,21 @@
 """What a valuation returns, and the lookup of liability and Greeks."""
 
+from riskplatform.surface.axes import Places, cubic_axis
 from riskplatform.surface.lookup import Reading, Slice, Surface
-from riskplatform.surface.region import SurrenderRegion
+from riskplatform.surface.outlook import Outlook
+from riskplatform.surface.region import SurrenderRegion, WithdrawalMap
 from riskplatform.surface.valuation import Greeks, Price, Valuation
 
-__all__ = ["Greeks", "Price", "Reading", "Slice", "Surface", "SurrenderRegion", "Valuation"]
+__all__ = [
+    "Greeks",
+    "Outlook",
+    "Places",
+    "Price",
+    "Reading",
+    "Slice",
+    "Surface",
+    "SurrenderRegion",
+    "Valuation",
+    "WithdrawalMap",
+    "cubic_axis",
+]

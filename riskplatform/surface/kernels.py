@@ -1,30 +1,25 @@
 """Differencing one date of a surface, and reading it at many points."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from riskplatform.numerics.arrays import Floats, Integers, Singles, kernel
-
-
-class Axis(NamedTuple):
-    """Increasing nodes, with what is needed to difference along them and to find a point's cell at once."""
-
-    nodes: Floats
-    slope: Singles
-    """First-derivative weights, (3, n)."""
-    inverse_gaps: Floats
-    guide: Integers
-    """The first cell that each equal bin of d / (d + bend) touches, where d is the distance from the first node."""
-    bend: float
+from riskplatform.numerics.arrays import Floats, Integers, Singles, inlined, kernel
+from riskplatform.surface.axes import Axis
 
 
 @kernel
 def differentiate(values: Singles, rate: Axis, factor: Axis, account: Axis, table: Singles) -> None:
-    """Fill table[r, f, a] with the value and its slopes by account, factor and rate."""
+    """Fill table[base, r, f, a] with the value and its slopes by account, factor and rate."""
+    for base in range(values.shape[0]):
+        _differentiate(values[base], rate, factor, account, table[base])
+
+
+@inlined
+def _differentiate(values: Singles, rate: Axis, factor: Axis, account: Axis, table: Singles) -> None:
     n_rates, n_factors, n_accounts = values.shape
     slope = account.slope
     for r in range(n_rates):
@@ -87,17 +82,26 @@ def _blend(context: Any, flat: Any, starts: Any, weights: Any) -> Any:
 def interpolate(table: Singles, cells: Integers, fractions: Floats, out: Floats) -> None:
     """Read the four columns of `table` into out[:, path], linearly along each axis.
 
-    `cells` and `fractions` are (3, path), for rate, factor and account.
+    `cells` and `fractions` are (4, path), for rate, factor, account and benefit base.
     """
-    n_rates, n_factors, n_accounts, _ = table.shape
+    _, n_rates, n_factors, n_accounts, _ = table.shape
     next_factor, next_rate = 4 * n_accounts * (n_factors > 1), 4 * n_accounts * n_factors * (n_rates > 1)
-    one = np.float32(1)
+    next_base, one = 4 * n_accounts * n_factors * n_rates, np.float32(1)
     for path in range(out.shape[1]):
         at = 4 * ((cells[0, path] * n_factors + cells[1, path]) * n_accounts + cells[2, path])
-        r, f, a = np.float32(fractions[0, path]), np.float32(fractions[1, path]), fractions[2, path]
-        starts = at, at + next_factor, at + next_rate, at + next_rate + next_factor
-        pair = _blend(table, starts, ((one - r) * (one - f), (one - r) * f, r * (one - f), r * f))
-        out[0, path] = pair[0] + a * (pair[4] - pair[0])
-        out[1, path] = pair[1] + a * (pair[5] - pair[1])
-        out[2, path] = pair[2] + a * (pair[6] - pair[2])
-        out[3, path] = pair[3] + a * (pair[7] - pair[3])
+        at += cells[3, path] * next_base
+        r, f, a, b = (
+            np.float32(fractions[0, path]),
+            np.float32(fractions[1, path]),
+            fractions[2, path],
+            fractions[3, path],
+        )
+        weights = (one - r) * (one - f), (one - r) * f, r * (one - f), r * f
+        pair = _blend(table, (at, at + next_factor, at + next_rate, at + next_rate + next_factor), weights)
+        for column in range(4):
+            out[column, path] = pair[column] + a * (pair[column + 4] - pair[column])
+        if b > 0:
+            at += next_base
+            pair = _blend(table, (at, at + next_factor, at + next_rate, at + next_rate + next_factor), weights)
+            for column in range(4):
+                out[column, path] += b * (pair[column] + a * (pair[column + 4] - pair[column]) - out[column, path])

@@ -1,6 +1,7 @@
 """The solved surface: solve once, look up everywhere."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats, Integers, Singles
-from riskplatform.numerics.stencils import first_derivative
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.surface import kernels
+from riskplatform.surface.axes import Axis, Cubic, Places, cubic_axis, linear_axis
+from riskplatform.surface.outlook import Outlook
 
 
 class Reading(NamedTuple):
@@ -23,93 +25,121 @@ class Reading(NamedTuple):
     by_rate: Floats
 
 
-def _axis(nodes: Floats) -> kernels.Axis:
-    bend = float(nodes[nodes.size // 2] - nodes[0]) or 1.0
-    bins = np.linspace(0, 1, 4096)
-    edges = (nodes[1:-1] - nodes[0]) / (nodes[1:-1] - nodes[0] + bend)
-    inverse_gaps = 1 / np.diff(nodes) if nodes.size > 1 else np.zeros(1)
-    return kernels.Axis(
-        nodes, first_derivative(nodes).astype(np.float32), inverse_gaps, np.searchsorted(edges, bins), bend
-    )
-
-
 @dataclass(frozen=True)
 class Surface:
-    """The net liability of a policy that stays in force, over (time, rate deviation, factor, account).
+    """The net liability of a policy that stays in force, over (time, benefit base, rate deviation, factor, account).
 
-    On a decision date it is the liability just after the policyholder has chosen to stay. An axis that the model
-    lacks has one node. Only levels are stored: slopes are differenced when a date is read, to save memory.
+    On each date it is the liability just after the policyholder has withdrawn and has chosen to stay. An axis that
+    the problem lacks has one node. Only levels are stored: slopes are differenced when a date is read, to save memory.
     """
 
     times: Floats
+    bases: Floats
+    """(time, node). The nodes move with the withdrawals, and the last may repeat."""
     rates: Floats
     factors: Floats
     accounts: Floats
     liability: Singles
-    excess: Singles
-    """The policyholder's value less the account: the same array as `liability` unless there is a management fee."""
+    usual_bases: Floats
+    """(time,): the base of a policyholder who keeps to the behaviour's plan, or else to the contract amounts."""
     factor_today: float = 0.0
+    staying: Mapping[int, Singles] = field(default_factory=dict)
+    """By date, the policyholder's value less the account, where a rule reads it and it differs from the liability."""
+    withdrawn: Mapping[int, Singles] = field(default_factory=dict)
+    """The same just after a date's withdrawal, with the choice to surrender still ahead."""
+    withdrawal_dates: frozenset[int] = frozenset()
 
     @cached_property
-    def axes(self) -> tuple[kernels.Axis, kernels.Axis, kernels.Axis]:
-        return _axis(self.rates), _axis(self.factors), _axis(self.accounts)
+    def axes(self) -> tuple[Axis, Axis, Axis]:
+        return linear_axis(self.rates), linear_axis(self.factors), linear_axis(self.accounts)
+
+    @cached_property
+    def cubic_accounts(self) -> Cubic:
+        return cubic_axis(self.accounts)
 
     def read(
-        self, time: float, account: ArrayLike, factor: ArrayLike | None = None, rate_deviation: ArrayLike = 0.0
+        self,
+        time: float,
+        account: ArrayLike,
+        factor: ArrayLike | None = None,
+        rate_deviation: ArrayLike = 0.0,
+        benefit_base: ArrayLike | None = None,
     ) -> Reading:
-        """The net liability and its slopes at any points, by default at today's factor. It is linear between dates."""
+        """The net liability and its slopes at any points, by default at today's factor and the usual base.
+
+        It is linear between dates, but for the step before a withdrawal, over which it is held at its start.
+        """
         if not 0 <= time <= self.times[-1]:
             raise InputError(f"The surface covers times from 0 to {self.times[-1]:g}, and not {time:g}.")
-        points = np.broadcast_arrays(account, self.factor_today if factor is None else factor, rate_deviation)
+        late = int(np.searchsorted(self.times, time - INSTANT))
+        early = late if self.times[late] < time + INSTANT else late - 1
+        late = early if late in self.withdrawal_dates else late
+        lateness = (time - self.times[early]) / (self.times[late] - self.times[early]) if late > early else 0.0
+
+        base = self.usual_bases[early] if benefit_base is None else benefit_base
+        points = np.broadcast_arrays(account, self.factor_today if factor is None else factor, rate_deviation, base)
         if not np.isfinite(points).all() or (points[0] < 0).any():
             raise InputError("The surface is read at finite points, with an account of zero or more.")
-        accounts, factors, rates = (np.array(point, dtype=float).ravel() for point in points)
-        late = int(np.searchsorted(self.times, time - INSTANT))
-        early = max(late - 1, 0)
-        lateness = (time - self.times[early]) / (self.times[late] - self.times[early]) if late else 1.0
-        before, after = (Slice(self, date, factors, rates).liability(accounts) for date in (early, late))
+        accounts, factors, rates, bases = (np.array(point, dtype=float).ravel() for point in points)
+        low, high = self.bases[early, [0, -1]]
+        if not np.allclose(bases, bases.clip(low, high)):
+            covered = f"benefit bases from {low:g} to {high:g}" if low < high else f"a benefit base of {low:g} alone"
+            raise InputError(f"At time {time:g} the surface covers {covered}.")
+        before, after = (Slice(self, date, factors, rates).liability(accounts, bases) for date in (early, late))
         return Reading(*(before + lateness * (after - before)).reshape(4, *points[0].shape))
 
 
 class Slice:
-    """One date of a surface, placed on a block of market paths and ready to be read at any accounts.
+    """One date of a surface, placed on a block of market paths and ready to be read at any accounts and bases.
 
     Beyond its nodes the surface is flat in the factor and the rate, and linear in the account.
     """
 
     def __init__(self, surface: Surface, date: int, factor: Floats, rate_deviation: Floats) -> None:
-        self.surface, self._date = surface, date
-        self._cells: Integers = np.zeros((3, factor.size), dtype=np.int64)
-        self._fractions = np.zeros((3, factor.size))
+        self._surface, self._date = surface, date
+        self._cells: Integers = np.zeros((4, factor.size), dtype=np.int64)
+        self._fractions = np.zeros((4, factor.size))
         for row, points in enumerate((rate_deviation, factor)):
             if surface.axes[row].nodes.size > 1:
                 kernels.locate(surface.axes[row], points, self._cells[row], self._fractions[row])
 
-    def liability(self, account: Floats) -> Floats:
-        """The rows of a `Reading`."""
-        return self._read(self._liability_table, account)
+    @property
+    def places(self) -> Places:
+        return Places(self._cells[:2], self._fractions[:2])
 
-    def excess(self, account: Floats) -> Floats:
+    @property
+    def excess_is_liability(self) -> bool:
+        return self._date not in self._surface.staying
+
+    def liability(self, account: Floats, benefit_base: Floats) -> Floats:
+        """The rows of a `Reading`."""
+        return self._read(self._liability_table, account, benefit_base)
+
+    def excess(self, account: Floats, benefit_base: Floats) -> Floats:
         """The same for the policyholder's value less the account."""
-        return self._read(self._excess_table, account)
+        return self._read(self._table(self._surface.staying[self._date]), account, benefit_base)
+
+    def outlook(self) -> Outlook:
+        """What each withdrawal on this date would leave."""
+        surface = self._surface
+        values = surface.withdrawn.get(self._date, surface.liability[self._date]).astype(float)
+        return Outlook(values, cubic_axis(surface.bases[self._date]), surface.cubic_accounts)
 
     @cached_property
     def _liability_table(self) -> Singles:
-        return self._table(self.surface.liability)
-
-    @cached_property
-    def _excess_table(self) -> Singles:
-        return self._table(self.surface.excess)
+        return self._table(self._surface.liability[self._date])
 
     def _table(self, values: Singles) -> Singles:
-        table = np.empty((*values.shape[1:], 4), dtype=np.float32)
-        kernels.differentiate(values[self._date], *self.surface.axes, table)
+        table = np.empty((*values.shape, 4), dtype=np.float32)
+        kernels.differentiate(values, *self._surface.axes, table)
         return table
 
-    def _read(self, table: Singles, account: Floats) -> Floats:
-        out = np.empty((4, account.size))
-        kernels.locate(self.surface.axes[2], account, self._cells[2], self._fractions[2])
+    def _read(self, table: Singles, account: Floats, benefit_base: Floats) -> Floats:
+        surface, out = self._surface, np.empty((4, account.size))
+        kernels.locate(surface.axes[2], account, self._cells[2], self._fractions[2])
+        if len(table) > 1:
+            kernels.locate(linear_axis(surface.bases[self._date]), benefit_base, self._cells[3], self._fractions[3])
         kernels.interpolate(table, self._cells, self._fractions, out)
-        if account.max(initial=0.0) > self.surface.accounts[-1]:
-            out[0] += out[1] * np.maximum(account - self.surface.accounts[-1], 0.0)
+        if account.max(initial=0.0) > surface.accounts[-1]:
+            out[0] += out[1] * np.maximum(account - surface.accounts[-1], 0.0)
         return out

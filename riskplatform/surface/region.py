@@ -1,4 +1,4 @@
-"""Where the policyholder surrenders."""
+"""Where the policyholder surrenders, and how much they withdraw."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,8 @@ from riskplatform.numerics.arrays import Floats, Singles
 
 @dataclass(frozen=True)
 class SurrenderRegion:
-    """Where the policyholder leaves, over time, factor and account, with rates on their expected path.
+    """Where the policyholder leaves, over time, factor and account, with rates on their expected path
+    and the benefit base on its usual one.
 
     It has whatever shape the contract gives it: a half-line of accounts, a band, several pieces or nothing.
     """
@@ -20,6 +21,8 @@ class SurrenderRegion:
     inside: Singles
     """(time, factor, account): positive in the region, and crossing zero where its edge lies between nodes."""
     factor_today: float
+    bases: Floats
+    """(time,)"""
 
     @property
     def is_empty(self) -> bool:
@@ -39,3 +42,16 @@ class SurrenderRegion:
         )
         ends = [*([0.0] if inside[0] > 0 else []), *edges.tolist(), *([np.inf] if inside[-1] > 0 else [])]
         return list(zip(ends[::2], ends[1::2], strict=True))
+
+
+@dataclass(frozen=True)
+class WithdrawalMap:
+    """What the policyholder withdraws on a few dates, at today's factor and with rates on their expected path."""
+
+    times: Floats
+    contract_amounts: Floats
+    """(time,)"""
+    bases: Floats
+    accounts: Floats
+    amounts: Floats
+    """(time, base, account), by the base and the account just before the withdrawal."""

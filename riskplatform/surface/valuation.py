@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from riskplatform.surface.lookup import Surface
-from riskplatform.surface.region import SurrenderRegion
+from riskplatform.surface.region import SurrenderRegion, WithdrawalMap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +19,7 @@ class Price:
     """The formula or the grid, in words."""
     surface: Surface | None = field(default=None, repr=False)
     surrender_region: SurrenderRegion | None = field(default=None, repr=False)
+    withdrawal_map: WithdrawalMap | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,10 +23,11 @@ class Analytic(Engine):
         market, fee = problem.market, problem.contract.fee
         obstacles = {
             "gives no surface for a hedge to read": problem.timeline is not None,
+            "has no formula with withdrawals": problem.contract.withdrawal_terms is not None,
             "has no formula with surrender": not problem.behaviour.stays,
             "has no formula with contributions or a fixed-amount fee": problem.contract.contributions or fee.amount,
             "has no formula for a fee that depends on the account or is a function": fee.reads_account,
-            f"has no formula for the {market.model} model": market.log_moment(np.array([0.5j]), 1.0, 0.0) is None,
+            f"has no formula for the {market.model} model": not fourier.has_moments(market),
             "has no formula for a capped or VIX-proportional fee under stochastic volatility": market.factor
             and (fee.vix or (fee.vix_squared and fee.cap is not None)),
             "has no formula when rates are correlated with an index of stochastic volatility": market.factor
@@ -36,13 +37,14 @@ class Analytic(Engine):
         return next((reason for reason, applies in obstacles.items() if applies), None)
 
     def price(self, problem: Problem) -> Price:
-        (value, net_liability), _, error = _figures(problem.contract, problem.market)
+        market = problem.market
+        (value, net_liability), _, error = _figures(problem.contract, market)
         return Price(
             value=float(value),
             net_liability=float(net_liability),
             error_estimate=error,
             engine=self.name,
-            method="Fourier integral" if problem.market.factor else "Black–Scholes formula",
+            method="Fourier integral" if market.factor else "Merton's series" if market.jumps else "Black's formula",
         )
 
     def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:

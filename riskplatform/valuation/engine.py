@@ -27,11 +27,13 @@ class Problem:
     """How far the surface must reach, for paths that go where the pricing model would not."""
     value_only: bool = False
     """An engine may save work by returning the value less the account in place of the net liability."""
+    any_base: bool = False
+    """The surface must cover benefit bases that this behaviour would never reach, for a hedge that misjudges it."""
     surface_only: bool = False
     """Stop refining once the surface can get no finer, even if today's price is not yet within tolerance."""
 
     def __post_init__(self) -> None:
-        if not self.contract.surrender.allowed:
+        if not (self.contract.surrender.allowed or self.contract.withdrawal_terms):
             object.__setattr__(self, "behaviour", Static())
 
 

@@ -43,7 +43,7 @@ def test_hedge_writes_a_new_folder_each_time(study_file):
     cell = first["results"]["never"]["delta"]
     assert list(cell["var"]) == list(cell["cte"]) == list(cell["cte_se"]) == LEVELS
     names = {path.name for path in Path(first["folder"]).iterdir()}
-    assert names == {"summary.json", "study.toml", "results.csv", "surrenders.csv", "paths.parquet"}
+    assert names == {"summary.json", "study.toml", "results.csv", "surrenders.csv", "cash_flows.csv", "paths.parquet"}
 
 
 def test_the_table_fits_100_columns_and_shows_names_as_they_are(study_file):
@@ -76,7 +76,9 @@ def test_bad_input_exits_with_2_and_leaves_nothing(study_file, arguments, messag
 def test_examples_are_listed_and_copied(tmp_path):
     assert "vix-linked-gmmb" in run("examples").stdout
     run("examples", tmp_path)
-    assert {path.stem for path in tmp_path.iterdir()} == {"heston-hull-white-gmmb", "history-gmmb", "vix-linked-gmmb"}
+    assert {path.stem for path in tmp_path.iterdir()} == {
+        path.stem for path in (Path(__file__).parents[2] / "scenarios").iterdir()
+    }
 
 
 def test_a_real_process_survives_an_ascii_terminal(study_file):

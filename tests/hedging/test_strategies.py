@@ -56,4 +56,4 @@ def test_gains_are_net_of_financing_and_the_hedge_closes_with_the_policy():
     assert result.pnl("barrier", "free") == pytest.approx(growth - 1)
     assert result.pnl("barrier", "costly") == pytest.approx(growth - 1 - 0.01 * (1 + growth))
     assert result.surrenders["barrier"].mean_time.value == pytest.approx(1.5)
-    assert result.surrenders_by_year()["barrier"] == [0, 1, 0, 0, 0]
+    assert result.surrenders["barrier"].by_year == [0, 1, 0, 0, 0]

@@ -28,7 +28,7 @@ from tests.cases import STUDY
         ("contract.fee.rate=[0.01, 0.02]", "contract.fee.rate must be a number, or steps"),
         ("contract.surrender.charges=[7, 6]", "charges.0 is 7, but a share lies between 0 and 1. Did you mean 0.07?"),
         ("contract.surrender={cubic=0.05, charge_rate=0.01}", "charge_rate and cubic are both given"),
-        ("behaviours.late.account=130", "behaviours.late.kind is missing. Choose from optimal, static, barrier."),
+        ("behaviours.late.account=130", "behaviours.late.kind is missing. Choose from optimal, static, barrier, "),
         ("behaviours.late.kind=barrier", "behaviours.late.account is missing"),
         ("behaviours.actual.kind=static", "behaviours.actual has a name that `assumes` reserves"),
         (

@@ -51,7 +51,7 @@ def test_the_fan_runs_from_minus_the_liability_to_the_quantiles_of_pnl():
     result = rp.hedge(gmmb(2, rate=0.02), BLACK_SCHOLES, paths=3000, steps_per_year=12)
     fan = result.outcome.fan[0, 1]
     assert fan[0] == pytest.approx(-result.net_liability, abs=0.005)
-    assert fan[-1] == pytest.approx(np.quantile(result.pnl("optimal", "delta"), [0.05, 0.25, 0.5, 0.75, 0.95]))
+    assert fan[-1] == pytest.approx(np.sort(result.pnl("optimal", "delta"))[[149, 749, 1499, 2249, 2849]])
 
 
 def test_reductions_are_against_no_hedge_even_if_that_is_not_listed():

@@ -10,8 +10,8 @@ from tests.oracles import held_to_maturity
 def test_a_multilinear_function_is_read_exactly_with_its_slopes_and_extends_linearly_in_the_account():
     rates, factors, accounts = np.array([-1, 0, 1.0]), np.array([0, 0.1, 0.5, 2]), np.array([0, 1, 1.001, 3, 9.0])
     r, f, a = np.meshgrid(rates, factors, accounts, indexing="ij")
-    values = np.array([1 + 2 * a + 3 * f * a - r * f] * 2, dtype=np.float32)
-    surface = Surface(np.array([0, 1.0]), rates, factors, accounts, values, values)
+    values = np.array([[1 + 2 * a + 3 * f * a - r * f]] * 2, dtype=np.float32)
+    surface = Surface(np.array([0, 1.0]), np.ones((2, 1)), rates, factors, accounts, values, np.ones(2))
     r, f, a = np.random.default_rng(0).uniform([-1, 0, 0], [1, 2, 12], (500, 3)).T
     reading = surface.read(0.4, a, f, r)
     assert reading.level == pytest.approx(1 + 2 * a + 3 * f * a - r * f, abs=2e-4)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import riskplatform as rp
 from riskplatform.valuation import ENGINES, Problem
-from riskplatform.valuation.pde.mesh import MeshFamily
+from riskplatform.valuation.pde.family import MeshFamily
 from riskplatform.valuation.pde.options import Put
 from riskplatform.valuation.pde.policy import Policy
 from riskplatform.valuation.pde.refine import refine

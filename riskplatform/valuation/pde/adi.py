@@ -9,6 +9,7 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.stencils import chord_slope, first_derivative, second_derivative
 from riskplatform.valuation.pde import kernels
 from riskplatform.valuation.pde.claim import Flows
+from riskplatform.valuation.pde.jumps import JumpTerm
 from riskplatform.valuation.pde.mesh import Mesh
 
 THETAS = (1 - math.sqrt(0.5), 1 / 3, 6 / 13)
@@ -18,12 +19,17 @@ THETAS = (1 - math.sqrt(0.5), 1 / 3, 6 / 13)
 class Stepper:
     """Steps values on a mesh back in time. `exit_node` is as in `kernels.Step`."""
 
-    def __init__(self, market: Market, mesh: Mesh, exit_node: int) -> None:
-        n_rates, n_factors, n_accounts = mesh.shape
-        n_rows, accounts = n_rates * n_factors, mesh.accounts
+    def __init__(self, market: Market, mesh: Mesh, exit_node: int, n_quantities: int) -> None:
+        n_bases, n_rates, n_factors, n_accounts = mesh.shape
+        # With no other axis the bases serve as rows, so that their recurrences run side by side.
+        n_rows, accounts = n_rates * n_factors if n_rates * n_factors > 1 else n_bases, mesh.accounts
+        self._shape = n_quantities * n_bases * n_rates * n_factors // n_rows, n_rows, n_accounts
         self._rates = market.rates
-        self._deviation = np.repeat(mesh.rates, n_factors)
-        self._variance = np.tile(market.variance(mesh.factors), n_rates)
+        self._deviation = np.resize(np.repeat(mesh.rates, n_factors), n_rows)
+        self._variance = np.resize(market.variance(mesh.factors), n_rows)
+        self._jumps = JumpTerm(market.jumps, accounts, self._shape) if market.jumps else None
+        self._compensator = market.jumps.compensator if market.jumps else 0.0
+        self._change = np.zeros(self._shape if market.jumps else (0, 0, 0))
 
         slope, identity = chord_slope(accounts), np.outer([0, 1, 0], np.ones(n_accounts))
         curvature = accounts**2 / 2 * second_derivative(accounts)
@@ -66,12 +72,12 @@ class Stepper:
         exit_value: Floats,
         damped: bool,
     ) -> None:
-        """Take `values` (quantity, row, account) from `end` back to `start`, in place."""
+        """Take `values` (quantity, base, rate, factor, account) from `end` back to `start`, in place."""
         rate = self._rates.mean_rate(start, end)
         if flows.drag is not self._drag or not abs(rate - self._rate) < 1e-12:
             self._drag, self._rate, self._weight = flows.drag, rate, math.nan
-            short_rates, bands = rate + self._deviation, self._operator.account
-            kernels.assemble(self._stencils, self._variance, short_rates, flows.drag, flows.inflow, bands)
+            short_rates, drag, bands = rate + self._deviation, flows.drag + self._compensator, self._operator.account
+            kernels.assemble(self._stencils, self._variance, short_rates, drag, flows.inflow, bands)
             kernels.limit_drift(bands, self._operator.monotone)
         theta, repeats = (1.0, 2) if damped else (self._theta, 1)
         dt = (end - start) / repeats
@@ -79,8 +85,8 @@ class Stepper:
             self._weight = theta * dt
             kernels.factorise(self._operator, self._weight, self._factored)
         step = kernels.Step(dt, theta, exit_value, self._exit_node)
-        for quantity, source in enumerate(flows.source):
-            for _ in range(repeats):
-                kernels.advance(
-                    self._operator, self._factored, step, source, push[quantity], values[quantity], self._work
-                )
+        values, push = values.reshape(self._shape), push.reshape(self._shape)
+        for _ in range(repeats):
+            jumps = self._jumps.source(values, self._change, dt) if self._jumps else self._change
+            batch = kernels.Batch(values, push, flows.source, jumps, self._change)
+            kernels.advance(self._operator, self._factored, step, batch, self._work)

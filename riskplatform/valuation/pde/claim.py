@@ -5,7 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
+from riskplatform.valuation.pde.ledger import Ledger
+from riskplatform.valuation.pde.mesh import Mesh
+from riskplatform.valuation.pde.rules import Rules
 
 
 class Flows(NamedTuple):
@@ -38,15 +42,24 @@ class Claim(ABC):
     n_quantities: int = 1
     steady: bool = True
     """The flows are constant between `dates`."""
+    exits: bool = False
+    """The holder may leave before maturity."""
+    passive: bool = False
+    """The holder does just what the contract says."""
     maximises: bool = False
-    """The holder leaves whenever the exit value is higher."""
+    """The holder always takes the action of highest value."""
     barrier: float | None = None
     """The holder leaves at this account and above."""
-    has_rule: bool = False
-    """`leaving` may be other than zero."""
+    reads_continuation: bool = False
+    """The holder decides by the first quantity, which a simulation therefore needs too."""
+    withdrawals_per_year: float | None = None
+    """Infinite if withdrawals are continuous."""
+    spans_bases: bool = False
+    """The benefit base is an axis."""
 
     @abstractmethod
-    def payoff(self, accounts: Floats) -> Floats: ...
+    def payoff(self, accounts: Floats, ledger: Ledger) -> Floats:
+        """In a shape that broadcasts to (base, rate, factor, account)."""
 
     @abstractmethod
     def flows(self, time: float, accounts: Floats, vix: Floats) -> Flows: ...
@@ -58,6 +71,10 @@ class Claim(ABC):
         """Weights (output, quantity) that give what is reported."""
         return np.eye(self.n_quantities)
 
-    def leaving(self, time: float, elapsed: float, accounts: Floats, vix: Floats, staying: Floats) -> Floats:
-        """The share who leave on a date, where `staying` is the first quantity over (rate, factor, account)."""
-        return ((self.exit_value(time, accounts) > staying) & self.maximises).astype(float)
+    def ledger(self, stops: Floats, scale: int, shrinks: bool) -> Ledger:
+        """The benefit base's nodes. Continuous withdrawals fall on `stops`, and `shrinks` says that these refine."""
+        return Ledger(lambda time: self.kink)
+
+    def rules(self, market: Market, mesh: Mesh) -> Rules | None:
+        """How the holder decides, unless that is only to exit when it pays."""
+        return None

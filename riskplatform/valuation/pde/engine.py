@@ -7,7 +7,7 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.surface import Greeks, Price
 from riskplatform.valuation.engine import Engine, Problem, rate_slope, volatility_slope
 from riskplatform.valuation.pde.policy import Policy
-from riskplatform.valuation.pde.refine import SCALES, Refined, extrapolate, refine
+from riskplatform.valuation.pde.refine import SCALES, Refined, extrapolate, extrapolate_both, refine
 from riskplatform.valuation.pde.sweep import solve
 
 BUMP_WORK = 2e7
@@ -26,13 +26,14 @@ class PDE(Engine):
     def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
         refined, market = self._refine(problem), problem.market
         claim, family = Policy(problem.contract, problem.behaviour), refined.family
-        budget = max(BUMP_WORK, family.work(refined.scale) / 4)
-        scale = max(s for s in SCALES[2:] if s == SCALES[2] or (s <= refined.scale and family.work(s) <= budget))
-        meshes = family.mesh(scale // 2), family.mesh(scale)  # held still, so that their errors cancel
+        budget = max(BUMP_WORK, refined.mesh.work / 4)
+        scale = max(s for s in SCALES[2:] if s == SCALES[2] or (s <= refined.scale and family.mesh(s).work <= budget))
+        scales = SCALES[SCALES.index(scale) - 2 :][:3] if refined.first_order else (scale // 2, scale)
+        meshes = [family.mesh(each) for each in scales]  # held still, so that their errors cancel
 
         def levels(bumped: Market) -> Floats:
-            coarse, fine = (solve(claim, bumped, mesh, problem.timeline).today[:, 0] for mesh in meshes)
-            return extrapolate(coarse, fine, 2)
+            found = [solve(claim, bumped, mesh, problem.timeline).today[:, 0] for mesh in meshes]
+            return extrapolate_both(found, scales) if refined.first_order else extrapolate(found[0], found[1], 2)
 
         today = refined.solution.today
         if refined.solution.leaves_today:
@@ -55,7 +56,7 @@ class PDE(Engine):
 
     def _refine(self, problem: Problem) -> Refined:
         return refine(
-            Policy(problem.contract, problem.behaviour, problem.value_only),
+            Policy(problem.contract, problem.behaviour, problem.value_only, problem.any_base),
             problem.market,
             problem.tolerance,
             problem.timeline,
@@ -72,6 +73,5 @@ class PDE(Engine):
             error_estimate=refined.error,
             engine=self.name,
             method=f"ADI on {refined.mesh}, extrapolated",
-            surface=solution.surface,
-            surrender_region=solution.region,
+            **(solution.kept._asdict() if solution.kept else {}),
         )

@@ -46,6 +46,19 @@ class Step(NamedTuple):
     """The account node from which the solution is the exit value, or OPTIMAL or NEVER."""
 
 
+class Batch(NamedTuple):
+    """Solutions (member, row, account) that one operator steps: each quantity at each benefit base."""
+
+    values: Floats
+    push: Floats
+    source: Floats
+    """(quantity, factor, account), which repeats down the rows."""
+    jumps: Floats
+    """A further source for each member, or empty."""
+    change: Floats
+    """Receives the step's change, if there are jumps."""
+
+
 OPTIMAL, NEVER = -1, -2
 
 
@@ -282,21 +295,36 @@ def _enforce(bands: Floats, lu: Floats, step: Step, u: Floats, push: Floats, wor
 
 
 @kernel
-def advance(
-    operator: Operator, factored: Factored, step: Step, source: Floats, push: Floats, u: Floats, work: Floats
-) -> None:
-    """Step `u` back in time. `source` repeats down the rows, and `work` holds nine arrays shaped like `u`.
+def advance(operator: Operator, factored: Factored, step: Step, batch: Batch, work: Floats) -> None:
+    """Step each member of a batch back in time. They share the operator, which so stays in cache."""
+    n_members, n_rows, n_accounts = batch.values.shape
+    rhs, change = work[0], work[1]
+    for member in range(n_members):
+        u, push = batch.values[member], batch.push[member]
+        source = batch.source[member * batch.source.shape[0] // n_members]
+        for row in range(n_rows):
+            flows = row % source.shape[0]
+            for a in range(n_accounts):
+                rhs[row, a] = step.dt * (source[flows, a] + push[row, a])
+            for a in range(n_accounts if batch.jumps.size else 0):
+                rhs[row, a] += step.dt * batch.jumps[member, row, a]
+        _find_change(operator, factored, step, push, u, work)
+        for row in range(n_rows):
+            for a in range(n_accounts):
+                u[row, a] += change[row, a]
+            for a in range(n_accounts if batch.jumps.size else 0):
+                batch.change[member, row, a] = change[row, a]
+
+
+@kernel
+def _find_change(operator: Operator, factored: Factored, step: Step, push: Floats, u: Floats, work: Floats) -> None:
+    """Write the step's change in `u` into work[1]. `work` holds nine arrays shaped like `u`, the sources first.
 
     This is the modified Craig–Sneyd scheme, written for the change in u. theta = 1 selects its predictor alone,
     which damps a kink. The account is solved first: its stiffness varies from row to row, and the scheme is
     unstable unless that is damped before another axis mixes the rows.
     """
-    n_rows, n_accounts = u.shape
-    rhs, change, slopes, dt = work[0], work[1], work[2], step.dt
-    for row in range(n_rows):
-        flows = row % source.shape[0]
-        for a in range(n_accounts):
-            rhs[row, a] = dt * (source[flows, a] + push[row, a])
+    n_rows, rhs, change, slopes, dt = u.shape[0], work[0], work[1], work[2], step.dt
     for stage in range(2 if step.theta < 1 else 1):
         if stage == 0:
             _add_product(operator, u, dt, dt, slopes, rhs)
@@ -307,6 +335,3 @@ def advance(
         _solve_factors(factored.factor, operator.neighbours, change)
         if step.exit_node != NEVER:
             _enforce(operator.monotone, factored.monotone, step, u, push, work)
-    for row in range(n_rows):
-        for a in range(n_accounts):
-            u[row, a] += change[row, a]

@@ -4,6 +4,7 @@ import numpy as np
 
 from riskplatform.numerics.arrays import Floats
 from riskplatform.valuation.pde.claim import Claim, Flows
+from riskplatform.valuation.pde.ledger import Ledger
 
 
 class Put(Claim):
@@ -12,9 +13,9 @@ class Put(Claim):
     def __init__(self, *, spot: float, strike: float, maturity: float, dividend: float, american: bool) -> None:
         self.spot, self.kink, self.maturity, self.dividend = spot, strike, maturity, dividend
         self.unit = strike / 100
-        self.maximises = self.has_rule = american
+        self.maximises = self.exits = american
 
-    def payoff(self, accounts: Floats) -> Floats:
+    def payoff(self, accounts: Floats, ledger: Ledger) -> Floats:
         return np.maximum(self.kink - accounts, 0.0)
 
     def exit_value(self, time: float, accounts: Floats) -> Floats:

@@ -1,11 +1,17 @@
 """A contract under a behaviour, as a claim for the solver."""
 
+import math
+
 import numpy as np
 
-from riskplatform.behaviour import Behaviour, Situation
+from riskplatform.behaviour import Behaviour, Static
 from riskplatform.contracts import Contract
+from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.valuation.pde.claim import Claim, Flows
+from riskplatform.valuation.pde.ledger import Ledger, WithdrawalLedger, base_spacing
+from riskplatform.valuation.pde.mesh import Mesh
+from riskplatform.valuation.pde.rules import Rules
 
 
 class Policy(Claim):
@@ -18,19 +24,27 @@ class Policy(Claim):
     also solved at ±η, with η shrinking with the mesh, and extrapolation removes the error of that difference too.
     """
 
-    def __init__(self, contract: Contract, behaviour: Behaviour, value_only: bool = False) -> None:
+    def __init__(
+        self, contract: Contract, behaviour: Behaviour, value_only: bool = False, any_base: bool = False
+    ) -> None:
         self.contract, self.behaviour = contract, behaviour
         self.spot, self.maturity, self.unit = contract.premium, contract.maturity, contract.premium / 100
         self.kink = contract.benefit_base(contract.maturity)
+        if terms := contract.withdrawal_terms:
+            self.kink, self.spans_bases = contract.opening_base, any_base or not behaviour.keeps_to_plan
+            self.withdrawals_per_year = math.inf if isinstance(terms.per_year, str) else terms.per_year
         self.paid_in = contract.contributions * contract.maturity
-        self.dates = contract.dates
         self.n_quantities = 1 if value_only or not contract.fee.management else 3 if behaviour.maximises else 2
         self.steady = not callable(contract.fee.rate)
-        self.maximises, self.barrier, self.has_rule = behaviour.maximises, behaviour.exit_level, not behaviour.stays
+        self.exits = contract.surrender.allowed and not behaviour.stays
+        self.dates = (*contract.dates, *(behaviour.dates(contract.maturity) if self.exits else ()))
+        self.passive = behaviour == Static()
+        self.maximises, self.reads_continuation = behaviour.maximises, behaviour.reads_continuation
+        self.barrier = behaviour.exit_level if self.exits else None
         self.levels = (*([self.barrier] if self.barrier else []), *contract.levels)
 
-    def payoff(self, accounts: Floats) -> Floats:
-        return self.contract.maturity_claim(accounts)
+    def payoff(self, accounts: Floats, ledger: Ledger) -> Floats:
+        return self.contract.maturity_claim(accounts, ledger.nodes(self.maturity).reshape(-1, 1, 1, 1), ledger.last)
 
     def exit_value(self, time: float, accounts: Floats) -> Floats:
         return -self.contract.surrender_charge(time, accounts)
@@ -51,14 +65,17 @@ class Policy(Claim):
         weight = self.contract.fee.management / (2 * _levy(accounts))
         return np.array([[1, 0, 0], [1, weight, -weight]])
 
-    def leaving(self, time: float, elapsed: float, accounts: Floats, vix: Floats, staying: Floats) -> Floats:
-        behaviour = self.behaviour
-        excess = (lambda: staying) if behaviour.reads_continuation else behaviour.undeclared_continuation
-        samples = [(np.ones(1), accounts)] if behaviour.maximises or accounts.size == 1 else _either_side(accounts)
-        share = np.zeros(1)
-        for weight, points in samples:
-            share = share + weight * behaviour.leaving(Situation(self.contract, time, elapsed, points, vix, excess))
-        return share
+    def ledger(self, stops: Floats, scale: int, shrinks: bool) -> Ledger:
+        if not (per_year := self.withdrawals_per_year):
+            return Ledger(self.contract.benefit_base)
+        period = float(stops[1]) if math.isinf(per_year) else 1 / per_year
+        # A rule of thumb lands between the nodes, and so needs more of them than a search, which lands on them.
+        cells = (3 if self.reads_continuation or self.behaviour.keeps_to_plan else 6) * scale
+        spacing = base_spacing(self.contract, period, cells, shrinks) if self.spans_bases else None
+        return WithdrawalLedger(self.contract, self.behaviour, stops, spacing)
+
+    def rules(self, market: Market, mesh: Mesh) -> Rules:
+        return Rules(self.contract, self.behaviour, market, mesh)
 
 
 def _levy(accounts: Floats) -> float:
@@ -69,7 +86,7 @@ def _levy(accounts: Floats) -> float:
 def _either_side(accounts: Floats) -> list[tuple[Floats, Floats]]:
     """Weights and points that average a function just left and right of each node, by the cell's width there.
 
-    A fee or a rule that jumps on a node then keeps the scheme's second order.
+    A fee that jumps on a node then keeps the scheme's second order.
     """
     gaps = np.diff(accounts)
     left, right = np.append(0.0, gaps), np.append(gaps, 0.0)

@@ -1,5 +1,6 @@
 """Refining the mesh until the tolerance is met."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,9 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.valuation.pde.claim import Claim
-from riskplatform.valuation.pde.mesh import Mesh, MeshFamily
+from riskplatform.valuation.pde.family import MeshFamily
+from riskplatform.valuation.pde.mesh import Mesh
+from riskplatform.valuation.pde.record import surface_bytes
 from riskplatform.valuation.pde.sweep import Solution, solve
 
 SCALES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
@@ -31,11 +34,22 @@ class Refined:
     mesh: Mesh
     family: MeshFamily
     scale: int
+    first_order: bool
+    """The errors have a first-order term."""
 
 
 def extrapolate(coarse: Floats, fine: Floats, ratio: float) -> Floats:
     """Remove the second-order error from results on two meshes."""
     return fine + (fine - coarse) / (ratio**2 - 1)
+
+
+def extrapolate_both(results: Sequence[Floats], scales: Sequence[int]) -> Floats:
+    """Remove the first- and second-order errors from results on three meshes.
+
+    A choice that could be made at any instant, but is made on the mesh's dates, loses in proportion to their spacing.
+    """
+    weights = np.linalg.inv(np.vander(1 / np.array(scales), increasing=True))[0]
+    return np.tensordot(weights, results, axes=1)
 
 
 def refine(
@@ -51,50 +65,59 @@ def refine(
     """Solve on ever finer meshes until the error estimate is within `tolerance` × `claim.unit`."""
     family = MeshFamily(claim, market, timeline, highest_factor)
     first: float = FIRST_SCALE[family.n_axes]
-    if family.n_axes == 1 and claim.maximises:
+    first_order = family.shrinks and not claim.passive
+    if claim.withdrawals_per_year:  # withdrawals spread the kink over many accounts, so coarse meshes do well
+        first = 4 if family.n_axes > 1 or first_order or tolerance >= 0.05 else 8
+    elif family.n_axes == 1 and claim.maximises:
         # With no other axis to average over, the boundary's place between two nodes leaves an erratic error of the
         # order of the spacing squared. Meshes too coarse for the tolerance could meet it only by luck.
         first = min(max(first, 0.6 / tolerance**0.5), 192)
     scales = [scale for scale in SCALES if scale >= first]
     allowed = tolerance * claim.unit
 
-    def surface_bytes(scale: int) -> int:
-        n_dates = timeline.times.size if timeline else family.n_steps(scale) + 1
-        return 4 * min(claim.n_quantities, 2) * family.n_nodes(scale) * n_dates
+    def too_large(mesh: Mesh) -> bool:
+        return surface_bytes(claim, mesh, timeline) > SURFACE_BYTES * (2 if claim.spans_bases else 1)
 
-    if keep and surface_bytes(scales[0]) > MOST_SURFACE_BYTES:
+    mesh = family.mesh(scales[0])
+    if keep and (n_bytes := surface_bytes(claim, mesh, timeline)) > MOST_SURFACE_BYTES:
         raise InputError(
-            f"The surface would take {surface_bytes(scales[0]) / 2**30:.0f} GB. "
+            f"The surface would take {n_bytes / 2**30:.0f} GB. "
             "Lower simulation.steps_per_year, or a strategy's per_year."
         )
     results: list[Floats] = []
-    retries = 2
+    retries, kept = 2, None
     while True:
         scale = scales[len(results)]
-        mesh = family.mesh(scale)
-        solution = solve(claim, market, mesh, timeline, keep and (not results or surface_bytes(scale) <= SURFACE_BYTES))
-        if solution.surface or not results:
-            kept = solution
+        solution = solve(claim, market, mesh, timeline, keep and not (results and too_large(mesh)))
+        kept = solution.kept or kept
         results.append(solution.today)
         if not np.isfinite(solution.today).all():
             raise FloatingPointError("the solver's values are not finite")
         if len(results) < 3:
+            mesh = family.mesh(scales[len(results)])
             continue
         levels = [result[:, 0] for result in results]
-        error = max(_error(levels, scales), solution.doubt)
+        error = max((_first_order_error if first_order else _error)(levels, scales), solution.doubt)
         changes = np.abs(np.diff(levels, axis=0)).max(axis=1)
         if retries and changes[-1] > max(4 * changes[:-1].max(), allowed):  # moving apart: the steps are too long
             retries, results = retries - 1, []
             family.halve_steps()
+            mesh = family.mesh(scales[0])
             continue
-        if error <= allowed or scale == scales[-1] or family.work(scales[len(results)]) > MOST_WORK:
+        if error <= allowed or scale == scales[-1]:
             break
-        if surface_only and surface_bytes(scales[len(results)]) > SURFACE_BYTES:
+        finer = family.mesh(scales[len(results)])
+        if finer.work > MOST_WORK or (surface_only and too_large(finer)):
             break
-    today = solution.today if solution.leaves_today else extrapolate(results[-3], results[-1], 2)
-    if claim.maximises:  # extrapolating beside the boundary can undershoot it
+        mesh = finer
+    today = extrapolate(results[-3], results[-1], 2)
+    if solution.leaves_today:
+        today = solution.today
+    elif first_order:
+        today = extrapolate_both(results[-3:], scales[len(results) - 3 : len(results)])
+    if claim.maximises and claim.exits:  # extrapolating beside the boundary can undershoot it
         today[:, 0] += max(claim.exit_value(0.0, np.array([claim.spot]))[0] - today[0, 0], 0.0)
-    return Refined(replace(kept, today=today, leaves_today=solution.leaves_today), error, mesh, family, scale)
+    return Refined(replace(solution, today=today, kept=kept), error, mesh, family, scale, first_order)
 
 
 def _error(levels: list[Floats], scales: list[int]) -> float:
@@ -113,3 +136,13 @@ def _error(levels: list[Floats], scales: list[int]) -> float:
     if last >= 3:
         doubts.append(best - through(last - 3, last - 1))
     return float(np.abs(doubts).max())
+
+
+def _first_order_error(levels: list[Floats], scales: list[int]) -> float:
+    """The same for `extrapolate_both`: its change since the last rung, or at first its second-order part."""
+    n = len(levels)
+    best = extrapolate_both(levels[-3:], scales[n - 3 : n])
+    other = levels[-1] + (levels[-1] - levels[-2]) / (scales[n - 1] / scales[n - 2] - 1)
+    if n > 3:
+        other = extrapolate_both(levels[-4:-1], scales[n - 4 : n - 1])
+    return float(np.abs([best - other, (best - levels[-1]) / 20]).max())

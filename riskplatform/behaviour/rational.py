@@ -1,0 +1,55 @@
+"""Policyholders who weigh what each choice is worth."""
+
+from collections.abc import Iterable
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from riskplatform.behaviour.rule import Behaviour, Situation, WithdrawalSituation
+from riskplatform.numerics.timeline import regular_dates
+from riskplatform.parameters import NonNegative, Positive, Usual
+
+INDIFFERENCE = 1e-7
+"""A gain below this share of the account is rounding, and no reason to leave."""
+
+
+class Optimal(Behaviour):
+    """Withdraws and surrenders so as to make the contract worth the most to the policyholder."""
+
+    kind: Literal["optimal"] = "optimal"
+    reads_continuation: ClassVar[bool] = True
+    maximises: ClassVar[bool] = True
+
+    def surrender_share(self, situation: Situation) -> ArrayLike:
+        return situation.surrender_value - situation.continuation_value > INDIFFERENCE * situation.account
+
+    def withdrawal(self, situation: WithdrawalSituation) -> ArrayLike:
+        return situation.best[0]
+
+
+class Inertia(Behaviour):
+    """Takes the best action only when it gains more than `threshold` times the premium, and is otherwise static.
+
+    Gains are judged by this same behaviour's value, as in Chen, Vetzal and Forsyth (2008). Surrender is considered
+    `per_year` times a year. At every instant it would have no stable answer, as leaving a moment later is as good.
+    """
+
+    kind: Literal["inertia"] = "inertia"
+    threshold: Annotated[NonNegative, Usual(0.5)]
+    per_year: Annotated[Positive, Field(le=366)] = 4
+    reads_continuation: ClassVar[bool] = True
+
+    def dates(self, maturity: float) -> Iterable[float]:
+        return regular_dates(maturity, self.per_year).tolist()[1:]
+
+    def surrender_share(self, situation: Situation) -> ArrayLike:
+        if not situation.passes(self.per_year):
+            return False
+        enough = self.threshold * situation.contract.premium + INDIFFERENCE * situation.account
+        return situation.surrender_value - situation.continuation_value > enough
+
+    def withdrawal(self, situation: WithdrawalSituation) -> ArrayLike:
+        (amount, value), usual = situation.best, situation.contract_amount
+        return np.where(value - situation.value_of(usual) > self.threshold * situation.contract.premium, amount, usual)

@@ -1,0 +1,68 @@
+"""Lognormal jumps in the index."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from riskplatform.numerics.arrays import Complexes, Floats
+from riskplatform.parameters import NonNegative, Number, Parameters, Usual, as_decimal
+
+
+def _above_ruin(mean: float) -> float:
+    if mean <= -1:
+        raise ValueError(f"is {mean:g}, but the index cannot fall by 100% or more.{as_decimal(mean)}")
+    return mean
+
+
+def _decimal_volatility(volatility: float) -> float:
+    if volatility > 2:
+        raise ValueError(f"is {volatility:g}, but must be at most 2. Write it as a decimal.{as_decimal(volatility)}")
+    return volatility
+
+
+class Jumps(Parameters):
+    """`intensity` times a year on average, the index is multiplied by exp(Y) for a normal Y.
+
+    `mean` is the expected relative jump, E[exp(Y)] − 1, and `volatility` is the standard deviation of Y. The drift is
+    lowered by intensity × mean, so that jumps add nothing to the expected return. Jumps that never move the index
+    are false.
+    """
+
+    intensity: Annotated[NonNegative, Field(le=1000), Usual(20)]
+    mean: Annotated[Number, AfterValidator(_above_ruin), Usual(1)] = 0.0
+    volatility: Annotated[NonNegative, AfterValidator(_decimal_volatility), Usual(1)] = 0.0
+
+    def __bool__(self) -> bool:
+        return self.intensity > 0 and (self.mean != 0 or self.volatility > 0)
+
+    @property
+    def log_mean(self) -> float:
+        """E[Y]."""
+        return math.log1p(self.mean) - self.volatility**2 / 2
+
+    @property
+    def compensator(self) -> float:
+        """What the drift gives up."""
+        return self.intensity * self.mean
+
+    @property
+    def variance(self) -> float:
+        """What jumps add to the variance of the log index, a year."""
+        return self.intensity * (self.log_mean**2 + self.volatility**2)
+
+    @property
+    def log_drag(self) -> float:
+        """What jumps take from the expected log index, a year: Kouritzin and MacKay's φ."""
+        return self.intensity * (self.mean - self.log_mean)
+
+    def log_moment(self, power: Complexes, term: float) -> Complexes:
+        """log E[(the compensated jumps over `term`)^power]."""
+        one_jump = np.expm1(power * self.log_mean + (power * self.volatility) ** 2 / 2)
+        return self.intensity * term * (one_jump - power * self.mean)
+
+    def scenarios(self) -> tuple[Floats, Floats]:
+        """A few multiples of the index that stand for all jumps, by Gaussian quadrature, and their intensities."""
+        points, weights = np.polynomial.hermite_e.hermegauss(4 if self.volatility else 1)
+        return np.exp(self.log_mean + self.volatility * points), self.intensity * weights / weights.sum()

@@ -1,0 +1,107 @@
+"""Figures of P&L."""
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import PercentFormatter
+
+from riskplatform.numerics.arrays import Floats
+from riskplatform.reporting.figures.style import GREY, INK, WIDTH, line_styles, panel_grid, short, strategy_colours
+from riskplatform.studies import HedgeResult
+
+
+def distributions(result: HedgeResult) -> Figure:
+    """For each behaviour, the P&L under each strategy and unhedged."""
+    study, colours = result.study, strategy_colours(result.study)
+    figure, panels = panel_grid(len(study.behaviours), 2.9)
+    for row, (behaviour, axes) in enumerate(zip(study.behaviours, panels, strict=True)):
+        samples = [(colours[strategy], result.pnl(behaviour, strategy)) for strategy in study.strategies]
+        if GREY not in colours.values():
+            samples.insert(0, (GREY, result.outcome.unhedged[row]))
+        edges = _bins(result, [pnl for _, pnl in samples])
+        for colour, pnl in samples:
+            shares = _shares(result, pnl, edges)
+            axes.stairs(shares, edges, color=colour, fill=True, alpha=0.3 if colour == GREY else 0.1)
+            axes.stairs(shares, edges, color=colour, linewidth=1.3)
+        for strategy, colour in colours.items():
+            tail = -result.cells[behaviour, strategy].cte[95].value
+            axes.plot(tail, 0.97, "v", color=colour, transform=axes.get_xaxis_transform())
+        axes.margins(y=0.12)
+        axes.set(title=short(behaviour), xlabel="Present value of P&L")
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    panels[0].set_ylabel("Share of paths")
+    keys = dict(colours) if GREY in colours.values() else {"no hedge": GREY, **colours}
+    handles = [Line2D([], [], color=colour, linewidth=2) for colour in keys.values()]
+    handles.append(Line2D([], [], color=INK, marker="v", linestyle=""))
+    figure.legend(handles, [*map(short, keys), "mean of the worst 5%"], loc="outside upper center", ncols=4)
+    return figure
+
+
+def fans(result: HedgeResult) -> Figure:
+    """A row for each behaviour and a column for each strategy."""
+    study, colours, times, fan = result.study, strategy_colours(result.study), result.fan_times, result.outcome.fan
+    assert fan is not None
+    figure = Figure(figsize=(WIDTH, 0.6 + 1.9 * len(study.behaviours)), layout="constrained")
+    grid = figure.subplots(len(study.behaviours), len(study.strategies), sharex=True, sharey="row", squeeze=False)
+    for row, behaviour in enumerate(study.behaviours):
+        for column, (strategy, colour) in enumerate(colours.items()):
+            axes, quantiles = grid[row, column], fan[row, column].T
+            axes.fill_between(times, quantiles[0], quantiles[4], color=colour, alpha=0.2, linewidth=0)
+            axes.fill_between(times, quantiles[1], quantiles[3], color=colour, alpha=0.4, linewidth=0)
+            axes.plot(times, quantiles[2], color=colour)
+            axes.axhline(0, color=INK, linewidth=0.6)
+            axes.set_xlim(0, times[-1])
+            grid[0, column].set_title(short(strategy))
+            grid[-1, column].set_xlabel("Years since sale")
+        grid[row, 0].set_ylabel(f"{short(behaviour, 20)}\nP&L to date")
+    return figure
+
+
+def by_start(result: HedgeResult) -> Figure:
+    """For history: each window's P&L against the date of sale."""
+    study, colours = result.study, strategy_colours(result.study)
+    figure, panels = panel_grid(len(study.behaviours), 2.9)
+    years = [start.year + (start.month - 1) / 12 for start in result.scenarios.starts or ()]
+    for behaviour, axes in zip(study.behaviours, panels, strict=True):
+        lines = [axes.plot(years, result.pnl(behaviour, name), color=colour)[0] for name, colour in colours.items()]
+        axes.axhline(0, color=INK, linewidth=0.6)
+        axes.ticklabel_format(axis="x", useOffset=False)
+        axes.set(title=short(behaviour), xlabel="Year of sale")
+    panels[0].set_ylabel("P&L, at its value on the day of sale")
+    figure.legend(lines, map(short, colours), loc="outside upper center", ncols=4)
+    return figure
+
+
+def variants(result: HedgeResult) -> Figure:
+    """A panel for each cell of the study, with a line for each variant."""
+    cells, colours = list(result.cells), strategy_colours(result.study)
+    shown = {
+        name: (each, dash) for (name, each), (_, dash) in zip(result.compared.items(), line_styles(), strict=False)
+    }
+    figure, panels = panel_grid(len(cells), 2.7)
+    for cell, axes in zip(cells, panels, strict=True):
+        present = [(each, dash) for each, dash in shown.values() if cell in each.cells]
+        edges = _bins(result, [each.pnl(*cell) for each, _ in present])
+        for each, dash in present:
+            shares = _shares(each, each.pnl(*cell), edges)
+            axes.plot((edges[:-1] + edges[1:]) / 2, shares, color=colours[cell[1]], linestyle=dash, linewidth=1.4)
+        axes.set(title=short(", ".join(cell), 34), xlabel="Present value of P&L", ylim=(0, None))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    panels[0].set_ylabel("Share of paths")
+    handles = [Line2D([], [], color=INK, linestyle=dash) for _, dash in shown.values()]
+    figure.legend(handles, map(short, shown), loc="outside upper center", ncols=4)
+    return figure
+
+
+def _bins(result: HedgeResult, samples: list[Floats]) -> Floats:
+    ends = np.array([np.quantile(pnl, [0.001, 0.99]) for pnl in samples])
+    low, high = ends.min(), ends.max()
+    margin = max(0.04 * (high - low), 1e-4 * result.study.contract.premium)
+    return np.linspace(low - margin, high + margin, min(max(round(1.5 * math.sqrt(result.paths)), 10), 80))
+
+
+def _shares(result: HedgeResult, pnl: Floats, edges: Floats) -> Floats:
+    weights = np.ones(pnl.size) if result.sampling.weights is None else result.sampling.weights
+    return np.histogram(pnl, edges, weights=weights / weights.sum())[0].astype(float)

@@ -1,0 +1,69 @@
+"""What all figures share. A strategy keeps its colour throughout, from a palette that suits colour-blind readers."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator
+from itertools import cycle
+from typing import Literal
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from riskplatform.hedging import Unhedged
+from riskplatform.studies import Study
+
+WIDTH = 9.6
+GREY, INK, SHADE = "#7a7f87", "#1d2733", "#c9d6e6"
+HEDGE_COLOURS = ("#e69f00", "#0072b2", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
+Dash = Literal["-", "--", ":", "-."]
+DASHES: tuple[Dash, ...] = ("-", "--", ":", "-.")
+STYLE = {
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e8eaed",
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "riskplatform",
+    "text.parse_math": False,  # a name with dollar signs is text
+}
+
+
+def as_svg(draw: Callable[[], Figure]) -> bytes:
+    buffer = io.BytesIO()
+    with mpl.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type, unused-ignore]
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
+        draw().savefig(buffer, format="svg", metadata={"Date": None})
+    return buffer.getvalue()
+
+
+def panel_grid(n_panels: int, height: float) -> tuple[Figure, list[Axes]]:
+    n_columns = 2 if n_panels == 4 else min(n_panels, 3)
+    n_rows = math.ceil(n_panels / n_columns)
+    figure = Figure(figsize=(WIDTH, 0.3 + height * n_rows), layout="constrained")
+    return figure, [figure.add_subplot(n_rows, n_columns, at + 1) for at in range(n_panels)]
+
+
+def strategy_colours(study: Study) -> dict[str, str]:
+    colours = cycle(HEDGE_COLOURS)
+    return {
+        name: GREY if isinstance(strategy, Unhedged) else next(colours) for name, strategy in study.strategies.items()
+    }
+
+
+def short(name: str, width: int = 28) -> str:
+    return textwrap.fill("".join(c if c.isprintable() else " " for c in name), width, max_lines=2, placeholder="…")
+
+
+def line_styles() -> Iterator[tuple[str, Dash]]:
+    """Colours and dashes for lines that stand for behaviours or variants, and so leave the colours to strategies."""
+    return cycle((colour, dash) for colour in (INK, GREY) for dash in DASHES)

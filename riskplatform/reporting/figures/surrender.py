@@ -1,0 +1,65 @@
+"""Figures of where and when policyholders surrender."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
+
+from riskplatform.projection import Flow
+from riskplatform.reporting.figures.style import DASHES, HEDGE_COLOURS, INK, SHADE, line_styles, panel_grid, short
+from riskplatform.studies import HedgeResult, Study
+from riskplatform.surface import SurrenderRegion
+
+
+def regions(study: Study, by_behaviour: Mapping[str, SurrenderRegion]) -> Figure:
+    """Each region at today's volatility, with its outline at a lower and a higher one."""
+    contract, market = study.contract, study.market
+    figure, panels = panel_grid(len(by_behaviour), 3.3)
+    keys: dict[str, Line2D | Patch] = {}
+    for (behaviour, region), axes in zip(by_behaviour.items(), panels, strict=True):
+        times = np.append(region.times, contract.maturity)
+
+        def nodes(factor: float | None, region: SurrenderRegion = region) -> np.ndarray:
+            inside = region.at_factor(factor)
+            return np.vstack([inside, inside[-1]]).T.astype(float)
+
+        axes.contourf(times, region.accounts, nodes(None), [0, np.inf], colors=[SHADE])
+        keys["surrenders" + (f" at today's volatility, {market.volatility_today:.0%}" if market.factor else "")] = (
+            Patch(color=SHADE)
+        )
+        volatilities = np.sqrt(market.variance(region.factors))
+        others = [np.abs(volatilities - share * market.volatility_today).argmin() for share in (0.6, 1.4)]
+        for node, dash in zip(others if market.factor else [], DASHES[1:], strict=False):
+            outline = nodes(float(region.factors[node]))
+            if outline.min() < 0 < outline.max():
+                axes.contour(
+                    times, region.accounts, outline, [0], colors=[HEDGE_COLOURS[1]], linestyles=dash, linewidths=1
+                )
+                keys[f"edge at {volatilities[node]:.0%} volatility"] = Line2D(
+                    [], [], color=HEDGE_COLOURS[1], linestyle=dash
+                )
+        (keys["guarantee"],) = axes.plot(region.times, region.bases, color=INK, linewidth=1)
+
+        leaves = region.at_factor() > 0
+        lowest = region.accounts[leaves.argmax(axis=1)[leaves.any(axis=1)]]
+        reference = max(contract.premium, contract.benefit_base(contract.maturity))
+        top = min(max(1.6 * float(np.quantile(lowest, 0.9)) if lowest.size else 0, 2 * reference), region.accounts[-1])
+        axes.set(title=short(behaviour), xlabel="Years since sale", xlim=(0, contract.maturity), ylim=(0, top))
+    panels[0].set_ylabel("Account")
+    figure.legend(keys.values(), keys, loc="outside upper center", ncols=4)
+    return figure
+
+
+def timing(result: HedgeResult) -> Figure:
+    figure, (axes,) = panel_grid(1, 2.5)
+    lines = [
+        axes.step(result.times, np.cumsum(exits), where="post", color=colour, linestyle=dash)[0]
+        for exits, (colour, dash) in zip(result.outcome.mean_flow(Flow.SURRENDERED), line_styles(), strict=False)
+    ]
+    axes.set(xlabel="Years since sale", ylabel="Surrendered so far", xlim=(0, result.times[-1]), ylim=(-0.02, 1.02))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.legend(lines, map(short, result.study.behaviours), loc="outside upper center", ncols=4)
+    return figure

@@ -1,0 +1,132 @@
+"""Meshes for one problem, at any scale of refinement."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from riskplatform.markets import Market
+from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.numerics.grids import StretchedGrid
+from riskplatform.numerics.timeline import Timeline, merge_dates
+from riskplatform.valuation.pde.claim import Claim
+from riskplatform.valuation.pde.mesh import Mesh
+
+ACCOUNT_CELLS = 16
+TIME_STEPS = 8
+"""Cells and steps for each unit of scale."""
+
+
+class MeshFamily:
+    """Meshes for one claim and market whose every spacing is inversely proportional to a scale."""
+
+    def __init__(self, claim: Claim, market: Market, timeline: Timeline | None, highest_factor: float | None) -> None:
+        self._claim, self._market, self._timeline = claim, market, timeline
+        self._accounts = _account_grid(claim, market, timeline)
+        self._factors = market.factor.grid(claim.maturity, highest_factor) if market.factor else None
+        self._rates = _RateGrid(market, claim.maturity) if market.rates.stochastic else None
+        self._extra_steps = 1
+        self.shrinks = timeline is None and claim.withdrawals_per_year == math.inf
+        """Continuous withdrawals are taken on dates that grow denser with the scale."""
+
+    @property
+    def n_axes(self) -> int:
+        """Those along which there is diffusion."""
+        return sum(grid is not None for grid in (self._accounts, self._factors, self._rates))
+
+    def halve_steps(self) -> None:
+        self._extra_steps *= 2
+
+    def mesh(self, scale: int) -> Mesh:
+        claim, timeline, term = self._claim, self._timeline, self._claim.maturity
+        stops = np.linspace(0, term, TIME_STEPS * scale + 1) if timeline is None else timeline.stops
+        ledger = claim.ledger(stops, scale, self.shrinks)
+        withdrawals = [date.time for date in ledger.dates]
+        knots = merge_dates(
+            term, timeline.times if timeline else (), withdrawals, claim.dates, self._market.rates.dates
+        )
+        counts = self._step_counts(np.diff(knots) / term, scale, len(withdrawals))
+        pieces = [np.linspace(a, b, n + 1)[:-1] for (a, b), n in zip(pairwise(knots), counts, strict=True)]
+        if timeline is None:  # the exercise boundary moves as the square root of the time left
+            pieces[-1] = term - (term - pieces[-1]) ** 2 / (term - knots[-2])
+            pieces[-1][0] = knots[-2]
+        rates, factors = (grid.nodes(scale) if grid else np.zeros(1) for grid in (self._rates, self._factors))
+        return Mesh(rates, factors, self._accounts.nodes(scale), np.concatenate([*pieces, [term]]), ledger)
+
+    def _step_counts(self, shares: Floats, scale: int, n_withdrawals: int) -> Integers:
+        """For periods that are these shares of the term."""
+        claim, market, timeline = self._claim, self._market, self._timeline
+        steps = TIME_STEPS * shares * (1 if timeline else _exit_steps(claim, market))
+        if market.jumps:
+            steps = np.maximum(steps, market.jumps.intensity * claim.maturity * shares)
+        # The kink that each decision date leaves needs steps in proportion to the root of the time between dates.
+        if timeline and (claim.exits or not n_withdrawals):
+            steps = np.maximum(steps, (6.8 if claim.barrier else 3.4) * np.sqrt(shares))
+        elif n_withdrawals and claim.withdrawals_per_year != math.inf:
+            steps = np.maximum(steps, 3 * math.sqrt(n_withdrawals + 1) * shares)
+        if timeline is None and not self.shrinks:  # whole numbers, so that the counts are in proportion to the scale
+            steps = np.ceil(2 * steps - 1e-9) / 2 if n_withdrawals else np.ceil(steps - 1e-9)
+            steps[-1] = max(steps[-1], 1 if n_withdrawals else TIME_STEPS // 4)
+        counts: Integers = np.ceil(self._extra_steps * steps * scale - 1e-9).astype(np.int64)
+        return np.maximum(counts, 1)
+
+
+def _exit_steps(claim: Claim, market: Market) -> float:
+    """How many times more steps it takes to enforce an exit across a volatility factor.
+
+    The splitting leaves a small first-order error at the boundary, and is stable only while the volatility moves
+    little within a step.
+    """
+    if not market.factor or not (claim.exits and (claim.maximises or claim.barrier)):
+        return 1
+    nearby = float(market.factor_today) + np.array([1e-4, 2e-4])
+    slope = np.diff(np.sqrt(market.variance(nearby)))[0] / 1e-4
+    volatility_of_volatility = abs(slope * market.factor.diffusion(nearby).mean())
+    return max(2, float(volatility_of_volatility) * claim.maturity / 3)
+
+
+def _account_grid(claim: Claim, market: Market, timeline: Timeline | None) -> StretchedGrid:
+    """From zero to where the claim is linear; densest at the kink and today's account, and log-like between."""
+    term, rates = claim.maturity, market.rates
+    variance = float(market.mean_variance(market.factor_today, term)) * term + rates.accrual_variance(term)
+    spread = max(math.sqrt(variance), 0.02 * math.sqrt(term))
+    reach = (6 if market.factor else 4.5) * spread
+    if jumps := market.jumps:  # many small ones, or one large one
+        one_jump = abs(jumps.log_mean) + 4 * jumps.volatility
+        reach = max(reach * math.sqrt(1 + jumps.variance * term / spread**2), reach / 2 + one_jump)
+    reach = min(max(reach + abs(rates.accrued(term)), 0.5), 12)
+    top = max(claim.spot + claim.paid_in, claim.kink, *claim.levels) * math.exp(reach)
+    kink = claim.kink or claim.spot
+    width = min(0.5 * spread, 0.4)
+    floor = min(kink, claim.spot) * math.exp(-min(1.5 * spread + max(rates.accrued(term), 0.0) / 2, 6))
+
+    def stretch(account: Floats) -> Floats:
+        around = sum(np.arcsinh((account / centre - 1) / width) for centre in (kink, claim.spot))
+        total: Floats = around / 2 + min(spread / 2, 0.5) * np.arcsinh(account / floor)
+        if claim.withdrawals_per_year:  # the kink sweeps down to zero with the base
+            total = total / 4 + np.arcsinh(account / kink / 0.1) / (1 + 1e-9) - 0.7 * np.arcsinh(account / kink / 3)
+        if timeline and claim.barrier:  # each date leaves a jump there, which spreads over one period's diffusion
+            distance, layer = account / claim.barrier - 1, width / math.sqrt(timeline.decisions.size)
+            total = total + np.arcsinh(distance / layer) - np.arcsinh(distance / width)
+        return total
+
+    return StretchedGrid(0.0, top, stretch, ACCOUNT_CELLS, claim.levels, optional=(claim.spot, claim.kink))
+
+
+class _RateGrid:
+    """Even nodes around zero, and more of them the more a bond's price can move across them."""
+
+    def __init__(self, market: Market, term: float) -> None:
+        rates = market.rates
+        sd, duration = rates.deviation_sd(term), rates.duration(term)
+        # Discounting weights low rates, and the index's correlation shifts them either way.
+        volatility = math.sqrt(market.mean_variance(market.factor_today, term))
+        self._reach = 4 * sd + rates.sigma * duration * (rates.sigma * duration / 2 + abs(rates.rho) * volatility)
+        self._cells = 0.5 if sd * duration < 0.04 else 1 + min(int(10 * sd * duration), 5)
+
+    def size(self, scale: int) -> int:
+        # With under seven nodes the ends are felt, and that error follows no power law.
+        return 1 + max(6, min(scale, 8), 2 * round(self._cells * scale / 2))
+
+    def nodes(self, scale: int) -> Floats:
+        return np.linspace(-self._reach, self._reach, self.size(scale))
