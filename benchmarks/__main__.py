@@ -1,12 +1,18 @@
-"""Run every benchmark, or those named: python -m benchmarks [put] [paths] [study]"""
+"""Run every benchmark, or those named: python -m benchmarks [put] [paths] [study] [withdrawals] [schemes]"""
 
 import os
 import platform
 import sys
 
-from benchmarks import american_put, paths, study
+from benchmarks import american_put, paths, schemes, study, withdrawals
 
-BENCHMARKS = {"put": american_put.main, "paths": paths.main, "study": study.main}
+BENCHMARKS = {
+    "put": american_put.main,
+    "paths": paths.main,
+    "study": study.main,
+    "withdrawals": withdrawals.main,
+    "schemes": schemes.main,
+}
 
 print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 for name in sys.argv[1:] or BENCHMARKS:

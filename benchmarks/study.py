@@ -12,14 +12,14 @@ STORED_BYTES = 8 * (9 + 3) + 4 * 5 * 3
 """For each path: nine cells' P&L, and each behaviour's unhedged P&L and five totals in single precision."""
 
 
-def run(paths, *flags):
+def run(study, paths, *flags):
     command = [
         sys.executable,
         "-m",
         "riskplatform",
         "hedge",
         "--json",
-        *STUDY,
+        *study,
         "--set",
         f"simulation.paths={paths}",
         *flags,
@@ -33,8 +33,8 @@ def run(paths, *flags):
     return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), stages
 
 
-def measure(label, repeats, paths, *flags):
-    seconds, megabytes, stages = min((run(paths, *flags) for _ in range(repeats)), key=lambda result: result[0])
+def measure(label, repeats, study, paths, *flags):
+    seconds, megabytes, stages = min((run(study, paths, *flags) for _ in range(repeats)), key=lambda result: result[0])
     detail = ", ".join(f"{stage} {spent:.1f}" for stage, spent in stages.items())
     print(f"  {label:<40} {seconds:6.1f} s {megabytes:5.0f} MB   ({detail})")
     return megabytes
@@ -42,10 +42,10 @@ def measure(label, repeats, paths, *flags):
 
 def main():
     print("Hedge study (target: about 12 s and under 1 GB, on two cores)")
-    run(1000)  # compile
-    measure("100,000 paths, with the report", 2, 100_000, "--workers", "2")
-    usual = measure("100,000 paths", 3, 100_000, "--workers", "2", "--no-report")
-    measure("100,000 paths, one worker", 2, 100_000, "--workers", "1", "--no-report")
-    large = measure("1,000,000 paths", 1, 1_000_000, "--workers", "2", "--no-report")
+    run(STUDY, 1000)  # compile
+    measure("100,000 paths, with the report", 2, STUDY, 100_000, "--workers", "2")
+    usual = measure("100,000 paths", 3, STUDY, 100_000, "--workers", "2", "--no-report")
+    measure("100,000 paths, one worker", 2, STUDY, 100_000, "--workers", "1", "--no-report")
+    large = measure("1,000,000 paths", 1, STUDY, 1_000_000, "--workers", "2", "--no-report")
     stored = 900_000 * STORED_BYTES / 1e6
     print(f"  ten times the paths adds {large - usual:.0f} MB; the stored results add {stored:.0f} MB")

@@ -18,6 +18,11 @@ BLACK_SCHOLES_HULL_WHITE = rp.BlackScholes(
     curve=CURVE, volatility=0.2, short_rate=rp.HullWhite(kappa=0.15, sigma=0.012, rho=-0.4)
 )
 
+JUMPS = rp.Jumps(intensity=0.21, mean=-0.1252, volatility=0.18)
+MERTON = BLACK_SCHOLES.replace(volatility=0.15, jumps=JUMPS)
+BATES = rp.Heston(rate=0.02, v0=0.04, kappa=2.86, theta=0.18 / 2.86, sigma=0.6, rho=-0.96, jumps=JUMPS)
+"""Kouritzin and MacKay's."""
+
 STUDY = """
 title = "A small study"
 
@@ -51,3 +56,11 @@ def gmmb(maturity=10, premium=100, **keys):
     fee = {key: keys.pop(key) for key in list(keys) if key in rp.Fee.model_fields}
     surrender = {key: keys.pop(key) for key in list(keys) if key in rp.Surrender.model_fields}
     return rp.GMMB(premium=premium, maturity=maturity, fee=rp.Fee(**fee), surrender=rp.Surrender(**surrender), **keys)
+
+
+def gmwb(rate=0.1, per_year=4, penalty=0.1, premium=100, fee=0.0, allowed=False, **keys):
+    """The same for a GMWB. `rate` is the withdrawal rate, and surrender is not allowed by default."""
+    terms = rp.Withdrawal(rate=rate, per_year=per_year, penalty=penalty)
+    shared = {key: keys.pop(key) for key in list(keys) if key not in rp.GMWB.model_fields}
+    like = gmmb(rate=fee, allowed=allowed, **shared)
+    return rp.GMWB(premium=premium, withdrawal=terms, fee=like.fee, surrender=like.surrender, **keys)

@@ -30,7 +30,9 @@ def write_report(result: Result, folder: str | Path, *, html: bool = True) -> Pa
     folder, start = Path(folder), time.perf_counter()
     check_free(folder)
     with _staged(folder) as draft:
-        (draft / "study.toml").write_text(tomli_w.dumps(result.study.as_table()), encoding="utf-8")
+        (draft / "study.toml").write_text(
+            tomli_w.dumps((result.as_written or result.study).as_table()), encoding="utf-8"
+        )
         _write_tables(result, draft)
         if html:
             from riskplatform.reporting.page import render  # matplotlib is slow to import

@@ -131,7 +131,9 @@ def assumptions(study: Study, sections: tuple[str, ...]) -> Table:
                 yield from flatten(f"{name}.{key}", value)
 
     table = study.as_table()
-    return Table(("Table", "Settings"), [row for name in sections for row in flatten(name, table[name])], range(0))
+    return Table(
+        ("Table", "Settings"), [row for name in sections for row in flatten(name, table.get(name, {}))], range(0)
+    )
 
 
 def _setting(value: object) -> str:

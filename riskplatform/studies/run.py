@@ -30,6 +30,8 @@ class Result(ABC):
     warnings: tuple[str, ...] = field(repr=False)
     variants: Mapping[str, Self] = field(default_factory=dict, repr=False)
     """The same job's result for each of the study's variants."""
+    as_written: Study | None = field(default=None, repr=False)
+    """With variants, the study before the job filled in its defaults, which each variant fills in for itself."""
 
     @property
     def compared(self) -> Mapping[str, Self]:
@@ -64,6 +66,8 @@ def with_variants(job: Callable[[Study], _Result], study: Study) -> _Result:
     """Run a job on a study, and on each variant that differs from it."""
     plain = study.replace(variants={})
     result = job(plain)
+    if not study.variants:
+        return result
     seconds, warnings, variants = dict(result.seconds), list(result.warnings), {}
     for name in study.variants:
         if (changed := study.variant(name)) == plain:
@@ -76,7 +80,7 @@ def with_variants(job: Callable[[Study], _Result], study: Study) -> _Result:
         seconds = {stage: spent + other.seconds[stage] for stage, spent in seconds.items()}
         warnings += [f"In the variant “{name}”: {each}" for each in other.warnings if each not in result.warnings]
     whole = result.study.replace(variants=study.variants)
-    return replace(result, study=whole, seconds=seconds, warnings=tuple(warnings), variants=variants)
+    return replace(result, study=whole, seconds=seconds, warnings=tuple(warnings), variants=variants, as_written=study)
 
 
 class Run:

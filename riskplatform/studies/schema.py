@@ -83,6 +83,12 @@ class Study(Parameters):
             self.variants[name] = as_validated(changed, changes)
         return self
 
+    def as_table(self) -> dict[str, Any]:
+        table = super().as_table()
+        for key in {"guarantee", "maturity"} - self.contract.model_fields_set if self.variants else ():
+            del table["contract"][key]  # these defaults follow from keys that a variant may change
+        return table if self.variants else {key: part for key, part in table.items() if key != "variants"}
+
     def variant(self, name: str) -> Self:
         return type(self)(**overlaid(self, self.variants[name]) | {"variants": {}})
 

@@ -18,6 +18,9 @@ ON_NODE = 1e-7
 TIE = 1e-8
 """A gain below this share of the account and base is no reason to depart from the contract amount."""
 
+ONE, TWO, THREE = (np.uint64(offset) for offset in (1, 2, 3))
+"""Unsigned indices skip numba's wraparound."""
+
 Corner = tuple[int, float, int, float]
 """The cell and the fraction across it, on the rate axis and then the factor axis."""
 
@@ -37,10 +40,10 @@ class Terms(NamedTuple):
 @inlined
 def _locate(axis: Axis, point: float) -> tuple[Any, float]:
     """The cell of a point that is at least zero, the first node, and its fraction across. That is over 1 beyond."""
-    inside, one = min(point, axis.nodes[-1]), np.uint64(1)  # unsigned indices skip numba's wraparound
-    cell = np.uint64(axis.guide[np.uint64(inside / (inside + axis.bend) * (axis.guide.size - 1))])
-    while axis.nodes[cell + one] < inside:
-        cell += one
+    inside = min(point, axis.nodes[-1])
+    cell = np.uint64(axis.guide[np.uint64(np.int64(inside / (inside + axis.bend) * (axis.guide.size - 1)))])
+    while axis.nodes[cell + ONE] < inside:
+        cell += ONE
     return np.int64(cell), (point - axis.nodes[cell]) * axis.inverse_gaps[cell]
 
 
@@ -59,8 +62,8 @@ def _weights(cubic: Cubic, cell: int, x: float) -> tuple[float, float, float, fl
 
 @inlined
 def _on_line(values: Floats, node: int, rate: int, factor: int, start: int, w: tuple[float, ...]) -> float:
-    four = values[np.uint64(node), np.uint64(rate), np.uint64(factor)][np.uint64(start) :]
-    total: float = w[0] * four[0] + w[1] * four[1] + w[2] * four[2] + w[3] * four[3]
+    line, a = values[np.uint64(node), np.uint64(rate), np.uint64(factor)], np.uint64(start)
+    total: float = w[0] * line[a] + w[1] * line[a + ONE] + w[2] * line[a + TWO] + w[3] * line[a + THREE]
     return total
 
 
@@ -113,8 +116,8 @@ def _bracket(table: Table, landings: Integers, corner: Corner, account: float, n
     cell, low, high = np.uint64(_locate(table.accounts.axis, max(account, 0.0))[0]), node, 0
     for i in range(rate, rate + 1 + (r > 0)):
         for j in range(factor, factor + 1 + (f > 0)):
-            pair = landings[np.uint64(node), np.uint64(i), np.uint64(j)][cell:]
-            low, high = min(low, pair[0], pair[1]), max(high, pair[0], pair[1])
+            line = landings[np.uint64(node), np.uint64(i), np.uint64(j)]
+            low, high = min(low, line[cell], line[cell + ONE]), max(high, line[cell], line[cell + ONE])
     return low, high
 
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import riskplatform as rp
-from tests.cases import BLACK_SCHOLES, BLACK_SCHOLES_HULL_WHITE, HESTON, HESTON_HULL_WHITE, gmmb
+from tests.cases import BATES, BLACK_SCHOLES, BLACK_SCHOLES_HULL_WHITE, HESTON, HESTON_HULL_WHITE, MERTON, gmmb, gmwb
 
 BEHAVIOURS = {"optimal": rp.Optimal(), "barrier": rp.Barrier(account=125), "never": rp.Static()}
 STRATEGIES = {
@@ -16,13 +16,13 @@ STRATEGIES = {
 }
 
 
-def assert_breaks_even(contract, market, behaviours=BEHAVIOURS, steps_per_year=12):
+def assert_breaks_even(contract, market, behaviours=BEHAVIOURS, steps_per_year=12, paths=50_000):
     result = rp.hedge(
         contract,
         market,
         behaviours=behaviours,
         strategies=STRATEGIES,
-        paths=50_000,
+        paths=paths,
         steps_per_year=steps_per_year,
         tolerance=0.01,
     )
@@ -44,10 +44,61 @@ def assert_breaks_even(contract, market, behaviours=BEHAVIOURS, steps_per_year=1
         (gmmb(5, rate=0.03), BLACK_SCHOLES_HULL_WHITE),
         (gmmb(5, vix=0.05, vix_squared=0.4, cap=0.04, management=0.005), HESTON),
         (gmmb(5, rate=0.04, charge_rate=0.005), HESTON_HULL_WHITE),
+        (gmmb(5, rate=0.03, charge_rate=0.005), MERTON),
+        (gmmb(3, vix_squared=0.5), BATES),
     ],
 )
 def test_mean_pnl_is_minus_the_net_liability(contract, market):
     assert_breaks_even(contract, market)
+
+
+WITHDRAWING = {
+    "optimal": rp.Optimal(),
+    "static": rp.Static(),
+    "deferred": rp.Partial(share=0.7, deferral=1.3),
+    "moneyness": rp.Moneyness(ratios=[0.9, 1.3], shares=[0.4, 1.5]),
+    "inert": rp.Inertia(threshold=0.005),
+    "barrier": rp.Barrier(account=115),
+}
+
+
+@pytest.mark.parametrize(
+    ("contract", "market"),
+    [
+        (gmwb(0.25, fee=0.03), BLACK_SCHOLES),
+        (gmwb(0.25, "continuous", fee=0.02, management=0.01, amount=0.5), MERTON),
+        (gmwb([[0, 0.1], [1.5, 0.37]], 5, fee=0.04, below=120, allowed=True, charges=[0.06, 0.03]), MERTON),
+        (gmwb(0.3, 1, fee=0.03, management=0.01, guarantee=110, allowed=True, cubic=0.08), BLACK_SCHOLES_HULL_WHITE),
+        (gmwb(0.4, 2, 0.05, fee=0.02, vix_squared=0.3, management=0.005), BATES),
+    ],
+)
+def test_every_way_of_withdrawing_breaks_even_and_none_beats_the_optimal_one(contract, market):
+    result = assert_breaks_even(contract, market, WITHDRAWING, paths=25_000)
+    best = result.prices["optimal"]
+    for name, price in result.prices.items():
+        assert price.value <= best.value + best.error_estimate + price.error_estimate, name
+        flows = result.cash_flows[name]
+        fees, charges, claims = (sum(flows.by_year[key]) for key in ("fees", "charges", "claims"))
+        assert (fees + charges, claims) == pytest.approx((flows.income.value, flows.claims.value), abs=1e-4)
+        assert fees + charges - claims == pytest.approx(result.cells[name, "unhedged"].mean.value)
+
+
+def test_a_hedge_may_assume_a_plan_that_the_policyholder_has_left():
+    # Both take the contract amounts from the second date on, so from then the static Greeks are right for either.
+    behaviours = {"static": rp.Static(), "late": rp.Partial(deferral=0.25)}
+    strategies = {"matched": rp.Delta(assumes="actual"), "assumed": rp.Delta(assumes="static")}
+    result = rp.hedge(gmwb(0.25, fee=0.02), BLACK_SCHOLES, behaviours=behaviours, strategies=strategies, paths=5000)
+    accounts, late, static = [50, 80, 110], result.prices["late"].surface, result.prices["static"].surface
+    assert static.read(2, accounts, benefit_base=56.25).level == pytest.approx(late.read(2, accounts).level, abs=0.003)
+    assert result.cells["late", "assumed"].sd.value == pytest.approx(result.cells["late", "matched"].sd.value, rel=0.1)
+
+
+def test_a_withdrawal_rule_written_by_a_user_is_solved_and_simulated_alike():
+    class CashesOut(rp.Behaviour):
+        def withdrawal(self, situation):
+            return np.where(situation.account < 0.7 * situation.benefit_base, np.inf, situation.contract_amount)
+
+    assert_breaks_even(gmwb(0.2, fee=0.02), BLACK_SCHOLES, {"cashes out": CashesOut()})
 
 
 def test_a_fee_below_a_level_is_followed_between_yearly_decisions():
@@ -79,10 +130,13 @@ def test_a_behaviour_written_by_a_user_is_solved_and_simulated_alike():
     assert result.surrenders["lapsing"].share.value == pytest.approx(-np.expm1(-0.1 * 59 / 12))
 
 
-def test_four_times_the_rebalancing_halves_the_hedged_risk():
+@pytest.mark.parametrize(
+    ("contract", "behaviour"), [(gmmb(3, rate=0.01), "static"), (gmwb(0.25, 1, fee=0.03), "optimal")]
+)
+def test_four_times_the_rebalancing_halves_the_hedged_risk(contract, behaviour):
     strategies = {str(n): rp.Delta(per_year=n, assumes="actual") for n in (13, 52, 208)}
-    result = rp.hedge(gmmb(3, rate=0.01), BLACK_SCHOLES, behaviour="static", strategies=strategies, paths=20_000)
-    sd = np.array([result.cells["static", name].sd.value for name in strategies])
+    result = rp.hedge(contract, BLACK_SCHOLES, behaviour=behaviour, strategies=strategies, paths=20_000)
+    sd = np.array([result.cells[behaviour, name].sd.value for name in strategies])
     assert sd[:-1] / sd[1:] == pytest.approx(2, abs=0.1)
 
 

@@ -4,7 +4,7 @@ import pytest
 import riskplatform as rp
 from riskplatform.hedging import Bond, Index, Quotes
 from riskplatform.markets import MarketState
-from tests.cases import BLACK_SCHOLES, HESTON_HULL_WHITE, gmmb
+from tests.cases import BLACK_SCHOLES, HESTON_HULL_WHITE, MERTON, gmmb
 
 STREAM = np.random.default_rng(0)
 N = 700
@@ -57,3 +57,20 @@ def test_gains_are_net_of_financing_and_the_hedge_closes_with_the_policy():
     assert result.pnl("barrier", "costly") == pytest.approx(growth - 1 - 0.01 * (1 + growth))
     assert result.surrenders["barrier"].mean_time.value == pytest.approx(1.5)
     assert result.surrenders["barrier"].by_year == [0, 1, 0, 0, 0]
+
+
+def test_under_jumps_the_minimum_variance_hedge_is_mertons_quadratic_one():
+    market, contract = MERTON.replace(jumps=rp.Jumps(intensity=0.5, mean=-0.25)), gmmb(1, rate=0.01)
+
+    def liability(account):
+        return rp.value(contract.replace(premium=account, guarantee=100), market, behaviour="static")
+
+    class Watched(rp.MinimumVariance):
+        def holdings(self, exposure, quotes):
+            seen.append(super().holdings(exposure, quotes))
+            return seen[-1]
+
+    seen, now, jumped = [], liability(100), liability(75)
+    rp.hedge(contract, market, behaviour="static", strategies={"it": Watched(per_year=1)}, paths=200)
+    covariance = 0.15**2 * 100 * now.net_delta + 0.5 * -0.25 * (jumped.net_liability - now.net_liability)
+    assert seen[0] == pytest.approx(covariance / (0.15**2 + 0.5 * 0.25**2), rel=1e-3)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from riskplatform.risk import LEVELS, cte, profile, sd_reduction, value_at_risk
+from riskplatform.risk import LEVELS, Sampling, cte, profile, sd_reduction, value_at_risk
 
 TEN = np.arange(1.0, 11)
 
@@ -40,4 +40,24 @@ def test_standard_errors_match_the_scatter_of_repeated_samples():
         cut = sd_reduction(0.3 * unhedged + 0.2 * stream.normal(size=4000), unhedged)
         estimates.append([found.mean, found.sd, found.var[95], found.cte[70], found.cte[95], cut])
     values, errors = np.array(estimates).T
+    assert errors.mean(axis=1) == pytest.approx(values.std(axis=1), rel=0.1)
+
+
+def test_whole_weights_are_repeated_outcomes():
+    weights = np.array([3, 1, 2, 5, 1, 1, 4, 2, 1, 3])
+    for level in (0.5, 0.7, 0.8, 0.95):
+        for measure in (cte, value_at_risk):
+            repeated = measure(np.repeat(TEN, weights), level).value
+            assert measure(TEN[::-1], level, Sampling(weights[::-1] / 7)).value == pytest.approx(repeated)
+
+
+def test_weighted_errors_match_the_scatter_of_repeated_samples_even_in_families():
+    stream, estimates = np.random.default_rng(3), []
+    for _ in range(500):
+        families = np.repeat(np.arange(1500), stream.integers(1, 4, 1500))
+        shifted = stream.normal(-0.5, 0.8, 1500)[families] + stream.normal(0, 0.6, families.size)
+        found = profile(shifted, Sampling(np.exp(0.5 * shifted), families))  # which makes them standard normal
+        estimates.append([found.mean, found.sd, found.var[95], found.cte[95]])
+    values, errors = np.array(estimates).T
+    assert values.mean(axis=1) == pytest.approx([0, 1, norm.ppf(0.95), norm.pdf(norm.ppf(0.95)) / 0.05], abs=0.01)
     assert errors.mean(axis=1) == pytest.approx(values.std(axis=1), rel=0.1)

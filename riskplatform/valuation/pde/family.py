@@ -103,8 +103,8 @@ def _account_grid(claim: Claim, market: Market, timeline: Timeline | None) -> St
     def stretch(account: Floats) -> Floats:
         around = sum(np.arcsinh((account / centre - 1) / width) for centre in (kink, claim.spot))
         total: Floats = around / 2 + min(spread / 2, 0.5) * np.arcsinh(account / floor)
-        if claim.withdrawals_per_year:  # the kink sweeps down to zero with the base
-            total = total / 4 + np.arcsinh(account / kink / 0.1) / (1 + 1e-9) - 0.7 * np.arcsinh(account / kink / 3)
+        if claim.withdrawals_per_year:  # the kink sweeps down to zero with the base, and far above it little happens
+            total = total / 4 + np.arcsinh(account / kink / 0.1) - 1.05 * np.arcsinh(account / kink / 3)
         if timeline and claim.barrier:  # each date leaves a jump there, which spreads over one period's diffusion
             distance, layer = account / claim.barrier - 1, width / math.sqrt(timeline.decisions.size)
             total = total + np.arcsinh(distance / layer) - np.arcsinh(distance / width)

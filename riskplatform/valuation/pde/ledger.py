@@ -13,6 +13,8 @@ from riskplatform.contracts.steps import periods
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import INSTANT, nearest
 
+SLIGHT = 0.005
+"""A contract amount times the years between dates, as a share of the base, below which its kink is ignored."""
 MOST_ALIGNED = 250
 """The most contract amounts in the base for which each gets a node of its own."""
 
@@ -44,8 +46,10 @@ class WithdrawalLedger(Ledger):
     """Evenly spaced nodes that slide down with the planned withdrawals, between zero and the opening base.
 
     A planned withdrawal thus takes each node to a node, whatever the schedule. Where the spacing divides the contract
-    amount, withdrawing nothing does so too, and the kinks that the value has at multiples of that amount are on nodes.
-    With no `spacing`, the usual path is the only node.
+    amount, withdrawing nothing does so too. With no `spacing`, the usual path is the only node.
+
+    The value kinks where the base just covers the coming contract amounts, and the best withdrawal often lands
+    there. Those bases are nodes too, unless the dates are so dense that the kinks are slight.
     """
 
     def __init__(self, contract: Contract, behaviour: Behaviour, stops: Floats, spacing: float | None) -> None:
@@ -59,6 +63,12 @@ class WithdrawalLedger(Ledger):
             offsets = np.round(unbounded / spacing % 1, 9) % 1
             cells = offsets[:, None] - (offsets[:, None] > 0) + np.arange(math.ceil(opening / spacing) + 2)
             nodes = np.where(cells > opening / spacing - 1e-6, opening, np.maximum(cells, 0.0) * spacing)
+            due = np.cumsum([0.0, *(date.contract_amount for date in (*dates, self.last))])
+            if behaviour.reads_continuation and np.diff(due).max() * (self._times or [0])[0] > SLIGHT * opening:
+                kinks = due - due[:-1, None]
+                nodes = np.sort(np.hstack([nodes, np.where(kinks > 0, kinks, opening).clip(max=opening)]))
+                nodes[:, 1:][np.diff(nodes) < 1e-6 * spacing] = opening
+                nodes = np.sort(np.where(nodes > opening - 1e-6 * spacing, opening, nodes))
             self._nodes = nodes[:, : (nodes < opening).sum(axis=1).max() + 1]
         self.n_nodes = self._nodes.shape[1]
 

@@ -21,8 +21,8 @@ class Mesh:
 
     @property
     def work(self) -> int:
-        """Nodes times steps."""
-        return math.prod(self.shape) * (self.times.size - 1)
+        """Nodes times steps. Choosing a withdrawal costs about as much as ten steps."""
+        return math.prod(self.shape) * (self.times.size - 1 + 10 * len(self.ledger.dates))
 
     def __str__(self) -> str:
         names = ("account", "variance", "rate", "benefit base")

@@ -57,7 +57,7 @@ class Rules:
         mesh, bases = self._mesh, self._mesh.ledger.nodes(date.time - JUST_BEFORE)
         (lines, places, account), outlooks = self._every_node, [self._outlook(date.time, each) for each in values]
         base = bases[lines[0]]
-        if self._behaviour.maximises:
+        if self._behaviour.maximises:  # each quantity alone, as the envelope theorem needs
             values[:] = np.reshape([each.best(places, account, base, date)[1] for each in outlooks], values.shape)
             return
 
