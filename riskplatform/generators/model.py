@@ -58,7 +58,7 @@ class _ModelPaths(Scenarios):
         self.risk_neutral = world == RealWorld()
         self.description = "risk-neutral paths" if self.risk_neutral else "real-world paths"
         if isinstance(self.scheme, ExplicitSolution) and self.scheme.needs_weights:
-            self.description, self.cautions = f"{scheme} {self.description}", self.scheme.cautions
+            self.description = f"{scheme} {self.description}"
             self.branches = scheme == "branching"
         if world.variance_premium and (factor := self.scheme.world.factor):
             self.highest_factor = float(factor.grid(times[-1], None).nodes(2)[-1])

@@ -5,6 +5,7 @@ Ornstein–Uhlenbeck processes. Otherwise paths come from the nearest model that
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -12,15 +13,14 @@ from riskplatform.errors import InputError
 from riskplatform.generators.equity import EquityScheme, real_world_heston
 from riskplatform.markets import Heston, Market
 from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.numerics.bessel import LogBesselRatio
 from riskplatform.numerics.decay import decayed
 from riskplatform.numerics.streams import ByPath
 
 STEP = 1 / 250
-"""The paper's. The integrals of v and of 1/v are trapezoidal, and nothing corrects their bias."""
+"""The paper's. The integral of the variance is trapezoidal, and nothing corrects its bias."""
 WHOLE = 1e-4
 """A dimension this near a whole number meets Condition (C): parameters are typed to a few digits."""
-FLOOR = 1e-3
-"""The paper's ε, in units of sigma² × STEP. A path whose variance falls to it keeps its weight from then on."""
 BAND = 2.0
 """A path branches when its weight is off the mean by this factor: the paper's q₁ = ln 2, q₂ = 0."""
 
@@ -30,31 +30,22 @@ class ExplicitSolution(EquityScheme):
     longest_step = STEP
 
     def __init__(self, market: Market, premium_per_variance: float, variance_premium: float, name: str) -> None:
-        if not isinstance(market, Heston) or market.sigma < 0.01:
+        if not isinstance(market, Heston) or market.sigma < 0.01 or not market.kappa * market.theta:
             raise InputError(
-                f'simulation.scheme is {name!r}, which needs the heston model with a sigma of 0.01 or more. Use "auto".'
+                f"simulation.scheme is {name!r}, which needs the heston model with a sigma of 0.01 or more, "
+                'and a kappa and theta above zero. Use "auto".'
             )
         self.world = self._model = real_world_heston(market, variance_premium)
-        self._premium, self._name = premium_per_variance, name
+        self._premium = premium_per_variance
         self._true_dimension = 4 * market.kappa * market.theta / market.sigma**2
         self.dimension = max(math.floor(self._true_dimension + 0.5), 1)
         self.needs_weights = abs(self._true_dimension - self.dimension) > WHOLE * self.dimension
         if self.needs_weights and name == "explicit":
-            theta = f", or a theta of {self.dimension * market.sigma**2 / 4 / market.kappa:.8g}" if market.kappa else ""
             raise InputError(
                 'simulation.scheme is "explicit", which needs 4 × kappa × theta ÷ sigma² to be a whole number, but it '
-                f'is {self._true_dimension:.5g}. Use "weighted" or "branching"{theta}.'
+                f'is {self._true_dimension:.5g}. Use "weighted" or "branching", or a theta of '
+                f"{market.theta * self.dimension / self._true_dimension:.8g}."
             )
-
-    @property
-    def cautions(self) -> tuple[str, ...]:
-        if self.needs_weights and self.dimension <= 2:
-            return (
-                f"With 4 × kappa × theta ÷ sigma² at {self._true_dimension:.4g}, the variance comes near zero, where "
-                f"the weights of the {self._name} scheme break down. Its results are biased by more than their "
-                'standard errors show. Compare them with simulation.scheme = "auto".',
-            )
-        return ()
 
     def step(self, dt: float, factor: Floats, shocks: Floats, stream: np.random.Generator) -> tuple[Floats, Floats]:
         # The law of the processes does not change under rotation, so the first may stand for all of today's variance.
@@ -71,35 +62,36 @@ class ExplicitSolution(EquityScheme):
         return variance, np.exp(exponent)
 
     def log_likelihood(self, dt: float, before: Floats, after: Floats) -> Floats:
-        """Of a step under the model, against that under the nearest one: the paper's (36)."""
-        gap, sigma = (self._true_dimension - self.dimension) / 4, self._model.sigma
-        on_inverse = gap * sigma**2 * (1 - (self._true_dimension + self.dimension) / 4) / 2
-        return gap * (np.log(after / before) + self._model.kappa * dt) + on_inverse * dt / 2 * (1 / before + 1 / after)
+        """Of a step under the model, against that under the nearest one.
 
-    @property
-    def floor(self) -> float:
-        return FLOOR * self._model.sigma**2 * STEP
+        This is the paper's (36), with its term in ∫1/v replaced by that term's exact expectation given the step's
+        ends. The paper's trapezoid cannot see the variance touch zero, and then loses much of the probability.
+        """
+        kappa, sigma = self._model.kappa, self._model.sigma
+        opening, closing = np.log(before + 1e-40) - kappa * dt, np.log(after + 1e-40)
+        log_argument = (opening + closing) / 2 + math.log(4 / (sigma**2 * decayed(kappa, dt)))
+        return (self._true_dimension - self.dimension) / 4 * (closing - opening) + self._bessel(log_argument)
+
+    @cached_property
+    def _bessel(self) -> LogBesselRatio:
+        return LogBesselRatio(self._true_dimension / 2 - 1, self.dimension / 2 - 1)
 
 
 class Likelihoods(ByPath):
     """The weights of one block's paths."""
 
     def __init__(self, scheme: ExplicitSolution, n_paths: int) -> None:
-        self._scheme, self.weight = scheme, np.ones(n_paths)
-        self._moving = np.ones(n_paths, dtype=bool)
+        self._scheme, self._n_paths, self.weight = scheme, n_paths, np.ones(n_paths)
 
     def update(self, dt: float, before: Floats, after: Floats) -> None:
-        floor = self._scheme.floor
-        self._moving &= np.minimum(before, after) > floor
-        change = self._scheme.log_likelihood(dt, np.maximum(before, floor), np.maximum(after, floor))
-        self.weight = self.weight * np.exp(change * self._moving)
+        self.weight = self.weight * np.exp(self._scheme.log_likelihood(dt, before, after))
 
     def branch(self, stream: np.random.Generator) -> Integers | None:
         """Replace each path of extreme weight by weight ÷ mean copies, on average, at the mean weight.
 
         Returns each new path's parent, or None if all stay as they are.
         """
-        mean = self.weight.mean()
+        mean = self.weight.sum() / self._n_paths  # over the opening number of paths, to which this draws them back
         extreme = np.flatnonzero((self.weight <= mean / BAND) | (self.weight >= mean * BAND))
         if extreme.size == 0:
             return None

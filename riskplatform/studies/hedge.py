@@ -148,11 +148,16 @@ def _simulate(simulator: Simulator, seed: int, workers: int | None, progress: Pr
 
 
 def _uneven_weights(sampling: Sampling, n_paths: int) -> list[str]:
-    if sampling.weights is None or (effective := sampling.effective_size(n_paths)) > n_paths / 10:
+    """The weights should average 1. If they do not, the sample lacks the rare paths that carry the difference."""
+    if sampling.weights is None:
+        return []
+    effective, mean = sampling.effective_size(n_paths), sampling.weights.sum() / n_paths
+    if effective > n_paths / 10 and abs(mean - 1) < 0.05 + 4 / math.sqrt(effective):
         return []
     return [
-        f"The weights are so uneven that the {n_paths:,} paths are worth only about {effective:,.0f}, and the standard "
-        'errors are themselves unreliable. simulation.scheme = "auto" needs no weights.'
+        f"The weights are so uneven that the {n_paths:,} paths are worth only about {effective:,.0f}, and they average "
+        f'{mean:.2g} where they should average 1. The standard errors may be too small. simulation.scheme = "auto" '
+        "needs no weights."
     ]
 
 

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.stats import ncx2
 
 import riskplatform as rp
+from riskplatform.generators.weak import ExplicitSolution
 from riskplatform.numerics.streams import Block
 from riskplatform.risk import Sampling
 from tests.cases import BATES, BLACK_SCHOLES, HESTON, gmwb
@@ -49,9 +51,23 @@ def test_weights_carry_through_a_hedge_study(scheme):
     assert weighted.figures()["effective_paths"] < 28_000
 
 
-def test_weights_near_a_variance_of_zero_draw_a_warning():
-    with pytest.warns(rp.StudyWarning, match="break down"):
-        rp.hedge(gmwb(maturity=0.1), BATES.replace(sigma=0.62), paths=300, scheme="weighted")
+@pytest.mark.parametrize("sigma", [0.02, 0.27, 0.42, 0.5, 0.9])
+def test_a_steps_weight_is_the_ratio_of_the_two_transition_densities(sigma):
+    market, dt = HESTON.replace(sigma=sigma, theta=0.04001), 1 / 250
+    scheme, scale = ExplicitSolution(market, 0, 0, "weighted"), sigma**2 * -np.expm1(-2 * dt) / 8
+    before = np.array([1e-7, 1e-4, 0.003, 0.04, 0.3])
+    after = 1.02 * before + scheme.dimension * scale
+    ours, nearest = (
+        ncx2.logpdf(after / scale, n, before * np.exp(-2 * dt) / scale) for n in (0.32008 / sigma**2, scheme.dimension)
+    )
+    known = np.isfinite(nearest)  # SciPy's density underflows in many dimensions
+    assert known.sum() >= 2
+    assert scheme.log_likelihood(dt, before, after)[known] == pytest.approx(ours[known] - nearest[known], abs=1e-6)
+
+
+def test_weights_that_rest_on_a_few_paths_draw_a_warning():
+    with pytest.warns(rp.StudyWarning, match="weights are so uneven"):
+        rp.hedge(gmwb(0.2), BATES.replace(sigma=0.72), behaviour="static", paths=1000, scheme="weighted")
 
 
 @pytest.mark.parametrize(

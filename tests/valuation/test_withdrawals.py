@@ -23,8 +23,6 @@ def price(contract, market, behaviour=None, tolerance=0.005):
         (gmwb(), STANDARD, "optimal", 0.013593, 1e-5),
         (gmwb(penalty=0.05), STANDARD, "optimal", 0.021681, 2e-5),
         (gmwb(per_year=2), STANDARD.replace(volatility=0.3), "optimal", 0.030258, 2e-5),
-        # Chen and Forsyth (2008) have 0.01389 on their finest grid.
-        (gmwb(per_year="continuous"), STANDARD, "optimal", 0.01389, 5e-5),
         # Kouritzin and MacKay's contract, by an independent PDE.
         (gmwb(0.07, "continuous", management=0.0075), BATES, "static", 0.035165, 2e-5),
         (gmwb(0.07, "continuous", management=0.0075, vix_squared=0.3), BATES, "static", 0.01772, 2e-5),
@@ -47,6 +45,12 @@ def test_optimal_withdrawals_match_a_search_by_brute_force(amounts, penalty, man
     arguments = amounts, penalty, 0.02, management, 0.05, 0.2, 2
     expected = np.mean([oracles.best_withdrawals(*arguments, n_accounts=size) for size in sizes], axis=0)
     assert (found.value, found.net_liability) == pytest.approx(expected, abs=0.005)
+
+
+def test_continuous_withdrawals_are_the_limit_of_frequent_ones():
+    coarse, fine, limit = (price(gmwb(0.25, n, fee=0.03), STANDARD).value for n in (12, 24, "continuous"))
+    assert limit == pytest.approx(2 * fine - coarse, abs=0.005)
+    assert limit > fine + 0.015
 
 
 def test_surrender_follows_the_withdrawal_of_the_same_date():

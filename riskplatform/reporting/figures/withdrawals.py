@@ -67,6 +67,7 @@ def cash_flows(result: HedgeResult) -> Figure:
         axes.bar(years, -claims, color=CLAIM)
         axes.plot(years, fees + charges - claims, color=INK, marker="o", markersize=2.5, linewidth=1)
         axes.axhline(0, color=INK, linewidth=0.6)
+        axes.use_sticky_edges = False
         axes.set(title=short(behaviour), xlabel="Contract year")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     panels[0].set_ylabel("Mean present value")
