@@ -42,7 +42,7 @@ class Inertia(Behaviour):
     reads_continuation: ClassVar[bool] = True
 
     def dates(self, maturity: float) -> Iterable[float]:
-        return regular_dates(maturity, self.per_year).tolist()[1:]
+        return map(float, regular_dates(maturity, self.per_year)[1:])
 
     def surrender_share(self, situation: Situation) -> ArrayLike:
         if not situation.passes(self.per_year):
