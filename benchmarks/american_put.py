@@ -6,10 +6,11 @@ from functools import partial
 import QuantLib as ql
 
 from benchmarks.timing import best_of
-from riskplatform.valuation.pde.family import MeshFamily
-from riskplatform.valuation.pde.options import Put
-from riskplatform.valuation.pde.refine import SCALES, extrapolate, refine
-from riskplatform.valuation.pde.sweep import solve
+from riskplatform.valuation.grid.family import MeshFamily
+from riskplatform.valuation.grid.options import Put
+from riskplatform.valuation.grid.refine import SCALES, extrapolate, refine
+from riskplatform.valuation.grid.sweep import solve
+from riskplatform.valuation.pde.adi import ADI
 from tests.cases import HESTON
 from tests.oracles import TODAY, heston_process
 
@@ -25,7 +26,7 @@ PILOT, ORDERS = (800, 200, 50), (1, 2, 1)
 def ours(scale):
     """Extrapolated from two grids, both of which are timed."""
     family = MeshFamily(PUT, HESTON, None, None)
-    coarse, fine = (solve(PUT, HESTON, family.mesh(each), None).today[0, 0] for each in (scale // 2, scale))
+    coarse, fine = (solve(ADI, PUT, HESTON, family.mesh(each), None).today[0, 0] for each in (scale // 2, scale))
     return extrapolate(coarse, fine, 2)
 
 
@@ -65,7 +66,7 @@ def quantlib_grids(scheme):
 
 
 def main():
-    best = refine(PUT, HESTON, 2e-4)
+    best = refine(ADI, PUT, HESTON, 2e-4)
     reference = best.solution.today[0, 0]
     print(f"American put: {reference:.5f} ± {best.error:.5f}")
     scheme = min(SCHEMES, key=lambda name: abs(quantlib(PILOT, name) - reference))
@@ -74,6 +75,7 @@ def main():
     )
     mine = cheapest(((f"riskplatform, scales {s // 2} and {s}", partial(ours, s)) for s in SCALES[2:]), reference)
     chosen = cheapest(
-        [("riskplatform, choosing its own grid", lambda: refine(PUT, HESTON, TARGET).solution.today[0, 0])], reference
+        [("riskplatform, choosing its own grid", lambda: refine(ADI, PUT, HESTON, TARGET).solution.today[0, 0])],
+        reference,
     )
     print(f"  ratio {theirs / mine:.0f}, or {theirs / chosen:.0f} choosing its own grid (target: 20)")

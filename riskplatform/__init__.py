@@ -24,7 +24,18 @@ if TYPE_CHECKING:
     from riskplatform.errors import InputError, StudyWarning
     from riskplatform.generators import History, RealWorld
     from riskplatform.hedging import Delta, MinimumVariance, Strategy, Unhedged
-    from riskplatform.markets import BlackScholes, Curve, Heston, HullWhite, Jumps
+    from riskplatform.markets import (
+        AlphaHypergeometric,
+        BlackScholes,
+        Curve,
+        FourHalves,
+        Heston,
+        HullWhite,
+        HullWhiteSV,
+        Jumps,
+        Scott,
+        ThreeHalves,
+    )
     from riskplatform.reporting import write_report
     from riskplatform.studies import (
         NoFairFee,
@@ -43,15 +54,18 @@ if TYPE_CHECKING:
 __all__ = [
     "GMMB",
     "GMWB",
+    "AlphaHypergeometric",
     "Barrier",
     "Behaviour",
     "BlackScholes",
     "Curve",
     "Delta",
     "Fee",
+    "FourHalves",
     "Heston",
     "History",
     "HullWhite",
+    "HullWhiteSV",
     "Inertia",
     "InputError",
     "Jumps",
@@ -61,12 +75,14 @@ __all__ = [
     "Optimal",
     "Partial",
     "RealWorld",
+    "Scott",
     "Situation",
     "Static",
     "Strategy",
     "Study",
     "StudyWarning",
     "Surrender",
+    "ThreeHalves",
     "Unhedged",
     "Withdrawal",
     "WithdrawalSituation",

@@ -3,14 +3,18 @@
 import math
 from abc import ABC, abstractmethod
 from functools import singledispatch
+from typing import TypeVar
 
 import numpy as np
 
 from riskplatform.errors import InputError
-from riskplatform.generators.kernels import SquareRootStep, square_root_step
+from riskplatform.generators.kernels import SquareRootStep, Tabulated, diffusion_step, square_root_step
 from riskplatform.markets import BlackScholes, Heston, Market
+from riskplatform.markets.log_factor import LIFETIME, LogFactorModel
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.decay import decayed
+
+_Model = TypeVar("_Model", bound=Market)
 
 
 class EquityScheme(ABC):
@@ -50,21 +54,27 @@ class _Lognormal(EquityScheme):
         return factor, np.exp((self._premium - 0.5) * variance + math.sqrt(variance) * shocks[0])
 
 
-def real_world_heston(market: Heston, variance_premium: float) -> Heston:
-    if variance_premium and variance_premium >= market.kappa:
+def with_variance_premium(market: _Model, premium: float) -> _Model:
+    """The model as the world runs it: reverting at kappa − `premium`, with kappa × theta kept."""
+    if not premium:
+        return market
+    given = dict(market)
+    if "kappa" not in given:
+        raise InputError(f"real_world.variance_premium changes a kappa, which {market.model} lacks. Leave it out.")
+    if premium >= given["kappa"]:
         raise InputError(
-            f"real_world.variance_premium is {variance_premium:g}, so the variance would not revert. "
-            f"Keep it below market.kappa, {market.kappa:g}."
+            f"real_world.variance_premium is {premium:g}, so the variance would not revert. "
+            f"Keep it below market.kappa, {given['kappa']:g}."
         )
-    kappa = market.kappa - variance_premium
-    return market.replace(kappa=kappa, theta=market.theta * (market.kappa / kappa if kappa else 1))
+    kappa = given["kappa"] - premium
+    return market.model_copy(update={"kappa": kappa, "theta": given["theta"] * given["kappa"] / kappa})
 
 
 class _QuadraticExponential(EquityScheme):
     n_shocks = 2
 
     def __init__(self, market: Heston, premium_per_variance: float, variance_premium: float) -> None:
-        self.world = self._model = real_world_heston(market, variance_premium)
+        self.world = self._model = with_variance_premium(market, variance_premium)
         self._premium = premium_per_variance
         # This also keeps the martingale correction finite when rho is positive.
         self.longest_step = 0.25 / max(3, self._model.kappa, market.sigma)
@@ -90,5 +100,29 @@ class _QuadraticExponential(EquityScheme):
         return out[0], growth
 
 
+class _Platen(EquityScheme):
+    """For any model whose factor is a log."""
+
+    n_shocks = 2
+    longest_step = 1 / 12
+    MOST_MOVE = 0.1
+    """In one step, of the factor's variance and of its speed of reversion times the step."""
+
+    def __init__(self, market: LogFactorModel, premium_per_variance: float, variance_premium: float) -> None:
+        self.world = model = with_variance_premium(market, variance_premium)
+        low, high = model.grid(LIFETIME, None).nodes(2)[[0, -1]]
+        nodes, spacing = np.linspace(low - 3, high + 3, 8192, retstep=True)
+        drift, noise, volatility = model.drift(nodes), model.diffusion(nodes), np.sqrt(model.variance(nodes))
+        unrest = noise**2 + np.abs(np.gradient(drift, nodes)) + np.minimum(volatility**2, 100) + 1e-9
+        rows = np.column_stack([drift, noise, volatility, np.maximum(self.MOST_MOVE / unrest, 1e-12)])
+        self._model = Tabulated(rows, nodes[0], float(1 / spacing), model.rho, premium_per_variance)
+
+    def step(self, dt: float, factor: Floats, shocks: Floats, stream: np.random.Generator) -> tuple[Floats, Floats]:
+        out = np.empty((3, factor.size))
+        diffusion_step(self._model, dt, factor, shocks, stream, out)
+        return out[0], np.exp(out[1]) * out[2]
+
+
+equity_scheme.register(LogFactorModel, _Platen)
 equity_scheme.register(BlackScholes, _Lognormal)
 equity_scheme.register(Heston, _QuadraticExponential)

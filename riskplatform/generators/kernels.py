@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
-from riskplatform.numerics.arrays import Floats, kernel
+import numpy as np
+
+from riskplatform.numerics.arrays import Floats, inlined, kernel
 
 SWITCH = 1.5
 """Andersen's threshold on variance ÷ mean², above which the next variance is drawn from the exponential law."""
@@ -81,3 +83,59 @@ def square_root_step(step: SquareRootStep, variance: Floats, shocks: Floats, out
         integral = step.dt * (variance[path] + out[0, path]) / 2
         drift = (step.premium_per_variance - step.unspanned / 2) * integral
         out[1, path] += drift + math.sqrt(step.unspanned * integral) * shocks[0, path]
+
+
+class Tabulated(NamedTuple):
+    """A model's functions at evenly spaced factors."""
+
+    rows: Floats
+    """(factor, 4): the factor's drift and diffusion, the index's volatility, and the longest step from there."""
+    lowest: float
+    inverse_spacing: float
+    rho: float
+    premium_per_variance: float
+
+
+@inlined
+def _look_up(model: Tabulated, factor: float, column: int) -> float:
+    position = min(max((factor - model.lowest) * model.inverse_spacing, 0.0), model.rows.shape[0] - 1.001)
+    cell = np.uint64(int(position))
+    below: float = model.rows[cell, column]
+    return below + (position - cell) * (float(model.rows[cell + np.uint64(1), column]) - below)
+
+
+@kernel
+def diffusion_step(
+    model: Tabulated, dt: float, factor: Floats, shocks: Floats, stream: np.random.Generator, out: Floats
+) -> None:
+    """Platen's explicit scheme of weak order two, for the factor and for the part of the index that it spans.
+
+    Each path divides the step as finely as its own state needs. The spanned part is the exponential of a quadratic in
+    the normal, which is divided by its exact mean, so the index is a martingale. `out` gets the next factor, and two
+    numbers as in `square_root_step`.
+    """
+    rho = model.rho
+    for path in range(factor.size):
+        y, left, z = factor[path], dt, shocks[1, path]
+        exponent, scale, integral = 0.0, 1.0, 0.0
+        while left > 0:
+            drift, noise, volatility = _look_up(model, y, 0), _look_up(model, y, 1), _look_up(model, y, 2)
+            h = left / math.ceil(left / _look_up(model, y, 3))
+            root = math.sqrt(h)
+            up, down = y + drift * h + noise * root, y + drift * h - noise * root
+            noise_up, noise_down = _look_up(model, up, 1), _look_up(model, down, 1)
+            high, low = _look_up(model, up, 2), _look_up(model, down, 2)
+
+            y += h / 2 * (drift + _look_up(model, y + drift * h + noise * root * z, 0))
+            y += root / 4 * ((noise_up + noise_down + 2 * noise) * z + (noise_up - noise_down) * (z * z - 1))
+            linear = rho * root / 4 * (high + low + 2 * volatility) - rho * rho * h / 8 * (high * high - low * low)
+            square = min(rho * root / 4 * (high - low), 0.2)
+            exponent += z * (linear + square * z) - linear * linear / (2 - 4 * square)
+            scale *= 1 - 2 * square
+            integral += h / 2 * (volatility**2 + _look_up(model, y, 2) ** 2)
+            left = left - h if left > 1.5 * h else 0.0
+            if left > 0:
+                z = stream.standard_normal()
+        unspanned = (1 - rho * rho) * integral
+        exponent += model.premium_per_variance * integral - unspanned / 2 + math.sqrt(unspanned) * shocks[0, path]
+        out[0, path], out[1, path], out[2, path] = y, exponent, math.sqrt(scale)

@@ -63,21 +63,28 @@ class _ModelPaths(Scenarios):
         if world.variance_premium and (factor := self.scheme.world.factor):
             self.highest_factor = float(factor.grid(times[-1], None).nodes(2)[-1])
 
-    def states(self, block: Block) -> Iterator[MarketState]:
-        paths = _Paths(self, block)
-        yield paths.state(0.0)
+    def states(self, block: Block, opening: MarketState | None = None) -> Iterator[MarketState]:
+        paths = _Paths(self, block, opening)
+        yield paths.state(float(self._times[0]))
         for start, end in pairwise(self._times.tolist()):
             paths.advance(start, end)
             yield paths.state(end)
 
 
+def risk_neutral_from(opening: MarketState, market: Market, times: Floats, block: Block) -> Iterator[MarketState]:
+    """Paths that all leave one path's state on the first of `times`, with the index and the discount reset to 1."""
+    return _ModelPaths(RealWorld(), market, times, block.size, "auto").states(block, opening)
+
+
 class _Paths(ByPath):
     """One block, on its latest date."""
 
-    def __init__(self, model: _ModelPaths, block: Block) -> None:
+    def __init__(self, model: _ModelPaths, block: Block, opening: MarketState | None) -> None:
         self._model, self._stream, self._rates = model, block.stream(), model.market.rates
         self._discounted_index, self._discount = np.ones((1, block.size)), np.ones(block.size)
         self._factor, self._deviation = np.full(block.size, model.market.factor_today), np.zeros(block.size)
+        if opening:
+            self._factor[:], self._deviation[:] = opening.factor, opening.rate_deviation
         self._shocks = np.empty((model.scheme.n_shocks + self._rates.stochastic, block.size))
         self._likelihoods = None
         if isinstance(model.scheme, ExplicitSolution) and model.scheme.needs_weights:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from riskplatform.errors import InputError
-from riskplatform.generators.equity import EquityScheme, real_world_heston
+from riskplatform.generators.equity import EquityScheme, with_variance_premium
 from riskplatform.markets import Heston, Market
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.bessel import LogBesselRatio
@@ -35,7 +35,7 @@ class ExplicitSolution(EquityScheme):
                 f"simulation.scheme is {name!r}, which needs the heston model with a sigma of 0.01 or more, "
                 'and a kappa and theta above zero. Use "auto".'
             )
-        self.world = self._model = real_world_heston(market, variance_premium)
+        self.world = self._model = with_variance_premium(market, variance_premium)
         self._premium = premium_per_variance
         self._true_dimension = 4 * market.kappa * market.theta / market.sigma**2
         self.dimension = max(math.floor(self._true_dimension + 0.5), 1)

@@ -6,5 +6,21 @@ from riskplatform.markets.heston import Heston
 from riskplatform.markets.jumps import Jumps
 from riskplatform.markets.model import Factor, Market, MarketState
 from riskplatform.markets.rates import HullWhite, Rates
+from riskplatform.markets.volatility import AlphaHypergeometric, FourHalves, HullWhiteSV, Scott, ThreeHalves
 
-__all__ = ["BlackScholes", "Curve", "Factor", "Heston", "HullWhite", "Jumps", "Market", "MarketState", "Rates"]
+__all__ = [
+    "AlphaHypergeometric",
+    "BlackScholes",
+    "Curve",
+    "Factor",
+    "FourHalves",
+    "Heston",
+    "HullWhite",
+    "HullWhiteSV",
+    "Jumps",
+    "Market",
+    "MarketState",
+    "Rates",
+    "Scott",
+    "ThreeHalves",
+]

@@ -77,15 +77,34 @@ def cubic_pieces(nodes: Floats) -> tuple[Integers, Floats]:
 
 def cubic_matrix(nodes: Floats, points: Floats, weights: Floats) -> Floats:
     """The matrix whose row i gives Σₖ weights[k] × f(points[i, k]) from f at the nodes. Beyond them f is linear."""
-    starts, coefficients = cubic_pieces(nodes)
-    inside = np.minimum(points, nodes[-1])
-    cells = np.minimum(np.searchsorted(nodes, inside, side="right") - 1, nodes.size - 2)
-    fractions = (inside - nodes[cells]) / np.diff(nodes)[cells]
-    entries = np.arange(len(points))[:, None] * nodes.size + starts[cells]
-    matrix = np.zeros(len(points) * nodes.size)
-    for node in range(4):
-        shares = np.polynomial.polynomial.polyval(fractions, coefficients[:, node].T[:, cells], tensor=False)
-        matrix += np.bincount((entries + node).ravel(), (shares * weights).ravel(), matrix.size)
-    rows = matrix.reshape(len(points), nodes.size)
-    rows[:, -2:] += np.outer((points - inside) @ weights / (nodes[-1] - nodes[-2]), [-1, 1])
-    return rows
+    reader, size = Resampler(nodes, points, linear_beyond=True), len(points) * nodes.size
+    entries = reader.starts + np.arange(4)[:, None, None]
+    return np.bincount(entries.ravel(), (reader.weights * weights).ravel(), size).astype(float).reshape(-1, nodes.size)
+
+
+class Resampler:
+    """Cubic interpolation of arrays (member, row, node) at fixed points (row, point), each row at its own."""
+
+    def __init__(self, nodes: Floats, points: Floats, linear_beyond: bool) -> None:
+        """Beyond the nodes a function is flat, or past the last one linear if `linear_beyond`."""
+        starts, coefficients = cubic_pieces(nodes)
+        inside = points.clip(nodes[0], nodes[-1])
+        cells = np.minimum(np.searchsorted(nodes, inside, side="right") - 1, nodes.size - 2)
+        fractions, rows = (inside - nodes[cells]) / np.diff(nodes)[cells], np.arange(len(points))[:, None] * nodes.size
+        self.weights = np.einsum("rpnd,rpd->nrp", coefficients[cells], fractions[..., None] ** np.arange(4))
+        """(4, row, point), on the nodes from `starts`."""
+        if linear_beyond:
+            self.weights[2:] += np.multiply.outer([-1, 1], (points - inside).clip(0) / (nodes[-1] - nodes[-2]))
+        self.starts = rows + starts[cells]
+        """(row, point), into a member's flattened values."""
+        self._nearest = rows + cells + (fractions > 0.5)
+
+    def __call__(self, values: Floats) -> Floats:
+        flat = values.reshape(len(values), -1)
+        total: Floats = self.weights[0] * flat.take(self.starts, axis=1)
+        for node in range(1, 4):
+            total += self.weights[node] * flat[:, node:].take(self.starts, axis=1)
+        return total
+
+    def nearest(self, values: Floats) -> Floats:
+        return values.reshape(len(values), -1).take(self._nearest, axis=1)

@@ -89,11 +89,20 @@ class Cohort(ByPath):
 
         known = self._contract, state.time, accounts.balance, accounts.benefit_base, state.vix
         situation = Situation(*known, elapsed, behaviour.lookup(excess))
-        share = behaviour.leaving(situation)
+        self.surrender(state, behaviour.leaving(situation))
+
+    def surrender(self, state: MarketState, share: Floats) -> None:
+        """Let `share` of the policies in force leave."""
         if share.shape != self.in_force.shape:
             share = np.full(self.in_force.shape, share)
         weight = EQUAL_WEIGHTS if state.weight is None else state.weight
-        exits = kernels.Exits(share, situation.surrender_charge, state.discount, weight, state.time)
+        exits = kernels.Exits(
+            share,
+            self._contract.surrender_charge(state.time, self.accounts.balance),
+            state.discount,
+            weight,
+            state.time,
+        )
         self.flows[Flow.SURRENDERED], charges = kernels.surrender(exits, self.in_force, self.cash, self.totals[:2])
         self.flows[Flow.CHARGES] += charges
 

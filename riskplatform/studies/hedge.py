@@ -13,12 +13,12 @@ from riskplatform.markets import Market
 from riskplatform.numerics.streams import split_paths
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.risk import LEVELS, Sampling
+from riskplatform.studies.engines import choose_engine
 from riskplatform.studies.hedge_result import HedgeResult, summarise_cells
 from riskplatform.studies.run import Progress, Run, require_finite, with_variants
 from riskplatform.studies.schema import ACTUAL, TOLERANCE, Simulation, Study, ValuationSettings
 from riskplatform.studies.workers import check_workers, in_parallel
 from riskplatform.surface import Price
-from riskplatform.valuation import choose_engine
 
 
 def hedge(

@@ -11,10 +11,10 @@ from riskplatform.contracts import Contract
 from riskplatform.errors import InputError
 from riskplatform.markets import Rates
 from riskplatform.studies.changes import with_key
+from riskplatform.studies.engines import choose_engine
 from riskplatform.studies.run import require_finite
 from riskplatform.studies.schema import Study
 from riskplatform.surface import Price
-from riskplatform.valuation import choose_engine
 
 FEE_RATE = "contract.fee.rate"
 ROUGH = 0.2

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 from numba.core import event
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from riskplatform.errors import Cautions, InputError
 from riskplatform.studies.schema import Study
@@ -97,7 +98,12 @@ class Run:
         self.progress(doing, None)
         compiling, start = event.TimingListener(), time.perf_counter()
         try:
-            with event.install_listener("numba:compiler_lock", compiling), np.errstate(all="ignore"):
+            # The matrix products are small, and BLAS's own threads would spin against ours or a neighbour's.
+            with (
+                event.install_listener("numba:compiler_lock", compiling),
+                np.errstate(all="ignore"),
+                threadpool_limits(1),
+            ):
                 yield
         except ArithmeticError as error:
             suspects = " ".join(self._study.cautions()) or "Check the units of the study's rates and volatilities."

@@ -9,7 +9,16 @@ from riskplatform.contracts import GMMB, GMWB, Contract
 from riskplatform.errors import suggest
 from riskplatform.generators import History, RealWorld, Scheme, World
 from riskplatform.hedging import Delta, MinimumVariance, Strategy, Unhedged
-from riskplatform.markets import BlackScholes, Heston, Market
+from riskplatform.markets import (
+    AlphaHypergeometric,
+    BlackScholes,
+    FourHalves,
+    Heston,
+    HullWhiteSV,
+    Market,
+    Scott,
+    ThreeHalves,
+)
 from riskplatform.parameters import Integer, KeyProblem, Number, Parameters, Positive, explain, one_of
 from riskplatform.studies.changes import as_validated, overlaid
 from riskplatform.valuation import Problem
@@ -19,6 +28,7 @@ ACTUAL = "actual"
 
 TOLERANCE = 0.005
 
+MODELS = BlackScholes, Heston, ThreeHalves, FourHalves, HullWhiteSV, Scott, AlphaHypergeometric
 AnyBehaviour = Annotated[Behaviour, one_of(Behaviour, "kind", Optimal, Static, Barrier, Partial, Moneyness, Inertia)]
 
 
@@ -39,7 +49,7 @@ class Study(Parameters):
     """Everything that a study file holds."""
 
     title: str = "Variable annuity study"
-    market: Annotated[Market, one_of(Market, "model", BlackScholes, Heston)]
+    market: Annotated[Market, one_of(Market, "model", *MODELS)]
     real_world: Annotated[World, one_of(World, "generator", RealWorld, History, default="model")] = Field(
         default_factory=RealWorld
     )

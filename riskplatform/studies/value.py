@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from riskplatform.behaviour import Behaviour, Static
 from riskplatform.contracts import Contract
 from riskplatform.markets import Market
+from riskplatform.studies.engines import choose_engine
 from riskplatform.studies.run import Progress, Result, Run, require_finite, with_variants
 from riskplatform.studies.schema import TOLERANCE, Study, valuation_study
 from riskplatform.surface import Greeks, Valuation
-from riskplatform.valuation import choose_engine
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -17,6 +17,10 @@ class Price:
     engine: str
     method: str
     """The formula or the grid, in words."""
+    standard_error: float | None = None
+    """Of an engine that samples."""
+    maturity_benefit: float | None = None
+    """The value under static behaviour, if the engine finds it on the way."""
     surface: Surface | None = field(default=None, repr=False)
     surrender_region: SurrenderRegion | None = field(default=None, repr=False)
     withdrawal_map: WithdrawalMap | None = field(default=None, repr=False)

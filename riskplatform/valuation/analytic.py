@@ -11,7 +11,7 @@ from riskplatform.numerics.quadrature import gauss_legendre
 from riskplatform.numerics.timeline import merge_dates
 from riskplatform.surface import Greeks, Price
 from riskplatform.valuation import fourier
-from riskplatform.valuation.engine import Engine, Problem, rate_slope, volatility_slope
+from riskplatform.valuation.engine import Engine, Problem, first_reason, rate_slope, volatility_slope
 
 
 class Analytic(Engine):
@@ -34,7 +34,7 @@ class Analytic(Engine):
             and market.rates.stochastic
             and market.rates.rho,
         }
-        return next((reason for reason, applies in obstacles.items() if applies), None)
+        return first_reason(obstacles)
 
     def price(self, problem: Problem) -> Price:
         market = problem.market

@@ -1,7 +1,7 @@
 """The one interface behind which every valuation method sits."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -32,6 +32,11 @@ class Problem:
     surface_only: bool = False
     """Stop refining once the surface can get no finer, even if today's price is not yet within tolerance."""
 
+    @property
+    def barrier(self) -> float | None:
+        """The account at which everybody surrenders, if that is the rule."""
+        return self.behaviour.exit_level if self.contract.surrender.allowed else None
+
     def __post_init__(self) -> None:
         if not (self.contract.surrender.allowed or self.contract.withdrawal_terms):
             object.__setattr__(self, "behaviour", Static())
@@ -49,6 +54,11 @@ class Engine(ABC):
 
     @abstractmethod
     def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]: ...
+
+
+def first_reason(obstacles: Mapping[str, object]) -> str | None:
+    """The first of an engine's objections that applies."""
+    return next((reason for reason, applies in obstacles.items() if applies), None)
 
 
 def rate_slope(function: Callable[[Market], Floats], market: Market) -> Floats:

@@ -4,12 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import riskplatform as rp
-from riskplatform.valuation import ENGINES, Problem
-from riskplatform.valuation.pde.family import MeshFamily
-from riskplatform.valuation.pde.options import Put
-from riskplatform.valuation.pde.policy import Policy
-from riskplatform.valuation.pde.refine import refine
-from riskplatform.valuation.pde.sweep import solve
+from riskplatform.studies.engines import ENGINES
+from riskplatform.valuation import Problem
+from riskplatform.valuation.grid.family import MeshFamily
+from riskplatform.valuation.grid.options import Put
+from riskplatform.valuation.grid.policy import Policy
+from riskplatform.valuation.grid.refine import refine
+from riskplatform.valuation.grid.sweep import solve
+from riskplatform.valuation.pde.adi import ADI
 from tests import oracles
 from tests.cases import BLACK_SCHOLES, HESTON, gmmb
 
@@ -51,7 +53,7 @@ def test_the_error_falls_as_the_square_of_the_spacing(market):
     exact = rp.value(contract, market, behaviour="static").net_liability
     claim = Policy(contract, rp.Static())
     family = MeshFamily(claim, market, None, None)
-    errors = np.array([solve(claim, market, family.mesh(scale), None).today[0, 0] - exact for scale in (4, 8, 16)])
+    errors = np.array([solve(ADI, claim, market, family.mesh(scale), None).today[0, 0] - exact for scale in (4, 8, 16)])
     assert errors[:-1] / errors[1:] == pytest.approx(4, abs=0.2)
 
 
@@ -156,7 +158,7 @@ def test_a_long_contract_under_wild_variance_converges_on_fine_meshes():
     market = rp.Heston(rate=-0.01, v0=0.0486, kappa=5, theta=0.0296, sigma=1.2, rho=-0.9)
     claim = Policy(gmmb(25, rate=0.05), rp.Optimal())
     family = MeshFamily(claim, market, None, None)
-    values = [solve(claim, market, family.mesh(scale), None).today[0, 0] for scale in (8, 16, 32)]
+    values = [solve(ADI, claim, market, family.mesh(scale), None).today[0, 0] for scale in (8, 16, 32)]
     assert abs(values[2] - values[1]) < abs(values[1] - values[0]) / 2
 
 
@@ -165,7 +167,7 @@ def test_the_solver_prices_clarke_and_parrotts_american_puts():
     # Ikonen and Toivanen's values for this standard test.
     for spot, expected in {8: 2.0, 9: 1.10762, 10: 0.52003, 11: 0.21368, 12: 0.08204}.items():
         put = Put(spot=spot, strike=10, maturity=0.25, dividend=0, american=True)
-        assert refine(put, market, 0.001).solution.today[0, 0] == pytest.approx(expected, abs=1e-4)
+        assert refine(ADI, put, market, 0.001).solution.today[0, 0] == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_contract_that_forbids_surrender_is_held_by_everyone():

@@ -1,1 +1,1 @@
-"""The finite-difference engine: one ADI scheme over the account and any further axes."""
+"""Finite differences, by alternating directions."""

@@ -6,24 +6,26 @@ import numpy as np
 
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.stencils import chord_slope, first_derivative, second_derivative
+from riskplatform.numerics.chains import chain_rates
+from riskplatform.numerics.stencils import chord_slope, second_derivative
+from riskplatform.valuation.grid.claim import Claim, Flows
+from riskplatform.valuation.grid.mesh import Mesh
+from riskplatform.valuation.grid.stepper import NEVER, Stepper
 from riskplatform.valuation.pde import kernels
-from riskplatform.valuation.pde.claim import Flows
 from riskplatform.valuation.pde.jumps import JumpTerm
-from riskplatform.valuation.pde.mesh import Mesh
 
 THETAS = (1 - math.sqrt(0.5), 1 / 3, 6 / 13)
 """By number of further axes: L-stable with none, then the least that is stable under any correlation."""
 
 
-class Stepper:
-    """Steps values on a mesh back in time. `exit_node` is as in `kernels.Step`."""
+class ADI(Stepper):
+    name = "ADI"
 
-    def __init__(self, market: Market, mesh: Mesh, exit_node: int, n_quantities: int) -> None:
+    def __init__(self, claim: Claim, market: Market, mesh: Mesh, exit_node: int) -> None:
         n_bases, n_rates, n_factors, n_accounts = mesh.shape
         # With no other axis the bases serve as rows, so that their recurrences run side by side.
         n_rows, accounts = n_rates * n_factors if n_rates * n_factors > 1 else n_bases, mesh.accounts
-        self._shape = n_quantities * n_bases * n_rates * n_factors // n_rows, n_rows, n_accounts
+        self._shape = claim.n_quantities * n_bases * n_rates * n_factors // n_rows, n_rows, n_accounts
         self._rates = market.rates
         self._deviation = np.resize(np.repeat(mesh.rates, n_factors), n_rows)
         self._variance = np.resize(market.variance(mesh.factors), n_rows)
@@ -45,17 +47,16 @@ class Stepper:
         along, mixed = np.zeros((2, len(axes), 3, n_rows))
         neighbours = np.zeros((len(axes), 2, n_rows), dtype=np.int64)
         for axis, (nodes, stride, drift, diffusion, correlation) in enumerate(axes):
-            # At an end the factor only drifts inwards, so no boundary value is needed.
-            drift[0], drift[-1], diffusion[[0, -1]] = max(drift[0], 0), min(drift[-1], 0), 0
+            diffusion[[0, -1]] = 0  # at an end the factor only drifts inwards, so no boundary value is needed
             position = rows // stride % nodes.size
-            along[axis] = (diffusion**2 / 2 * second_derivative(nodes) + drift * first_derivative(nodes))[:, position]
+            along[axis] = chain_rates(nodes, drift, diffusion**2)[:, position]
             mixed[axis] = (correlation * diffusion * chord_slope(nodes))[:, position] * np.sqrt(self._variance)
             neighbours[axis] = rows - stride * (position > 0), rows + stride * (position < nodes.size - 1)
 
         self._theta = THETAS[len(axes)]
         self._exit_node = exit_node
         bands, lu = np.zeros((2, 3, n_rows, n_accounts))
-        monotone, monotone_lu = np.zeros((2, 3, 0 if exit_node == kernels.NEVER else n_rows, n_accounts))
+        monotone, monotone_lu = np.zeros((2, 3, 0 if exit_node == NEVER else n_rows, n_accounts))
         self._operator = kernels.Operator(bands, monotone, self._stencils[1], along, mixed, neighbours)
         self._factored = kernels.Factored(lu, monotone_lu, np.zeros_like(along))
         self._work = np.zeros((9, n_rows, n_accounts))
@@ -72,7 +73,6 @@ class Stepper:
         exit_value: Floats,
         damped: bool,
     ) -> None:
-        """Take `values` (quantity, base, rate, factor, account) from `end` back to `start`, in place."""
         rate = self._rates.mean_rate(start, end)
         if flows.drag is not self._drag or not abs(rate - self._rate) < 1e-12:
             self._drag, self._rate, self._weight = flows.drag, rate, math.nan

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskplatform.numerics.arrays import Floats, Integers, kernel
+from riskplatform.valuation.grid.stepper import NEVER, OPTIMAL
 
 LANES = 4
 """Rows whose recurrences along the account run side by side in registers, each hiding the others' latency."""
@@ -43,7 +44,7 @@ class Step(NamedTuple):
     exit_value: Floats
     """(account,)"""
     exit_node: int
-    """The account node from which the solution is the exit value, or OPTIMAL or NEVER."""
+    """As for a `Stepper`."""
 
 
 class Batch(NamedTuple):
@@ -57,9 +58,6 @@ class Batch(NamedTuple):
     """A further source for each member, or empty."""
     change: Floats
     """Receives the step's change, if there are jumps."""
-
-
-OPTIMAL, NEVER = -1, -2
 
 
 @kernel

@@ -7,9 +7,9 @@ import numpy as np
 
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.valuation.pde.ledger import Ledger
-from riskplatform.valuation.pde.mesh import Mesh
-from riskplatform.valuation.pde.rules import Rules
+from riskplatform.valuation.grid.ledger import Ledger
+from riskplatform.valuation.grid.mesh import Mesh
+from riskplatform.valuation.grid.rules import Rules
 
 
 class Flows(NamedTuple):
@@ -35,6 +35,8 @@ class Claim(ABC):
     """Accounts at which something jumps, and so need a node."""
     kink: float
     """The account around which the payoff bends."""
+    spot_owned: bool = False
+    """The quantities are net of an account that the holder owns."""
     paid_in: float = 0.0
     """All that will be added to the account."""
     dates: tuple[float, ...] = ()

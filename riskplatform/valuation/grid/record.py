@@ -9,9 +9,9 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Flags, Floats, Singles
 from riskplatform.numerics.timeline import Timeline, among
 from riskplatform.surface import Surface, SurrenderRegion, WithdrawalMap
-from riskplatform.valuation.pde.claim import Claim
-from riskplatform.valuation.pde.mesh import Mesh
-from riskplatform.valuation.pde.rules import Rules
+from riskplatform.valuation.grid.claim import Claim
+from riskplatform.valuation.grid.mesh import Mesh
+from riskplatform.valuation.grid.rules import Rules
 
 MAP_DATES = (0.0, 1 / 3, 2 / 3)
 """As shares of the term."""

@@ -8,10 +8,10 @@ from riskplatform.behaviour import Behaviour, Static
 from riskplatform.contracts import Contract
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.valuation.pde.claim import Claim, Flows
-from riskplatform.valuation.pde.ledger import Ledger, WithdrawalLedger, base_spacing
-from riskplatform.valuation.pde.mesh import Mesh
-from riskplatform.valuation.pde.rules import Rules
+from riskplatform.valuation.grid.claim import Claim, Flows
+from riskplatform.valuation.grid.ledger import Ledger, WithdrawalLedger, base_spacing
+from riskplatform.valuation.grid.mesh import Mesh
+from riskplatform.valuation.grid.rules import Rules
 
 
 class Policy(Claim):
@@ -23,6 +23,8 @@ class Policy(Claim):
     of the account while in force is −∂W/∂η, for a levy of η a year that leaves the account's path alone. So W is
     also solved at ±η, with η shrinking with the mesh, and extrapolation removes the error of that difference too.
     """
+
+    spot_owned = True
 
     def __init__(
         self, contract: Contract, behaviour: Behaviour, value_only: bool = False, any_base: bool = False

@@ -8,11 +8,10 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.stencils import polynomial_weights
 from riskplatform.numerics.timeline import JUST_BEFORE, Timeline, among, nearest
-from riskplatform.valuation.pde.adi import Stepper
-from riskplatform.valuation.pde.claim import Claim
-from riskplatform.valuation.pde.kernels import NEVER, OPTIMAL
-from riskplatform.valuation.pde.mesh import Mesh
-from riskplatform.valuation.pde.record import Kept, Recorder
+from riskplatform.valuation.grid.claim import Claim
+from riskplatform.valuation.grid.mesh import Mesh
+from riskplatform.valuation.grid.record import Kept, Recorder
+from riskplatform.valuation.grid.stepper import NEVER, OPTIMAL, Stepper
 
 
 @dataclass(frozen=True)
@@ -25,15 +24,19 @@ class Solution:
     kept: Kept | None
 
 
-def solve(claim: Claim, market: Market, mesh: Mesh, timeline: Timeline | None, keep: bool = False) -> Solution:
+def solve(
+    stepper: type[Stepper], claim: Claim, market: Market, mesh: Mesh, timeline: Timeline | None, keep: bool = False
+) -> Solution:
     """Solve back from maturity, with exits on the timeline's decision dates, or at any instant without one."""
-    return _Sweep(claim, market, mesh, timeline).run(keep)
+    return _Sweep(stepper, claim, market, mesh, timeline).run(keep)
 
 
 class _Sweep:
     """On one date a withdrawal comes first and surrender second, so going backwards it is the other way round."""
 
-    def __init__(self, claim: Claim, market: Market, mesh: Mesh, timeline: Timeline | None) -> None:
+    def __init__(
+        self, stepper: type[Stepper], claim: Claim, market: Market, mesh: Mesh, timeline: Timeline | None
+    ) -> None:
         self.claim, self.market, self.mesh, self.timeline = claim, market, mesh, timeline
         accounts = mesh.accounts
         self.rules = claim.rules(market, mesh)
@@ -41,7 +44,7 @@ class _Sweep:
         self.absorbing = timeline is None and claim.barrier is not None
         self.held = accounts >= (claim.barrier or 0) if self.absorbing else np.zeros(accounts.size, dtype=bool)
         exit_node = OPTIMAL if self.obstructed else int(self.held.argmax()) if self.absorbing else NEVER
-        self.stepper = Stepper(market, mesh, exit_node, claim.n_quantities)
+        self.stepper = stepper(claim, market, mesh, exit_node)
 
         self.values = np.empty((claim.n_quantities, *mesh.shape))
         self.values[:] = _smoothed_payoff(claim, mesh)

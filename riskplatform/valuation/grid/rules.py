@@ -11,7 +11,7 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.timeline import JUST_BEFORE
 from riskplatform.surface import Outlook, Places, WithdrawalMap, cubic_axis
-from riskplatform.valuation.pde.mesh import Mesh
+from riskplatform.valuation.grid.mesh import Mesh
 
 Lines = tuple[Integers, ...]
 """The base, rate and factor nodes of some lines along the account."""

@@ -9,18 +9,17 @@ from riskplatform.errors import InputError
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import Timeline
-from riskplatform.valuation.pde.claim import Claim
-from riskplatform.valuation.pde.family import MeshFamily
-from riskplatform.valuation.pde.mesh import Mesh
-from riskplatform.valuation.pde.record import surface_bytes
-from riskplatform.valuation.pde.sweep import Solution, solve
+from riskplatform.valuation.grid.claim import Claim
+from riskplatform.valuation.grid.family import MeshFamily
+from riskplatform.valuation.grid.mesh import Mesh
+from riskplatform.valuation.grid.record import surface_bytes
+from riskplatform.valuation.grid.stepper import Stepper
+from riskplatform.valuation.grid.sweep import Solution, solve
 
 SCALES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
 """Each is twice the one two places before it."""
 FIRST_SCALE = {1: 16, 2: 8, 3: 4}
 """By number of axes."""
-MOST_WORK = 1.5e9
-"""Nodes times steps in one solve, beyond which refining stops and the error estimate stands as it is."""
 SURFACE_BYTES = 256 * 2**20
 """A finer mesh than fits in this still sharpens today's figures, but is not kept as the surface."""
 MOST_SURFACE_BYTES = 4 * 2**30
@@ -53,6 +52,7 @@ def extrapolate_both(results: Sequence[Floats], scales: Sequence[int]) -> Floats
 
 
 def refine(
+    stepper: type[Stepper],
     claim: Claim,
     market: Market,
     tolerance: float,
@@ -63,7 +63,7 @@ def refine(
     surface_only: bool = False,
 ) -> Refined:
     """Solve on ever finer meshes until the error estimate is within `tolerance` × `claim.unit`."""
-    family = MeshFamily(claim, market, timeline, highest_factor)
+    family = MeshFamily(claim, market, timeline, highest_factor, stepper.graded)
     first: float = FIRST_SCALE[family.n_axes]
     first_order = family.shrinks and not claim.passive
     if claim.withdrawals_per_year:  # withdrawals spread the kink over many accounts, so coarse meshes do well
@@ -88,7 +88,7 @@ def refine(
     retries, kept = 2, None
     while True:
         scale = scales[len(results)]
-        solution = solve(claim, market, mesh, timeline, keep and not (results and too_large(mesh)))
+        solution = solve(stepper, claim, market, mesh, timeline, keep and not (results and too_large(mesh)))
         kept = solution.kept or kept
         results.append(solution.today)
         if not np.isfinite(solution.today).all():
@@ -107,7 +107,7 @@ def refine(
         if error <= allowed or scale == scales[-1]:
             break
         finer = family.mesh(scales[len(results)])
-        if finer.work > MOST_WORK or (surface_only and too_large(finer)):
+        if finer.work > stepper.most_work or (surface_only and too_large(finer)):
             break
         mesh = finer
     today = extrapolate(results[-3], results[-1], 2)

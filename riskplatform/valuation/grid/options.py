@@ -3,8 +3,8 @@
 import numpy as np
 
 from riskplatform.numerics.arrays import Floats
-from riskplatform.valuation.pde.claim import Claim, Flows
-from riskplatform.valuation.pde.ledger import Ledger
+from riskplatform.valuation.grid.claim import Claim, Flows
+from riskplatform.valuation.grid.ledger import Ledger
 
 
 class Put(Claim):

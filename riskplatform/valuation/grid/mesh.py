@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from riskplatform.numerics.arrays import Floats
-from riskplatform.valuation.pde.ledger import Ledger
+from riskplatform.valuation.grid.ledger import Ledger
 
 
 @dataclass(frozen=True)

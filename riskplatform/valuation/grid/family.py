@@ -9,8 +9,8 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.grids import StretchedGrid
 from riskplatform.numerics.timeline import Timeline, merge_dates
-from riskplatform.valuation.pde.claim import Claim
-from riskplatform.valuation.pde.mesh import Mesh
+from riskplatform.valuation.grid.claim import Claim
+from riskplatform.valuation.grid.mesh import Mesh
 
 ACCOUNT_CELLS = 16
 TIME_STEPS = 8
@@ -20,12 +20,14 @@ TIME_STEPS = 8
 class MeshFamily:
     """Meshes for one claim and market whose every spacing is inversely proportional to a scale."""
 
-    def __init__(self, claim: Claim, market: Market, timeline: Timeline | None, highest_factor: float | None) -> None:
+    def __init__(
+        self, claim: Claim, market: Market, timeline: Timeline | None, highest_factor: float | None, graded: bool = True
+    ) -> None:
         self._claim, self._market, self._timeline = claim, market, timeline
         self._accounts = _account_grid(claim, market, timeline)
         self._factors = market.factor.grid(claim.maturity, highest_factor) if market.factor else None
         self._rates = _RateGrid(market, claim.maturity) if market.rates.stochastic else None
-        self._extra_steps = 1
+        self._extra_steps, self._graded = 1, graded and timeline is None
         self.shrinks = timeline is None and claim.withdrawals_per_year == math.inf
         """Continuous withdrawals are taken on dates that grow denser with the scale."""
 
@@ -47,7 +49,7 @@ class MeshFamily:
         )
         counts = self._step_counts(np.diff(knots) / term, scale, len(withdrawals))
         pieces = [np.linspace(a, b, n + 1)[:-1] for (a, b), n in zip(pairwise(knots), counts, strict=True)]
-        if timeline is None:  # the exercise boundary moves as the square root of the time left
+        if self._graded:  # the exercise boundary moves as the square root of the time left
             pieces[-1] = term - (term - pieces[-1]) ** 2 / (term - knots[-2])
             pieces[-1][0] = knots[-2]
         rates, factors = (grid.nodes(scale) if grid else np.zeros(1) for grid in (self._rates, self._factors))

@@ -1,0 +1,181 @@
+"""The stochastic-volatility models besides Heston's. In each, `rho` is the correlation of the index with the dW shown."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from riskplatform.markets.log_factor import LogFactorModel
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.decay import decayed
+from riskplatform.parameters import KeyProblem, NonNegative, Number, Positive, Usual
+
+
+def _require_martingale(holds: bool, rho: float, condition: str) -> None:
+    if not holds:
+        raise KeyProblem(
+            "rho", f"is {rho:g}, at which the discounted index is not a martingale. This model needs {condition}."
+        )
+
+
+class _LogVariance(LogFactorModel):
+    """The factor is ln v."""
+
+    v0: Annotated[Positive, Usual(2)]
+
+    @property
+    def start(self) -> float:
+        return math.log(self.v0)
+
+    def with_start(self, factor: float) -> Self:
+        return self.replace(v0=math.exp(factor))
+
+    def variance(self, factor: Floats) -> Floats:
+        return np.exp(factor)
+
+
+class _LogVolatility(LogFactorModel):
+    """The factor is y, and the index's volatility is exp(y)."""
+
+    y0: Number
+    sigma: Annotated[NonNegative, Usual(5)]
+
+    @model_validator(mode="after")
+    def _is_a_log(self) -> Self:
+        if not -12 <= self.y0 <= 1.1:
+            raise KeyProblem("y0", f"is {self.y0:g}, but it is the log of today's volatility: ln 0.2 is -1.609.")
+        return self
+
+    @property
+    def start(self) -> float:
+        return self.y0
+
+    def with_start(self, factor: float) -> Self:
+        return self.model_copy(update={"y0": factor})
+
+    def variance(self, factor: Floats) -> Floats:
+        return np.exp(2 * factor)
+
+    def diffusion(self, factor: Floats) -> Floats:
+        return np.full(np.shape(factor), self.sigma)
+
+    def cautions(self, prefix: str = "") -> Iterator[str]:
+        yield from super().cautions(prefix)
+        for key in ("y0", "theta"):
+            if (level := getattr(self, key, -1.0)) > 0:
+                yield f"{prefix}{key} is {level:g}, a volatility of {math.exp(min(level, 9)):.0%}. It is a log: ln 0.2 is -1.609."
+
+
+class ThreeHalves(_LogVariance):
+    """dv = kappa·v (theta − v) dt + sigma·v^1.5 dW, and the index's volatility is √v."""
+
+    model: Literal["three-halves"] = "three-halves"
+    kappa: NonNegative
+    theta: Annotated[NonNegative, Usual(2)]
+    sigma: NonNegative
+
+    @model_validator(mode="after")
+    def _martingale(self) -> Self:
+        holds = self.rho * self.sigma <= self.kappa + self.sigma**2 / 2
+        _require_martingale(holds, self.rho, "rho × sigma ≤ kappa + sigma² ÷ 2")
+        return self
+
+    def drift(self, factor: Floats) -> Floats:
+        return self.kappa * self.theta - (self.kappa + self.sigma**2 / 2) * np.exp(factor)
+
+    def diffusion(self, factor: Floats) -> Floats:
+        return self.sigma * np.exp(factor / 2)
+
+
+class FourHalves(_LogVariance):
+    """dv = kappa (theta − v) dt + sigma √v dW, and the index's volatility is a√v + b/√v."""
+
+    model: Literal["four-halves"] = "four-halves"
+    kappa: Annotated[Positive, Usual(50)]
+    theta: Annotated[Positive, Usual(1)]
+    sigma: Annotated[NonNegative, Usual(5)]
+    a: NonNegative
+    b: Annotated[NonNegative, Usual(1)]
+
+    @model_validator(mode="after")
+    def _martingale(self) -> Self:
+        room = 2 * self.kappa * self.theta - self.sigma**2
+        if not self.a and not self.b:
+            raise KeyProblem("a", "and b are both zero, so the index has no volatility. Use black-scholes for that.")
+        if room <= 0:
+            raise KeyProblem(
+                "sigma",
+                f"is {self.sigma:g}, but this model needs sigma² < 2 × kappa × theta, or b/√v has no finite variance. "
+                "With b = 0, use heston.",
+            )
+        holds = room + 2 * self.rho * self.sigma * self.b >= 0
+        _require_martingale(holds, self.rho, "sigma² ≤ 2 × kappa × theta + 2 × rho × sigma × b")
+        return self
+
+    def variance(self, factor: Floats) -> Floats:
+        return (self.a * np.exp(factor / 2) + self.b * np.exp(-factor / 2)) ** 2
+
+    def drift(self, factor: Floats) -> Floats:
+        return (self.kappa * self.theta - self.sigma**2 / 2) * np.exp(-factor) - self.kappa
+
+    def diffusion(self, factor: Floats) -> Floats:
+        return self.sigma * np.exp(-factor / 2)
+
+
+class HullWhiteSV(_LogVariance):
+    """dv = alpha·v dt + beta·v dW, and the index's volatility is √v."""
+
+    model: Literal["hull-white-sv"] = "hull-white-sv"
+    alpha: Annotated[Number, Usual(1)]
+    beta: Annotated[NonNegative, Usual(5)]
+
+    @model_validator(mode="after")
+    def _martingale(self) -> Self:
+        _require_martingale(self.rho * self.beta <= 0, self.rho, "rho ≤ 0")
+        return self
+
+    def drift(self, factor: Floats) -> Floats:
+        return np.full(np.shape(factor), self.alpha - self.beta**2 / 2)
+
+    def diffusion(self, factor: Floats) -> Floats:
+        return np.full(np.shape(factor), self.beta)
+
+    def mean_variance(self, factor: Floats, term: float) -> Floats:
+        return np.exp(factor) * (decayed(-self.alpha, term) / term)
+
+
+class Scott(_LogVolatility):
+    """dy = kappa (theta − y) dt + sigma dW."""
+
+    model: Literal["scott"] = "scott"
+    kappa: Annotated[NonNegative, Usual(50)]
+    theta: Number
+
+    @model_validator(mode="after")
+    def _martingale(self) -> Self:
+        _require_martingale(self.rho * self.sigma <= 0, self.rho, "rho ≤ 0")
+        return self
+
+    def drift(self, factor: Floats) -> Floats:
+        return self.kappa * (self.theta - factor)
+
+
+class AlphaHypergeometric(_LogVolatility):
+    """dy = (a − b·exp(alpha·y)) dt + sigma dW."""
+
+    model: Literal["alpha-hypergeometric"] = "alpha-hypergeometric"
+    a: Number
+    b: Positive
+    alpha: Annotated[Positive, Usual(10)]
+
+    @model_validator(mode="after")
+    def _martingale(self) -> Self:
+        push = self.rho * self.sigma
+        holds = push <= 0 or self.alpha > 1 or (self.alpha == 1 and self.b >= push)
+        _require_martingale(holds, self.rho, "rho ≤ 0, or alpha > 1, or alpha = 1 and b ≥ rho × sigma")
+        return self
+
+    def drift(self, factor: Floats) -> Floats:
+        return self.a - self.b * np.exp(self.alpha * factor)

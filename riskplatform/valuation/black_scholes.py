@@ -1,0 +1,141 @@
+"""What the one-factor engines share: a GMMB under Black–Scholes, whose fee and charge depend on time alone."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from riskplatform.contracts import Contract
+from riskplatform.markets import Market
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.timeline import merge_dates
+from riskplatform.surface import Greeks, Price, SurrenderRegion
+from riskplatform.valuation.engine import Engine, Problem, first_reason
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A contract and a market on some dates, from today to maturity."""
+
+    times: Floats
+    premium: float
+    guarantee: float
+    volatility: float
+    rate_accrued: Floats
+    """∫r from today."""
+    fee_accrued: Floats
+    paid: Floats
+    """The share of the account that a surrender pays. It is 1 at maturity."""
+
+    @classmethod
+    def on(cls, times: Floats, contract: Contract, market: Market) -> "Terms":
+        term, fee, account, vix = contract.maturity, contract.fee, np.array(contract.premium), market.vix(np.zeros(()))
+        knots = merge_dates(term, fee.dates, np.linspace(0, term, 2001) if callable(fee.rate) else ())
+        fees = [float(fee.rider_rate(time, account, vix)) for time in ((knots[:-1] + knots[1:]) / 2).tolist()]
+        rates = market.rates
+        return cls(
+            times,
+            contract.premium,
+            contract.benefit_base(term),
+            market.volatility_today,
+            np.array([rates.accrued(time) for time in times.tolist()]),
+            np.interp(times, knots, np.append(0.0, np.cumsum(fees * np.diff(knots)))),
+            np.array([*(1 - contract.surrender.share_kept(time, term) for time in times[:-1].tolist()), 1.0]),
+        )
+
+
+@dataclass(frozen=True)
+class Solved:
+    figures: Floats
+    """The value, its delta and gamma, and the value if held to maturity."""
+    region: SurrenderRegion
+
+
+class OneFactorEngine(Engine):
+    """It solves on ever more dates, each time twice as many, and extrapolates."""
+
+    description: ClassVar[str]
+    order: ClassVar[float]
+    """Of the error, in the spacing of the dates."""
+    counts: ClassVar[tuple[int, ...]]
+
+    @abstractmethod
+    def solve(self, contract: Contract, market: Market, count: int) -> Solved:
+        """On about `count` dates."""
+
+    def objection(self, problem: Problem) -> str | None:
+        contract, fee, market = problem.contract, problem.contract.fee, problem.market
+        return first_reason(
+            {
+                "gives no surface for a hedge to read": problem.timeline,
+                "needs Black–Scholes, with no jumps and known rates": market.factor
+                or market.jumps
+                or market.rates.stochastic,
+                "needs a volatility and a guarantee above zero": market.volatility_today < 0.005
+                or not contract.opening_base,
+                "has no withdrawals or contributions": contract.withdrawal_terms or contract.contributions,
+                "needs a percentage fee that depends on time alone, and no management fee": fee.amount
+                or fee.management
+                or _reads_account(contract, market),
+                "is for optimal surrender": not problem.behaviour.maximises,
+            }
+        )
+
+    def price(self, problem: Problem) -> Price:
+        return self._refine(problem)[0]
+
+    def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
+        (price, figures), contract, market = self._refine(problem), problem.contract, problem.market
+
+        def slope(down: Market, up: Market, width: float) -> float:
+            values = [[self.solve(contract, each, n).figures[0] for each in (down, up)] for n in self.counts[:2]]
+            return float(self._extrapolate(np.diff(values))[0, 0]) / width
+
+        volatility = market.volatility_today
+        vega = slope(
+            market.with_volatility(0.98 * volatility), market.with_volatility(1.02 * volatility), 0.04 * volatility
+        )
+        rho = slope(market.with_shifted_rates(-5e-4), market.with_shifted_rates(5e-4), 1e-3)
+        delta, gamma = map(float, figures[1:3])
+        return price, Greeks(
+            delta=delta, gamma=gamma, vega=vega, rho=rho, net_delta=delta - 1, net_vega=vega, net_rho=rho
+        )
+
+    def _refine(self, problem: Problem) -> tuple[Price, Floats]:
+        contract, results = problem.contract, []
+        for count in self.counts:
+            solved = self.solve(contract, problem.market, count)
+            results.append(solved.figures)
+            if len(results) >= 3:
+                before, best = self._extrapolate(np.array(results[-3:]))
+                error = max(2 * abs(best[0] - before[0]), abs(best[0] - solved.figures[0]) / 3, 1e-9 * contract.premium)
+                if error <= problem.tolerance * contract.premium / 100:
+                    break
+        value = max(float(best[0]), contract.premium * (1 - contract.surrender.share_kept(0.0, contract.maturity)))
+        price = Price(
+            value=value,
+            net_liability=value - contract.premium,
+            error_estimate=float(error),
+            engine=self.name,
+            method=f"{self.description} on about {count:,} dates, extrapolated",
+            surrender_region=solved.region,
+            maturity_benefit=float(best[3]),
+        )
+        return price, best
+
+    def _extrapolate(self, results: Floats) -> Floats:
+        """Each row from itself and the one before."""
+        extrapolated: Floats = results[1:] + np.diff(results, axis=0) / (2**self.order - 1)
+        return extrapolated
+
+
+def region_accounts(terms: Terms) -> Floats:
+    """Those at which a region is drawn."""
+    return np.append(0.0, max(terms.premium, terms.guarantee) * np.geomspace(0.05, 40, 1200))
+
+
+def _reads_account(contract: Contract, market: Market) -> bool:
+    accounts, vix = contract.premium * np.geomspace(1e-3, 1e3, 200), market.vix(market.factor_today)
+    times = np.linspace(0, contract.maturity, 41)[:-1].tolist() if contract.fee.reads_account else ()
+    return any(np.ptp(contract.fee.rider_rate(time, accounts, vix)) > 0 for time in times)
