@@ -21,7 +21,7 @@ if TYPE_CHECKING:
         WithdrawalSituation,
     )
     from riskplatform.contracts import GMMB, GMWB, Fee, Surrender, Withdrawal
-    from riskplatform.errors import InputError, StudyWarning
+    from riskplatform.errors import InputError, NoFairFee, StudyWarning
     from riskplatform.generators import History, RealWorld
     from riskplatform.hedging import Delta, MinimumVariance, Strategy, Unhedged
     from riskplatform.markets import (
@@ -36,9 +36,9 @@ if TYPE_CHECKING:
         Scott,
         ThreeHalves,
     )
+    from riskplatform.replication import replicate
     from riskplatform.reporting import write_report
     from riskplatform.studies import (
-        NoFairFee,
         Study,
         copy_examples,
         fair_fee,
@@ -47,6 +47,7 @@ if TYPE_CHECKING:
         load_study,
         run_fair_fee,
         run_hedge,
+        run_price,
         run_value,
         value,
     )
@@ -91,14 +92,16 @@ __all__ = [
     "hedge",
     "list_examples",
     "load_study",
+    "replicate",
     "run_fair_fee",
     "run_hedge",
+    "run_price",
     "run_value",
     "value",
     "write_report",
 ]
 
-_HOMES = ("errors", "markets", "contracts", "behaviour", "generators", "hedging", "studies", "reporting")
+_HOMES = ("errors", "markets", "contracts", "behaviour", "generators", "hedging", "studies", "replication", "reporting")
 
 if not TYPE_CHECKING:
 

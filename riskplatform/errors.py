@@ -9,6 +9,10 @@ class InputError(ValueError):
     """The input cannot be used. The message names the key, file or row, and the cure."""
 
 
+class NoFairFee(InputError):
+    """No value of the key makes the net liability zero."""
+
+
 class StudyWarning(UserWarning):
     """The study runs, but something in it deserves a second look."""
 

@@ -23,6 +23,14 @@ MERTON = BLACK_SCHOLES.replace(volatility=0.15, jumps=JUMPS)
 BATES = rp.Heston(rate=0.02, v0=0.04, kappa=2.86, theta=0.18 / 2.86, sigma=0.6, rho=-0.96, jumps=JUMPS)
 """Kouritzin and MacKay's."""
 
+OTHER_MODELS = [
+    rp.ThreeHalves(rate=0.03, v0=0.03, kappa=27.0605, theta=0.212443, sigma=15.432, rho=-0.75),
+    rp.FourHalves(rate=0.02, v0=0.04, kappa=1.8, theta=0.04, sigma=0.2, rho=-0.7, a=0.5, b=0.02),
+    rp.HullWhiteSV(rate=0.03, v0=0.04, alpha=0.01, beta=0.3, rho=-0.4),
+    rp.Scott(rate=0.03, y0=-1.609438, kappa=1.5, theta=-1.714798, sigma=0.6, rho=-0.6),
+    rp.AlphaHypergeometric(rate=0.03, y0=-1.609438, a=0.8, b=4, alpha=1, sigma=0.5, rho=-0.5),
+]
+
 STUDY = """
 title = "A small study"
 

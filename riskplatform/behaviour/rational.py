@@ -32,8 +32,9 @@ class Optimal(Behaviour):
 class Inertia(Behaviour):
     """Takes the best action only when it gains more than `threshold` times the premium, and is otherwise static.
 
-    Gains are judged by this same behaviour's value, as in Chen, Vetzal and Forsyth (2008). Surrender is considered
-    `per_year` times a year. At every instant it would have no stable answer, as leaving a moment later is as good.
+    Gains are judged by this same behaviour's value, as in Chen, Vetzal and Forsyth (2008). Surrender, and any
+    departure from continuous withdrawals, is considered `per_year` times a year. At every instant it would have no
+    stable answer, as acting a moment later is as good.
     """
 
     kind: Literal["inertia"] = "inertia"
@@ -51,5 +52,7 @@ class Inertia(Behaviour):
         return situation.surrender_value - situation.continuation_value > enough
 
     def withdrawal(self, situation: WithdrawalSituation) -> ArrayLike:
+        if situation.date.terms.continuous and not situation.passes(self.per_year):
+            return situation.contract_amount
         (amount, value), usual = situation.best, situation.contract_amount
         return np.where(value - situation.value_of(usual) > self.threshold * situation.contract.premium, amount, usual)

@@ -70,6 +70,10 @@ class WithdrawalSituation(_Known):
         """The most that is free of penalty now."""
         return self.date.contract_amount
 
+    def passes(self, per_year: float) -> bool:
+        """This date's period starts today, or holds one of the dates that come `per_year` times a year."""
+        return self.time == 0 or math.floor(self.date.end * per_year) > math.floor(self.date.start * per_year)
+
     def value_of(self, amount: ArrayLike) -> Floats:
         """The value of withdrawing `amount` now, and following the same behaviour afterwards."""
         (outlook, places), amount = self._outlook(), np.minimum(amount, self.benefit_base)

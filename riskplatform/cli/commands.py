@@ -69,6 +69,7 @@ def hedge(
 @app.command()
 def value(
     study: StudyName,
+    compare: Annotated[bool, typer.Option("--compare", help="Also run every other engine that fits.")] = False,
     settings: Settings = None,
     unset: Unset = None,
     as_json: AsJson = False,
@@ -79,13 +80,19 @@ def value(
     """Value, net liability, Greeks and surrender region."""
     from riskplatform.studies import run_value
 
-    _run(lambda loaded, progress: run_value(loaded, progress=progress), study, settings, unset, as_json, out, no_report)
+    def job(loaded: "Study", progress: "Progress") -> "Result":
+        return run_value(loaded, compare=compare, progress=progress)
+
+    _run(job, study, settings, unset, as_json, out, no_report)
 
 
 @app.command("fair-fee")
 def fair_fee(
     study: StudyName,
     solve: Annotated[str, typer.Option(metavar="KEY", help="The key to solve for.")] = "contract.fee.rate",
+    over: Annotated[
+        str | None, typer.Option(metavar="KEY=A,B,C", help="Also solve at these values of a second key.")
+    ] = None,
     settings: Settings = None,
     unset: Unset = None,
     as_json: AsJson = False,
@@ -97,9 +104,35 @@ def fair_fee(
     from riskplatform.studies import run_fair_fee
 
     def job(loaded: "Study", progress: "Progress") -> "Result":
-        return run_fair_fee(loaded, solve=solve, progress=progress)
+        return run_fair_fee(loaded, solve=solve, over=_key_and_values(over) if over else None, progress=progress)
 
     _run(job, study, settings, unset, as_json, out, no_report)
+
+
+@app.command()
+def replicate(
+    paper: Annotated[
+        str | None, typer.Argument(metavar="[PAPER]", help="Such as kang-ziveyi. Default: all five.")
+    ] = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    no_report: NoReport = False,
+    workers: Workers = None,
+) -> None:
+    """The papers' tables and figures, beside the published numbers."""
+    from riskplatform import replication
+    from riskplatform.reporting import check_free, new_folder, write_report
+
+    folder, imports = out or new_folder("replicate"), time.perf_counter() - riskplatform.IMPORTED_AT
+    with terminal.refusals(), terminal.progress() as progress:
+        check_free(folder)
+        result = replication.replicate(paper, workers=workers, progress=progress)
+        result.seconds["startup"] += imports
+        write_report(result, folder, html=not no_report)
+    if as_json:
+        typer.echo(json.dumps({**result.as_dict(), "folder": str(folder)}, indent=2, allow_nan=False))
+    else:
+        terminal.show_replication(result, folder if no_report else folder / "report.html")
 
 
 @app.command()
@@ -122,6 +155,14 @@ def examples(
         typer.echo(json.dumps({"examples": titles, "copied": list(map(str, copies)), "seconds": seconds}, indent=2))
     else:
         terminal.show_examples(titles, folder)
+
+
+def _key_and_values(text: str) -> tuple[str, list[float]]:
+    key, _, values = text.partition("=")
+    try:
+        return key.strip(), [float(value) for value in values.strip(" []").split(",")]
+    except ValueError:
+        raise InputError(f"--over is {text}, but must be like contract.fee.vix_squared=0,0.15,0.3.") from None
 
 
 def _run(

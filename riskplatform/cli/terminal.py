@@ -15,6 +15,7 @@ from riskplatform.errors import InputError, StudyWarning
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from riskplatform.replication import Replication
     from riskplatform.reporting.tables import Table
     from riskplatform.studies import Progress, Result
 
@@ -88,6 +89,8 @@ def show(result: "Result", written: Path | None) -> None:
             _print_table(console, tables.withdrawals(result))
         if result.anyone_surrenders:
             _print_table(console, tables.surrenders(result))
+        if result.audit:
+            _print_table(console, tables.audit(result))
         liability = wording.amount(result.net_liability, result.study)
         errors = (
             "Windows overlap, so there are no standard errors" if result.scenarios.starts else "± is a standard error"
@@ -99,14 +102,29 @@ def show(result: "Result", written: Path | None) -> None:
     elif isinstance(result, ValueResult):
         console.print(" ".join(wording.value_finding(result)))
         _print_table(console, tables.valuation(result))
+        if result.comparison:
+            _print_table(console, tables.engines(result))
         console.print(f"VIX {100 * result.vix:.2f}. Engine: {result.engine} ({result.method}).")
     elif isinstance(result, FairFeeResult):
         console.print(" ".join(wording.fair_fee_finding(result)))
-        _print_table(console, tables.fair_fee(result))
+        _print_table(console, tables.fair_pairs(result) if result.pairs else tables.fair_fee(result))
     if result.variants:
         _print_table(console, tables.variants(result))
     if written:
         console.print(f"Results: {written}", soft_wrap=True)
+
+
+def show_replication(result: "Replication", written: Path) -> None:
+    from riskplatform.reporting import tables, wording
+
+    console = _console()
+    for paper in result.papers.values() if len(result.papers) == 1 else ():
+        for table in paper.tables:
+            console.print(f"{table.name}. {table.caption} {table.note}")
+            _print_table(console, tables.replicated(table))
+    _print_table(console, tables.replication(result))
+    console.print(" ".join(wording.replication_finding(result)))
+    console.print(f"Results: {written}", soft_wrap=True)
 
 
 def show_examples(titles: dict[str, str], copied_to: Path | None) -> None:

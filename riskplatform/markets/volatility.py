@@ -1,4 +1,4 @@
-"""The stochastic-volatility models besides Heston's. In each, `rho` is the correlation of the index with the dW shown."""
+"""The stochastic-volatility models besides Heston's. `rho` is the index's correlation with the dW shown."""
 
 import math
 from collections.abc import Iterator
@@ -65,7 +65,7 @@ class _LogVolatility(LogFactorModel):
         yield from super().cautions(prefix)
         for key in ("y0", "theta"):
             if (level := getattr(self, key, -1.0)) > 0:
-                yield f"{prefix}{key} is {level:g}, a volatility of {math.exp(min(level, 9)):.0%}. It is a log: ln 0.2 is -1.609."
+                yield f"{prefix}{key} is {level:g}, a volatility of over 100%. It is a log: ln 0.2 is -1.609."
 
 
 class ThreeHalves(_LogVariance):

@@ -33,13 +33,21 @@ class AuditPoint:
     surface_delta: float
     nested_delta: Estimate
 
+    def figures(self) -> dict[str, object]:
+        found: dict[str, object] = {}
+        for name, figure in vars(self).items():
+            found |= (
+                {name: figure.value, f"{name}_se": figure.error} if isinstance(figure, Estimate) else {name: figure}
+            )
+        return found
+
 
 def audit(
     problem: Problem, surface: Surface, outer: Scenarios, n_outer: int, n_inner: int, seed: int
 ) -> list[AuditPoint]:
     """Inner paths are risk-neutral. On them the policyholder decides as in the study, but every amount is projected."""
     assert problem.timeline is not None
-    times, points = problem.timeline.times, []
+    times, points = problem.timeline.times, list[AuditPoint]()
     dates = {round(share * (times.size - 1)) for share in AUDIT_DATES} - {times.size - 1}
     states = outer.states(Block(0, min(n_outer, outer.n_paths), seed))
     walk = Walk(problem.contract, problem.behaviour, problem.timeline, next(states), surface)

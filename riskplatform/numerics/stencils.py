@@ -107,4 +107,5 @@ class Resampler:
         return total
 
     def nearest(self, values: Floats) -> Floats:
-        return values.reshape(len(values), -1).take(self._nearest, axis=1)
+        found: Floats = values.reshape(len(values), -1).take(self._nearest, axis=1)
+        return found

@@ -19,21 +19,21 @@ import tomli_w
 
 import riskplatform
 from riskplatform.errors import InputError
+from riskplatform.replication import Replication
 from riskplatform.studies import HedgeResult, Result, ValueResult
 from riskplatform.surface import WithdrawalMap
 
 FORMAT_VERSION = 1
 
 
-def write_report(result: Result, folder: str | Path, *, html: bool = True) -> Path:
+def write_report(result: Result | Replication, folder: str | Path, *, html: bool = True) -> Path:
     """Write a result's report, summary, tables and study into a new or empty folder, and return its path."""
     folder, start = Path(folder), time.perf_counter()
     check_free(folder)
     with _staged(folder) as draft:
-        (draft / "study.toml").write_text(
-            tomli_w.dumps((result.as_written or result.study).as_table()), encoding="utf-8"
-        )
-        _write_tables(result, draft)
+        _write_csv(draft / "results.csv", result.rows())
+        if isinstance(result, Result):
+            _write_tables(result, draft)
         if html:
             from riskplatform.reporting.page import render  # matplotlib is slow to import
 
@@ -79,7 +79,8 @@ def _staged(folder: Path) -> Iterator[Path]:
 
 
 def _write_tables(result: Result, folder: Path) -> None:
-    _write_csv(folder / "results.csv", result.rows())
+    study = (result.as_written or result.study).as_table()
+    (folder / "study.toml").write_text(tomli_w.dumps(study), encoding="utf-8")
     if result.variants:
         rows = [{"variant": name, **row} for name, each in result.variants.items() for row in each.rows()]
         _write_csv(folder / "variants.csv", rows)
@@ -90,6 +91,8 @@ def _write_tables(result: Result, folder: Path) -> None:
         for name, emptied in result.emptied.items():
             by_year[name]["emptied"] = emptied.by_year
         _write_years(folder / "cash_flows.csv", by_year)
+        if result.audit:
+            _write_csv(folder / "audit.csv", [point.figures() for point in result.audit])
         with (folder / "paths.parquet").open("wb") as file:
             result.path_table().write_parquet(file)
     elif isinstance(result, ValueResult):
@@ -131,8 +134,8 @@ def _write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
         csv.writer(file).writerows([list(rows[0]), *(map(inert, row.values()) for row in rows)])
 
 
-def _provenance(result: Result) -> dict[str, Any]:
-    worlds = [each.study.real_world for each in result.compared.values()]
+def _provenance(result: Result | Replication) -> dict[str, Any]:
+    worlds = [each.study.real_world for each in result.compared.values()] if isinstance(result, Result) else []
     files = [value for world in worlds for _, value in world if isinstance(value, Path) and value.is_file()]
     return {
         "format_version": FORMAT_VERSION,

@@ -11,15 +11,18 @@ from matplotlib.figure import Figure
 
 import riskplatform
 from riskplatform.hedging.simulator import FAN_PATHS
+from riskplatform.replication import Replication
 from riskplatform.reporting import tables, wording
-from riskplatform.reporting.figures import pnl, style, surrender, withdrawals
+from riskplatform.reporting.figures import papers, pnl, style, surrender, withdrawals
 from riskplatform.studies import FairFeeResult, HedgeResult, Result, Study, ValueResult
 from riskplatform.surface import Price
 
 VALUATION_TABLES = ("contract", "market", "valuation", "behaviours", "variants")
 
 
-def render(result: Result) -> str:
+def render(result: Result | Replication) -> str:
+    if isinstance(result, Replication):
+        return _fill("replicate.html", **_replication(result))
     if isinstance(result, HedgeResult):
         template, content = "hedge.html", _hedge(result)
     elif isinstance(result, ValueResult):
@@ -29,13 +32,17 @@ def render(result: Result) -> str:
     else:
         raise TypeError(f"there is no report for {type(result).__name__}")
     content["variants"] = tables.variants(result) if result.variants else None
+    return _fill(
+        template, result=result, study=result.study, title=result.study.title, warnings=result.warnings, **content
+    )
+
+
+def _fill(template: str, **content: Any) -> str:
     loader = PackageLoader("riskplatform.reporting")
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    return environment.get_template(template).render(
-        result=result, study=result.study, version=riskplatform.__version__, today=date.today(), **content
-    )
+    return environment.get_template(template).render(version=riskplatform.__version__, today=date.today(), **content)
 
 
 def _image(draw: Callable[[], Figure]) -> str:
@@ -51,6 +58,7 @@ def _hedge(result: HedgeResult) -> dict[str, Any]:
         "comparison": tables.comparison(result, every_error=True),
         "tails": [tables.tails(result, measure) for measure in ("CTE", "VaR")],
         "surrenders": tables.surrenders(result),
+        "audit": tables.audit(result) if result.audit else None,
         "solved": tables.solved(result),
         "assumptions": tables.assumptions(study, (*VALUATION_TABLES, "strategies", "real_world", "simulation")),
         "decisions": wording.frequency(study.simulation.steps_per_year),
@@ -87,6 +95,8 @@ def _value(result: ValueResult) -> dict[str, Any]:
     return {
         "finding": wording.value_finding(result),
         "valuation": tables.valuation(result),
+        "engines": tables.engines(result) if result.comparison else None,
+        "charges": tables.smallest_charges(found) if (found := result.incentive) and not found.removed else None,
         "maps": _maps(study, {study.valuation.behaviour: result}),
         "assumptions": tables.assumptions(study, VALUATION_TABLES),
         "regions": _image(lambda: surrender.regions(study, regions)) if regions else None,
@@ -97,5 +107,19 @@ def _fair_fee(result: FairFeeResult) -> dict[str, Any]:
     return {
         "finding": wording.fair_fee_finding(result),
         "fair_fee": tables.fair_fee(result),
+        "pairs": tables.fair_pairs(result) if result.pairs else None,
         "assumptions": tables.assumptions(result.study, VALUATION_TABLES),
     }
+
+
+def _replication(result: Replication) -> dict[str, Any]:
+    sections = [
+        (
+            paper,
+            [(table, tables.replicated(table)) for table in paper.tables],
+            [(plot.recipe, _image(partial(papers.draw, plot))) for plot in paper.plots],
+        )
+        for paper in result.papers.values()
+    ]
+    content = {"title": "The papers, recomputed", "warnings": (), "variants": None, "papers": sections}
+    return content | {"finding": wording.replication_finding(result), "overview": tables.replication(result)}

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from riskplatform.replication import ReplicatedTable, Replication
 from riskplatform.reporting.wording import amount, amount_and_error, number, percent, to_error
 from riskplatform.risk import LEVELS
 from riskplatform.studies import FairFeeResult, HedgeResult, Incidence, Result, Study, ValueResult
+from riskplatform.valuation.incentive import Incentive
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,11 @@ def valuation(result: ValueResult) -> Table:
     rows = [
         ("Present value", to_error(result.value, error), to_error(result.net_liability, error)),
         ("Delta, per unit of account", number(result.delta, 4), number(result.net_delta, 4)),
-        ("Gamma, per unit of account", f"{result.gamma:.3g}", ""),
+        (
+            "Gamma, per unit of account",
+            f"{round(result.gamma * study.contract.premium, 8) / study.contract.premium + 0.0:.3g}",
+            "",
+        ),
         ("Vega, per unit of volatility", amount(result.vega, study), amount(result.net_vega, study)),
         ("Rho, per unit of all rates", amount(result.rho, study, -1), amount(result.net_rho, study, -1)),
         (
@@ -109,6 +115,7 @@ def valuation(result: ValueResult) -> Table:
             to_error(result.surrender_option, error),
             "",
         ),
+        ("Value under static behaviour", to_error(result.maturity_benefit or 0.0, error), ""),
         ("Error estimate", f"{error:.2g}", f"{error:.2g}"),
     ]
     return Table(("", "Value to the policyholder", "Insurer's net liability"), rows, range(1, 3))
@@ -117,6 +124,66 @@ def valuation(result: ValueResult) -> Table:
 def fair_fee(result: FairFeeResult) -> Table:
     row = (result.key, to_error(result.fair, result.error_estimate), f"{result.error_estimate:.1g}", result.engine)
     return Table(("Key", "Fair value", "Error estimate", "Engine"), [row], range(1, 3))
+
+
+def fair_pairs(result: FairFeeResult) -> Table:
+    rows = [
+        (f"{given:g}", "none is fair", "")
+        if fair is None or error is None
+        else (f"{given:g}", to_error(fair, error), f"{error:.1g}")
+        for given, fair, error in result.pairs
+    ]
+    return Table((str(result.over), f"Fair {result.key}", "Error estimate"), rows, range(3))
+
+
+def engines(result: ValueResult) -> Table:
+    rows = []
+    for row in result.comparison:
+        if price := row.price:
+            levels = (to_error(level, price.error_estimate) for level in (price.value, price.net_liability))
+            rows.append((row.engine, *levels, f"{price.error_estimate:.1g}", f"{row.seconds:.2f}"))
+    return Table(("Engine", "Value", "Net liability", "Error estimate", "Seconds"), rows, range(1, 5))
+
+
+def smallest_charges(found: Incentive) -> Table:
+    rows = [(str(year), percent(charge, 2)) for year, charge in enumerate(found.smallest_charges, start=1)]
+    return Table(("Contract year", "Smallest charge"), rows, range(1, 2))
+
+
+def audit(result: HedgeResult) -> Table:
+    study, rows = result.study, []
+    for each in result.audit:
+        levels = amount(each.surface, study), amount_and_error(each.nested, study)
+        deltas = (
+            number(each.surface_delta, 3),
+            f"{number(each.nested_delta.value, 3)} ± {number(each.nested_delta.error or 0, 3)}",
+        )
+        rows.append((str(each.path + 1), number(each.time, 2), amount(each.account, study, -1), *levels, *deltas))
+    header = ("Outer path", "Year", "Account", "Liability", "Nested", "Delta", "Nested")
+    return Table(header, rows, range(1, 7), grouped=True)
+
+
+def replication(result: Replication) -> Table:
+    rows = [
+        (name, table.name, f"{table.n_agreeing} of {len(table.entries)}", f"{table.largest_difference:,.2g}")
+        for name, paper in result.papers.items()
+        for table in paper.tables
+    ]
+    return Table(("Paper", "Table", "Numbers that agree", "Largest difference"), rows, range(2, 4), grouped=True)
+
+
+def replicated(table: ReplicatedTable) -> Table:
+    rows = []
+    for entry in table.entries:
+        figures = "", "", "refused"
+        if entry.ours is not None and entry.difference is not None:
+            error = entry.error or 1e-5 * abs(entry.ours)
+            ours = to_error(entry.ours, error) + (
+                f" ± {to_error(error, error)}" if entry.error and error > 5e-7 else ""
+            )
+            figures = ours, to_error(entry.difference, error), "" if entry.agrees else "differs"
+        rows.append((entry.row, entry.column, f"{entry.published:.10g}", *figures))
+    return Table(("", "", "Published", "Ours", "Difference", ""), rows, range(2, 6), grouped=True)
 
 
 def assumptions(study: Study, sections: tuple[str, ...]) -> Table:

@@ -4,9 +4,11 @@ import math
 
 from riskplatform.hedging import Unhedged
 from riskplatform.projection import Flow
+from riskplatform.replication import Replication
 from riskplatform.risk import Estimate, profile
 from riskplatform.studies import FairFeeResult, HedgeResult, Study, ValueResult
 from riskplatform.studies.schema import ACTUAL
+from riskplatform.valuation.incentive import Incentive
 
 
 def number(value: float, decimals: int) -> str:
@@ -42,21 +44,27 @@ def hedge_finding(result: HedgeResult) -> list[str]:
 
 
 def _variants(result: HedgeResult) -> list[str]:
-    """Each against the first, with no hedge."""
-    behaviour, profiles = next(iter(result.study.behaviours)), {}
-    for name, each in result.compared.items():
-        if behaviour in (names := list(each.study.behaviours)):
-            profiles[name] = profile(each.outcome.unhedged[names.index(behaviour)], each.sampling)
-    (first, base), *others = profiles.items()
+    """The two that move a tail the most from that of the first variant, or of the study as written."""
+    (first, base), *others = result.compared.items()
+    moves = []
+    for name, other in others:
+        shared = [cell for cell in base.cells if cell in other.cells]
+        gaps = [abs(other.cells[cell].cte[95].value - base.cells[cell].cte[95].value) for cell in shared]
+        if gaps and max(gaps) > 0:
+            moves.append((max(gaps), name, shared[gaps.index(max(gaps))]))
 
     def change(before: Estimate, after: Estimate) -> str:
         return f"from {amount(before.value, result.study, -1)} to {amount(after.value, result.study, -1)}"
 
-    return [
-        f"Against “{first}”, the variant “{name}” takes the unhedged mean P&L {change(base.mean, other.mean)}, its "
-        f"standard deviation {change(base.sd, other.sd)}, and CTE 95 {change(base.cte[95], other.cte[95])}."
-        for name, other in others[:2]
-    ]
+    sentences = []
+    for _, name, cell in sorted(moves, reverse=True)[:2]:
+        before, after = base.cells[cell], result.compared[name].cells[cell]
+        sentences.append(
+            f"Against “{first}”, the variant “{name}” matters most to “{cell[0]}” with “{cell[1]}”: the mean P&L goes "
+            f"{change(before.mean, after.mean)}, the standard deviation {change(before.sd, after.sd)}, and CTE 95 "
+            f"{change(before.cte[95], after.cte[95])}."
+        )
+    return sentences
 
 
 def _hedges(result: HedgeResult) -> list[str]:
@@ -130,7 +138,30 @@ def value_finding(result: ValueResult) -> list[str]:
             for low, high in today
         ]
         sentences.append(f"Today the policyholder would surrender with an account {', or '.join(ranges)}.")
-    return sentences
+    return [
+        *sentences,
+        *(_incentive(result.incentive) if result.incentive and study.contract.surrender.allowed else ()),
+    ]
+
+
+def _incentive(found: Incentive) -> list[str]:
+    if found.removed:
+        return ["The surrender charges outrun the fees, so surrender never pays."]
+    spans = " and ".join(f"from year {start:.3g} to {end:.3g}" for start, end in found.periods[:4])
+    spans += f", and in {len(found.periods) - 4} later spans" if len(found.periods) > 4 else ""
+    verdict = (
+        f"Surrender pays {spans}, if the account is large enough."
+        if found.exact
+        else f"The charges do not rule out surrender {spans}."
+    )
+    if found.smallest_charge_rate is None or found.smallest_charges[0] > 0.9:
+        return [verdict]
+    rate = math.ceil(found.smallest_charge_rate * 1e5 - 1e-6) / 1e5
+    return [
+        verdict,
+        f"A charge_rate of {rate:g} would rule it out, as would charges that start at "
+        f"{percent(found.smallest_charges[0], 1)}.",
+    ]
 
 
 def fair_fee_finding(result: FairFeeResult) -> list[str]:
@@ -146,3 +177,9 @@ def fair_fee_finding(result: FairFeeResult) -> list[str]:
             "the value touches the premium, and no higher fee makes a profit."
         )
     return sentences
+
+
+def replication_finding(result: Replication) -> list[str]:
+    agreements = [row["agrees"] for row in result.rows()]
+    rest = [] if all(agreements) else ["Each table that differs says why."]
+    return [f"Of {len(agreements)} published numbers, {sum(agreements)} agree with ours.", *rest]

@@ -4,10 +4,9 @@ from riskplatform.studies.fair_fee import FairFeeResult, fair_fee, run_fair_fee
 from riskplatform.studies.files import DEFAULT_STUDY, copy_examples, list_examples, load_study
 from riskplatform.studies.hedge import hedge, run_hedge
 from riskplatform.studies.hedge_result import Cell, HedgeResult, Incidence
-from riskplatform.studies.root_search import NoFairFee
 from riskplatform.studies.run import Progress, Result
 from riskplatform.studies.schema import Study
-from riskplatform.studies.value import ValueResult, run_value, value
+from riskplatform.studies.value import ValueResult, run_price, run_value, value
 
 __all__ = [
     "DEFAULT_STUDY",
@@ -15,7 +14,6 @@ __all__ = [
     "FairFeeResult",
     "HedgeResult",
     "Incidence",
-    "NoFairFee",
     "Progress",
     "Result",
     "Study",
@@ -27,6 +25,7 @@ __all__ = [
     "load_study",
     "run_fair_fee",
     "run_hedge",
+    "run_price",
     "run_value",
     "value",
 ]

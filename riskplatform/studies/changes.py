@@ -44,6 +44,6 @@ def with_key(table: Any, path: list[str], number: float, key: str) -> Any:
     known = type(table).model_fields if isinstance(table, Parameters) else {}
     if first not in known:
         raise InputError(
-            f"--solve names {key}, but the study has no {first} there. {suggest(first, known) if known else ''}"
+            f"{key} is named, but the study has no {first} there. {suggest(first, known) if known else ''}"
         )
     return table.replace(**{first: with_key(getattr(table, first), rest, number, key)})

@@ -7,9 +7,11 @@ from typing import Any
 
 from riskplatform.behaviour import Behaviour
 from riskplatform.contracts import Contract
+from riskplatform.errors import InputError
 from riskplatform.generators import RealWorld, Scenarios, Scheme, World
 from riskplatform.hedging import Outcome, Simulator, Strategy
 from riskplatform.markets import Market
+from riskplatform.montecarlo import AuditPoint, audit
 from riskplatform.numerics.streams import split_paths
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.risk import LEVELS, Sampling
@@ -32,6 +34,7 @@ def hedge(
     steps_per_year: float = 52,
     seed: int = 1,
     scheme: Scheme = "auto",
+    audit_paths: int = 0,
     variants: Mapping[str, Mapping[str, Any]] | None = None,
     behaviour: str = "optimal",
     engine: str = "auto",
@@ -52,7 +55,9 @@ def hedge(
         behaviours=dict(behaviours or {}),
         strategies=dict(strategies or {}),
         valuation=ValuationSettings(engine=engine, behaviour=behaviour, tolerance=tolerance),
-        simulation=Simulation(paths=paths, steps_per_year=steps_per_year, seed=seed, scheme=scheme),
+        simulation=Simulation(
+            paths=paths, steps_per_year=steps_per_year, seed=seed, scheme=scheme, audit_paths=audit_paths
+        ),
         variants={name: dict(changes) for name, changes in (variants or {}).items()},
     )
     return run_hedge(study, workers=workers, progress=progress)
@@ -84,12 +89,19 @@ def _hedge(study: Study, workers: int | None, progress: Progress | None) -> Hedg
         outcome = _simulate(simulator, settings.seed, workers, run.progress)
         sampling = Sampling(outcome.weights, outcome.families, independent=scenarios.starts is None)
         cells = summarise_cells(study, outcome, sampling)
-    run.cautions.add(*_uneven_weights(sampling, scenarios.n_paths))
+        audited = []
+        if settings.audit_paths:
+            run.progress("Auditing the surface by nested simulation", None)
+            outer = study.real_world.scenarios(study.market, timeline.times, settings.audit_paths)
+            problem, sizes = study.problem(timeline=timeline), (settings.audit_paths, settings.audit_inner_paths)
+            audited = audit(problem, surfaces[study.valuation.behaviour], outer, *sizes, settings.seed)
+    run.cautions.add(*_audit_findings(audited, study), *_uneven_weights(sampling, scenarios.n_paths))
     return HedgeResult(
         **run.common(),
         prices=prices,
         cells=cells,
         sampling=sampling,
+        audit=audited,
         scenarios=scenarios,
         times=timeline.times,
         fan_times=timeline.times[simulator.fan_dates],
@@ -147,18 +159,33 @@ def _simulate(simulator: Simulator, seed: int, workers: int | None, progress: Pr
     return outcome
 
 
+def _audit_findings(points: list[AuditPoint], study: Study) -> list[str]:
+    """A surface is not extrapolated, and is read linearly, so it may be off by some ten times the tolerance."""
+    allowed = 10 * study.valuation.tolerance * study.contract.premium / 100
+    failed = [each for each in points if abs(each.surface - each.nested.value) > 4 * (each.nested.error or 0) + allowed]
+    if not failed:
+        return []
+    return [
+        f"At {len(failed)} of {len(points)} audited points, the surface differs from nested simulation by more than "
+        "their errors explain. Lower valuation.tolerance, or raise simulation.steps_per_year."
+    ]
+
+
 def _uneven_weights(sampling: Sampling, n_paths: int) -> list[str]:
     """The weights should average 1. If they do not, the sample lacks the rare paths that carry the difference."""
     if sampling.weights is None:
         return []
     effective, mean = sampling.effective_size(n_paths), sampling.weights.sum() / n_paths
+    found = (
+        f"The weights are so uneven that the {n_paths:,} paths are worth only about {effective:,.0f}, and they average "
+        f"{mean:.2g} where they should average 1."
+    )
+    cure = 'simulation.scheme = "auto" needs no weights.'
+    if not 0.5 < mean < 2:
+        raise InputError(f"{found} No figure from them would mean anything. {cure}")
     if effective > n_paths / 10 and abs(mean - 1) < 0.05 + 4 / math.sqrt(effective):
         return []
-    return [
-        f"The weights are so uneven that the {n_paths:,} paths are worth only about {effective:,.0f}, and they average "
-        f'{mean:.2g} where they should average 1. The standard errors may be too small. simulation.scheme = "auto" '
-        "needs no weights."
-    ]
+    return [f"{found} The figures may be wrong by many standard errors. {cure}"]
 
 
 def _thin_tails(n_paths: int) -> list[str]:

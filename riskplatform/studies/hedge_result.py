@@ -9,6 +9,7 @@ import numpy as np
 
 from riskplatform.generators import Scenarios
 from riskplatform.hedging import Outcome
+from riskplatform.montecarlo import AuditPoint
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.projection import Flow, Total
@@ -77,6 +78,8 @@ class HedgeResult(Result):
     """By (behaviour, strategy)."""
     sampling: Sampling = field(repr=False)
     """The paths' weights, if they have any."""
+    audit: list[AuditPoint] = field(repr=False)
+    """The valuation's surface against nested simulation, if the study asks for that."""
     prices: dict[str, Price] = field(repr=False)
     """By behaviour, on the simulation's decision dates, for each behaviour whose surface was needed."""
     scenarios: Scenarios = field(repr=False)
@@ -155,6 +158,7 @@ class HedgeResult(Result):
                 part: {name: found.figures() for name, found in getattr(self, part).items()}
                 for part in ("surrenders", "emptied", "cash_flows")
             },
+            "audit": [point.figures() for point in self.audit],
             "valuations": {
                 name: {
                     key: getattr(price, key) for key in ("value", "net_liability", "error_estimate", "engine", "method")

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from riskplatform.contracts import Contract
-from riskplatform.errors import InputError
+from riskplatform.errors import InputError, NoFairFee
 from riskplatform.markets import Rates
 from riskplatform.studies.changes import with_key
 from riskplatform.studies.engines import choose_engine
@@ -23,10 +23,6 @@ ROUGH = 0.2
 # The values tried for a key double up to its limit: 1 for a rate, and these for the others.
 _PREMIUMS = {"amount": 1, "contributions": 1, "guarantee": 16, "below": 16, "premium": 16}
 _LIMITS = {"vix": 8, "vix_squared": 64, "maturity": 128, "kappa": 32, "sigma": 4}
-
-
-class NoFairFee(InputError):
-    """No value of the key makes the net liability zero."""
 
 
 class RootSearch:
@@ -125,8 +121,10 @@ class RootSearch:
         to zero from where the grid resolves it well.
         """
         market, start = self._study.market, self._trials[0]
-        # A root needs better prices than a value does. They are cheap with one factor, and dear with three.
-        tolerance = self._tolerance / 7 ** (2 - bool(market.factor) - market.rates.stochastic)
+        # A root needs better prices than a value does. They are cheap with one factor, and dear with three or
+        # with a benefit base.
+        n_further = bool(market.factor) + market.rates.stochastic + 2 * bool(self._study.contract.withdrawal_terms)
+        tolerance = self._tolerance / 7 ** max(2 - n_further, 0)
         opening = self._gap(start, ROUGH)
         low = max(trial for trial in self._trials if trial < high and self._gap(trial, ROUGH) > 0.24 * opening)
         for _ in range(20):  # bisect to where the gap is about a fifth of its opening size

@@ -12,7 +12,7 @@ from numba.core import event
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from riskplatform.errors import Cautions, InputError
+from riskplatform.errors import Cautions, InputError, NoFairFee
 from riskplatform.studies.schema import Study
 from riskplatform.surface import Price
 
@@ -51,7 +51,13 @@ class Result(ABC):
 
     def rows(self) -> list[dict[str, Any]]:
         """The figures as flat records."""
-        return [{name: figure for name, figure in self.figures().items() if not isinstance(figure, list | dict)}]
+        return [
+            {
+                name: figure
+                for name, figure in self.figures().items()
+                if not isinstance(figure, list | dict) and name != "incentive"
+            }
+        ]
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -69,19 +75,22 @@ def with_variants(job: Callable[[Study], _Result], study: Study) -> _Result:
     result = job(plain)
     if not study.variants:
         return result
-    seconds, warnings, variants = dict(result.seconds), list(result.warnings), {}
+    seconds, cautions, variants = dict(result.seconds), Cautions(result.warnings), {}
     for name in study.variants:
         if (changed := study.variant(name)) == plain:
             variants[name] = result
             continue
         try:
             other = variants[name] = job(changed)
+        except NoFairFee as error:  # an answer, and no reason to lose the others
+            cautions.add(f"The variant “{name}” is left out. {error}")
+            continue
         except InputError as error:
-            raise type(error)(f"In variants.{name}: {error}") from None
+            raise InputError(f"In variants.{name}: {error}") from None
         seconds = {stage: spent + other.seconds[stage] for stage, spent in seconds.items()}
-        warnings += [f"In the variant “{name}”: {each}" for each in other.warnings if each not in result.warnings]
+        cautions += [f"In the variant “{name}”: {each}" for each in other.warnings if each not in result.warnings]
     whole = result.study.replace(variants=study.variants)
-    return replace(result, study=whole, seconds=seconds, warnings=tuple(warnings), variants=variants, as_written=study)
+    return replace(result, study=whole, seconds=seconds, warnings=tuple(cautions), variants=variants, as_written=study)
 
 
 class Run:
@@ -116,7 +125,7 @@ class Run:
         allowed = self._study.valuation.tolerance * self._study.contract.premium / 100
         if price.error_estimate > allowed:
             self.cautions.add(
-                f"The finest grid leaves an estimated error of {price.error_estimate:.2g}, "
+                f"At its finest, the {price.engine} engine leaves an estimated error of {price.error_estimate:.2g}, "
                 f"where valuation.tolerance asks for {allowed:.2g}."
             )
 

@@ -1,5 +1,6 @@
 """A whole study. Each table is validated by the class that does its work."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
@@ -43,6 +44,8 @@ class Simulation(Parameters):
     steps_per_year: Annotated[Positive, Field(le=10_000)] = 52
     seed: Annotated[Integer, Field(ge=0, le=2**63 - 1)] = 1
     scheme: Scheme = "auto"
+    audit_paths: Annotated[Integer, Field(ge=0, le=1000)] = 0
+    audit_inner_paths: Annotated[Integer, Field(ge=100, le=1_000_000)] = 10_000
 
 
 class Study(Parameters):
@@ -98,6 +101,12 @@ class Study(Parameters):
         for key in {"guarantee", "maturity"} - self.contract.model_fields_set if self.variants else ():
             del table["contract"][key]  # these defaults follow from keys that a variant may change
         return table if self.variants else {key: part for key, part in table.items() if key != "variants"}
+
+    def cautions(self, prefix: str = "") -> Iterator[str]:
+        yield from super().cautions(prefix)
+        for name, behaviour in self.behaviours.items():
+            if behaviour.exit_level and not self.contract.surrender.allowed:
+                yield f"behaviours.{name} is static in effect, because contract.surrender.allowed is false."
 
     def variant(self, name: str) -> Self:
         return type(self)(**overlaid(self, self.variants[name]) | {"variants": {}})

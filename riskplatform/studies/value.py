@@ -1,15 +1,17 @@
 """Value, net liability, Greeks and the surrender region."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from riskplatform.behaviour import Behaviour, Static
 from riskplatform.contracts import Contract
 from riskplatform.markets import Market
+from riskplatform.studies.compare import EngineRow, compare_engines
 from riskplatform.studies.engines import choose_engine
 from riskplatform.studies.run import Progress, Result, Run, require_finite, with_variants
 from riskplatform.studies.schema import TOLERANCE, Study, valuation_study
-from riskplatform.surface import Greeks, Valuation
+from riskplatform.surface import Greeks, Price, Valuation
+from riskplatform.valuation.incentive import Incentive, surrender_incentive
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +20,7 @@ NUMBERS = (
     "value",
     "net_liability",
     *(each.name for each in fields(Greeks)),
+    "maturity_benefit",
     "surrender_option",
     "vix",
     "error_estimate",
@@ -29,6 +32,10 @@ class ValueResult(Valuation, Result):
     surrender_option: float
     """The value, less that under static behaviour. With withdrawals it includes the freedom to choose them."""
     vix: float
+    incentive: Incentive | None = field(repr=False)
+    """Whether the fees and charges leave a reason to surrender. None with withdrawals."""
+    comparison: list[EngineRow] = field(repr=False)
+    """Every engine, if they were compared."""
 
     def figures(self) -> dict[str, Any]:
         region = self.surrender_region
@@ -39,6 +46,9 @@ class ValueResult(Valuation, Result):
             "method": self.method,
             "behaviour": self.study.valuation.behaviour,
             "surrender_today": [[low, None if high == float("inf") else high] for low, high in today],
+            "standard_error": self.standard_error,
+            "incentive": self.incentive and {"removed": self.incentive.removed, **vars(self.incentive)},
+            **({"engines": {row.engine: row.figures() for row in self.comparison}} if self.comparison else {}),
         }
 
     def summary(self) -> "pd.DataFrame":
@@ -54,33 +64,51 @@ def value(
     behaviour: Behaviour | str = "optimal",
     engine: str = "auto",
     tolerance: float = TOLERANCE,
+    compare: bool = False,
 ) -> ValueResult:
     """Value a contract whose holder may surrender at any instant. `tolerance` is the error for each 100 of premium.
 
     The result has a `surface` and a `surrender_region` unless a closed form was used; engine="pde" ensures them.
+    With `compare`, every other engine that fits is run too.
     """
-    return run_value(valuation_study(contract, market, behaviour, engine, tolerance))
+    return run_value(valuation_study(contract, market, behaviour, engine, tolerance), compare=compare)
 
 
-def run_value(study: Study, *, progress: Progress | None = None) -> ValueResult:
+def run_value(study: Study, *, compare: bool = False, progress: Progress | None = None) -> ValueResult:
     """`value`, for a study."""
-    return with_variants(lambda each: _value(each, progress), study)
+    return with_variants(lambda each: _value(each, compare, progress), study)
 
 
-def _value(study: Study, progress: Progress | None) -> ValueResult:
+def run_price(study: Study) -> Price:
+    """The value and the net liability alone, which takes a fraction of the time."""
+    run, problem = Run(study, None), study.problem()
+    with run.stage("valuation", "Valuing the contract"):
+        price = choose_engine(study.valuation.engine, problem).price(problem)
+        require_finite(price.value, price.net_liability, price.error_estimate)
+    run.check_tolerance(price)
+    return price
+
+
+def _value(study: Study, compare: bool, progress: Progress | None) -> ValueResult:
     run, problem = Run(study, progress), study.problem(wants_surface=True)
     engine = choose_engine(study.valuation.engine, problem)
     with run.stage("valuation", "Valuing the contract"):
         price, greeks = engine.price_and_greeks(problem)
-        held = replace(problem, behaviour=Static(), wants_surface=False)
-        static = price if problem.behaviour == Static() else choose_engine("auto", held).price(held)
-        require_finite(price.value, price.net_liability, price.error_estimate, static.value, *vars(greeks).values())
+        if problem.behaviour == Static():
+            price = replace(price, maturity_benefit=price.value)
+        if (static := price.maturity_benefit) is None:
+            held = replace(problem, behaviour=Static(), wants_surface=False)
+            static = choose_engine("auto", held).price(held).value
+        incentive = surrender_incentive(study.contract, study.market)
+        require_finite(price.value, price.net_liability, price.error_estimate, static, *vars(greeks).values())
     run.check_tolerance(price)
-    option = price.value - static.value
+    comparison, option = compare_engines(problem, run) if compare else [], price.value - static
     return ValueResult(
-        **vars(price),
+        **vars(replace(price, maturity_benefit=static)),
         **vars(greeks),
         **run.common(),
+        incentive=incentive,
+        comparison=comparison,
         surrender_option=max(option, 0.0) if problem.behaviour.maximises else option,
         vix=float(study.market.vix(study.market.factor_today)),
     )

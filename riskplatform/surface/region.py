@@ -1,6 +1,7 @@
 """Where the policyholder surrenders, and how much they withdraw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -28,6 +29,12 @@ class SurrenderRegion:
     def is_empty(self) -> bool:
         """At today's factor."""
         return not (self.at_factor() > 0).any()
+
+    def with_continuous_reward(self) -> Self:
+        """The region of the equivalent problem whose reward is the larger of the surrender value and the value if
+        held. It also stops, at every account, once no later surrender can pay."""
+        pays_later = np.cumsum(self.inside[::-1].max(axis=(1, 2)) > 0)[::-1] > 0
+        return replace(self, inside=np.where(pays_later[:, None, None], self.inside, np.float32(1)))
 
     def at_factor(self, factor: float | None = None) -> Singles:
         """`inside` over (time, account) at the node nearest `factor`, by default today's."""

@@ -94,3 +94,13 @@ def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[2] / page).read_text(encoding="utf-8"), re.S)
     exec("\n".join(blocks), {"__name__": "example"})
     assert len(list(tmp_path.glob("reports/*/report.html"))) == 1
+
+
+def test_compare_runs_the_engines_that_fit_and_says_why_the_others_do_not(study_file):
+    arguments = "--set", "valuation.behaviour=static", "--set", "valuation.tolerance=0.2", "--out", "out"
+    engines = json.loads(run("value", study_file, "--compare", "--json", *arguments).stdout)["engines"]
+    assert engines.pop("integral") == {"objection": "is for optimal surrender"}
+    ran = {name: found for name, found in engines.items() if "value" in found}
+    assert set(ran) == {"analytic", "pde", "ctmc", "ctmc-fast", "lines", "monte-carlo"}
+    for found in ran.values():
+        assert found["value"] == pytest.approx(ran["analytic"]["value"], abs=found["error_estimate"])

@@ -87,3 +87,13 @@ def test_any_number_can_be_solved_for(key):
 def test_a_key_that_cannot_be_solved_for_is_refused(key, complaint):
     with pytest.raises(rp.InputError, match=complaint):
         rp.fair_fee(gmmb(rate=[[0, 0.01]]), BLACK_SCHOLES, solve=key)
+
+
+def test_fair_pairs_are_mackay_vachon_and_cuis():
+    over = "contract.fee.vix_squared", [0.15, 0.3, 0.6]
+    found = rp.fair_fee(gmmb(), HESTON, behaviour="static", over=over)
+    assert [pair.fair for pair in found.pairs] == [
+        pytest.approx(0.010036, abs=2e-6),
+        pytest.approx(0.004741, abs=2e-6),
+        None,
+    ]

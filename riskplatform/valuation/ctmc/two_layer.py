@@ -33,7 +33,9 @@ def shear(market: Market, factors: Floats) -> Floats:
     points, weights = gauss_legendre(knots)
     pieces = (np.sqrt(market.variance(points)) / factor.diffusion(points) * weights).reshape(knots.size - 1, -1)
     gamma = np.append(0.0, pieces.sum(axis=1).cumsum())
-    return factor.correlation * (np.interp(factors, knots, gamma) - float(np.interp(factor.start, knots, gamma)))
+    gamma -= gamma[np.searchsorted(knots, factor.start)]
+    offsets: Floats = factor.correlation * gamma[np.searchsorted(knots, factors)]
+    return offsets
 
 
 class TwoLayerChain(Stepper):

@@ -41,6 +41,8 @@ class Claim(ABC):
     """All that will be added to the account."""
     dates: tuple[float, ...] = ()
     """When the flows or the exit value jump."""
+    reviews: tuple[float, ...] = ()
+    """Those of the `dates` on which the holder acts in a lump."""
     n_quantities: int = 1
     steady: bool = True
     """The flows are constant between `dates`."""

@@ -41,7 +41,10 @@ class MeshFamily:
 
     def mesh(self, scale: int) -> Mesh:
         claim, timeline, term = self._claim, self._timeline, self._claim.maturity
-        stops = np.linspace(0, term, TIME_STEPS * scale + 1) if timeline is None else timeline.stops
+        periods = np.array([0.0, *claim.reviews, term])
+        per_period = math.ceil(2 * TIME_STEPS / (periods.size - 1)) * scale // 2
+        between = np.linspace(periods[:-1], periods[1:], per_period + 1).ravel()
+        stops = timeline.stops if timeline else merge_dates(term, between)
         ledger = claim.ledger(stops, scale, self.shrinks)
         withdrawals = [date.time for date in ledger.dates]
         knots = merge_dates(

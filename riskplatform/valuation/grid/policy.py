@@ -39,7 +39,9 @@ class Policy(Claim):
         self.n_quantities = 1 if value_only or not contract.fee.management else 3 if behaviour.maximises else 2
         self.steady = not callable(contract.fee.rate)
         self.exits = contract.surrender.allowed and not behaviour.stays
-        self.dates = (*contract.dates, *(behaviour.dates(contract.maturity) if self.exits else ()))
+        acts = self.exits or self.withdrawals_per_year == math.inf
+        self.reviews = tuple(behaviour.dates(contract.maturity)) if acts else ()
+        self.dates = (*contract.dates, *self.reviews)
         self.passive = behaviour == Static()
         self.maximises, self.reads_continuation = behaviour.maximises, behaviour.reads_continuation
         self.barrier = behaviour.exit_level if self.exits else None
@@ -70,7 +72,7 @@ class Policy(Claim):
     def ledger(self, stops: Floats, scale: int, shrinks: bool) -> Ledger:
         if not (per_year := self.withdrawals_per_year):
             return Ledger(self.contract.benefit_base)
-        period = float(stops[1]) if math.isinf(per_year) else 1 / per_year
+        period = float(np.diff(stops).max()) if math.isinf(per_year) else 1 / per_year
         # A rule of thumb lands between the nodes, and so needs more of them than a search, which lands on them.
         cells = (3 if self.reads_continuation or self.behaviour.keeps_to_plan else 6) * scale
         spacing = base_spacing(self.contract, period, cells, shrinks) if self.spans_bases else None

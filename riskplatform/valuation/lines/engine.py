@@ -47,7 +47,8 @@ class LineStepper(Stepper):
         # Each line is its own last neighbour. That leaves the solution alone, and damps the iteration where the drift
         # outruns the diffusion.
         self._levels[-1] = np.abs(self._levels).sum(axis=0) - self._levels.sum(axis=0)
-        self._earlier, self._last_dt = np.zeros(0), 1.0
+        self._earlier: Floats = np.zeros(0)
+        self._last_dt = 1.0
         self._flows: Flows | None = None
         self._steady = claim.steady
 

@@ -53,6 +53,8 @@ class ADI(Stepper):
             mixed[axis] = (correlation * diffusion * chord_slope(nodes))[:, position] * np.sqrt(self._variance)
             neighbours[axis] = rows - stride * (position > 0), rows + stride * (position < nodes.size - 1)
 
+        # With next to no volatility, central differences of the drift would ring around every kink.
+        self._upwind = not market.factor and market.volatility_today < 0.01
         self._theta = THETAS[len(axes)]
         self._exit_node = exit_node
         bands, lu = np.zeros((2, 3, n_rows, n_accounts))
@@ -78,6 +80,9 @@ class ADI(Stepper):
             self._drag, self._rate, self._weight = flows.drag, rate, math.nan
             short_rates, drag, bands = rate + self._deviation, flows.drag + self._compensator, self._operator.account
             kernels.assemble(self._stencils, self._variance, short_rates, drag, flows.inflow, bands)
+            if self._upwind:
+                inner, curvature = bands[..., 1:-1], self._stencils[0, :, None, 1:-1]
+                inner += curvature * np.maximum(-inner[::2] / curvature[::2], 0.0).max(axis=0)
             kernels.limit_drift(bands, self._operator.monotone)
         theta, repeats = (1.0, 2) if damped else (self._theta, 1)
         dt = (end - start) / repeats

@@ -1,0 +1,6 @@
+"""The papers' tables and figures, recomputed through the public functions."""
+
+from riskplatform.replication.published import list_papers
+from riskplatform.replication.recompute import Entry, Plot, ReplicatedPaper, ReplicatedTable, Replication, replicate
+
+__all__ = ["Entry", "Plot", "ReplicatedPaper", "ReplicatedTable", "Replication", "list_papers", "replicate"]

@@ -1,0 +1,67 @@
+"""The published numbers, and the studies behind them. They are data in `papers/`, and nothing else reads them."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from riskplatform.errors import InputError, suggest
+from riskplatform.parameters import Parameters
+
+FOLDER = Path(__file__).parent / "papers"
+
+Changes = dict[str, Any]
+"""Dotted study keys and their values. `label` names a row or a column, `take` and `scale` replace the
+table's, and `cubic_fee` is the level of `measures.cubic_fee`."""
+
+
+class Recipe(Parameters):
+    """Each row crossed with each column is a study: the paper's, with `set` and then their changes applied."""
+
+    name: str
+    caption: str
+    set: Changes = Field(default_factory=dict)
+    rows: list[Changes] = Field(default_factory=lambda: [Changes()])
+    columns: list[Changes] = Field(default_factory=lambda: [Changes()])
+    take: str
+    """A name in `measures.MEASURES`."""
+    note: str = ""
+    """Why the paper differs, or what was changed to compare with it."""
+
+
+class PublishedTable(Recipe):
+    published: list[list[float]]
+    scale: float = 1
+    """100 where the paper prints percentages."""
+    published_as: str | None = None
+    """The numbers are values of this key, at each of which the measure should be `should_give`."""
+    should_give: float = 0
+    agrees_within: float
+    """The gap beyond which the two differ, allowing for the paper's own rounding and stated error."""
+
+
+class PublishedFigure(Recipe):
+    """A panel for each row. The columns are its lines. A curve takes its measure at `values` of the key `across`."""
+
+    kind: Literal["boundary", "region", "curve"]
+    take: str = "value"
+    across: str = ""
+    values: list[float] = Field(default_factory=list)
+
+
+class Paper(Parameters):
+    title: str
+    study: dict[str, Any]
+    tables: list[PublishedTable]
+    figures: list[PublishedFigure] = Field(default_factory=list)
+
+
+def list_papers() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.toml"))
+
+
+def load_paper(name: str) -> Paper:
+    if name not in list_papers():
+        raise InputError(f"{name} is not a paper that can be replicated. {suggest(name, list_papers())}")
+    return Paper(**tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8")))

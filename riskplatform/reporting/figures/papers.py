@@ -1,0 +1,37 @@
+"""The papers' figures, redrawn."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from riskplatform.replication import Plot
+from riskplatform.reporting.figures.style import SHADE, line_styles, panel_grid, short
+from riskplatform.surface import SurrenderRegion
+
+
+def draw(plot: Plot) -> Figure:
+    """Regions get a panel each. Boundaries and curves share one for each row of the recipe."""
+    recipe, panels = plot.recipe, plot.panels
+    if recipe.kind == "region":
+        panels = {f"{row}: {name}": {name: line} for row, lines in panels.items() for name, line in lines.items()}
+    figure, grid = panel_grid(len(panels), 2.8)
+    for (title, lines), axes in zip(panels.items(), grid, strict=True):
+        for (name, line), (colour, dash) in zip(lines.items(), line_styles(), strict=False):
+            if not isinstance(line, SurrenderRegion):
+                axes.plot(recipe.values, line, color=colour, linestyle=dash, label=name)
+                axes.set(xlabel=recipe.across, ylabel=recipe.take.replace("_", " ").capitalize())
+            elif recipe.kind == "region":
+                _shade(axes, line)
+            else:
+                lowest = [min((low for low, _ in line.intervals(time)), default=np.nan) for time in line.times]
+                axes.plot(line.times, lowest, color=colour, linestyle=dash, linewidth=1.2, label=name)
+                axes.set(xlabel="Years since sale", ylabel="Lowest account that surrenders")
+        axes.set_title(short(title, 48))
+    if recipe.kind != "region":
+        figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+def _shade(axes: Axes, region: SurrenderRegion) -> None:
+    axes.contourf(region.times, region.accounts, region.at_factor().T.astype(float), [0, np.inf], colors=[SHADE])
+    axes.set(xlabel="Years since sale", ylabel="Account; shaded stops", ylim=(region.accounts[1], 4 * region.bases[-1]))

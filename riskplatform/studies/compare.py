@@ -1,0 +1,49 @@
+"""Every engine that fits a valuation, side by side."""
+
+import time
+from dataclasses import dataclass, replace
+
+from riskplatform.studies.engines import ENGINES
+from riskplatform.studies.run import Run, require_finite
+from riskplatform.surface import Price
+from riskplatform.valuation import Problem
+
+
+@dataclass(frozen=True)
+class EngineRow:
+    """An engine's price, or why it has none."""
+
+    engine: str
+    price: Price | None = None
+    seconds: float | None = None
+    objection: str | None = None
+
+    def figures(self) -> dict[str, object]:
+        if self.price is None:
+            return {"objection": self.objection}
+        found = {key: getattr(self.price, key) for key in ("value", "net_liability", "error_estimate", "method")}
+        return {**found, "seconds": self.seconds}
+
+
+def compare_engines(problem: Problem, run: Run) -> list[EngineRow]:
+    """Warns of each engine that lies further from the most accurate one than their two error estimates allow."""
+    problem, rows = replace(problem, wants_surface=False), []
+    for name, engine in ENGINES.items():
+        if objection := engine.objection(problem):
+            rows.append(EngineRow(name, objection=objection))
+            continue
+        start, compiling = time.perf_counter(), run.seconds["startup"]
+        with run.stage("valuation", f"Valuing by {name}"):
+            price = engine.price(problem)
+            require_finite(price.value, price.net_liability, price.error_estimate)
+        rows.append(EngineRow(name, price, time.perf_counter() - start - (run.seconds["startup"] - compiling)))
+    prices = [row.price for row in rows if row.price]
+    best = min(prices, key=lambda price: price.error_estimate)
+    for price in prices:
+        gap = max(abs(price.value - best.value), abs(price.net_liability - best.net_liability))
+        if gap > price.error_estimate + best.error_estimate:
+            run.cautions.add(
+                f"The {price.engine} engine differs from {best.engine} by {gap:.2g}, where their error estimates add "
+                f"up to {price.error_estimate + best.error_estimate:.2g}."
+            )
+    return rows
