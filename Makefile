@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/riskplatform hedge
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q
+	$(BIN)/pytest --numprocesses 2 -q
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -38,7 +38,7 @@ class PublishedTable(Recipe):
     """The numbers are values of this key, at each of which the measure should be `should_give`."""
     should_give: float = 0
     agrees_within: float
-    """The gap beyond which the two differ, allowing for the paper's own rounding and stated error."""
+    """The gap beyond which the two differ, allowing for the paper's rounding and the error of its method."""
 
 
 class PublishedFigure(Recipe):

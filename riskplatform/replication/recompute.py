@@ -36,6 +36,8 @@ class ReplicatedTable:
     name: str
     caption: str
     note: str
+    margin: float
+    """Two numbers agree if they are within this, plus twice our error."""
     entries: list[Entry]
 
     @property
@@ -132,7 +134,9 @@ class _Replicator:
         # By diagonals, so that threads seldom wait for the same study.
         places = sorted(itertools.product(range(len(table.rows)), range(len(table.columns))), key=sum)
         entries = dict(zip(places, in_parallel(entry, places, self._workers), strict=True))
-        return ReplicatedTable(table.name, table.caption, table.note, [entries[place] for place in sorted(places)])
+        return ReplicatedTable(
+            table.name, table.caption, table.note, table.agrees_within, [entries[place] for place in sorted(places)]
+        )
 
     def _plot(self, figure: PublishedFigure) -> Plot:
         def line(changes: Changes) -> SurrenderRegion | list[float]:

@@ -165,11 +165,19 @@ def audit(result: HedgeResult) -> Table:
 
 def replication(result: Replication) -> Table:
     rows = [
-        (name, table.name, f"{table.n_agreeing} of {len(table.entries)}", f"{table.largest_difference:,.2g}")
+        (
+            name,
+            table.name,
+            f"{table.n_agreeing} of {len(table.entries)}",
+            f"{table.margin:g}",
+            f"{table.largest_difference:,.2g}",
+        )
         for name, paper in result.papers.items()
         for table in paper.tables
     ]
-    return Table(("Paper", "Table", "Numbers that agree", "Largest difference"), rows, range(2, 4), grouped=True)
+    return Table(
+        ("Paper", "Table", "Numbers that agree", "Margin", "Largest difference"), rows, range(2, 5), grouped=True
+    )
 
 
 def replicated(table: ReplicatedTable) -> Table:

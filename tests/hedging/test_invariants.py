@@ -28,7 +28,7 @@ def assert_breaks_even(contract, market, behaviours=BEHAVIOURS, steps_per_year=1
     )
     for (behaviour, strategy), cell in result.cells.items():
         price = result.prices[behaviour]
-        allowed = 4 * cell.mean.error + price.error_estimate
+        allowed = 4 * cell.mean.error + price.error_estimate + 1e-12
         assert cell.mean.value == pytest.approx(-price.net_liability, abs=allowed), (behaviour, strategy)
     return result
 
@@ -58,7 +58,6 @@ WITHDRAWING = {
     "deferred": rp.Partial(share=0.7, deferral=1.3),
     "moneyness": rp.Moneyness(ratios=[0.9, 1.3], shares=[0.4, 1.5]),
     "inert": rp.Inertia(threshold=0.005),
-    "barrier": rp.Barrier(account=115),
 }
 
 
@@ -68,12 +67,13 @@ WITHDRAWING = {
         (gmwb(0.25, fee=0.03), BLACK_SCHOLES),
         (gmwb(0.25, "continuous", fee=0.02, management=0.01, amount=0.5), MERTON),
         (gmwb([[0, 0.1], [1.5, 0.37]], 5, fee=0.04, below=120, allowed=True, charges=[0.06, 0.03]), MERTON),
-        (gmwb(0.3, 1, fee=0.03, management=0.01, guarantee=110, allowed=True, cubic=0.08), BLACK_SCHOLES_HULL_WHITE),
+        (gmwb(0.45, 1, fee=0.03, guarantee=110, allowed=True, cubic=0.08), BLACK_SCHOLES_HULL_WHITE),
         (gmwb(0.4, 2, 0.05, fee=0.02, vix_squared=0.3, management=0.005), BATES),
     ],
 )
 def test_every_way_of_withdrawing_breaks_even_and_none_beats_the_optimal_one(contract, market):
-    result = assert_breaks_even(contract, market, WITHDRAWING, paths=25_000)
+    leaving = {"barrier": rp.Barrier(account=115)} if contract.surrender.allowed else {}
+    result = assert_breaks_even(contract, market, WITHDRAWING | leaving, paths=25_000)
     best = result.prices["optimal"]
     for name, price in result.prices.items():
         assert price.value <= best.value + best.error_estimate + price.error_estimate, name

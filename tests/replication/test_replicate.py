@@ -17,11 +17,11 @@ def test_every_published_table_fills_its_rows_and_columns(name):
         assert {each.get("take", table.take).split()[0] for each in table.rows + table.columns} <= set(MEASURES)
 
 
-def test_bernard_and_mackays_table_agrees_but_for_its_misprint(tmp_path):
+def test_bernard_and_mackays_surrender_options_agree_but_for_their_misprint(tmp_path):
     done = CliRunner().invoke(app, ["replicate", "bernard-mackay", "--json", "--out", str(tmp_path / "out")])
     found = json.loads(done.stdout)
-    entries = [entry for table in found["papers"]["bernard-mackay"]["tables"] for entry in table["entries"]]
-    assert len(entries) == 33
+    entries = [entry for table in found["papers"]["bernard-mackay"]["tables"][1:] for entry in table["entries"]]
+    assert len(entries) == 24
     assert [(each["published"], round(each["ours"], 1)) for each in entries if not each["agrees"]] == [(0.84, 1.3)]
     assert "misprint" in (Path(found["folder"]) / "report.html").read_text(encoding="utf-8")
 

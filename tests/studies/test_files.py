@@ -107,6 +107,9 @@ def test_the_reference_describes_every_key():
     rp.load_study()
     reference = (Path(__file__).parents[2] / "docs/study-file.md").read_text(encoding="utf-8")
     keys = {
-        key for kind in family(Parameters) if kind.__module__.startswith("riskplatform") for key in kind.model_fields
+        key
+        for kind in family(Parameters)
+        if kind.__module__.startswith("riskplatform") and "replication" not in kind.__module__
+        for key in kind.model_fields
     }
     assert [key for key in keys if not re.search(rf"[`.\[]{key}[`.\]]", reference)] == []

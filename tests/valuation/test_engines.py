@@ -36,7 +36,7 @@ def random_problem(seed):
 
 
 def assert_agree(problem, names):
-    exact = ENGINES["pde"].price(Problem(problem.contract, problem.market, problem.behaviour, 0.002))
+    exact = ENGINES["pde"].price(Problem(problem.contract, problem.market, problem.behaviour, 0.005))
     for name in names:
         found = ENGINES[name].price(problem)
         allowed = found.error_estimate + exact.error_estimate

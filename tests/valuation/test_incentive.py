@@ -41,7 +41,7 @@ def test_the_dates_that_fail_are_those_on_which_the_solver_finds_a_region(contra
     [
         ({"rate": 0.01, "amount": 1}, BLACK_SCHOLES),
         ({"rate": 0.02, "contributions": 4}, BLACK_SCHOLES),
-        ({"vix_squared": 0.5, "cap": 0.025}, HESTON),
+        ({"vix": 0.1}, HESTON),
     ],
 )
 def test_the_smallest_charges_make_the_surrender_option_worthless(keys, market):

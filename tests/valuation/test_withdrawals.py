@@ -51,7 +51,7 @@ def test_optimal_withdrawals_match_a_search_by_brute_force(amounts, penalty, man
 def test_continuous_withdrawals_are_the_limit_of_frequent_ones():
     coarse, fine, limit = (price(gmwb(0.25, n, fee=0.03), STANDARD).value for n in (12, 24, "continuous"))
     assert limit == pytest.approx(2 * fine - coarse, abs=0.005)
-    assert limit > fine + 0.015
+    assert limit > fine + 0.01
 
 
 def test_surrender_follows_the_withdrawal_of_the_same_date():

@@ -28,7 +28,8 @@ def draw(plot: Plot) -> Figure:
                 axes.set(xlabel="Years since sale", ylabel="Lowest account that surrenders")
         axes.set_title(short(title, 48))
     if recipe.kind != "region":
-        figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+        handles, names = grid[0].get_legend_handles_labels()
+        figure.legend(handles, names, loc="outside upper center", ncols=4 if max(map(len, names)) < 26 else 2)
     return figure
 
 

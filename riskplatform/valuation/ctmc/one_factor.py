@@ -67,10 +67,10 @@ class OneFactorChain(OneFactorEngine):
         now = on(n_steps, value)
         for date in range(n_steps - 1, -1, -1):
             later, now = now, on(date, expect(now.held))
-            value = self.step(expect, value, later, now)
             if date % math.ceil(n_steps / REGION_DATES) == 0:
-                gain = self.reward(now) - value + 1e-7 * (now.accounts + terms.premium)
-                inside[date] = np.interp(shown, now.accounts * math.exp(terms.rate_accrued[date]), np.sign(gain))
+                gain = self.reward(now) - expect(value) + 1e-7 * (now.accounts + terms.premium)
+                inside[date] = np.interp(shown, now.accounts * math.exp(terms.rate_accrued[date]), gain)
+            value = self.step(expect, value, later, now)
         today = np.append(polynomial_weights(index, terms.premium) @ value, now.held[half])
         dates = sorted(inside)
         region = np.array([inside[date] for date in dates], dtype=np.float32)[:, None]
