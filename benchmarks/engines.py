@@ -28,3 +28,5 @@ def main():
             print(f"    {engine:<14} {price.value:.4f} ± {price.error_estimate:.1g} {seconds:6.2f} s")
     seconds, found = best_of(1, rp.replicate)
     print(f"  replicate, {len(found.rows())} numbers and the figures' data (target: 300 s) {seconds:6.0f} s")
+    for name, paper in found.papers.items():
+        print(f"    {name}: " + "; ".join(f"{t.name} {t.n_agreeing}/{len(t.entries)}" for t in paper.tables))

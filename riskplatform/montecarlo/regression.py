@@ -51,6 +51,8 @@ class FittedExits:
 
     def __call__(self, date: int, state: MarketState, account: Floats) -> Floats:
         knots, scales, fit = self._fits[date]
+        if date == 0:  # today's fit has seen one account only
+            account = np.full(account.size, self._contract.premium)
         logs = np.log(account + 1e-9 * self._contract.premium)
         staying = fit @ _basis(logs, np.array([state.factor, state.rate_deviation]), knots, scales)
         gains = -self._contract.surrender_charge(state.time, account) > staying

@@ -45,7 +45,7 @@ def assert_agree(problem, names):
         )
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(8), 18])
 def test_on_random_parameters_the_engines_agree_within_their_error_estimates(seed):
     problem = random_problem(seed)
     fitting = [name for name, engine in ENGINES.items() if engine.objection(problem) is None and name != "monte-carlo"]
@@ -77,6 +77,13 @@ def test_monte_carlo_agrees_with_the_pde(contract, market, behaviour):
 )
 def test_the_chain_takes_withdrawals_and_fixed_amounts(contract, market, behaviour):
     assert_agree(Problem(contract, market, behaviour, 0.02), ["ctmc-fast"])
+
+
+@pytest.mark.parametrize("engine", ["ctmc-fast", "lines"])
+def test_a_variance_that_mostly_sits_at_zero_matches_the_formula(engine):
+    market, contract = rp.Heston(rate=0, v0=0.04, kappa=0.5, theta=0.04, sigma=1, rho=-0.9), gmmb(rate=0.015)
+    exact, found = (ENGINES[name].price(Problem(contract, market, rp.Static(), 0.02)) for name in ("analytic", engine))
+    assert found.value == pytest.approx(exact.value, abs=0.004)
 
 
 def test_the_method_of_lines_prices_kang_and_ziveyis_contract():
@@ -121,6 +128,7 @@ def test_a_hedge_study_on_the_chains_greeks_is_that_on_the_pdes():
     [
         ("ctmc", gmmb(), MERTON),
         ("ctmc-fast", gmmb(), HESTON.replace(sigma=1e-4)),
+        ("lines", gmmb(), HESTON.replace(sigma=0)),
         ("lines", gmwb(), BLACK_SCHOLES),
         ("integral", gmmb(rate=0.01, charge_rate=0.02), BLACK_SCHOLES),
         ("ctmc-bermudan", gmmb(rate=0.02, below=120), BLACK_SCHOLES),

@@ -4,13 +4,12 @@ import numpy as np
 
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.chains import chain_rates
-from riskplatform.valuation.ctmc.two_layer import STAGE, TwoLayerChain, exponential, shear
+from riskplatform.valuation.ctmc.two_layer import MOST_SHEAR, STAGE, TwoLayerChain, exponential, shear
 from riskplatform.valuation.engine import Problem, first_reason
+from riskplatform.valuation.grid.family import drift_outruns_noise
 from riskplatform.valuation.grid.solver import GridEngine
 from riskplatform.valuation.grid.stepper import Stepper
 
-MOST_SHEAR = 12
-"""The widest range of ρ·γ(y), in log accounts, that the states of X can span."""
 STIFF = 500
 """The most that the factor's moves may add to the log account over the term, at the rate of its fastest state."""
 
@@ -72,7 +71,7 @@ class CTMC(GridEngine):
 
     def objection(self, problem: Problem) -> str | None:
         market, contract = problem.market, problem.contract
-        states = market.factor.grid(contract.maturity, None).nodes(4) if market.factor else np.zeros(1)
+        states = market.factor.grid(contract.maturity, None).nodes(4)[3:-3] if market.factor else np.zeros(1)
         return first_reason(
             {
                 "has no layer for stochastic rates": market.rates.stochastic,
@@ -80,8 +79,8 @@ class CTMC(GridEngine):
                 "has no states on a level of the account, as a barrier or a fee that depends on it needs": (
                     contract.levels or (problem.timeline is None and problem.barrier)
                 ),
-                "cannot remove so strong a correlation with so still a factor": np.ptp(shear(market, states))
-                > MOST_SHEAR,
+                "needs more noise in the volatility": drift_outruns_noise(market, contract.maturity)
+                or np.abs(shear(market, states)).max() > MOST_SHEAR,
             }
         )
 

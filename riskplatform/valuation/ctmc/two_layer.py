@@ -17,6 +17,8 @@ from riskplatform.valuation.grid.mesh import Mesh
 from riskplatform.valuation.grid.stepper import OPTIMAL, Stepper
 
 SUBSTEPS = 2
+MOST_SHEAR = 5
+"""Of ρ·γ(y), in log accounts. The factor's far tails may pass it, and then lose their correlation with the index."""
 STAGE = 1 - math.sqrt(0.5)
 """With this weight, two implicit stages give an L-stable, second-order approximation to a generator's exponential."""
 
@@ -44,10 +46,12 @@ class TwoLayerChain(Stepper):
 
     graded = False
     most_work = 2e8
+    # The premium lags a step, which leaves a small first-order error. One rung of the ladder shows a third of it.
+    exit_doubt = 3
 
     def __init__(self, claim: Claim, market: Market, mesh: Mesh, exit_node: int) -> None:
         self._claim, self._rates, self._optimal = claim, market.rates, exit_node == OPTIMAL
-        factors, offsets = mesh.factors, shear(market, mesh.factors)
+        factors, offsets = mesh.factors, shear(market, mesh.factors).clip(-MOST_SHEAR, MOST_SHEAR)
         logs = np.log(mesh.accounts[1:])
         self._states = _states(claim, logs, offsets)
         self._accounts = np.exp(self._states + offsets[:, None])
@@ -143,14 +147,13 @@ def exponential(solve: Solver, values: Floats, source: Floats, dt: float) -> Flo
 
 
 def _states(claim: Claim, logs: Floats, offsets: Floats) -> Floats:
-    """As many as the mesh has accounts, and over the same range in today's state of the factor.
+    """As many as the mesh has accounts. They are Tavella and Randall's, densest around today's X.
 
-    They are Tavella and Randall's: densest around today's X.
+    In every state of the factor they reach as high as the mesh does. They reach much lower, because at the lowest
+    the account cannot keep its rate of growth.
     """
     centre, width = math.log(claim.spot), min(1.0 if claim.withdrawals_per_year else 0.5, (logs[-1] - logs[0]) / 20)
-    low = centre - min(max(logs[-1] - centre, 7 if claim.withdrawals_per_year or claim.paid_in else 0), 12)
-    ends = np.arcsinh(
-        (np.array([low - max(offsets.max(), 0) / 2, logs[-1] - min(offsets.min(), 0) / 2]) - centre) / width
-    )
+    depth = min(max(3 * (logs[-1] - centre), 7 if claim.withdrawals_per_year or claim.paid_in else 0), 12)
+    ends = np.arcsinh(np.array([-depth - offsets.max(), logs[-1] - centre - offsets.min()]) / width)
     states: Floats = centre + width * np.sinh(np.linspace(ends[0], ends[1], logs.size + 1))
     return states

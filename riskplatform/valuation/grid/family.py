@@ -7,6 +7,7 @@ import numpy as np
 
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.numerics.chains import chain_rates
 from riskplatform.numerics.grids import StretchedGrid
 from riskplatform.numerics.timeline import Timeline, merge_dates
 from riskplatform.valuation.grid.claim import Claim
@@ -74,6 +75,15 @@ class MeshFamily:
             steps[-1] = max(steps[-1], 1 if n_withdrawals else TIME_STEPS // 4)
         counts: Integers = np.ceil(self._extra_steps * steps * scale - 1e-9).astype(np.int64)
         return np.maximum(counts, 1)
+
+
+def drift_outruns_noise(market: Market, term: float) -> bool:
+    """On most of the factor's nodes, so that central differences along it are far from a Markov chain's rates."""
+    if not market.factor:
+        return False
+    nodes = market.factor.grid(term, None).nodes(8)
+    rates = chain_rates(nodes, market.factor.drift(nodes), market.factor.diffusion(nodes) ** 2)
+    return bool((rates[::2] < 0).any(axis=0).mean() > 0.5)
 
 
 def _exit_steps(claim: Claim, market: Market) -> float:

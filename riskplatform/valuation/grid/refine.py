@@ -97,7 +97,10 @@ def refine(
             mesh = family.mesh(scales[len(results)])
             continue
         levels = [result[:, 0] for result in results]
-        error = max((_first_order_error if first_order else _error)(levels, scales), solution.doubt)
+        error = (_first_order_error if first_order else _error)(levels, scales)
+        error = max(
+            error * (stepper.exit_doubt if claim.maximises and claim.exits and not timeline else 1), solution.doubt
+        )
         changes = np.abs(np.diff(levels, axis=0)).max(axis=1)
         if retries and changes[-1] > max(4 * changes[:-1].max(), allowed):  # moving apart: the steps are too long
             retries, results = retries - 1, []

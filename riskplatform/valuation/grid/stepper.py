@@ -19,6 +19,8 @@ class Stepper(ABC):
     """The algorithm, in words."""
     graded: ClassVar[bool] = True
     """Steps may shrink towards maturity, because a new length costs little."""
+    exit_doubt: ClassVar[float] = 1
+    """Multiplies the error estimate where the holder may leave at any instant."""
     most_work: ClassVar[float] = 1.5e9
     """Nodes times steps in one solve, beyond which refining stops and the error estimate stands as it is."""
 

@@ -7,8 +7,10 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.chains import chain_rates
 from riskplatform.numerics.stencils import chord_slope
+from riskplatform.numerics.timeline import among
 from riskplatform.valuation.engine import Problem, first_reason
 from riskplatform.valuation.grid.claim import Claim, Flows
+from riskplatform.valuation.grid.family import drift_outruns_noise
 from riskplatform.valuation.grid.mesh import Mesh
 from riskplatform.valuation.grid.solver import GridEngine
 from riskplatform.valuation.grid.stepper import OPTIMAL, Stepper
@@ -20,7 +22,7 @@ MOST_SWEEPS = 5000
 
 
 class LineStepper(Stepper):
-    """Three-level backward differences in time, restarted with two levels wherever the flows jump."""
+    """Three-level backward differences in time, restarted with two levels wherever a fee, charge or rate jumps."""
 
     name = "Method of lines"
     most_work = 2.5e7
@@ -49,23 +51,23 @@ class LineStepper(Stepper):
         self._levels[-1] = np.abs(self._levels).sum(axis=0) - self._levels.sum(axis=0)
         self._earlier: Floats = np.zeros(0)
         self._last_dt = 1.0
-        self._flows: Flows | None = None
-        self._steady = claim.steady
+        self._jumps = np.sort([*claim.dates, *rates.dates])
 
     def step(
         self, values: Floats, push: Floats, start: float, end: float, flows: Flows, exit_value: Floats, damped: bool
     ) -> None:
         accounts, dt = self._mesh.accounts, end - start
         u = values.reshape(len(values), -1, accounts.size)
-        restarts = damped or (self._steady and flows is not self._flows)
+        restarts = damped or among(np.array([end]), self._jumps).any()
         ratio, change = (0.0, np.zeros(())) if restarts else (dt / self._last_dt, u - self._earlier)
         weight = (1 + 2 * ratio) / (1 + ratio) / dt
         known = weight * u + ratio**2 / (1 + ratio) / dt * change
         known += np.tile(flows.source, (1, u.shape[1] // flows.source.shape[1], 1))
-        self._earlier, self._last_dt, self._flows = u.copy(), dt, flows
+        self._earlier, self._last_dt = u.copy(), dt
         u += ratio * change
 
-        lines = self._lines(self._market.rates.mean_rate(start, end), flows, weight)
+        lines, added = self._lines(self._market.rates.mean_rate(start, end), flows, weight)
+        known[..., 1:-1] -= added[:, 1:-1] * np.diff(np.diff(u) / np.diff(accounts))
         transform, exits = kernels.Transform(*np.empty((3, *u.shape[1:]))), exit_value if self._optimal else np.zeros(0)
         kernels.riccati(lines, *transform)
         for quantity in range(len(u)):
@@ -79,7 +81,11 @@ class LineStepper(Stepper):
             leaves = np.arange(accounts.size) >= now.boundaries[:, None]
             push[quantity] = (leaves * accounts).reshape(push.shape[1:])
 
-    def _lines(self, rate: float, flows: Flows, weight: float) -> kernels.Lines:
+    def _lines(self, rate: float, flows: Flows, weight: float) -> tuple[kernels.Lines, Floats]:
+        """The equations, and the weight on V₊ − V₋ that they have in excess.
+
+        Where the variance is near zero, a little more keeps R positive. The step takes that out at its prediction.
+        """
         mesh, accounts = self._mesh, self._mesh.accounts
         short_rates = np.repeat(rate + mesh.rates, mesh.factors.size)
         drag = np.tile(flows.drag, (short_rates.size // len(flows.drag), 1))
@@ -88,12 +94,14 @@ class LineStepper(Stepper):
             np.diff(accounts, prepend=-accounts[1]),
             np.diff(accounts, append=2 * accounts[-1] - accounts[-2]),
         )
-        # Where the variance is near zero, a little more keeps R positive.
-        spread = np.maximum(spread, np.maximum(drift * below, -drift * above))
+        added = np.maximum(np.maximum(drift * below, -drift * above) - spread, 0.0)
+        spread = spread + added
         up, down = (spread + drift * above) / (below + above), (spread - drift * below) / (below + above)
         up[:, -1], down[:, -1] = drift[:, -1], 0.0
         decay = weight + short_rates + self._levels.sum(axis=0)
-        return kernels.Lines(accounts, up, down, decay, self._neighbours, self._levels, self._slopes)
+        return kernels.Lines(accounts, up, down, decay, self._neighbours, self._levels, self._slopes), added / (
+            below + above
+        )
 
 
 class MethodOfLines(GridEngine):
@@ -106,6 +114,7 @@ class MethodOfLines(GridEngine):
             {
                 "lets the policyholder decide at any instant, and not on a simulation's dates": problem.timeline,
                 "has no jumps": problem.market.jumps,
+                "needs more noise in the volatility": drift_outruns_noise(problem.market, contract.maturity),
                 "has no withdrawals": contract.withdrawal_terms,
                 "follows one surrender boundary, which such fees or contributions may split": contract.fee.reads_account
                 or contract.fee.amount
