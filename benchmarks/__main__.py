@@ -1,4 +1,7 @@
-"""Run every benchmark, or those named: python -m benchmarks [put] [paths] [study] [withdrawals] [schemes] [engines]"""
+"""Run every benchmark, or those named: python -m benchmarks [put] [paths] [study] [withdrawals] [schemes] [engines]
+
+A child process's peak memory starts from its parent's, so those that measure it always run before the large ones.
+"""
 
 import os
 import platform
@@ -16,6 +19,6 @@ BENCHMARKS = {
 }
 
 print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-for name in sys.argv[1:] or BENCHMARKS:
+for name in sorted(sys.argv[1:] or BENCHMARKS, key=list(BENCHMARKS).index):
     print()
     BENCHMARKS[name]()

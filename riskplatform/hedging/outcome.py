@@ -1,6 +1,6 @@
 """What a simulation returns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,6 +8,9 @@ import numpy as np
 
 from riskplatform.numerics.arrays import Floats, Integers, Singles
 from riskplatform.projection import Flow
+
+BY_PATH = ("pnl", "unhedged", "totals", "weights", "families")
+SUMMED = ("flows", "mass")
 
 
 @dataclass(frozen=True)
@@ -36,14 +39,24 @@ class Outcome:
         return self.flows[:, flow] / self.mass
 
     @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        def by_path(name: str) -> Any:
-            arrays = [getattr(part, name) for part in parts]
-            return None if arrays[0] is None else np.concatenate(arrays, axis=-1)
-
+    def join(cls, parts: Iterable[Self], room: int) -> Self:
+        """Copy each part into the whole as it arrives, so that they are never all held twice. They must have at most
+        `room` paths between them."""
+        whole: dict[str, Any] = {}
+        filled = 0
+        for part in parts:
+            paths = slice(filled, filled + part.pnl.shape[-1])
+            for name, piece in vars(part).items():
+                if name in BY_PATH and piece is not None:
+                    if name not in whole:
+                        whole[name] = np.empty((*piece.shape[:-1], room), piece.dtype)
+                    whole[name][..., paths] = piece
+                else:
+                    whole[name] = whole[name] + piece if name in SUMMED and filled else whole.get(name, piece)
+            filled = paths.stop
         return cls(
-            **{name: by_path(name) for name in ("pnl", "unhedged", "totals", "weights", "families")},
-            flows=np.sum([part.flows for part in parts], axis=0),
-            mass=np.sum([part.mass for part in parts], axis=0),
-            fan=parts[0].fan,
+            **{
+                name: each[..., :filled] if name in BY_PATH and each is not None else each
+                for name, each in whole.items()
+            }
         )

@@ -47,7 +47,10 @@ class Walk:
         elif withdrawal:
             cohort.withdraw(state, withdrawal, own)
         if self._decides[date] and self._exits:
-            cohort.surrender(state, self._exits(date, state, cohort.accounts.balance))
+            balance = cohort.accounts.balance
+            cohort.surrender(
+                state, self._exits(date, state, balance), self._contract.surrender_charge(state.time, balance)
+            )
         elif self._decides[date]:
             cohort.decide(state, self._timeline.since_decision(state.time), own)
 

@@ -89,16 +89,16 @@ class Cohort(ByPath):
 
         known = self._contract, state.time, accounts.balance, accounts.benefit_base, state.vix
         situation = Situation(*known, elapsed, behaviour.lookup(excess))
-        self.surrender(state, behaviour.leaving(situation))
+        self.surrender(state, behaviour.leaving(situation), situation.surrender_charge)
 
-    def surrender(self, state: MarketState, share: Floats) -> None:
-        """Let `share` of the policies in force leave."""
+    def surrender(self, state: MarketState, share: Floats, charge: Floats) -> None:
+        """Let `share` of the policies in force leave, each paying `charge`."""
         if share.shape != self.in_force.shape:
             share = np.full(self.in_force.shape, share)
         weight = EQUAL_WEIGHTS if state.weight is None else state.weight
         exits = kernels.Exits(
             share,
-            self._contract.surrender_charge(state.time, self.accounts.balance),
+            charge,
             state.discount,
             weight,
             state.time,

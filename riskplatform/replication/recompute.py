@@ -98,7 +98,7 @@ def replicate(paper: str | None = None, *, workers: int | None = None, progress:
 
 
 class _Replicator:
-    """Entries with the same study share its results."""
+    """Entries of one table that have the same study share its results."""
 
     def __init__(self, paper: Paper, workers: int | None) -> None:
         self._paper, self._workers = paper, workers
@@ -110,6 +110,7 @@ class _Replicator:
         for table in self._paper.tables:
             progress(f"Replicating {name}", len(tables) / n_parts)
             tables.append(self._table(table))
+            self._subjects.clear()  # their surfaces are large
         for figure in self._paper.figures:
             progress(f"Replicating {name}", (len(tables) + len(plots)) / n_parts)
             plots.append(self._plot(figure))
@@ -142,7 +143,7 @@ class _Replicator:
         def line(changes: Changes) -> SurrenderRegion | list[float]:
             if figure.kind == "curve":
                 return [self._measure(changes | {figure.across: each}, figure.take)[0] for each in figure.values]
-            region = self._subject(changes)[0].valued.surrender_region
+            region = Subject(self._subject(changes)[0].study).valued.surrender_region
             assert region is not None
             return region
 

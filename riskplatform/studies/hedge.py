@@ -154,7 +154,8 @@ def _simulate(simulator: Simulator, seed: int, workers: int | None, progress: Pr
     def on_date() -> None:
         progress("Simulating", next(ticks) / (len(blocks) * n_dates))
 
-    outcome = Outcome.join(list(in_parallel(lambda block: simulator.run(block, on_date), blocks, workers)))
+    room = 3 * n_paths + 10 if simulator.scenarios.branches else n_paths  # no weight stays under half the mean
+    outcome = Outcome.join(in_parallel(lambda block: simulator.run(block, on_date), blocks, workers), room)
     require_finite(outcome.pnl, outcome.unhedged, outcome.mass)
     return outcome
 

@@ -5,7 +5,17 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
-from riskplatform.behaviour import Barrier, Behaviour, Inertia, Moneyness, Optimal, Partial, Static
+from riskplatform.behaviour import (
+    Barrier,
+    Behaviour,
+    Inertia,
+    Lapse,
+    Moneyness,
+    Optimal,
+    Partial,
+    PartlyRational,
+    Static,
+)
 from riskplatform.contracts import GMMB, GMWB, Contract
 from riskplatform.errors import suggest
 from riskplatform.generators import History, RealWorld, Scheme, World
@@ -30,7 +40,9 @@ ACTUAL = "actual"
 TOLERANCE = 0.005
 
 MODELS = BlackScholes, Heston, ThreeHalves, FourHalves, HullWhiteSV, Scott, AlphaHypergeometric
-AnyBehaviour = Annotated[Behaviour, one_of(Behaviour, "kind", Optimal, Static, Barrier, Partial, Moneyness, Inertia)]
+AnyBehaviour = Annotated[
+    Behaviour, one_of(Behaviour, "kind", Optimal, Static, Barrier, Partial, Moneyness, Inertia, Lapse, PartlyRational)
+]
 
 
 class ValuationSettings(Parameters):
@@ -72,7 +84,7 @@ class Study(Parameters):
             raise KeyProblem(f"behaviours.{ACTUAL}", "has a name that `assumes` reserves. Call it something else.")
         for label, behaviour in self.behaviours.items():
             if objection := behaviour.objection(self.contract):
-                raise KeyProblem(f"behaviours.{label}", f"{objection}. Leave it out, or change contract.rider.")
+                raise KeyProblem(f"behaviours.{label}", f"{objection}. Change it, or the contract.")
         known = list(self.named_behaviours)
         references: list[tuple[str, str | None, list[str]]] = [("valuation.behaviour", self.valuation.behaviour, known)]
         references += [

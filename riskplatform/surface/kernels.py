@@ -98,8 +98,10 @@ def interpolate(table: Singles, cells: Integers, fractions: Floats, out: Floats)
         )
         weights = (one - r) * (one - f), (one - r) * f, r * (one - f), r * f
         pair = _blend(table, (at, at + next_factor, at + next_rate, at + next_rate + next_factor), weights)
-        for column in range(4):
-            out[column, path] = pair[column] + a * (pair[column + 4] - pair[column])
+        out[0, path] = pair[0] + a * (pair[4] - pair[0])
+        out[1, path] = pair[1] + a * (pair[5] - pair[1])
+        out[2, path] = pair[2] + a * (pair[6] - pair[2])
+        out[3, path] = pair[3] + a * (pair[7] - pair[3])
         if b > 0:
             at += next_base
             pair = _blend(table, (at, at + next_factor, at + next_rate, at + next_rate + next_factor), weights)

@@ -65,7 +65,9 @@ def refine(
     """Solve on ever finer meshes until the error estimate is within `tolerance` × `claim.unit`."""
     family = MeshFamily(claim, market, timeline, highest_factor, stepper.graded)
     first: float = FIRST_SCALE[family.n_axes]
-    first_order = family.shrinks and not claim.passive
+    # A rule that acts on every step is applied a step late.
+    gradual = timeline is None and claim.exits and not (claim.maximises or claim.barrier)
+    first_order = gradual or (family.shrinks and not claim.passive)
     if claim.withdrawals_per_year:  # withdrawals spread the kink over many accounts, so coarse meshes do well
         first = 4 if family.n_axes > 1 or first_order or tolerance >= 0.05 else 8
     elif family.n_axes == 1 and claim.maximises:

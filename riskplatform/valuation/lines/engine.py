@@ -25,7 +25,7 @@ class LineStepper(Stepper):
     """Three-level backward differences in time, restarted with two levels wherever a fee, charge or rate jumps."""
 
     name = "Method of lines"
-    most_work = 2.5e7
+    most_work = 6e7
 
     def __init__(self, claim: Claim, market: Market, mesh: Mesh, exit_node: int) -> None:
         self._market, self._mesh, self._optimal = market, mesh, exit_node == OPTIMAL
