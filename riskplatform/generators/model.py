@@ -12,7 +12,7 @@ from riskplatform.generators.equity import equity_scheme
 from riskplatform.generators.kernels import RateStep, rate_step
 from riskplatform.generators.source import Scenarios, Scheme, World
 from riskplatform.generators.weak import ExplicitSolution, Likelihoods
-from riskplatform.markets import Jumps, Market, MarketState, Rates
+from riskplatform.markets import Jumps, Market, MarketState, Rates, Scott
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.decay import decayed
 from riskplatform.numerics.streams import Block, ByPath, fill_normals
@@ -62,6 +62,11 @@ class _ModelPaths(Scenarios):
             self.branches = scheme == "branching"
         if world.variance_premium and (factor := self.scheme.world.factor):
             self.highest_factor = float(factor.grid(times[-1], None).nodes(2)[-1])
+            if isinstance(market, Scott) and isinstance(real := self.scheme.world, Scott):
+                self.cautions = (
+                    f"Scott's theta is a log, so real_world.variance_premium takes the long-run volatility from "
+                    f"{math.exp(market.theta):.0%} to {math.exp(min(real.theta, 9)):.0%}. Check that this is meant.",
+                )
 
     def states(self, block: Block, opening: MarketState | None = None) -> Iterator[MarketState]:
         paths = _Paths(self, block, opening)

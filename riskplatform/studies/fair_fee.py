@@ -78,10 +78,19 @@ def run_fair_fee(
 def _solve(study: Study, solve: str, over: Over | None, progress: Progress | None) -> FairFeeResult:
     run = Run(study, progress)
     with run.stage("valuation", f"Solving for {solve}"):
-        search = RootSearch(study, solve)
-        fair, error = search.solve()
-        require_finite(fair, error)
         pairs = tuple(_pair(study, solve, over[0], given) for given in over[1]) if over else ()
+        try:
+            fair, error = (search := RootSearch(study, solve)).solve()
+        except NoFairFee:
+            if not over or (given := next((pair.given for pair in pairs if pair.fair is not None), None)) is None:
+                raise
+            run.cautions.add(
+                f"No {solve} is fair in the study as written, so the headline is for {over[0]} = {given:g}."
+            )
+            fair, error = (
+                search := RootSearch(with_key(study, over[0].split("."), float(given), over[0]), solve)
+            ).solve()
+        require_finite(fair, error)
     if search.closing and not search.touches:
         run.check_tolerance(search.closing)
     return FairFeeResult(

@@ -11,7 +11,7 @@ from riskplatform.contracts import Contract
 from riskplatform.errors import InputError, NoFairFee
 from riskplatform.markets import Rates
 from riskplatform.studies.changes import with_key
-from riskplatform.studies.engines import choose_engine
+from riskplatform.studies.engines import ENGINES, choose_engine
 from riskplatform.studies.run import require_finite
 from riskplatform.studies.schema import Study
 from riskplatform.surface import Price
@@ -51,6 +51,11 @@ class RootSearch:
 
     def solve(self) -> tuple[float, float]:
         """The root and its error."""
+        fair, error = self._search()
+        self.engine = choose_engine(self._study.valuation.engine, self._at(fair).problem()).name
+        return fair, error
+
+    def _search(self) -> tuple[float, float]:
         opening = self.price(self._trials[0], ROUGH)
         if abs(opening.net_liability) <= 10 * opening.error_estimate:
             opening = self.price(self._trials[0], self._tolerance)
@@ -76,7 +81,9 @@ class RootSearch:
         """The sign of the net liability, or zero within its error: one that only tends to zero has no root."""
         for tolerance, margin in ((ROUGH, 3), (self._tolerance, 1)):
             price = self.price(trial, tolerance)
-            if abs(price.net_liability) > margin * price.error_estimate:
+            # A sampled price's allowance for bias grows with the fee, and would leave every sign in doubt.
+            doubt = margin * price.error_estimate if price.standard_error is None else 4 * price.standard_error
+            if abs(price.net_liability) > doubt:
                 return math.copysign(1, price.net_liability)
         return 0
 
@@ -159,9 +166,11 @@ class RootSearch:
     def _price(self, trial: float, tolerance: float, value_only: bool = False) -> Price:
         study = self._at(trial)
         problem = replace(study.problem(), tolerance=tolerance, value_only=value_only)
-        price = choose_engine(study.valuation.engine, problem).price(problem)
+        named = ENGINES.get(study.valuation.engine)  # it must fit at the root, but need not on the way there
+        price = choose_engine("auto" if named and named.objection(problem) else study.valuation.engine, problem).price(
+            problem
+        )
         require_finite(price.net_liability)
-        self.engine = price.engine
         return price
 
     def _is_valid(self, trial: float) -> bool:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from riskplatform.behaviour import Behaviour, Static
 from riskplatform.contracts import Contract
 from riskplatform.markets import Market
@@ -102,6 +104,7 @@ def _value(study: Study, compare: bool, progress: Progress | None) -> ValueResul
         incentive = surrender_incentive(study.contract, study.market)
         require_finite(price.value, price.net_liability, price.error_estimate, static, *vars(greeks).values())
     run.check_tolerance(price)
+    run.cautions.add(*_vega_caution(study.market))
     comparison, option = compare_engines(problem, run) if compare else [], price.value - static
     return ValueResult(
         **vars(replace(price, maturity_benefit=static)),
@@ -112,3 +115,10 @@ def _value(study: Study, compare: bool, progress: Progress | None) -> ValueResul
         surrender_option=max(option, 0.0) if problem.behaviour.maximises else option,
         vix=float(study.market.vix(study.market.factor_today)),
     )
+
+
+def _vega_caution(market: Market) -> list[str]:
+    low, high = market.variance(market.factor_today + np.array([0.0, 1e-3]))
+    if not market.factor or abs(high - low) > 1e-4 * low:
+        return []
+    return ["Today's volatility is near the lowest that this model allows, where vega has no meaning. Ignore it."]

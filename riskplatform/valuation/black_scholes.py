@@ -78,6 +78,7 @@ class OneFactorEngine(Engine):
                 "needs a percentage fee that depends on time alone, and no management fee": fee.amount
                 or fee.management
                 or _reads_account(contract, market),
+                "needs contract.surrender.allowed to be true": not contract.surrender.allowed,
                 "is for optimal surrender": not problem.behaviour.maximises,
             }
         )

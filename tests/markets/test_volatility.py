@@ -30,7 +30,15 @@ def held(contract, market, **options):
     ],
 )
 def test_values_match_other_sources(contract, market, expected, within):
-    assert held(contract, market).value == pytest.approx(expected, abs=within)
+    study = rp.Study(contract=contract, market=market, valuation={"behaviour": "static"})
+    assert rp.run_price(study).value == pytest.approx(expected, abs=within)
+
+
+def test_figures_that_would_mislead_draw_a_warning():
+    with pytest.warns(rp.StudyWarning, match="vega has no meaning"):
+        held(gmmb(1), FOUR)  # v0 is b / a
+    with pytest.warns(rp.StudyWarning, match="from 18% to 28%"):
+        rp.hedge(gmmb(0.5), SCOTT, real_world=rp.RealWorld(variance_premium=-0.5), paths=200, steps_per_year=4)
 
 
 def test_four_halves_without_b_is_heston_with_its_greeks_and_its_vix_fee():

@@ -97,3 +97,17 @@ def test_fair_pairs_are_mackay_vachon_and_cuis():
         pytest.approx(0.004741, abs=2e-6),
         None,
     ]
+
+
+def test_pairs_are_found_even_if_the_study_as_written_has_no_fair_fee():
+    with pytest.warns(rp.StudyWarning, match="headline is for contract.guarantee = 100"):
+        found = rp.fair_fee(
+            gmmb(15, guarantee=200), BLACK_SCHOLES, behaviour="static", over=("contract.guarantee", [100])
+        )
+    assert found.fair == found.pairs[0].fair == pytest.approx(0.009094, abs=1e-6)
+
+
+def test_an_engine_need_only_fit_at_the_fair_fee():
+    contract = gmmb(5, charge_rate=0.01)
+    found, expected = (rp.fair_fee(contract, BLACK_SCHOLES, engine=name) for name in ("integral", "pde"))
+    assert (found.engine, found.fair) == ("integral", pytest.approx(expected.fair, abs=1e-4))
