@@ -66,7 +66,8 @@ if TYPE_CHECKING:
         ThreeHalves,
     )
     from riskplatform.replication import replicate
-    from riskplatform.reporting import write_report
+    from riskplatform.reporting.folder import write_report
+    from riskplatform.reporting.stored import StoredResults, open_results
     from riskplatform.studies import (
         MarketShock,
         Study,
@@ -141,6 +142,7 @@ __all__ = [
     "Situation",
     "Static",
     "StaticPut",
+    "StoredResults",
     "Strategy",
     "Study",
     "StudyWarning",
@@ -159,6 +161,7 @@ __all__ = [
     "hedge",
     "list_examples",
     "load_study",
+    "open_results",
     "replicate",
     "required_capital",
     "resumable",
@@ -185,7 +188,8 @@ _HOMES = (
     "studies.workers",
     "studies",
     "replication",
-    "reporting",
+    "reporting.folder",
+    "reporting.stored",
 )
 
 if not TYPE_CHECKING:

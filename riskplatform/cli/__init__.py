@@ -4,19 +4,26 @@ import gc
 import os
 import sys
 
-from riskplatform.cli.commands import app
-from riskplatform.cli.terminal import INTERRUPTED
+from riskplatform.cli import interrupts, streams
 
 
 def main() -> None:
     gc.set_threshold(200_000, 50, 100)  # imports make many objects and no garbage, and arrays are freed without it
+    _leave_ascii_locale()
+    output = streams.guard()
     try:
-        app(prog_name="riskplatform")
+        with interrupts.watched():
+            from riskplatform.cli.commands import app
+
+            app(prog_name="riskplatform")
     except SystemExit as stop:
-        if stop.code == INTERRUPTED:  # Python would wait for the blocks that are still running
-            sys.stdout.flush()
-            sys.stderr.flush()
-            os._exit(INTERRUPTED)
-        raise
+        raise SystemExit(stop.code or output.status()) from None
     finally:
         gc.freeze()  # or leaving would search them all once more
+
+
+def _leave_ascii_locale() -> None:
+    """There Python can neither open a file nor read an argument with an accent in it, so start again in UTF-8."""
+    if sys.getfilesystemencoding() == "ascii" and sys.executable:
+        os.environ.setdefault("PYTHONIOENCODING", "ascii")  # the terminal is still what it said it was
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])

@@ -1,21 +1,20 @@
 """The commands. The library is imported inside them, so that --help answers at once."""
 
-import json
-import time
-from collections.abc import Callable
-from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import riskplatform
-from riskplatform.cli import terminal
-from riskplatform.cli.long_runs import LongRun, long_run
+from riskplatform.cli.long_runs import LongRun
+from riskplatform.cli.progress import refusals
+from riskplatform.cli.running import Edits, Output, print_json, run, run_study, startup
+from riskplatform.cli.terminal import Screen
 from riskplatform.errors import InputError
 
 if TYPE_CHECKING:
-    from riskplatform.studies import Progress, Result, Study
+    from riskplatform.studies import Progress, Result
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -38,12 +37,6 @@ Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run the blocks on this Dask cluster.")
 ]
 Resume = Annotated[bool, typer.Option("--resume", help="Complete an unfinished run of the same command.")]
-
-
-class _Edits(NamedTuple):
-    settings: list[str] | None
-    unset: list[str] | None
-    sweeps: list[str] | None = None
 
 
 def _show_version(asked: bool) -> None:
@@ -77,11 +70,8 @@ def hedge(
     """How much risk each hedge leaves, under each behaviour."""
     from riskplatform.studies import DEFAULT_STUDY, run_hedge
 
-    def job(loaded: "Study", progress: "Progress") -> "Result":
-        return run_hedge(loaded, workers=workers, progress=progress)
-
-    long = LongRun("hedge", scheduler, resume)
-    _run(job, study or DEFAULT_STUDY, _Edits(settings, unset, sweeps), as_json, out, no_report, long)
+    job, long = partial(run_hedge, workers=workers), LongRun("hedge", scheduler, resume)
+    run_study(job, study or DEFAULT_STUDY, Edits(settings, unset, sweeps), Output(as_json, out, no_report), long)
 
 
 @app.command()
@@ -101,11 +91,9 @@ def value(
     """Value, net liability, Greeks and surrender region."""
     from riskplatform.studies import run_value
 
-    def job(loaded: "Study", progress: "Progress") -> "Result":
-        return run_value(loaded, compare=compare, workers=workers, progress=progress)
-
+    job = partial(run_value, compare=compare, workers=workers)
     long = LongRun("value", scheduler, resume, ("--compare",) * compare, always_writes=False)
-    _run(job, study, _Edits(settings, unset, sweeps), as_json, out, no_report, long)
+    run_study(job, study, Edits(settings, unset, sweeps), Output(as_json, out, no_report), long)
 
 
 @app.command("fair-fee")
@@ -126,10 +114,9 @@ def fair_fee(
     """The smallest fee at which the net liability is zero."""
     from riskplatform.studies import run_fair_fee
 
-    def job(loaded: "Study", progress: "Progress") -> "Result":
-        return run_fair_fee(loaded, solve=solve, over=_key_and_values(over) if over else None, progress=progress)
-
-    _run(job, study, _Edits(settings, unset, sweeps), as_json, out, no_report)
+    with refusals():
+        job = partial(run_fair_fee, solve=solve, over=_key_and_values(over) if over else None)
+    run_study(job, study, Edits(settings, unset, sweeps), Output(as_json, out, no_report))
 
 
 def _add_job(name: str, summary: str) -> None:
@@ -148,11 +135,8 @@ def _add_job(name: str, summary: str) -> None:
     ) -> None:
         from riskplatform import studies
 
-        def job(loaded: "Study", progress: "Progress") -> "Result":
-            result: Result = getattr(studies, f"run_{name}")(loaded, workers=workers, progress=progress)
-            return result
-
-        _run(job, study, _Edits(settings, unset), as_json, out, no_report, LongRun(name, scheduler, resume))
+        job, long = partial(getattr(studies, f"run_{name}"), workers=workers), LongRun(name, scheduler, resume)
+        run_study(job, study, Edits(settings, unset), Output(as_json, out, no_report), long)
 
     app.command(name, help=summary)(command)
 
@@ -172,13 +156,10 @@ def generate(
     workers: Workers = None,
 ) -> None:
     """Scenario files, with their validation report."""
-    from riskplatform.reporting import new_folder
     from riskplatform.studies import run_generate
 
-    def job(loaded: "Study", progress: "Progress") -> "Result":
-        return run_generate(loaded, workers=workers, progress=progress)
-
-    _run(job, study, _Edits(settings, unset), as_json, out or new_folder("generate"), no_report)
+    output = Output(as_json, out, no_report).always("generate")
+    run_study(partial(run_generate, workers=workers), study, Edits(settings, unset), output)
 
 
 def _file_option(summary: str) -> Any:
@@ -210,23 +191,17 @@ def calibrate(
     """Model parameters from option quotes or history, as a block for a study."""
     from riskplatform import studies
     from riskplatform.calibration import Calibration
-    from riskplatform.reporting import check_free, new_folder, write_report
     from riskplatform.studies.files import apply_settings
 
     keys = {
         key: value for key, value in context.params.items() if key in Calibration.model_fields and value is not None
     }
-    folder, imports = out or new_folder("calibrate"), time.perf_counter() - riskplatform.IMPORTED_AT
-    with terminal.refusals(), terminal.progress() as progress:
+
+    def work(progress: "Progress") -> "Result":
         apply_settings(keys, settings or ())
-        check_free(folder)
-        result = studies.calibrate(progress=progress, **keys)
-        result.seconds["startup"] += imports
-        write_report(result, folder, html=not no_report)
-    if as_json:
-        _print_json(result.as_dict(), folder)
-    else:
-        terminal.show_calibration(result, folder if no_report else folder / "report.html")
+        return studies.calibrate(progress=progress, **keys)
+
+    run(work, Output(as_json, out, no_report).always("calibrate"))
 
 
 @app.command()
@@ -241,18 +216,9 @@ def replicate(
 ) -> None:
     """The papers' tables and figures, beside the published numbers."""
     from riskplatform import replication
-    from riskplatform.reporting import check_free, new_folder, write_report
 
-    folder, imports = out or new_folder("replicate"), time.perf_counter() - riskplatform.IMPORTED_AT
-    with terminal.refusals(), terminal.progress() as progress:
-        check_free(folder)
-        result = replication.replicate(paper, workers=workers, progress=progress)
-        result.seconds["startup"] += imports
-        write_report(result, folder, html=not no_report)
-    if as_json:
-        _print_json(result.as_dict(), folder)
-    else:
-        terminal.show_replication(result, folder if no_report else folder / "report.html")
+    output = Output(as_json, out, no_report).always("replicate")
+    run(lambda progress: replication.replicate(paper, workers=workers, progress=progress), output)
 
 
 @app.command()
@@ -261,24 +227,18 @@ def examples(
     as_json: AsJson = False,
 ) -> None:
     """List the bundled studies, or copy them to start from."""
+    from riskplatform.reporting.table import Table
     from riskplatform.studies import copy_examples, list_examples
 
-    with terminal.refusals():
+    with refusals():
         titles, copies = list_examples(), copy_examples(folder) if folder else []
     if as_json:
-        seconds = {
-            "startup": time.perf_counter() - riskplatform.IMPORTED_AT,
-            "valuation": 0,
-            "simulation": 0,
-            "report": 0,
-        }
-        typer.echo(json.dumps({"examples": titles, "copied": list(map(str, copies)), "seconds": seconds}, indent=2))
-    else:
-        terminal.show_examples(titles, folder)
-
-
-def _print_json(figures: dict[str, Any], folder: Path | None) -> None:
-    typer.echo(json.dumps({**figures, "folder": folder and str(folder)}, indent=2, allow_nan=False))
+        seconds = {"startup": startup(), "valuation": 0, "simulation": 0, "report": 0}
+        print_json({"examples": titles, "copied": list(map(str, copies)), "seconds": seconds})
+        return
+    advice = "Run one with `riskplatform hedge NAME`, or copy them all with `riskplatform examples DIR`."
+    (screen := Screen()).show([Table(("Name", "Study"), list(titles.items()), range(0))])
+    screen.line(f"Copied to {folder}." if folder else advice)
 
 
 def _key_and_values(text: str) -> tuple[str, list[float]]:
@@ -287,35 +247,3 @@ def _key_and_values(text: str) -> tuple[str, list[float]]:
         return key.strip(), [float(value) for value in values.strip(" []").split(",")]
     except ValueError:
         raise InputError(f"--over is {text}, but must be like contract.fee.vix_squared=0,0.15,0.3.") from None
-
-
-def _run(
-    job: "Callable[[Study, Progress], Result]",
-    name: str,
-    edits: _Edits,
-    as_json: bool,
-    out: Path | None,
-    no_report: bool,
-    long: LongRun | None = None,
-) -> None:
-    from riskplatform.reporting import check_free, write_report
-    from riskplatform.studies import load_study
-
-    with terminal.refusals(), terminal.progress() as progress:
-        study = load_study(name, *(each or () for each in edits))
-        if out:
-            check_free(out)
-        with long_run(long, study, out, progress) if long else nullcontext(out) as out:
-            imports = time.perf_counter() - riskplatform.IMPORTED_AT
-            try:
-                result = job(study, progress)
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
-            result.seconds["startup"] += imports
-            if out:
-                progress("Writing the results", None)
-                write_report(result, out, html=not no_report)
-    if as_json:
-        _print_json(result.as_dict(), out)
-    else:
-        terminal.show(result, out and (out if no_report else out / "report.html"))

@@ -31,7 +31,7 @@ class LongRun(NamedTuple):
 @contextmanager
 def long_run(run: LongRun, study: "Study", out: Path | None, progress: "Progress") -> Iterator[Path | None]:
     """Yields the result folder, if there is to be one."""
-    from riskplatform.reporting.folder import REPORTS, check_free, new_folder
+    from riskplatform.reporting.places import REPORTS, check_free, new_folder
     from riskplatform.studies.resume import find_unfinished, resumable, unfinished
     from riskplatform.studies.workers import cluster
 

@@ -1,155 +1,94 @@
-"""What the terminal shows. Results go to standard output, and everything else to standard error."""
+"""Paragraphs and tables, for a terminal of any width or for a log."""
 
-import io
-import sys
 import textwrap
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
-import typer
-
-from riskplatform.errors import InputError, StudyWarning
+from riskplatform.cli.streams import encodable, printable
 
 if TYPE_CHECKING:
-    from rich.console import Console
-
-    from riskplatform.replication import Replication
     from riskplatform.reporting.table import Table
-    from riskplatform.studies import CalibrationResult, Progress, Result
 
 WIDTH = 100
-INTERRUPTED = 130
+LABEL_WIDTH = 10
+"""A column of words may be folded down to this."""
 
 
-@contextmanager
-def refusals() -> Iterator[None]:
-    """Turn bad input into a message and exit status 2, and Ctrl-C into one and 130."""
-    try:
-        yield
-    except InputError as error:
-        typer.echo(str(error), err=True)
-        raise typer.Exit(2) from None
-    except KeyboardInterrupt as stop:
-        typer.echo(f"Interrupted. {stop}".strip(), err=True)
-        raise typer.Exit(INTERRUPTED) from None
-    except MemoryError:
-        typer.echo("The study does not fit in memory. Lower simulation.paths or simulation.steps_per_year.", err=True)
-        raise typer.Exit(2) from None
+class Screen:
+    """Users' text is never read as markup or as control codes, and a character that the terminal lacks is no error."""
+
+    def __init__(self, stderr: bool = False) -> None:
+        from rich.console import Console
+
+        self.console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+        self.console.width = min(self.console.width, WIDTH) if self.console.is_terminal else WIDTH
+
+    def line(self, text: str, style: str | None = None) -> None:
+        """Not wrapped, so that a path in it can be copied."""
+        self.console.print(self._plain(text), style=style, soft_wrap=True)
+
+    def title(self, text: str) -> None:
+        self.console.print(self._plain(f"\n{text}\n"), style="bold")
+
+    def comments(self, text: str) -> None:
+        """Of TOML."""
+        self.line("\n".join(f"# {line}" for line in textwrap.wrap(self._plain(text), WIDTH - 2)))
+
+    def show(self, items: Iterable["str | Table"]) -> None:
+        for item in items:
+            if isinstance(item, str):
+                self.console.print(self._plain(item))
+            else:
+                self._table(item)
+
+    def _table(self, table: "Table") -> None:
+        """A number is never folded or cut: columns that do not fit follow in another table, with the same labels."""
+        from rich.box import SIMPLE_HEAD
+        from rich.table import Table as Grid
+        from rich.text import Text
+
+        header, rows = list(map(self._plain, table.header)), [list(map(self._plain, row)) for _, row in table.lines()]
+        least, most = [], []
+        for at, (title, *cells) in enumerate(zip(header, *rows, strict=True)):
+            longest = max((Text(cell).cell_len for cell in cells), default=0)
+            word = min(max(map(len, title.split()), default=1), 2 * LABEL_WIDTH)
+            least.append(max(word, longest if at in table.numeric else min(longest, LABEL_WIDTH)))
+            most.append(max(longest, least[-1]))
+        n_labels = max(table.numeric.start, 1) if table.numeric else len(header)
+        for columns in _parts(least, n_labels, self.console.width):
+            widths = _shared_out(columns, least, most, list(map(len, header)), self.console.width)
+            grid = Grid(box=SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False)
+            for at, width in zip(columns, widths, strict=True):
+                side = "right" if at in table.numeric else "left"
+                grid.add_column(Text(header[at]), justify=side, overflow="fold", width=width)  # type: ignore[arg-type]
+            for row in rows:
+                grid.add_row(*(Text(row[at]) for at in columns))
+            usual, self.console.width = self.console.width, max(self.console.width, _total(widths))
+            self.console.print("", grid, "")
+            self.console.width = usual
+
+    def _plain(self, text: str) -> str:
+        return encodable(printable(text), self.console.encoding)
 
 
-@contextmanager
-def progress() -> Iterator["Progress"]:
-    """A progress bar on a terminal, or one line for each stage in a log. Warnings print as they arise."""
-    from numba.core import event
-    from rich import progress as bars
-
-    console = _console(stderr=True)
-    columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.TimeElapsedColumn()
-    bar = bars.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    tasks: dict[str, bars.TaskID] = {}
-
-    def report(doing: str, share: float | None) -> None:
-        if doing not in tasks:
-            for earlier in tasks.values():
-                bar.update(earlier, visible=False)
-            tasks[doing] = bar.add_task(doing, total=None)
-            if not console.is_terminal:
-                console.print(f"{doing}...")
-        if share is not None:
-            bar.update(tasks[doing], total=1, completed=share)
-
-    class FirstCompile(event.Listener):  # type: ignore[misc]
-        told = False
-
-        def on_start(self, _: object) -> None:
-            if not self.told:
-                self.told = True
-                console.print("Compiling kernels. They are kept, so later runs start at once.")
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    def warn(message: Warning | str, *_: Any, **__: Any) -> None:
-        console.print(f"Warning: {message}", style="yellow", soft_wrap=True)
-
-    with warnings.catch_warnings(), event.install_listener("numba:compile", FirstCompile()), bar:
-        warnings.simplefilter("always", StudyWarning)
-        warnings.showwarning = warn
-        yield report
+def _total(widths: Sequence[int]) -> int:
+    return sum(widths) + 2 * (len(widths) - 1)
 
 
-def show(result: "Result", written: Path | None) -> None:
-    from riskplatform.reporting.brief import brief
-
-    console = _console()
-    console.print(f"\n{result.study.title}\n", style="bold")
-    for item in brief(result):
-        if isinstance(item, str):
-            console.print(item)
-        else:
-            _print_table(console, item)
-    if written:
-        console.print(f"Results: {written}", soft_wrap=True)
+def _parts(widths: Sequence[int], n_labels: int, room: int) -> Iterator[list[int]]:
+    part = list(range(n_labels))
+    for at in range(n_labels, len(widths)):
+        if len(part) > n_labels and _total([widths[each] for each in (*part, at)]) > room:
+            yield part
+            part = list(range(n_labels))
+        part.append(at)
+    yield part
 
 
-def show_calibration(result: "CalibrationResult", written: Path) -> None:
-    """All of it is TOML, so that it can be pasted or redirected into a study."""
-    from riskplatform.reporting import calibration
-
-    comments = [*textwrap.wrap(" ".join(calibration.finding(result)), WIDTH - 2), f"Results: {written}"]
-    _console().print("".join(f"# {line}\n" for line in comments) + f"\n{result.block}", soft_wrap=True)
-
-
-def show_replication(result: "Replication", written: Path) -> None:
-    from riskplatform.reporting import tables, wording
-
-    console = _console()
-    for paper in result.papers.values() if len(result.papers) == 1 else ():
-        for table in paper.tables:
-            console.print(f"{table.name}. {table.caption} {table.note}")
-            _print_table(console, tables.replicated(table))
-    _print_table(console, tables.replication(result))
-    console.print(" ".join(wording.replication_finding(result)))
-    console.print(f"Results: {written}", soft_wrap=True)
-
-
-def show_examples(titles: dict[str, str], copied_to: Path | None) -> None:
-    from riskplatform.reporting.table import Table
-
-    console = _console()
-    _print_table(console, Table(("Name", "Study"), list(titles.items()), range(0)))
-    advice = "Run one with `riskplatform hedge NAME`, or copy them all with `riskplatform examples DIR`."
-    console.print(f"Copied to {copied_to}." if copied_to else advice, soft_wrap=True)
-
-
-def _console(stderr: bool = False) -> "Console":
-    """Users' text is never read as markup, and a character that the terminal lacks is no error."""
-    from rich.console import Console
-
-    stream = sys.stderr if stderr else sys.stdout
-    if isinstance(stream, io.TextIOWrapper):
-        stream.reconfigure(errors="replace")
-    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
-    console.width = min(console.width, WIDTH) if console.is_terminal else WIDTH
-    return console
-
-
-def _print_table(console: "Console", table: "Table") -> None:
-    from rich import box
-    from rich.table import Table as Grid
-
-    grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for at, title in enumerate(table.header):
-        numeric = at in table.numeric
-        grid.add_column(title, justify="right" if numeric else "left", overflow="fold")
-    for _, row in table.lines():
-        grid.add_row(*row)
-    usual = console.width
-    if not console.is_terminal:  # a log has room for large amounts, which would otherwise fold
-        widths = [max(map(len, column), default=0) for column in zip(*table.rows, strict=True)]
-        console.width = max(usual, sum(widths[at] + 2 for at in table.numeric if at < len(widths)) + 30)
-    console.print(grid)
-    console.width = usual
+def _shared_out(columns: list[int], least: list[int], cells: list[int], titles: list[int], room: int) -> list[int]:
+    """Spare room unfolds the cells, and then the titles, the narrowest first."""
+    widths = {at: least[at] for at in columns}
+    for wanted in (cells, titles):
+        while _total(list(widths.values())) < room and (short := [at for at in columns if widths[at] < wanted[at]]):
+            widths[min(short, key=widths.__getitem__)] += 1
+    return list(widths.values())

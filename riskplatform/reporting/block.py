@@ -7,10 +7,12 @@ from riskplatform.reporting import earnings
 from riskplatform.reporting.numbers import (
     amount,
     amount_and_error,
+    loss_or_gain,
     number,
     number_and_error,
     percent,
     percent_and_error,
+    scaled,
     signed,
     size,
 )
@@ -41,18 +43,15 @@ def hedge_finding(result: BlockHedgeResult) -> list[str]:
     study, lead = result.study, result.lead
     exposed = profile(result.outcome.unhedged[list(study.behaviours).index(lead)], result.sampling)
 
-    def tail(loss: float) -> str:
-        return f"{'a loss' if loss >= 0 else 'a gain'} of {amount(abs(loss), study)}"
-
     sentences = [
-        f"Unhedged, the worst 5% of outcomes average {tail(exposed.cte[95].value)} on {size(study)}, "
+        f"Unhedged, the worst 5% of outcomes average {loss_or_gain(exposed.cte[95], study)} on {size(study)}, "
         f"when policyholders behave as “{lead}”."
     ]
     if hedges := [name for name, strategy in study.strategies.items() if not isinstance(strategy, Unhedged)]:
         best = min(hedges, key=lambda name: result.cells[lead, name].cte[95].value)
         cell, schedule = result.cells[lead, best], earnings.schedule(study.strategies[best], study)
         sentences.append(
-            f"The hedge “{best}” trades the indices {schedule}, and makes that {tail(cell.cte[95].value)}."
+            f"The hedge “{best}” trades the indices {schedule}, and makes that {loss_or_gain(cell.cte[95], study)}."
         )
         if cut := cell.sd_reduction:
             verb = "cuts" if cut.value >= 0 else "raises"
@@ -98,8 +97,7 @@ def product_table(result: Result, most: int = MOST_COLUMNS) -> Table:
 
 def greeks(result: BlockValueResult) -> Table:
     def rows(kind: str, slopes: Mapping[str, Estimate], move: float) -> list[tuple[str, ...]]:
-        scaled = {name: Estimate(value * move, error and error * move) for name, (value, error) in slopes.items()}
-        return [(kind, name, amount_and_error(each, result.study, 2)) for name, each in scaled.items()]
+        return [(kind, name, amount_and_error(scaled(each, move), result.study)) for name, each in slopes.items()]
 
     terms = {f"{term} year{'s' * (term > 1)}": each for term, each in result.rhos.items()}
     vega = {} if result.net_vega is None else {"equity indices": Estimate(result.net_vega, None)}

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import singledispatch
 
+from riskplatform.replication import Replication
 from riskplatform.reporting import block, capital, earnings, generate, stress, sweep, tables, wording
 from riskplatform.reporting.numbers import amount
 from riskplatform.reporting.table import Table
@@ -21,7 +22,10 @@ from riskplatform.studies import (
 Items = Iterator[str | Table]
 
 
-def brief(result: Result) -> Items:
+def brief(result: Result | Replication) -> Items:
+    if isinstance(result, Replication):
+        yield from _replication(result)
+        return
     yield from (item for item in _own(result) if isinstance(item, str) or item.rows)
     if result.breakdown:
         yield from (block.product_table(result, most=4), " ".join(block.approximation(result)))
@@ -29,6 +33,13 @@ def brief(result: Result) -> Items:
         yield sweep.table(result)
     if result.variants:
         yield tables.variants(result)
+
+
+def _replication(result: Replication) -> Items:
+    for paper in result.papers.values() if len(result.papers) == 1 else ():
+        for table in paper.tables:
+            yield from (f"{table.name}. {table.caption} {table.note}", tables.replicated(table))
+    yield from (tables.replication(result), " ".join(wording.replication_finding(result)))
 
 
 @singledispatch

@@ -1,7 +1,7 @@
 """A capital study, in tables and sentences."""
 
 from riskplatform.capital import Charges
-from riskplatform.reporting.numbers import amount, signed
+from riskplatform.reporting.numbers import amount, interval, signed
 from riskplatform.reporting.table import Figures
 from riskplatform.risk import Estimate
 from riskplatform.studies import CapitalResult
@@ -11,19 +11,24 @@ def finding(result: CapitalResult) -> list[str]:
     study, cell, settings = result.study, result.headline, result.study.capital
     vm21, hedges = cell.vm21, bool(study.strategies[result.strategy].traded(study.market, study.specimen.maturity))
     over = vm21.reserve.value - result.account
+    reserve, margin, c3, var = (
+        amount(interval(each), study)
+        for each in (vm21.reserve, vm21.reserve._replace(value=abs(over)), vm21.c3, cell.economic.var)
+    )
     sentences = [
-        f"On an account of {amount(result.account, study)}, the VM-21 reserve is {amount(vm21.reserve.value, study)}, "
-        f"which is {amount(abs(over), study)} {'more' if over >= 0 else 'less'}, and the C-3 charge is "
-        f"{amount(vm21.c3.value, study)}. Solvency II asks for {amount(cell.solvency2_hedged.total, study)}, and the "
-        f"one-year VaR {settings.var_level:g} is {amount(cell.economic.var.value, study)}."
+        f"On an account of {amount(result.account, study)}, the VM-21 reserve is {reserve}, "
+        f"which is {margin} {'more' if over >= 0 else 'less'}, and the C-3 charge is "
+        f"{c3}. Solvency II asks for {amount(cell.solvency2_hedged.total, study)}, and the "
+        f"one-year VaR {settings.var_level:g} is {var}."
     ]
 
-    def effect(credit: float) -> str:
-        return f"{'takes' if credit >= 0 else 'adds'} {amount(abs(credit), study)} {'off' if credit >= 0 else 'to'}"
+    def effect(credit: float | Estimate) -> str:
+        shown = amount(credit, study)
+        return f"adds {shown[1:]} to" if shown.startswith("-") else f"takes {shown} off"
 
     if hedges:
         sentences.append(
-            f"The hedge “{result.strategy}” {effect(vm21.total_credit.value)} the reserve and charge together, and "
+            f"The hedge “{result.strategy}” {effect(interval(vm21.total_credit))} the reserve and charge together, and "
             f"{effect(cell.solvency2.total - cell.solvency2_hedged.total)} Solvency II's."
         )
     totals = {name: result.cells[name, result.strategy].vm21.total.value for name in study.behaviours}

@@ -40,8 +40,8 @@ def lead(result: HedgeResult) -> str | None:
 
 
 def finding(result: HedgeResult, behaviour: str, name: str) -> list[str]:
-    study, strategy, costs = result.study, result.study.strategies[name], result.cells[behaviour, name].costs.value
-    cost = f"at a cost of {amount(costs, study)}" if costs else "with no trading costs assumed"
+    study, strategy, costs = result.study, result.study.strategies[name], result.cells[behaviour, name].costs
+    cost = f"at a cost of {amount(costs, study)}" if costs.value else "with no trading costs assumed"
     sentences = [f"It trades {listed(_traded(strategy, study))}, {schedule(strategy, study)}, {cost}."]
     if (found := result.earnings.get((behaviour, name))) and (sources := _main_sources(found)):
         sentences.append(f"What still moves its earnings is mainly {listed(sources)}.")
@@ -75,7 +75,7 @@ def programme(result: HedgeResult, behaviour: str) -> Table:
             else f"{listed(_traded(strategy, study))}, {schedule(strategy, study)}"
         )
         turnover = number(sum(each.value for each in found.turnover.values()), 1) if found else "–"
-        figures = (amount(each.value, study) for each in (cell.costs, cell.sd, cell.cte[95]))
+        figures = (amount(each, study) for each in (cell.costs, cell.sd, cell.cte[95]))
         rows.append((name, trades, ", ".join(_main_sources(found)) if found else "–", turnover, *figures))
     return Table(("Strategy", "Trades", "Risk left", "Turnover", "Cost", "SD", "CTE 95"), rows, range(3, 7))
 

@@ -1,84 +1,58 @@
-"""The result folder. It appears whole or not at all, and never replaces another."""
+"""Writing a result's folder."""
 
-import hashlib
+import importlib
 import json
-import shutil
+import platform
+import re
 import time
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import riskplatform
-from riskplatform.errors import InputError
-from riskplatform.replication import Replication
-from riskplatform.reporting.files import write_csv, write_tables
-from riskplatform.studies import Result
+from polars.exceptions import PolarsError
 
-FORMAT_VERSION = 1
-REPORTS = Path("reports")
+import riskplatform
+from riskplatform.replication import Replication
+from riskplatform.reporting import places, record
+from riskplatform.reporting.exports import export
+from riskplatform.studies import Result
 
 
 def write_report(result: Result | Replication, folder: str | Path, *, html: bool = True) -> Path:
     """Write a result's report, summary, tables and study into a new or empty folder, and return its path."""
-    folder, start = Path(folder), time.perf_counter()
-    check_free(folder)
-    with _staged(folder) as draft:
-        write_csv(draft / "results.csv", result.rows())
-        if isinstance(result, Result):
-            write_tables(result, draft)
-        if html:
-            from riskplatform.reporting.page import render  # matplotlib is slow to import
-
-            (draft / "report.html").write_text(render(result), encoding="utf-8")
-        result.seconds["report"] = time.perf_counter() - start
-        summary = {**result.as_dict(), **_provenance(result)}
-        (draft / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False), encoding="utf-8")
+    places.check_free(folder := Path(folder))
+    places.require_at(folder, write_at_or_beside(result, folder, html))
     return folder
 
 
-def new_folder(job: str) -> Path:
-    """A name under reports/ that no other run will choose."""
-    return REPORTS / f"{job}-{datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}"
+def write_at_or_beside(result: Result | Replication, folder: Path, html: bool) -> Path:
+    """For a folder that was free when the work began. Returns where the results are."""
+    start = time.perf_counter()
 
+    def fill(draft: Path) -> None:
+        try:
+            columns = export(result, draft)
+        except PolarsError as error:
+            if failure := re.search(r"[^:]*(?= \(os error \d+\))", str(error)):  # polars wraps some of the system's
+                raise OSError(failure[0].strip()) from None
+            raise
+        if html:
+            from riskplatform.reporting.page import render  # matplotlib is slow to import
 
-def check_free(folder: Path) -> None:
-    """Refuse a folder that is taken or cannot be made. Call this before long work too."""
-    try:
-        target = folder.resolve()
-        if target.exists() and (not target.is_dir() or any(target.iterdir()) or target == Path.cwd()):
-            raise InputError(f"{folder} is already in use, and results are never overwritten. Choose a new folder.")
-        probe = next(parent for parent in target.parents if parent.exists()) / f".probe-{uuid.uuid4().hex}"
-        probe.mkdir()
-        probe.rmdir()
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror}. Choose another folder.") from None
+            (draft / "report.html").write_bytes(render(result).encode(errors="replace"))
+        result.seconds["report"] = time.perf_counter() - start
+        summary = record.sealed(result.as_dict() | _provenance(result) | {"files": record.contents(draft, columns)})
+        (draft / record.SUMMARY).write_bytes(json.dumps(summary, indent=2, allow_nan=False).encode())
 
-
-@contextmanager
-def _staged(folder: Path) -> Iterator[Path]:
-    target = folder.resolve()
-    draft = target.with_name(f".{target.name}-{uuid.uuid4().hex[:8]}.partial")
-    try:
-        draft.mkdir(parents=True)
-        yield draft
-        if target.is_dir():
-            target.rmdir()  # fails if another run has filled it meanwhile, as the rename would
-        draft.rename(target)
-    except OSError as error:
-        raise InputError(f"{folder} could not be written, and is unchanged: {error.strerror or error}.") from None
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+    return places.build(folder, fill)
 
 
 def _provenance(result: Result | Replication) -> dict[str, Any]:
     studies = [each.study for each in result.compared.values()] if isinstance(result, Result) else []
-    files = [path for study in studies for path in study.files()] + list(getattr(result, "inputs", ()))
+    files = {path for study in studies for path in study.files()} | set(getattr(result, "inputs", ()))
+    libraries = {name: importlib.import_module(name).__version__ for name in ("numpy", "scipy", "numba", "polars")}
     return {
-        "format_version": FORMAT_VERSION,
-        "versions": {"riskplatform": riskplatform.__version__, "numpy": version("numpy"), "numba": version("numba")},
-        "inputs": {str(path): hashlib.sha256(path.read_bytes()).hexdigest() for path in files if path.is_file()},
+        "format_version": record.FORMAT_VERSION,
+        "versions": {"riskplatform": riskplatform.__version__, "python": platform.python_version(), **libraries},
+        "seed": result.study.simulation.seed if isinstance(result, Result) else None,
+        "inputs": {str(path): record.digest(path) if path.is_file() else None for path in sorted(files)},
     }

@@ -8,23 +8,63 @@ from riskplatform.studies import Study
 
 
 def number(value: float, decimals: int) -> str:
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    """Negative decimals round to tens, hundreds and so on."""
+    return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
 
 
-def amount(value: float, study: Study, extra: int = 0) -> str:
-    """An amount of money, to a ten-thousandth of the premium. A block's has zeros for the digits beyond a millionth."""
-    decimals = 4 - round(math.log10(study.specimen.premium)) + extra
-    return number(round(value, decimals + 2) if study.block and decimals < -2 else value, max(decimals, 0))
+def amount(money: float | Estimate, study: Study, extra: int = 0) -> str:
+    """To a ten-thousandth of the premium, or a millionth of a block, unless an estimate's error starts sooner."""
+    value, error = money if isinstance(money, Estimate) else (money, None)
+    return number(value, _decimals(error, _money_decimals(study) + extra))
 
 
 def amount_and_error(estimate: Estimate, study: Study, extra: int = 0) -> str:
-    shown = amount(estimate.value, study, extra)
-    return shown if estimate.error is None else f"{shown} ± {amount(estimate.error, study, extra)}"
+    return number_and_error(estimate, _money_decimals(study) + extra)
+
+
+def signed(change: float | Estimate, study: Study, extra: int = 0) -> str:
+    return _with_sign(amount(change, study, extra))
+
+
+def signed_and_error(change: Estimate, study: Study) -> str:
+    return _with_sign(amount_and_error(change, study))
+
+
+def loss_or_gain(loss: Estimate, study: Study, extra: int = 0) -> str:
+    return f"{'a loss' if loss.value >= 0 else 'a gain'} of {amount(loss, study, extra).lstrip('-')}"
+
+
+def number_and_error(estimate: Estimate | None, decimals: int, unit: str = "") -> str:
+    """An error too small to show is rounded up, so that only an exact figure looks exact."""
+    if estimate is None:
+        return "–"
+    value, error = estimate
+    step = 10.0 ** -(decimals := _decimals(error, decimals))
+    shown = number(value, decimals) + unit
+    return f"{shown} ± {number(max(error, step), decimals)}{unit}" if error and error > 1e-6 * step else shown
+
+
+def percent_and_error(estimate: Estimate | None, decimals: int = 1) -> str:
+    return number_and_error(estimate and scaled(estimate, 100), decimals, "%")
+
+
+def scaled(estimate: Estimate, factor: float) -> Estimate:
+    return Estimate(factor * estimate.value, estimate.error and abs(factor) * estimate.error)
+
+
+def interval(estimate: Estimate) -> Estimate:
+    """With half its 95% confidence interval in place of its standard error."""
+    return Estimate(estimate.value, estimate.half_width)
 
 
 def to_error(value: float, error: float, most: int = 6) -> str:
     """A solved figure, down to the first digit that its error reaches."""
-    return number(value, min(max(-math.floor(math.log10(error)), 0), most) if error > 0 else most)
+    return number(value, min(-math.floor(math.log10(error)), most) if error > 0 else most)
+
+
+def error_size(error: float, digits: int = 2) -> str:
+    """In powers of ten only if it is tiny."""
+    return f"{float(f'{error:.{digits}g}'):,.15g}"
 
 
 def percent(share: float | None, decimals: int = 0) -> str:
@@ -34,28 +74,6 @@ def percent(share: float | None, decimals: int = 0) -> str:
 def frequency(per_year: float | None) -> str:
     names = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly", 52: "weekly", 252: "daily"}
     return next((name for times, name in names.items() if times == per_year), f"{per_year:g} times a year")
-
-
-def signed(value: float, study: Study, extra: int = 0) -> str:
-    """A change in an amount."""
-    shown = amount(value, study, extra)
-    return f"+{shown}" if value > 0 and shown.strip("0.,") else shown
-
-
-def signed_and_error(estimate: Estimate, study: Study) -> str:
-    return signed(estimate.value, study) + ("" if estimate.error is None else f" ± {amount(estimate.error, study)}")
-
-
-def percent_and_error(estimate: Estimate | None, decimals: int = 1) -> str:
-    if estimate is None:
-        return "–"
-    return percent(estimate.value, decimals) + (f" ± {percent(estimate.error, decimals)}" if estimate.error else "")
-
-
-def number_and_error(estimate: Estimate | None, decimals: int) -> str:
-    if estimate is None:
-        return "–"
-    return number(estimate.value, decimals) + (f" ± {number(estimate.error, decimals)}" if estimate.error else "")
 
 
 def listed(words: Sequence[str]) -> str:
@@ -74,3 +92,17 @@ def setting(value: object) -> str:
 def size(study: Study) -> str:
     premium = study.specimen.premium
     return f"accounts of {amount(premium, study)}" if study.block else f"a premium of {premium:,.10g}"
+
+
+def _money_decimals(study: Study) -> int:
+    decimals = 4 - round(math.log10(study.specimen.premium))
+    return max(decimals, min(decimals + 2, 0) if study.block else 0)
+
+
+def _decimals(error: float | None, most: int) -> int:
+    """Digits stop at the error's second."""
+    return min(1 - int(f"{error:.1e}".partition("e")[2]), most) if error else most
+
+
+def _with_sign(shown: str) -> str:
+    return shown if shown.startswith("-") or not shown.partition(" ")[0].strip("0.,") else f"+{shown}"

@@ -19,7 +19,7 @@ from riskplatform.reporting.figures import earnings as earnings_figures
 from riskplatform.reporting.figures import papers, pnl, scenarios, style, surrender, withdrawals
 from riskplatform.reporting.figures import stress as stress_figures
 from riskplatform.reporting.figures import sweep as sweep_figures
-from riskplatform.reporting.numbers import amount, frequency
+from riskplatform.reporting.numbers import amount, error_size, frequency
 from riskplatform.reporting.tables import SIMULATION_TABLES, VALUATION_TABLES
 from riskplatform.studies import (
     BlockHedgeResult,
@@ -63,6 +63,7 @@ def _fill(template: str, **content: Any) -> str:
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters["error_size"] = error_size
     return environment.get_template(template).render(version=riskplatform.__version__, today=date.today(), **content)
 
 
@@ -200,7 +201,7 @@ def _maps(study: Study, prices: Mapping[str, Price]) -> dict[str, str]:
     """For each behaviour whose withdrawals depend on more than the date."""
     found = {name: price.withdrawal_map for name, price in prices.items()}
     varied = {name: each for name, each in found.items() if each and not study.named_behaviours[name].keeps_to_plan}
-    return {name: _image(partial(withdrawals.policy, each)) for name, each in varied.items()}
+    return {name: _image(partial(withdrawals.policy, study, each)) for name, each in varied.items()}
 
 
 def _value(result: ValueResult) -> dict[str, Any]:

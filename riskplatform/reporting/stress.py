@@ -11,18 +11,18 @@ def finding(result: StressResult) -> list[str]:
     study, base, tail = result.study, result.base, f"CTE {result.level:g}"
     sentences = [
         f"If policyholders behave as “{result.behaviour}”, the net liability is {amount(base.net_liability, study)} "
-        f"on {size(study)}, and {tail} is {amount(base.unhedged_cte.value, study, -1)} "
-        f"unhedged and {amount(base.hedged_cte.value, study, -1)} under “{result.strategy}”."
+        f"on {size(study)}, and {tail} is {amount(base.unhedged_cte, study, -1)} "
+        f"unhedged and {amount(base.hedged_cte, study, -1)} under “{result.strategy}”."
     ]
     harmful = [name for name, change in result.shocks.items() if change.hedged_cte.value > 0]
     if harmful:
         worst = result.shocks[harmful[0]]
         sentences.append(
-            f"The shock that hurts the hedged tail most is “{harmful[0]}”: {signed(worst.hedged_cte.value, study, -1)} "
+            f"The shock that hurts the hedged tail most is “{harmful[0]}”: {signed(worst.hedged_cte, study, -1)} "
             f"on {tail}, with {signed(worst.net_liability, study)} on the net liability."
         )
         sentences += [
-            f"Next is “{name}”, at {signed(result.shocks[name].hedged_cte.value, study, -1)}." for name in harmful[1:2]
+            f"Next is “{name}”, at {signed(result.shocks[name].hedged_cte, study, -1)}." for name in harmful[1:2]
         ]
         dearest = max(result.shocks, key=lambda name: result.shocks[name].net_liability)
         if dearest != harmful[0] and (rise := result.shocks[dearest].net_liability) > 0:
@@ -34,13 +34,13 @@ def finding(result: StressResult) -> list[str]:
 
 def _worst_joint(result: StressResult) -> list[str]:
     cases = [
-        (change.hedged_cte.value, f"“{market}”" + (f" with “{name}”" if name else ""))
+        (change.hedged_cte, f"“{market}”" + (f" with “{name}”" if name else ""))
         for market, joint in result.markets.items()
         for name, change in (joint.together or {"": joint.alone}).items()
     ]
     return [
         f"With the market too, the worst is {label}, at {signed(rise, result.study, -1)}."
-        for rise, label in sorted(cases)[-1:]
+        for rise, label in sorted(cases, key=lambda case: case[0].value)[-1:]
     ]
 
 
@@ -58,7 +58,7 @@ def _first_to_go(result: StressResult) -> list[str]:
         for name, each in result.reverse.items()
         if (at := each.profit.at)
     ]
-    profit = f"The hedged mean profit of {amount(result.base.hedged_mean.value, result.study)}"
+    profit = f"The hedged mean profit of {amount(result.base.hedged_mean, result.study)}"
     if not reached:
         return [f"{profit} survives every assumption's whole range."]
     return [f"{profit} is gone with {', or with '.join(label for _, label in sorted(reached)[:2])}."]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from riskplatform.reporting.numbers import amount, amount_and_error, number, setting, to_error
+from riskplatform.reporting.numbers import amount, amount_and_error, error_size, number, setting, to_error
 from riskplatform.reporting.table import Table
 from riskplatform.risk import Estimate
 from riskplatform.studies import BlockValueResult, Comparison, Result, ValueResult
@@ -41,9 +41,10 @@ def trade_off(result: Comparison) -> list[str]:
     study, rows, keys = result.study, moving_rows(result), result.sweep.keys
     best = min((row for row in rows if row["behaviour"] == rows[0]["behaviour"]), key=lambda row: row["cte95"])
     point = " and ".join(f"{label} = {setting(best[key])}" for key, label in zip(keys, short_keys(keys), strict=True))
+    tail, costs, sd = (amount(Estimate(best[of], best[f"{of}_se"]), study) for of in ("cte95", "costs", "sd"))
     return [
-        f"In the sweep, the tail after costs is smallest at {point}: CTE 95 is {amount(best['cte95'], study)}, with "
-        f"costs of {amount(best['costs'], study)} and a standard deviation of {amount(best['sd'], study)}."
+        f"In the sweep, the tail after costs is smallest at {point}: CTE 95 is {tail}, with "
+        f"costs of {costs} and a standard deviation of {sd}."
     ]
 
 
@@ -71,7 +72,7 @@ def table(result: Result) -> Table:
                 amount(row["net_rho"], study, -1),
             ]
         else:
-            shown = ["none is fair", ""] if error is None else [to_error(row["fair"], error), f"{error:.1g}"]
+            shown = ["none is fair", ""] if error is None else [to_error(row["fair"], error), error_size(error, 1)]
         rows.append((*(setting(row[key]) for key in keys), *shown))
     valued = ("Value", "Net liability", "Net delta", "Net vega", "Net rho")
     header = (*names, *(valued if valuing else ("Fair value", "Error estimate")))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from riskplatform.reporting.numbers import amount, amount_and_error
+from riskplatform.reporting.numbers import amount, amount_and_error, interval
 from riskplatform.risk import Estimate
 from riskplatform.studies import Study
 
@@ -41,7 +41,7 @@ class Figures(NamedTuple):
 
         def text(cell: str | float | Estimate) -> str:
             if isinstance(cell, Estimate):
-                return amount_and_error(Estimate(cell.value, cell.half_width or None), study)
+                return amount_and_error(interval(cell), study)
             return cell if isinstance(cell, str) else amount(cell, study)
 
         n_labels = sum(isinstance(cell, str) for cell in self.rows[0])

@@ -8,6 +8,7 @@ from riskplatform.reporting import block
 from riskplatform.reporting.numbers import (
     amount,
     amount_and_error,
+    error_size,
     number,
     number_and_error,
     percent,
@@ -40,9 +41,7 @@ def comparison(result: Comparison, every_error: bool) -> Table:
     """Without `every_error`, only the mean and the CTE show theirs, to fit a terminal."""
     study, rows = result.study, []
     for (behaviour, strategy), cell in result.cells.items():
-        sd, var = (
-            amount_and_error(e, study) if every_error else amount(e.value, study) for e in (cell.sd, cell.var[95])
-        )
+        sd, var = (amount_and_error(e, study) if every_error else amount(e, study) for e in (cell.sd, cell.var[95]))
         cuts = percent(cell.sd_reduction.value if cell.sd_reduction else None), percent(cell.cte_reduction)
         mean, cte = amount_and_error(cell.mean, study), amount_and_error(cell.cte[95], study)
         rows.append((behaviour, strategy, mean, sd, var, cte, *cuts))
@@ -101,7 +100,7 @@ def variants(result: Result) -> Table:
                 each_stress.base,
                 next(iter(each_stress.shocks.items()), ("", None)),
             )
-            shock = f"{worst}: {signed(change.hedged_cte.value, study)}" if change else "–"
+            shock = f"{worst}: {signed(change.hedged_cte, study)}" if change else "–"
             rows.append((name, amount(base.net_liability, study), amount_and_error(base.hedged_cte, study), shock))
         return Table(("Variant", "Net liability", "Hedged CTE", "Worst shock to it"), rows, range(1, 4))
     if isinstance(result, CapitalResult):
@@ -117,7 +116,7 @@ def variants(result: Result) -> Table:
 
 def solved(result: Comparison) -> Table:
     rows = [
-        (name, to_error(price.net_liability, price.error_estimate), f"{price.error_estimate:,.2g}", price.method)
+        (name, to_error(price.net_liability, price.error_estimate), error_size(price.error_estimate), price.method)
         for name, price in result.prices.items()
     ]
     return Table(("Behaviour", "Net liability today", "Error estimate", "Method"), rows, range(1, 3))
@@ -141,13 +140,18 @@ def valuation(result: ValueResult) -> Table:
             "",
         ),
         ("Value under static behaviour", to_error(result.maturity_benefit or 0.0, error), ""),
-        ("Error estimate", f"{error:.2g}", f"{error:.2g}"),
+        ("Error estimate", error_size(error), error_size(error)),
     ]
     return Table(("", "Value to the policyholder", "Insurer's net liability"), rows, range(1, 3))
 
 
 def fair_fee(result: FairFeeResult) -> Table:
-    row = (result.key, to_error(result.fair, result.error_estimate), f"{result.error_estimate:.1g}", result.engine)
+    row = (
+        result.key,
+        to_error(result.fair, result.error_estimate),
+        error_size(result.error_estimate, 1),
+        result.engine,
+    )
     return Table(("Key", "Fair value", "Error estimate", "Engine"), [row], range(1, 3))
 
 
@@ -155,7 +159,7 @@ def fair_pairs(result: FairFeeResult) -> Table:
     rows = [
         (f"{given:g}", "none is fair", "")
         if fair is None or error is None
-        else (f"{given:g}", to_error(fair, error), f"{error:.1g}")
+        else (f"{given:g}", to_error(fair, error), error_size(error, 1))
         for given, fair, error in result.pairs
     ]
     return Table((str(result.over), f"Fair {result.key}", "Error estimate"), rows, range(3))
@@ -166,7 +170,7 @@ def engines(result: ValueResult) -> Table:
     for row in result.comparison:
         if price := row.price:
             levels = (to_error(level, price.error_estimate) for level in (price.value, price.net_liability))
-            rows.append((row.engine, *levels, f"{price.error_estimate:.1g}", f"{row.seconds:.2f}"))
+            rows.append((row.engine, *levels, error_size(price.error_estimate, 1), f"{row.seconds:.2f}"))
     return Table(("Engine", "Value", "Net liability", "Error estimate", "Seconds"), rows, range(1, 5))
 
 
@@ -179,10 +183,7 @@ def audit(result: HedgeResult) -> Table:
     study, rows = result.study, []
     for each in result.audit:
         levels = amount(each.surface, study), amount_and_error(each.nested, study)
-        deltas = (
-            number(each.surface_delta, 3),
-            f"{number(each.nested_delta.value, 3)} ± {number(each.nested_delta.error or 0, 3)}",
-        )
+        deltas = number(each.surface_delta, 3), number_and_error(each.nested_delta, 3)
         rows.append((str(each.path + 1), number(each.time, 2), amount(each.account, study, -1), *levels, *deltas))
     header = ("Outer path", "Year", "Account", "Liability", "Nested", "Delta", "Nested")
     return Table(header, rows, range(1, 7), grouped=True)
@@ -195,7 +196,7 @@ def replication(result: Replication) -> Table:
             table.name,
             f"{table.n_agreeing} of {len(table.entries)}",
             f"{table.margin:g}",
-            f"{table.largest_difference:,.2g}",
+            error_size(table.largest_difference),
         )
         for name, paper in result.papers.items()
         for table in paper.tables

@@ -5,7 +5,7 @@ import math
 from riskplatform.hedging import Unhedged
 from riskplatform.replication import Replication
 from riskplatform.reporting import earnings, sweep
-from riskplatform.reporting.numbers import amount, percent, to_error
+from riskplatform.reporting.numbers import amount, loss_or_gain, percent, to_error
 from riskplatform.risk import Estimate, profile
 from riskplatform.studies import FairFeeResult, HedgeResult, ValueResult
 from riskplatform.studies.schema import ACTUAL
@@ -27,7 +27,7 @@ def _variants(result: HedgeResult) -> list[str]:
             moves.append((max(gaps), name, shared[gaps.index(max(gaps))]))
 
     def change(before: Estimate, after: Estimate) -> str:
-        return f"from {amount(before.value, result.study, -1)} to {amount(after.value, result.study, -1)}"
+        return f"from {amount(before, result.study, -1)} to {amount(after, result.study, -1)}"
 
     sentences = []
     for _, name, cell in sorted(moves, reverse=True)[:2]:
@@ -49,23 +49,20 @@ def _hedges(result: HedgeResult) -> list[str]:
     opening = [] if lead == first else gone
     exposed = profile(result.outcome.unhedged[names.index(lead)], result.sampling)
 
-    def tail(loss: float) -> str:
-        return f"{'a loss' if loss >= 0 else 'a gain'} of {amount(abs(loss), study, -1)}"
-
     sentences = [
         *opening,
-        f"Unhedged, the worst 5% of outcomes average {tail(exposed.cte[95].value)} on a premium of "
+        f"Unhedged, the worst 5% of outcomes average {loss_or_gain(exposed.cte[95], study, -1)} on a premium of "
         f"{study.contract.premium:,.10g}, when policyholders behave as “{lead}”.",
     ]
     hedges = [name for name, strategy in study.strategies.items() if not isinstance(strategy, Unhedged)]
     if not hedges:
-        return [*sentences, f"The mean P&L is {amount(exposed.mean.value, study)}, and this study tries no hedge."]
+        return [*sentences, f"The mean P&L is {amount(exposed.mean, study)}, and this study tries no hedge."]
 
     best = min(hedges, key=lambda name: cells[lead, name].cte[95].value)
     cell, strategy = cells[lead, best], study.strategies[best]
     sentence = f"{'The best hedge' if len(hedges) > 1 else 'The hedge'}, “{best}”, "
     verb = "turns" if cell.cte[95].value < exposed.cte[95].value else "does not help: it turns"
-    sentence += f"{verb} that into {tail(cell.cte[95].value)}"
+    sentence += f"{verb} that into {loss_or_gain(cell.cte[95], study, -1)}"
     if cell.sd_reduction:
         change = cell.sd_reduction.value
         sentence += (
@@ -80,7 +77,7 @@ def _hedges(result: HedgeResult) -> list[str]:
         effect = f"{'cuts' if others[worst] >= 0 else 'raises'} the standard deviation by {percent(abs(others[worst]))}"
         sentences.append(
             f"If they behave as “{worst}” instead{assuming}, it {effect}, "
-            f"and the worst 5% average {tail(cells[worst, best].cte[95].value)}."
+            f"and the worst 5% average {loss_or_gain(cells[worst, best].cte[95], study, -1)}."
         )
     return sentences
 
@@ -91,9 +88,9 @@ def value_finding(result: ValueResult) -> list[str]:
         balance = "The fees and charges just pay for the guarantee."
     else:
         more = "more" if liability > 0 else "less"
-        balance = f"The guarantee costs {amount(abs(liability), study)} {more} than the fees and charges bring in."
+        balance = f"The guarantee costs {amount(Estimate(abs(liability), result.error_estimate), study)} {more} than the fees and charges bring in."
     sentences = [
-        f"The contract is worth {amount(result.value, study)} on a premium of {study.contract.premium:,.10g} "
+        f"The contract is worth {amount(Estimate(result.value, result.error_estimate), study)} on a premium of {study.contract.premium:,.10g} "
         f"to a policyholder who behaves as “{study.valuation.behaviour}”.",
         balance,
     ]

@@ -1,6 +1,7 @@
 """Figures of a capital study."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,15 +10,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from riskplatform.capital.solvency2 import charges
+from riskplatform.reporting.figures.layout import grid, legend, panel_grid, short
 from riskplatform.reporting.figures.style import (
     GREY,
-    HELPS,
-    HURTS,
     INK,
-    WIDTH,
+    draw_groups,
+    harm_colour,
+    in_money,
     log_scale,
-    panel_grid,
-    short,
+    rows_height,
     strategy_colours,
 )
 from riskplatform.reporting.numbers import amount, signed
@@ -25,9 +26,8 @@ from riskplatform.studies import CapitalResult
 
 
 def waterfall(result: CapitalResult) -> Figure:
-    figure, cell, settings = Figure(figsize=(WIDTH, 3.1), layout="constrained"), result.headline, result.study.capital
-    left, right = figure.subplots(1, 2, width_ratios=(5, 4))
-    vm21 = cell.vm21
+    figure, ((left, right),) = grid(1, 2, 165, width_ratios=(5, 4))
+    cell, vm21, settings = result.headline, result.headline.vm21, result.study.capital
     steps = {
         "Reserve:\nbest efforts": vm21.cte70_best_efforts.value - vm21.cte70_adjusted.value,
         "Reserve:\nerror factor": vm21.stochastic_reserve.value - vm21.cte70_best_efforts.value,
@@ -46,10 +46,9 @@ def waterfall(result: CapitalResult) -> Figure:
 
 def _steps(axes: Axes, result: CapitalResult, start: float, steps: Mapping[str, float]) -> None:
     levels = start + np.cumsum([0.0, *steps.values()])
-    colours = [GREY, *(HURTS if step > 0 else HELPS for step in steps.values()), INK]
-    axes.bar(
-        ["No hedge", *steps, "Hedged"], [start, *steps.values(), levels[-1]], 0.62, [0, *levels[:-1], 0], color=colours
-    )
+    colours = [GREY, *map(harm_colour, steps.values()), strategy_colours(result.study)[result.strategy]]
+    axes.bar(range(len(colours)), [start, *steps.values(), levels[-1]], 0.62, [0, *levels[:-1], 0], color=colours)
+    axes.set_xticks(range(len(colours)), ["No hedge", *steps, "Hedged"])
     axes.hlines(levels, np.arange(levels.size) + 0.31, np.arange(levels.size) + 0.69, color=GREY, linewidth=0.8)
     labels = [
         amount(start, result.study),
@@ -62,12 +61,12 @@ def _steps(axes: Axes, result: CapitalResult, start: float, steps: Mapping[str, 
     axes.use_sticky_edges = False
     axes.margins(y=0.12)
     axes.grid(axis="x", visible=False)
-    axes.set_ylabel("Amount")
+    axes.set_ylabel(in_money("Amount", result.study))
 
 
 def reserves(result: CapitalResult) -> Figure:
     """The share of scenarios whose reserve exceeds each amount, on a log scale so that the tail shows."""
-    (figure, (axes,)), settings, n = panel_grid(1, 3.0), result.study.capital, result.scenarios.n_paths
+    (figure, (axes,)), settings, n = panel_grid(1, 170), result.study.capital, result.scenarios.n_paths
     ranks, runs = np.unique(np.geomspace(1, n, 400).astype(int)), _runs(result)
     for strategy, (_, colour) in runs.items():
         axes.plot(np.sort(result.reserves(result.behaviour, strategy))[::-1][ranks - 1], ranks / n, color=colour)
@@ -82,54 +81,51 @@ def reserves(result: CapitalResult) -> Figure:
             ha="right",
             fontsize=8.5,
         )
-    axes.set(yscale="log", xlabel="Scenario reserve, with the account", ylabel="Share of scenarios at or above it")
+    axes.set(
+        yscale="log",
+        xlabel=in_money("Scenario reserve, with the account", result.study),
+        ylabel="Share of scenarios at or above it",
+    )
     axes.set_yticks(ticks := [10.0**-power for power in range(len(str(n)))], [f"{100 * tick:g}%" for tick in ticks])
     axes.minorticks_off()
     handles = [Line2D([], [], color=colour) for _, colour in runs.values()]
-    figure.legend(handles, [short(label) for label, _ in runs.values()], loc="outside upper center", ncols=2)
+    legend(figure, handles, [label for label, _ in runs.values()])
     return figure
 
 
 def worst(result: CapitalResult) -> Figure:
     """Each run's worst scenarios: what the fund did, and the deficiency."""
-    figure, times, runs = (
-        Figure(figsize=(WIDTH, 4.6), layout="constrained"),
-        np.append(0.0, result.year_ends),
-        _runs(result),
-    )
-    grid = figure.subplots(2, len(runs), sharex=True, sharey="row", squeeze=False)
-    for (top, bottom), (label, colour), trail in zip(grid.T, runs.values(), result.worst, strict=False):
+    times, runs = np.append(0.0, result.year_ends), _runs(result)
+    figure, cells = grid(2, len(runs), 135, sharex=True, sharey="row")
+    for (top, bottom), (label, colour), trail in zip(cells.T, runs.values(), result.worst, strict=False):
         for axes, values, opening in ((top, trail.deficiency, 0.0), (bottom, trail.index, 1.0)):
             axes.plot(times, np.insert(values, 0, opening, axis=0), color=colour, linewidth=0.9, alpha=0.8)
             axes.axhline(opening, color=INK, linewidth=0.6)
         top.set_title(short(label))
-        bottom.set(xlabel="Years", xlim=(0, times[-1]))
+        bottom.set(xlabel="Years from today", xlim=(0, times[-1]))
         log_scale(bottom)
-    grid[0, 0].set_ylabel("Accumulated deficiency,\npresent value")
-    grid[1, 0].set_ylabel("Fund, from 1")
+    cells[0, 0].set_ylabel(in_money("Accumulated deficiency,\npresent value", result.study))
+    cells[1, 0].set_ylabel("Fund (today = 1)")
     return figure
 
 
 def behaviours(result: CapitalResult) -> Figure:
     study, colours = result.study, strategy_colours(result.study)
-    figure = Figure(figsize=(WIDTH, 1.2 + 0.2 * len(result.cells) + 0.1 * len(study.behaviours)), layout="constrained")
-    measures = {
+    names = [short(name, 20) for name in study.behaviours]
+    figure, (panels,) = grid(1, 3, rows_height(names, 7 + 14 * len(colours)), sharey=True)
+    measures: dict[str, Callable[[Any], float]] = {
         "Reserve and C-3, over the account": lambda cell: cell.vm21.total.value - result.account,
         "Solvency II capital": lambda cell: cell.solvency2_hedged.total,
         f"One-year VaR {study.capital.var_level:g}": lambda cell: cell.economic.var.value,
     }
-    height, rows = 0.8 / len(colours), np.arange(len(study.behaviours))
-    for axes, (title, measure) in zip(figure.subplots(1, 3, sharey=True), measures.items(), strict=True):
-        for at, (strategy, colour) in enumerate(colours.items()):
-            widths = [measure(result.cells[name, strategy]) for name in study.behaviours]  # type: ignore[no-untyped-call]
-            axes.barh(rows - 0.4 + (at + 0.5) * height, widths, height, color=colour)
-        axes.axvline(0, color=INK, linewidth=0.6)
-        axes.set(title=title, xlabel="Amount", ylim=(rows.size - 0.5, -0.5))
-        axes.set_yticks(rows, [short(name, 20) for name in study.behaviours])
-        axes.grid(axis="y", visible=False)
-    figure.legend(
-        [Patch(color=each) for each in colours.values()], map(short, colours), loc="outside upper center", ncols=4
-    )
+    for axes, (title, measure) in zip(panels, measures.items(), strict=True):
+        bars = [
+            (colour, [measure(result.cells[name, strategy]) for name in study.behaviours])
+            for strategy, colour in colours.items()
+        ]
+        draw_groups(axes, names, bars)
+        axes.set(title=title, xlabel=in_money("Amount", study))
+    legend(figure, [Patch(color=each) for each in colours.values()], colours)
     return figure
 
 

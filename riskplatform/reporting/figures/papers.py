@@ -5,7 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from riskplatform.replication import Plot
-from riskplatform.reporting.figures.style import SHADE, line_styles, panel_grid, short
+from riskplatform.reporting.figures.layout import legend, panel_grid, short
+from riskplatform.reporting.figures.style import (
+    SHADE,
+    line_styles,
+)
 from riskplatform.surface import SurrenderRegion
 
 
@@ -14,8 +18,8 @@ def draw(plot: Plot) -> Figure:
     recipe, panels = plot.recipe, plot.panels
     if recipe.kind == "region":
         panels = {f"{row}: {name}": {name: line} for row, lines in panels.items() for name, line in lines.items()}
-    figure, grid = panel_grid(len(panels), 2.8)
-    for (title, lines), axes in zip(panels.items(), grid, strict=True):
+    figure, cells = panel_grid(len(panels), 155)
+    for (title, lines), axes in zip(panels.items(), cells, strict=True):
         for (name, line), (colour, dash) in zip(lines.items(), line_styles(), strict=False):
             if not isinstance(line, SurrenderRegion):
                 axes.plot(recipe.values, line, color=colour, linestyle=dash, label=name)
@@ -28,8 +32,8 @@ def draw(plot: Plot) -> Figure:
                 axes.set(xlabel="Years since sale", ylabel="Lowest account that surrenders")
         axes.set_title(short(title, 48))
     if recipe.kind != "region":
-        handles, names = grid[0].get_legend_handles_labels()
-        figure.legend(handles, names, loc="outside upper center", ncols=4 if max(map(len, names)) < 26 else 2)
+        handles, names = cells[0].get_legend_handles_labels()
+        legend(figure, handles, names)
     return figure
 
 

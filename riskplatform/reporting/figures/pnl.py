@@ -1,22 +1,23 @@
 """Figures of P&L."""
 
 import math
+from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
 
 from riskplatform.numerics.arrays import Floats
+from riskplatform.reporting.figures.layout import grid, label_sides, legend, panel_grid, short
 from riskplatform.reporting.figures.style import (
+    DASHES,
     GREY,
     INK,
-    WIDTH,
+    as_percent,
     draw_fan,
-    line_styles,
-    panel_grid,
-    short,
+    in_money,
     strategy_colours,
+    years_label,
 )
 from riskplatform.studies import Comparison
 
@@ -24,7 +25,7 @@ from riskplatform.studies import Comparison
 def distributions(result: Comparison) -> Figure:
     """For each behaviour, the P&L under each strategy and unhedged."""
     study, colours = result.study, strategy_colours(result.study)
-    figure, panels = panel_grid(len(study.behaviours), 2.9)
+    figure, panels = panel_grid(len(study.behaviours), 165)
     for row, (behaviour, axes) in enumerate(zip(study.behaviours, panels, strict=True)):
         samples = [(colours[strategy], result.pnl(behaviour, strategy)) for strategy in study.strategies]
         if GREY not in colours.values():
@@ -32,70 +33,69 @@ def distributions(result: Comparison) -> Figure:
         edges = _bins(result, [pnl for _, pnl in samples])
         for colour, pnl in samples:
             shares = _shares(result, pnl, edges)
-            axes.stairs(shares, edges, color=colour, fill=True, alpha=0.3 if colour == GREY else 0.1)
-            axes.stairs(shares, edges, color=colour, linewidth=1.3)
+            outline = np.repeat(edges, 2), np.pad(np.repeat(shares, 2), 1)
+            axes.fill_between(*outline, color=colour, alpha=0.3 if colour == GREY else 0.1, linewidth=0)
+            axes.plot(*outline, color=colour, linewidth=1.3)
         for strategy, colour in colours.items():
             tail = -result.cells[behaviour, strategy].cte[95].value
             axes.plot(tail, 0.97, "v", color=colour, transform=axes.get_xaxis_transform())
         axes.margins(y=0.12)
-        axes.set(title=short(behaviour), xlabel="Present value of P&L")
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-    panels[0].set_ylabel("Share of paths")
+        axes.set(title=short(behaviour), xlabel=in_money("Present value of P&L", study), ylim=(0, None))
+        as_percent(axes.yaxis)
+    label_sides(panels, "Share of paths")
     keys = dict(colours) if GREY in colours.values() else {"no hedge": GREY, **colours}
     handles = [Line2D([], [], color=colour, linewidth=2) for colour in keys.values()]
     handles.append(Line2D([], [], color=INK, marker="v", linestyle=""))
-    figure.legend(handles, [*map(short, keys), "mean of the worst 5%"], loc="outside upper center", ncols=4)
+    legend(figure, handles, [*keys, "mean of the worst 5%"])
     return figure
 
 
 def fans(result: Comparison, times: Floats, fan: Floats) -> Figure:
     """From (cell, time, level), with a row for each behaviour and a column for each strategy."""
     study, colours = result.study, strategy_colours(result.study)
-    figure = Figure(figsize=(WIDTH, 0.6 + 1.9 * len(study.behaviours)), layout="constrained")
-    grid = figure.subplots(len(study.behaviours), len(study.strategies), sharex=True, sharey="row", squeeze=False)
+    figure, cells = grid(len(study.behaviours), len(study.strategies), 115, sharex=True, sharey="row")
     for row, behaviour in enumerate(study.behaviours):
         for column, (strategy, colour) in enumerate(colours.items()):
-            draw_fan(grid[row, column], times, fan[result.row(behaviour, strategy)], colour)
-            grid[row, column].axhline(0, color=INK, linewidth=0.6)
-            grid[0, column].set_title(short(strategy))
-            grid[-1, column].set_xlabel("Years from today" if study.block else "Years since sale")
-        grid[row, 0].set_ylabel(f"{short(behaviour, 20)}\nP&L to date")
+            draw_fan(cells[row, column], times, fan[result.row(behaviour, strategy)], colour)
+            cells[row, column].axhline(0, color=INK, linewidth=0.6)
+            cells[0, column].set_title(short(strategy))
+            cells[-1, column].set_xlabel(years_label(study))
+        cells[row, 0].set_ylabel(in_money(f"{short(behaviour, 20)}\nP&L to date", study))
     return figure
 
 
 def by_start(result: Comparison) -> Figure:
     """For history: each window's P&L against the date of sale."""
     study, colours = result.study, strategy_colours(result.study)
-    figure, panels = panel_grid(len(study.behaviours), 2.9)
+    figure, panels = panel_grid(len(study.behaviours), 165)
     years = [start.year + (start.month - 1) / 12 for start in result.scenarios.starts or ()]
     for behaviour, axes in zip(study.behaviours, panels, strict=True):
         lines = [axes.plot(years, result.pnl(behaviour, name), color=colour)[0] for name, colour in colours.items()]
         axes.axhline(0, color=INK, linewidth=0.6)
-        axes.ticklabel_format(axis="x", useOffset=False)
         axes.set(title=short(behaviour), xlabel="Year of sale")
-    panels[0].set_ylabel("P&L, at its value on the day of sale")
-    figure.legend(lines, map(short, colours), loc="outside upper center", ncols=4)
+    label_sides(panels, in_money("P&L, as of the day of sale", study))
+    legend(figure, lines, colours)
     return figure
 
 
 def variants(result: Comparison) -> Figure:
     """A panel for each cell of the study, with a line for each variant."""
     cells, colours = list(result.cells), strategy_colours(result.study)
-    shown = {
-        name: (each, dash) for (name, each), (_, dash) in zip(result.compared.items(), line_styles(), strict=False)
-    }
-    figure, panels = panel_grid(len(cells), 2.7)
+    shown = {name: (each, dash) for (name, each), dash in zip(result.compared.items(), cycle(DASHES))}
+    figure, panels = panel_grid(len(cells), 150)
     for cell, axes in zip(cells, panels, strict=True):
         present = [(each, dash) for each, dash in shown.values() if cell in each.cells]
         edges = _bins(result, [each.pnl(*cell) for each, _ in present])
         for each, dash in present:
             shares = _shares(each, each.pnl(*cell), edges)
             axes.plot((edges[:-1] + edges[1:]) / 2, shares, color=colours[cell[1]], linestyle=dash, linewidth=1.4)
-        axes.set(title=short(", ".join(cell), 34), xlabel="Present value of P&L", ylim=(0, None))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-    panels[0].set_ylabel("Share of paths")
+        axes.set(
+            title=short(", ".join(cell), 34), xlabel=in_money("Present value of P&L", result.study), ylim=(0, None)
+        )
+        as_percent(axes.yaxis)
+    label_sides(panels, "Share of paths")
     handles = [Line2D([], [], color=INK, linestyle=dash) for _, dash in shown.values()]
-    figure.legend(handles, map(short, shown), loc="outside upper center", ncols=4)
+    legend(figure, handles, shown)
     return figure
 
 

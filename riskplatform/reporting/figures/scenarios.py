@@ -1,9 +1,14 @@
 """Figures of a set of scenarios."""
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
-from riskplatform.reporting.figures.style import HELPS, draw_fan, log_scale, panel_grid
+from riskplatform.reporting.figures.layout import panel_grid
+from riskplatform.reporting.figures.style import (
+    MODEL,
+    as_percent,
+    draw_fan,
+    log_scale,
+)
 from riskplatform.studies import GenerateResult
 
 
@@ -14,12 +19,13 @@ def fans(result: GenerateResult) -> Figure:
         "short_rate": "Short rate",
     }
     shown = [name for name in titles if name in result.fans]
-    figure, panels = panel_grid(len(shown), 2.9)
+    figure, panels = panel_grid(len(shown), 165)
     for name, axes in zip(shown, panels, strict=True):
-        draw_fan(axes, result.fan_times, result.fans[name], HELPS)
-        axes.set(title=titles[name], xlabel="Years")
+        draw_fan(axes, result.fan_times, result.fans[name], MODEL)
+        unit = "Index (today = 1), on a log scale" if name == "index" else "Per cent a year"
+        axes.set(title=titles[name], xlabel="Years from today", ylabel=unit)
         if name == "index":
             log_scale(axes)
         else:
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            as_percent(axes.yaxis)
     return figure

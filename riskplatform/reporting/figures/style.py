@@ -1,41 +1,49 @@
-"""What all figures share. A strategy keeps its colour throughout, from a palette that suits colour-blind readers."""
+"""What all figures share. A colour has one meaning throughout, and those that meet suit colour-blind readers."""
 
 import io
-import math
-import textwrap
 import warnings
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 from itertools import cycle
-from typing import Literal
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap, LinearSegmentedColormap
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.collections import PolyCollection
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, ScalarFormatter
+from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter
 
 from riskplatform.hedging import Unhedged
 from riskplatform.numerics.arrays import Floats
+from riskplatform.reporting.figures import layout
 from riskplatform.studies import Study
 
-WIDTH = 9.6
 GREY, INK, SHADE = "#7a7f87", "#1d2733", "#c9d6e6"
-HEDGE_COLOURS = ("#e69f00", "#0072b2", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
-HURTS, HELPS = "#d55e00", "#0072b2"
-Dash = Literal["-", "--", ":", "-."]
-DASHES: tuple[Dash, ...] = ("-", "--", ":", "-.")
+HEDGE_COLOURS = ("#e69f00", "#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#999933")
+"""For strategies alone."""
+HURTS, HELPS = "#b2182b", "#8073ac"
+"""The insurer."""
+MODEL = "#34506f"
+DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 4)), (0, (3, 5)))
 STYLE = {
-    "font.size": 9.5,
-    "axes.titlesize": 10,
+    "font.size": layout.FONT,
+    "font.sans-serif": ["DejaVu Sans", "Arial"],
+    "axes.titlesize": layout.FONT,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
     "axes.grid": True,
     "axes.axisbelow": True,
-    "grid.color": "#e8eaed",
+    "grid.color": "#e1e4e8",
+    "xtick.bottom": False,
+    "ytick.left": False,
+    "xtick.major.size": 1,
+    "ytick.major.size": 1,
     "legend.frameon": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "riskplatform",
@@ -44,32 +52,32 @@ STYLE = {
 
 
 def as_svg(draw: Callable[[], Figure]) -> bytes:
+    """The user's own matplotlib settings play no part."""
     buffer = io.BytesIO()
-    with mpl.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type, unused-ignore]
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
-        _in_words(draw()).savefig(buffer, format="svg", metadata={"Date": None})
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(STYLE)  # type: ignore[arg-type, unused-ignore]
+        warnings.filterwarnings(
+            "ignore", "(Glyph .* missing|Matplotlib currently does not)"
+        )  # a browser draws the text
+        layout.fit(figure := draw())
+        FigureCanvasSVG(figure).print_svg(buffer, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return buffer.getvalue()
 
 
-def _in_words(figure: Figure) -> Figure:
-    """Large amounts read 2.5m, where matplotlib would put a power of ten in a corner."""
-    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-        largest = max(map(abs, axis.get_view_interval()))
-        if type(axis.get_major_formatter()) is ScalarFormatter and largest >= 1e5:
-            unit, suffix = next(each for each in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if largest >= each[0])
-            axis.set_major_formatter(FuncFormatter(partial(_tick, unit, suffix)))
-    return figure
+def in_money(label: str, study: Study) -> str:
+    """With its unit."""
+    if study.block or study.capital.contracts:
+        return f"{label} ({'policies' if study.block else 'contracts'}' currency)"
+    return f"{label} (premium = {study.contract.premium:,.10g})"
 
 
-def _tick(unit: float, suffix: str, at: float, _: object) -> str:
-    return f"{at / unit:,.6g}{suffix}".replace("-", "−") if at else "0"
+def years_label(study: Study) -> str:
+    return "Years from today" if study.block or study.contract.duration else "Years since sale"
 
 
-def panel_grid(n_panels: int, height: float) -> tuple[Figure, list[Axes]]:
-    n_columns = 2 if n_panels == 4 else min(n_panels, 3)
-    n_rows = math.ceil(n_panels / n_columns)
-    figure = Figure(figsize=(WIDTH, 0.3 + height * n_rows), layout="constrained")
-    return figure, [figure.add_subplot(n_rows, n_columns, at + 1) for at in range(n_panels)]
+def as_percent(axis: Axis) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda at, _: f"{100 * at:.6g}%".replace("-", "−")))
 
 
 def strategy_colours(study: Study) -> dict[str, str]:
@@ -94,14 +102,43 @@ def log_scale(axes: Axes, base: int = 2) -> None:
     axes.yaxis.set_major_formatter(FuncFormatter(lambda at, _: f"{at:.3g}"))
 
 
-def harm_colours() -> Colormap:
-    return LinearSegmentedColormap.from_list("harm", [HELPS, "#f7f7f7", HURTS])
+def draw_groups(axes: Axes, labels: Sequence[str], bars: Sequence[tuple[str, Sequence[float]]]) -> None:
+    """Against each label, a bar of each colour. One collection draws much faster than a patch for each."""
+    height, boxes = 0.8 / len(bars), []
+    for at, (_, widths) in enumerate(bars):
+        for row, width in enumerate(widths):
+            top = row - 0.4 + at * height
+            boxes.append([(0, top), (width, top), (width, top + height), (0, top + height)])
+    axes.add_collection(PolyCollection(boxes, facecolors=[colour for colour, widths in bars for _ in widths]))
+    axes.autoscale_view()
+    name_rows(axes, labels)
 
 
-def short(name: str, width: int = 28) -> str:
-    return textwrap.fill("".join(c if c.isprintable() else " " for c in name), width, max_lines=2, placeholder="…")
+def draw_changes(axes: Axes, labels: Sequence[str], changes: Sequence[float], **options: Any) -> BarContainer:
+    """Of a liability or a loss, so that a rise hurts."""
+    bars = axes.barh(range(len(changes)), changes, 0.7, color=list(map(harm_colour, changes)), **options)
+    name_rows(axes, labels)
+    return bars
 
 
-def line_styles() -> Iterator[tuple[str, Dash]]:
+def harm_colour(rise: float) -> str:
+    return HURTS if rise > 0 else HELPS
+
+
+def name_rows(axes: Axes, labels: Sequence[str]) -> None:
+    """From the top down."""
+    axes.axvline(0, color=INK, linewidth=0.7)
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    axes.yaxis.set_major_locator(FixedLocator(range(len(labels))))
+    axes.yaxis.set_major_formatter(FixedFormatter(labels))
+    axes.grid(axis="y", visible=False)
+
+
+def rows_height(labels: Sequence[str], least: float) -> float:
+    """Of a panel with a row for each label."""
+    return len(labels) * max(least, layout.LINE * max(label.count("\n") + 1 for label in labels) + 3)
+
+
+def line_styles() -> Iterator[tuple[str, Any]]:
     """Colours and dashes for lines that stand for behaviours or variants, and so leave the colours to strategies."""
-    return cycle((colour, dash) for colour in (INK, GREY) for dash in DASHES)
+    return cycle((colour, dash) for colour in (INK, GREY) for dash in DASHES[:4])

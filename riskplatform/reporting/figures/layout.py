@@ -1,0 +1,201 @@
+"""A figure's grid of panels, and the room for its text.
+
+matplotlib's own layout draws every tick several times over, and takes longer than all the rest. This measures each
+string once, and also wraps or thins what would not fit.
+"""
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from functools import lru_cache, partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis, Ticker
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import AutoLocator, FixedFormatter, FixedLocator, FuncFormatter, MaxNLocator, ScalarFormatter
+
+WIDTH, FONT, LINE, GAP = 690.0, 9.5, 12.0, 5.0
+"""In points, like all lengths here."""
+LEGEND_HANDLE = 4.4 * FONT
+"""What an entry takes besides its text."""
+
+
+class _Ticks(NamedTuple):
+    places: list[float]
+    labels: list[str]
+
+
+def grid(n_rows: int, n_columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
+    """The panels come as (row, column). `height` is that of each one's plot, without its text."""
+    figure = Figure(figsize=(WIDTH / 72, n_rows * height / 72), dpi=72)
+    return figure, figure.subplots(n_rows, n_columns, squeeze=False, **options)
+
+
+def panel_grid(n_panels: int, height: float) -> tuple[Figure, list[Axes]]:
+    """Up to three in a row."""
+    n_columns = 2 if n_panels == 4 else min(n_panels, 3)
+    n_rows = math.ceil(n_panels / n_columns)
+    figure = Figure(figsize=(WIDTH / 72, n_rows * height / 72), dpi=72)
+    cells = figure.add_gridspec(n_rows, n_columns)
+    return figure, [figure.add_subplot(cells[at]) for at in range(n_panels)]
+
+
+def opens_row(axes: Axes) -> bool:
+    cell = axes.get_subplotspec()
+    return cell is not None and cell.is_first_col()
+
+
+def label_sides(panels: Iterable[Axes], label: str) -> None:
+    """Once for each row."""
+    for axes in filter(opens_row, panels):
+        axes.set_ylabel(label)
+
+
+def legend(figure: Figure, handles: Iterable[Artist], names: Iterable[str]) -> None:
+    """Above the panels, in as few rows as fit."""
+    labels = [short(name, 44) for name in names]
+    for n_columns in range(len(labels), 0, -1):
+        if sum(max(map(width, column)) + LEGEND_HANDLE for column in _columns(labels, n_columns)) < WIDTH:
+            break
+    spacing = {"handlelength": 2.4, "handletextpad": 0.6, "columnspacing": 1.4, "borderaxespad": 0}
+    figure.legend(list(handles), labels, loc="upper center", ncols=n_columns, **spacing)
+
+
+def short(name: str, letters: int = 28) -> str:
+    """A user's name, on two lines at most. Its middle gives way, because names tend to differ at their ends."""
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    if len(name) > 2 * letters - 1:
+        name = f"{name[: letters - 1]}…{name[1 - letters :]}"
+    lines = textwrap.wrap(name, letters)
+    return "\n".join(lines if len(lines) <= 2 else (name[:letters], name[letters:]))
+
+
+@lru_cache(4096)
+def width(text: str, bold: bool = False) -> float:
+    """In DejaVu Sans, which is wider than the fonts that a browser would use in its place."""
+    font = FontProperties(size=FONT, weight="bold" if bold else "normal")
+    return max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in text.split("\n"))
+
+
+def fit(figure: Figure) -> None:
+    """Place the panels, and make the figure taller by the room that their text needs."""
+    cells = {axes: spec for axes in figure.axes if (spec := axes.get_subplotspec())}
+    shape = next(iter(cells.values())).get_gridspec()
+    height = 72 * figure.get_figheight() / shape.nrows
+    lefts, tops, bottoms = np.zeros(shape.ncols), np.zeros(shape.nrows), np.zeros(shape.nrows)
+    for axes, cell in cells.items():
+        lefts[cell.colspan.start] = max(lefts[cell.colspan.start], _side(axes, height))
+    ratios = np.array(shape.get_width_ratios(), dtype=float)
+    widths = (WIDTH - lefts.sum() - 3 * GAP * shape.ncols) * ratios / ratios.sum()
+    for axes, cell in cells.items():
+        row, room = cell.rowspan.start, widths[cell.colspan.start]
+        tops[row], bottoms[row] = max(tops[row], _head(axes, room)), max(bottoms[row], _foot(axes, room, height))
+    total = height * shape.nrows + tops.sum() + bottoms.sum() + _legend_height(figure)
+    across = np.cumsum(lefts + widths + 3 * GAP) - widths - 3 * GAP
+    up = np.cumsum((bottoms + height + tops)[::-1])[::-1] - height - tops
+    figure.set_figheight(total / 72)
+    for axes, cell in cells.items():
+        row, column = cell.rowspan.start, cell.colspan.start
+        axes.set_position((across[column] / WIDTH, up[row] / total, widths[column] / WIDTH, height / total))
+        axes.yaxis.set_label_coords(-(lefts[column] - _height(axes.get_ylabel()) - 2) / widths[column], 0.5)
+
+
+def _side(axes: Axes, height: float) -> float:
+    ticks = _ticks(axes.yaxis, max(min(int(height / 24), 7), 3))
+    _freeze(axes.yaxis, ticks)
+    axes.set_ylabel(_wrapped(axes.get_ylabel(), height + LINE))
+    shown = ticks.labels if axes.yaxis.get_tick_params()["labelleft"] else []
+    return max(map(width, shown), default=0) + 2 * GAP + _height(axes.get_ylabel())
+
+
+def _head(axes: Axes, room: float) -> float:
+    axes.set_title(title := _wrapped(axes.get_title("left"), room + 2 * GAP, bold=True))
+    return _height(title) + 2 * GAP
+
+
+def _foot(axes: Axes, room: float, height: float) -> float:
+    """Ticks with names are wrapped, and those with numbers thinned."""
+    named = isinstance(axes.xaxis.get_major_locator(), FixedLocator)
+    ticks = _ticks(axes.xaxis, max(min(int(room / 34), 10), 3))
+    if named and any(letter.isalpha() for letter in "".join(ticks.labels).replace("e-", "")):
+        ticks = ticks._replace(labels=[_wrapped(label, room / len(ticks.labels) - GAP) for label in ticks.labels])
+    else:
+        ticks = _thinned(axes.xaxis, ticks, room)
+    _freeze(axes.xaxis, ticks)
+    axes.set_xlabel(label := _wrapped(axes.get_xlabel(), room + 2 * GAP))
+    below = max(map(_height, ticks.labels), default=0) + 1.5 * GAP if axes.xaxis.get_tick_params()["labelbottom"] else 0
+    axes.xaxis.set_label_coords(0.5, -below / height)
+    return below + _height(label) + GAP
+
+
+def _ticks(axis: Axis, most: int) -> _Ticks:
+    """Large amounts read 2.5m, where matplotlib would put a power of ten in a corner."""
+    low, high = sorted(axis.get_view_interval())
+    locator, formatter, slack = axis.get_major_locator(), axis.get_major_formatter(), 1e-9 * (high - low)
+    if type(locator) is AutoLocator:
+        found = MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
+    else:
+        found = locator()
+    if type(formatter) is ScalarFormatter:
+        largest = max(-low, high)
+        unit = next((each for each in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if largest >= max(each[0], 1e4)), (1, ""))
+        formatter = FuncFormatter(partial(_in_words, *unit))
+    places = [0.0 if abs(at) < slack else float(at) for at in found]
+    pairs = zip(places, formatter.format_ticks(places), strict=True)
+    kept = [(at, label) for at, label in pairs if low - slack <= at <= high + slack]
+    return _Ticks([at for at, _ in kept], [label for _, label in kept])
+
+
+def _in_words(unit: float, suffix: str, at: float, _: object) -> str:
+    return f"{at / unit:.8g}{suffix}".replace("-", "−") if at else "0"
+
+
+def _thinned(axis: Axis, ticks: _Ticks, room: float) -> _Ticks:
+    """Without the labels that would touch a neighbour or reach too far beyond the panel."""
+    low, high, *places = axis.get_transform().transform(np.array([*axis.get_view_interval(), *ticks.places]))
+    points = [room * (at - low) / (high - low) for at in places]
+    halves = [width(label) / 2 for label in ticks.labels]
+    inside = [at for at, point in enumerate(points) if point + halves[at] < room + 3 * GAP]
+    for step in range(1, len(inside) + 1):
+        kept = inside[::step]
+        if all(points[b] - points[a] > halves[a] + halves[b] + GAP for a, b in pairwise(kept)):
+            return ticks._replace(labels=[label * (at in kept) for at, label in enumerate(ticks.labels)])
+    return ticks
+
+
+def _freeze(axis: Axis, ticks: _Ticks) -> None:
+    """Panels that share the axis would otherwise find these ticks in place of their own."""
+    axis.major = Ticker()
+    axis.set_major_locator(FixedLocator(ticks.places))
+    axis.set_major_formatter(FixedFormatter(ticks.labels))
+
+
+def _wrapped(text: str, room: float, bold: bool = False) -> str:
+    """A bracket that does not fit on the line starts the next."""
+    if not text or width(text, bold) <= room:
+        return text
+    parts = text.replace(" (", "\n(").split("\n")
+    for letters in range(max(map(len, parts)), 3, -1):
+        text = "\n".join(textwrap.fill(part, letters) for part in parts)
+        if width(text, bold) <= room:
+            break
+    return text
+
+
+def _height(text: str) -> float:
+    return LINE * (text.count("\n") + 1) if text else 0.0
+
+
+def _columns(labels: Sequence[str], n_columns: int) -> list[Sequence[str]]:
+    """As matplotlib fills a legend."""
+    return [labels[rows[0] : rows[-1] + 1] for rows in np.array_split(np.arange(len(labels)), n_columns)]
+
+
+def _legend_height(figure: Figure) -> float:
+    return sum(each.get_window_extent().height for each in figure.legends)

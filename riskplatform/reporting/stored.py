@@ -1,0 +1,78 @@
+"""Opening a result folder again."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from riskplatform.errors import InputError, suggest
+from riskplatform.reporting import record
+from riskplatform.reporting.csv_files import read_csv
+from riskplatform.studies import Study, load_study
+
+STUDY = "study.toml"
+
+
+class _Tables(Mapping[str, pl.DataFrame]):
+    """Each is read when it is asked for, since scenarios can be large."""
+
+    def __init__(self, folder: Path, files: Mapping[str, Any]) -> None:
+        self._folder = folder
+        self._files = {name: entry for name, entry in files.items() if name.endswith((".csv", ".parquet"))}
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        if name not in self._files:
+            raise KeyError(f"{self._folder} has no table {name}. {suggest(name, self._files)}")
+        path, entry = self._folder / name, self._files[name]
+        record.check_file(path, entry)
+        if "columns" in entry:
+            return read_csv(path, entry["columns"])
+        with path.open("rb") as file:
+            if path.suffix == ".parquet":
+                return pl.read_parquet(file)
+            return pl.read_csv(file, has_header=name == "scenarios.csv")  # the Academy's layout has none
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._files
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files)
+
+    def __len__(self) -> int:
+        return len(self._files)
+
+    def __repr__(self) -> str:
+        return repr(list(self))
+
+
+@dataclass(frozen=True)
+class StoredResults:
+    folder: Path
+    summary: dict[str, Any] = field(repr=False)
+    tables: Mapping[str, pl.DataFrame]
+    """By file name."""
+    settings: dict[str, Any] = field(repr=False)
+    """The study as plain tables, which need none of its input files. Empty for a replication."""
+
+    @cached_property
+    def study(self) -> Study:
+        """Ready to run again, so its input files must still be there."""
+        if not self.settings:
+            raise InputError(f"{self.folder} holds a replication, which has no study.")
+        return load_study(self.folder / STUDY)
+
+
+def open_results(folder: str | Path) -> StoredResults:
+    """Open a folder that a command or `write_report` wrote, after checking its summary, study and tables."""
+    summary = record.read_summary(folder := Path(folder).expanduser().absolute())
+    files = summary["files"]
+    tables = _Tables(folder, files)
+    for name, entry in files.items():
+        if name in tables or name == STUDY:
+            record.check_file(folder / name, entry)
+    settings = tomllib.loads((folder / STUDY).read_text(encoding="utf-8")) if STUDY in files else {}
+    return StoredResults(folder, summary, tables, settings)
