@@ -27,10 +27,11 @@ def watched() -> Iterator[None]:
 
     def on_lost(lost: Any) -> None:
         """Python drops an exception raised in a finaliser, or in one of the compiler's callbacks."""
-        if not isinstance(lost.exc_value, KeyboardInterrupt):
-            return sys.__unraisablehook__(lost)
-        pressed.append(-CLEARING_UP)
-        return threading.Timer(0.01, _thread.interrupt_main).start()
+        if isinstance(lost.exc_value, KeyboardInterrupt):
+            pressed.append(-CLEARING_UP)
+            threading.Timer(0.01, _thread.interrupt_main).start()
+        else:
+            sys.__unraisablehook__(lost)
 
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # and not ignored, as for a job in the background
         signal.signal(signal.SIGINT, on_signal)

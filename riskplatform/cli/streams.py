@@ -44,9 +44,8 @@ class Guarded(io.TextIOBase):
             return 0
         if self._failure.errno in (errno.EPIPE, errno.EINVAL):  # Windows gives the second
             return CLOSED_PIPE
-        sys.stderr.write(
-            f"Standard output could not be written: {self._failure.strerror}. Any result folder is whole.\n"
-        )
+        why = self._failure.strerror or self._failure
+        sys.stderr.write(f"Standard output could not be written: {why}. Any result folder is whole.\n")
         return REFUSED
 
     def _attempt(self, action: Callable[[], object]) -> None:

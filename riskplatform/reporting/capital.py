@@ -2,7 +2,7 @@
 
 from riskplatform.capital import Charges
 from riskplatform.reporting.numbers import amount, interval, signed
-from riskplatform.reporting.table import Figures
+from riskplatform.reporting.table import Figures, Rough
 from riskplatform.risk import Estimate
 from riskplatform.studies import CapitalResult
 
@@ -31,14 +31,13 @@ def finding(result: CapitalResult) -> list[str]:
             f"The hedge “{result.strategy}” {effect(interval(vm21.total_credit))} the reserve and charge together, and "
             f"{effect(cell.solvency2.total - cell.solvency2_hedged.total)} Solvency II's."
         )
-    totals = {name: result.cells[name, result.strategy].vm21.total.value for name in study.behaviours}
+    totals = {name: result.cells[name, result.strategy].vm21.total for name in study.behaviours}
     others = [name for name in totals if name != result.behaviour]
     ending = "."
     if others:
-        worst = max(others, key=totals.__getitem__)
-        ending = (
-            f"; under “{worst}” the reserve and charge change by {signed(totals[worst] - vm21.total.value, study)}."
-        )
+        worst = max(others, key=lambda name: totals[name].value)
+        change = signed(Rough.gap(totals[worst], vm21.total).estimate, study)
+        ending = f"; under “{worst}” the reserve and charge change by {change}."
     return [*sentences, f"All that is for the behaviour “{result.behaviour}”{ending}"]
 
 
@@ -56,7 +55,7 @@ def headline(result: CapitalResult) -> Figures:
             ("VM-21 reserve, with the account", unhedged_reserve, vm21.reserve, vm21.reserve_credit),
             ("C-3 charge", vm21.c3_unhedged, vm21.c3, vm21.c3_credit),
             solved("Solvency II capital", cell.solvency2.total, cell.solvency2_hedged.total),
-            (f"One-year VaR {settings.var_level:g}", bare.var, hedged.var, bare.var.value - hedged.var.value),
+            (f"One-year VaR {settings.var_level:g}", bare.var, hedged.var, Rough.gap(bare.var, hedged.var)),
         ],
     )
 
@@ -124,7 +123,7 @@ def by_behaviour(result: CapitalResult) -> Figures:
                 name,
                 cell.vm21.reserve,
                 cell.vm21.c3,
-                cell.vm21.total.value - result.headline.vm21.total.value,
+                Rough.gap(cell.vm21.total, result.headline.vm21.total),
                 cell.solvency2_hedged.total,
                 cell.economic.var,
             )

@@ -36,7 +36,7 @@ def read_csv(path: Path, columns: Mapping[str, str]) -> pl.DataFrame:
 
 def _rewritten(table: pl.DataFrame, pattern: str, prefix: str) -> pl.DataFrame:
     def cells(column: pl.Series) -> pl.Series:
-        return column.str.replace(pattern, prefix + "${1}") if column.dtype == pl.String else column
+        return column.alias("").str.replace(pattern, prefix + "${1}") if column.dtype == pl.String else column
 
     return pl.DataFrame({re.sub(pattern, rf"{prefix}\1", column.name): cells(column) for column in table})
 

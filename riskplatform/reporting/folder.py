@@ -32,9 +32,9 @@ def write_at_or_beside(result: Result | Replication, folder: Path, html: bool) -
         try:
             columns = export(result, draft)
         except PolarsError as error:
-            if failure := re.search(r"[^:]*(?= \(os error \d+\))", str(error)):  # polars wraps some of the system's
-                raise OSError(failure[0].strip()) from None
-            raise
+            if not re.search("os error|transport error|underlying IO", str(error)):
+                raise
+            raise OSError(f"the disk may be full ({error})") from None  # polars hides the system's own error
         if html:
             from riskplatform.reporting.page import render  # matplotlib is slow to import
 

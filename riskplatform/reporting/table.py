@@ -21,13 +21,37 @@ class Table:
     @property
     def wide(self) -> bool:
         """Its errors must go under their figures, for it to fit a page."""
-        return len(self.header) > 8 or any(sum(len(cell) for cell in row if " ± " in cell) > 90 for row in self.rows)
+        return len(self.header) > 8 or any(
+            sum(len(cell) for cell in row[self.numeric.start : self.numeric.stop]) > 80 for row in self.rows
+        )
+
+    @property
+    def vast(self) -> bool:
+        """Even then its figures need smaller type."""
+        columns = [column for at, column in enumerate(zip(*self.rows, strict=True)) if at in self.numeric]
+        return sum(max(len(cell.partition(" ± ")[0]) for cell in column) for column in columns) > 75
 
     def lines(self) -> Iterator[tuple[bool, tuple[str, ...]]]:
         """Whether each row opens a group, and its cells as shown."""
         for at, row in enumerate(self.rows):
             continues = self.grouped and at > 0 and row[0] == self.rows[at - 1][0]
             yield self.grouped and not continues, ("", *row[1:]) if continues else row
+
+
+class Rough(float):
+    """A difference of simulated figures. It has no error of its own, and is shown to the digits that theirs allow."""
+
+    error: float | None
+
+    @classmethod
+    def gap(cls, first: Estimate, second: Estimate) -> "Rough":
+        found = cls(first.value - second.value)
+        found.error = max(first.half_width or 0.0, second.half_width or 0.0)
+        return found
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(float(self), self.error)
 
 
 class Figures(NamedTuple):
@@ -42,7 +66,7 @@ class Figures(NamedTuple):
         def text(cell: str | float | Estimate) -> str:
             if isinstance(cell, Estimate):
                 return amount_and_error(interval(cell), study)
-            return cell if isinstance(cell, str) else amount(cell, study)
+            return cell if isinstance(cell, str) else amount(cell.estimate if isinstance(cell, Rough) else cell, study)
 
         n_labels = sum(isinstance(cell, str) for cell in self.rows[0])
         return Table(

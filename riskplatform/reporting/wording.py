@@ -5,7 +5,7 @@ import math
 from riskplatform.hedging import Unhedged
 from riskplatform.replication import Replication
 from riskplatform.reporting import earnings, sweep
-from riskplatform.reporting.numbers import amount, loss_or_gain, percent, to_error
+from riskplatform.reporting.numbers import amount, loss_or_gain, percent, size, to_error
 from riskplatform.risk import Estimate, profile
 from riskplatform.studies import FairFeeResult, HedgeResult, ValueResult
 from riskplatform.studies.schema import ACTUAL
@@ -83,14 +83,14 @@ def _hedges(result: HedgeResult) -> list[str]:
 
 
 def value_finding(result: ValueResult) -> list[str]:
-    study, liability = result.study, result.net_liability
-    if abs(liability) <= max(result.error_estimate, 5e-5 * study.contract.premium):
+    study, liability, error = result.study, result.net_liability, result.error_estimate
+    if abs(liability) <= max(error, 5e-5 * study.contract.premium):
         balance = "The fees and charges just pay for the guarantee."
     else:
-        more = "more" if liability > 0 else "less"
-        balance = f"The guarantee costs {amount(Estimate(abs(liability), result.error_estimate), study)} {more} than the fees and charges bring in."
+        gap = f"{amount(Estimate(abs(liability), error), study)} {'more' if liability > 0 else 'less'}"
+        balance = f"The guarantee costs {gap} than the fees and charges bring in."
     sentences = [
-        f"The contract is worth {amount(Estimate(result.value, result.error_estimate), study)} on a premium of {study.contract.premium:,.10g} "
+        f"The contract is worth {amount(Estimate(result.value, error), study)} on {size(study)} "
         f"to a policyholder who behaves as “{study.valuation.behaviour}”.",
         balance,
     ]

@@ -1,6 +1,8 @@
 """A capital study as an Excel workbook, from which an auditor can recompute the reserve."""
 
+import io
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,33 +21,40 @@ MOST_ROWS = 1_048_575
 
 
 def write_workbook(result: CapitalResult, path: Path) -> None:
-    """Text is always written as text, so a name that starts with = is never a formula."""
+    """The archive is made in memory, because one that meets a full disk complains again when it is collected."""
     options = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": result.scenarios.n_paths > 100_000}
+    book = xlsxwriter.Workbook(archive := io.BytesIO(), options)
     try:
-        with xlsxwriter.Workbook(path, options) as book:
-            sheets = _Sheets(book)
-            sheets.table(
-                "Summary", capital.headline(result), [result.study.title, *capital.finding(result), *result.warnings]
-            )
-            for name, table in (
-                ("VM-21", capital.vm21),
-                ("Solvency II", capital.solvency2),
-                ("Lapse shocks", capital.lapses),
-                ("Economic", capital.economic),
-                ("By behaviour", capital.by_behaviour),
-            ):
-                sheets.table(name, table(result))
-            if result.breakdown:
-                sheets.table("By product", block.products(result))
-            if result.scenarios.n_paths <= MOST_ROWS:
-                sheets.check(result)
-                sheets.scenarios(result)
-            else:
-                sheets.table("Scenarios", Figures((), []), ["There are too many for a sheet. See scenarios.parquet."])
-            given = tables.assumptions(result.study, (*tables.SIMULATION_TABLES, "capital"))
-            sheets.table("Assumptions", Figures(given.header, given.rows))
+        _fill(_Sheets(book), result)
+        book.close()
     except FileCreateError as error:
         raise error.args[0] from None
+    finally:
+        for sheet in book.worksheets():  # Windows cannot remove a draft while their temporary files are open
+            with suppress(OSError):
+                sheet.row_data_fh.close()
+    path.write_bytes(archive.getbuffer())
+
+
+def _fill(sheets: "_Sheets", result: CapitalResult) -> None:
+    sheets.table("Summary", capital.headline(result), [result.study.title, *capital.finding(result), *result.warnings])
+    for name, table in (
+        ("VM-21", capital.vm21),
+        ("Solvency II", capital.solvency2),
+        ("Lapse shocks", capital.lapses),
+        ("Economic", capital.economic),
+        ("By behaviour", capital.by_behaviour),
+    ):
+        sheets.table(name, table(result))
+    if result.breakdown:
+        sheets.table("By product", block.products(result))
+    if result.scenarios.n_paths <= MOST_ROWS:
+        sheets.check(result)
+        sheets.scenarios(result)
+    else:
+        sheets.table("Scenarios", Figures((), []), ["There are too many for a sheet. See scenarios.parquet."])
+    given = tables.assumptions(result.study, (*tables.SIMULATION_TABLES, "capital"))
+    sheets.table("Assumptions", Figures(given.header, given.rows))
 
 
 class _Sheets:
@@ -59,7 +68,7 @@ class _Sheets:
         sheet.set_column(0, 0, 34)
         sheet.set_column(1, 20, 17)
         for row, note in enumerate(notes, start=1):
-            sheet.write_string(row - 1, 0, note)
+            self._row(sheet, row - 1, [note])
         top = row + bool(row)
         sampled = [any(isinstance(cells[at], Estimate) for cells in figures.rows) for at in range(len(figures.header))]
         titles = [
@@ -153,8 +162,9 @@ class _Sheets:
         self._row(sheet, len(rows) + 2, [note])
 
     def _row(self, sheet: Any, row: int, cells: Iterable[str | float | None], style: Any = None) -> None:
+        """Text is never a formula. xlsxwriter would take text that ends in </r> for XML, so that gains a space."""
         for column, cell in enumerate(cells):
             if isinstance(cell, str):
-                sheet.write_string(row, column, cell, style)
+                sheet.write_string(row, column, cell + " " * cell.endswith("</r>"), style)
             elif cell is not None:
                 sheet.write_number(row, column, cell, self._amount)

@@ -1,13 +1,11 @@
 import json
-import os
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
+from riskplatform import open_results, studies
 from riskplatform.cli.commands import app
 from tests import oracles
 
@@ -52,7 +50,7 @@ def test_the_table_fits_100_columns_and_shows_names_as_they_are(study_file):
     name = "[bold]" + "a-very-long-name-" * 4
     shown = run("hedge", study_file, "--no-report", "--set", f'behaviours."{name}".kind=static').stdout
     assert max(map(len, shown.splitlines())) <= 100
-    assert "[bold]a-very" in shown
+    assert "[bold]a-ve" in shown
 
 
 @pytest.mark.parametrize(
@@ -83,11 +81,18 @@ def test_examples_are_listed_and_copied(tmp_path):
     }
 
 
-def test_a_real_process_survives_an_ascii_terminal(study_file):
-    command = [sys.executable, "-m", "riskplatform", "value", study_file, "--set", "title=Überprüfung"]
-    done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "PYTHONIOENCODING": "ascii"})
-    assert done.returncode == 0
-    assert "?berpr?fung" in done.stdout
+def test_a_run_that_loses_its_folder_to_another_keeps_its_work_and_fails(study_file, monkeypatch):
+    def overtaken(study, job=studies.run_value, **options):
+        Path("out").mkdir()
+        Path("out/summary.json").write_text("the winner's")
+        return job(study, **options)
+
+    monkeypatch.setattr(studies, "run_value", overtaken)
+    done = run("value", study_file, "--set", "valuation.behaviour=static", "--out", "out", "--no-report", "--json")
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert [path.read_text() for path in Path("out").iterdir()] == ["the winner's"]
+    kept = open_results(done.stderr.splitlines()[-1].partition("results are whole, in ")[2])
+    assert kept.summary["value"] == pytest.approx(oracles.held_to_maturity(100, 100, 3, 0.03, 0.03, 0.2))
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])

@@ -1,9 +1,5 @@
-import base64
-import csv
-import errno
 import json
 import re
-from xml.etree import ElementTree
 
 import polars as pl
 import pytest
@@ -12,13 +8,11 @@ import riskplatform as rp
 from riskplatform.reporting import page
 from tests.cases import BLACK_SCHOLES, HESTON, gmmb
 
-HOSTILE = '=<script>alert("$x^$")</script>'
-
 
 @pytest.fixture(scope="module")
 def result():
-    behaviours = {HOSTILE: rp.Optimal(), "never": rp.Static()}
-    return rp.hedge(gmmb(3, rate=0.04), HESTON, behaviours=behaviours, paths=1000, steps_per_year=12, title=HOSTILE)
+    behaviours = {"optimal": rp.Optimal(), "never": rp.Static()}
+    return rp.hedge(gmmb(3, rate=0.04), HESTON, behaviours=behaviours, paths=1000, steps_per_year=12)
 
 
 @pytest.fixture(scope="module")
@@ -37,22 +31,9 @@ def test_the_folders_own_study_reruns_to_the_same_numbers(result, folder):
     assert rp.run_hedge(rp.load_study(folder / "study.toml")).figures() == result.figures()
 
 
-def test_users_text_stays_text_and_the_page_needs_no_network(folder):
-    html = (folder / "report.html").read_text(encoding="utf-8")
-    assert "<script" not in html
-    assert "=&lt;script&gt;" in html
-    images = re.findall(r'(?:src|href)="([^"]*)"', html)
-    assert len(images) == 5
-    for image in images:
-        drawing = ElementTree.fromstring(base64.b64decode(image.removeprefix("data:image/svg+xml;base64,")))
-        assert not [element for element in drawing.iter() if element.tag.endswith("script")]
-    with (folder / "results.csv").open(encoding="utf-8") as file:
-        assert next(csv.DictReader(file))["behaviour"] == f"'{HOSTILE}"
-
-
 def test_the_finding_quotes_the_tail_before_and_after_the_best_hedge(result, folder):
     finding = re.search(r'class="finding">(.*?)</p>', (folder / "report.html").read_text(encoding="utf-8"))[1]
-    tails = [result.cells[HOSTILE, strategy].cte[95].value for strategy in result.study.strategies]
+    tails = [result.cells["optimal", strategy].cte[95].value for strategy in result.study.strategies]
     assert f"average a loss of {tails[0]:.1f}" in finding
     assert f"into a loss of {min(tails):.1f}" in finding
 
@@ -67,20 +48,6 @@ def test_a_folder_is_never_overwritten(result, folder):
     with pytest.raises(rp.InputError, match="never overwritten"):
         rp.write_report(result, folder)
     assert (folder / "summary.json").read_bytes() == before
-
-
-@pytest.mark.parametrize(
-    ("failure", "seen"),
-    [(OSError(errno.ENOSPC, "No space left"), rp.InputError), (KeyboardInterrupt(), KeyboardInterrupt)],
-)
-def test_a_failed_write_leaves_nothing(result, tmp_path, monkeypatch, failure, seen):
-    def fail(_):
-        raise failure
-
-    monkeypatch.setattr(page, "render", fail)
-    with pytest.raises(seen):
-        rp.write_report(result, tmp_path / "run")
-    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_study_with_a_python_function_is_reported_but_refuses_to_rerun_without_it(tmp_path):

@@ -22,6 +22,7 @@ from riskplatform.reporting.figures.style import (
     strategy_colours,
 )
 from riskplatform.reporting.numbers import amount, signed
+from riskplatform.risk import Estimate
 from riskplatform.studies import CapitalResult
 
 
@@ -33,27 +34,27 @@ def waterfall(result: CapitalResult) -> Figure:
         "Reserve:\nerror factor": vm21.stochastic_reserve.value - vm21.cte70_best_efforts.value,
         "C-3\ncharge": -vm21.c3_credit.value,
     }
-    _steps(left, result, vm21.total.value + vm21.total_credit.value - result.account, steps)
+    _steps(left, result, vm21.total.value + vm21.total_credit.value - result.account, steps, vm21.total.half_width)
     left.set_title("Reserve and C-3 charge, over the account")
     equity_hedged = charges(
         cell.solvency2.rises._replace(equity=cell.solvency2_hedged.rises.equity), settings.solvency2
     ).total
     steps = {"Equity": equity_hedged - cell.solvency2.total, "Interest": cell.solvency2_hedged.total - equity_hedged}
-    _steps(right, result, cell.solvency2.total, steps)
+    _steps(right, result, cell.solvency2.total, steps, None)
     right.set_title("Solvency II capital")
     return figure
 
 
-def _steps(axes: Axes, result: CapitalResult, start: float, steps: Mapping[str, float]) -> None:
+def _steps(axes: Axes, result: CapitalResult, start: float, steps: Mapping[str, float], error: float | None) -> None:
     levels = start + np.cumsum([0.0, *steps.values()])
     colours = [GREY, *map(harm_colour, steps.values()), strategy_colours(result.study)[result.strategy]]
     axes.bar(range(len(colours)), [start, *steps.values(), levels[-1]], 0.62, [0, *levels[:-1], 0], color=colours)
     axes.set_xticks(range(len(colours)), ["No hedge", *steps, "Hedged"])
     axes.hlines(levels, np.arange(levels.size) + 0.31, np.arange(levels.size) + 0.69, color=GREY, linewidth=0.8)
     labels = [
-        amount(start, result.study),
-        *(signed(step, result.study) for step in steps.values()),
-        amount(levels[-1], result.study),
+        amount(Estimate(start, error), result.study),
+        *(signed(Estimate(step, error), result.study) for step in steps.values()),
+        amount(Estimate(levels[-1], error), result.study),
     ]
     for at, (label, top) in enumerate(zip(labels, np.maximum([0, *levels], [*levels, 0]), strict=True)):
         axes.annotate(label, (at, top), (0, 3), textcoords="offset points", ha="center")

@@ -63,7 +63,7 @@ def legend(figure: Figure, handles: Iterable[Artist], names: Iterable[str]) -> N
     for n_columns in range(len(labels), 0, -1):
         if sum(max(map(width, column)) + LEGEND_HANDLE for column in _columns(labels, n_columns)) < WIDTH:
             break
-    spacing = {"handlelength": 2.4, "handletextpad": 0.6, "columnspacing": 1.4, "borderaxespad": 0}
+    spacing = {"handlelength": 2.4, "handletextpad": 0.6, "columnspacing": 1.4, "borderaxespad": 0.2}
     figure.legend(list(handles), labels, loc="upper center", ncols=n_columns, **spacing)
 
 
@@ -198,4 +198,4 @@ def _columns(labels: Sequence[str], n_columns: int) -> list[Sequence[str]]:
 
 
 def _legend_height(figure: Figure) -> float:
-    return sum(each.get_window_extent().height for each in figure.legends)
+    return sum(each.get_window_extent().height + GAP for each in figure.legends)

@@ -8,6 +8,7 @@ from riskplatform.replication import Plot
 from riskplatform.reporting.figures.layout import legend, panel_grid, short
 from riskplatform.reporting.figures.style import (
     SHADE,
+    key_label,
     line_styles,
 )
 from riskplatform.surface import SurrenderRegion
@@ -23,13 +24,13 @@ def draw(plot: Plot) -> Figure:
         for (name, line), (colour, dash) in zip(lines.items(), line_styles(), strict=False):
             if not isinstance(line, SurrenderRegion):
                 axes.plot(recipe.values, line, color=colour, linestyle=dash, label=name)
-                axes.set(xlabel=recipe.across, ylabel=recipe.take.replace("_", " ").capitalize())
+                axes.set(xlabel=key_label(recipe.across), ylabel=recipe.take.replace("_", " ").capitalize())
             elif recipe.kind == "region":
                 _shade(axes, line)
             else:
                 lowest = [min((low for low, _ in line.intervals(time)), default=np.nan) for time in line.times]
                 axes.plot(line.times, lowest, color=colour, linestyle=dash, linewidth=1.2, label=name)
-                axes.set(xlabel="Years since sale", ylabel="Lowest account that surrenders")
+                axes.set(xlabel="Years since sale", ylabel="Lowest account that surrenders (premium's currency)")
         axes.set_title(short(title, 48))
     if recipe.kind != "region":
         handles, names = cells[0].get_legend_handles_labels()
@@ -39,4 +40,8 @@ def draw(plot: Plot) -> Figure:
 
 def _shade(axes: Axes, region: SurrenderRegion) -> None:
     axes.contourf(region.times, region.accounts, region.at_factor().T.astype(float), [0, np.inf], colors=[SHADE])
-    axes.set(xlabel="Years since sale", ylabel="Account; shaded stops", ylim=(region.accounts[1], 4 * region.bases[-1]))
+    axes.set(
+        xlabel="Years since sale",
+        ylabel="Account (premium's currency); shaded stops",
+        ylim=(region.accounts[1], 4 * region.bases[-1]),
+    )

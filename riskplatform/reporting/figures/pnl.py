@@ -31,16 +31,16 @@ def distributions(result: Comparison) -> Figure:
         if GREY not in colours.values():
             samples.insert(0, (GREY, result.outcome.unhedged[row]))
         edges = _bins(result, [pnl for _, pnl in samples])
-        for colour, pnl in samples:
-            shares = _shares(result, pnl, edges)
+        heights = [(colour, _shares(result, pnl, edges)) for colour, pnl in samples]
+        axes.set_ylim(0, 1.12 * max(shares.max() for _, shares in heights))
+        for colour, shares in heights:
             outline = np.repeat(edges, 2), np.pad(np.repeat(shares, 2), 1)
             axes.fill_between(*outline, color=colour, alpha=0.3 if colour == GREY else 0.1, linewidth=0)
             axes.plot(*outline, color=colour, linewidth=1.3)
         for strategy, colour in colours.items():
             tail = -result.cells[behaviour, strategy].cte[95].value
             axes.plot(tail, 0.97, "v", color=colour, transform=axes.get_xaxis_transform())
-        axes.margins(y=0.12)
-        axes.set(title=short(behaviour), xlabel=in_money("Present value of P&L", study), ylim=(0, None))
+        axes.set(title=short(behaviour), xlabel=in_money("Present value of P&L", study))
         as_percent(axes.yaxis)
     label_sides(panels, "Share of paths")
     keys = dict(colours) if GREY in colours.values() else {"no hedge": GREY, **colours}

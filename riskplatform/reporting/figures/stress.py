@@ -41,11 +41,8 @@ def tornado(result: StressResult) -> Figure:
         low, high = min(0.0, *np.subtract(values, errors)), max(0.0, *np.add(values, errors))
         share = min(max(map(width, labels)) / narrowest, 0.4)  # of the panel, for a label at each end
         room = (high - low) * share / (1 - 2 * share) or 1.0
-        axes.set(
-            title=title,
-            xlabel=in_money("Change", result.study),
-            xlim=(low - room * (min(values) < 0 or 0.1), high + room),
-        )
+        axes.set(title=title, xlabel=in_money("Change", result.study))
+        axes.set_xlim(low - room * (1 if min(values) < 0 else 0.1), high + room)
     return figure
 
 
@@ -55,11 +52,8 @@ def joint(result: StressResult) -> Figure:
     struck = [
         [each.hedged_cte for each in (found.alone, *found.together.values())] for found in result.markets.values()
     ]
-    changes, names = (
-        np.array([[each.value for each in column] for column in (alone, *struck)]).T,
-        ["behaviour as assumed", *result.shocks],
-    )
-    names = [short(name, 32) for name in names]
+    changes = np.array([[each.value for each in column] for column in (alone, *struck)]).T
+    names = [short(name, 32) for name in ("behaviour as assumed", *result.shocks)]
     figure, ((axes,),) = grid(1, 1, rows_height(names, 21))
     most = 1.7 * float(np.abs(changes).max()) or 1.0  # so that the text shows on the deepest colour
     colours = LinearSegmentedColormap.from_list("harm", [HELPS, "#f7f7f7", HURTS])

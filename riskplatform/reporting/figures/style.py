@@ -7,6 +7,7 @@ from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import FigureCanvasSVG
@@ -14,6 +15,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter
+from numpy.typing import ArrayLike
 
 from riskplatform.hedging import Unhedged
 from riskplatform.numerics.arrays import Floats
@@ -57,9 +59,7 @@ def as_svg(draw: Callable[[], Figure]) -> bytes:
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(STYLE)  # type: ignore[arg-type, unused-ignore]
-        warnings.filterwarnings(
-            "ignore", "(Glyph .* missing|Matplotlib currently does not)"
-        )  # a browser draws the text
+        warnings.filterwarnings("ignore", "Glyph .* missing|.* not support .* natively")  # the browser draws the text
         layout.fit(figure := draw())
         FigureCanvasSVG(figure).print_svg(buffer, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return buffer.getvalue()
@@ -74,6 +74,18 @@ def in_money(label: str, study: Study) -> str:
 
 def years_label(study: Study) -> str:
     return "Years from today" if study.block or study.contract.duration else "Years since sale"
+
+
+def key_label(key: str) -> str:
+    """A study's key, with its unit where its last word tells."""
+    units: dict[str, tuple[str, ...]] = {
+        "years": ("maturity", "term", "age", "duration", "deferral"),
+        "times a year": ("per_year", "steps_per_year"),
+    }
+    units["decimal, a year"] = ("rate", "volatility", "roll_up", "charge_rate", "management", "equity_premium")
+    return layout.short(key, 44) + "".join(
+        f" ({unit})" for unit, words in units.items() if key.rpartition(".")[2] in words
+    )
 
 
 def as_percent(axis: Axis) -> None:
@@ -112,6 +124,15 @@ def draw_groups(axes: Axes, labels: Sequence[str], bars: Sequence[tuple[str, Seq
     axes.add_collection(PolyCollection(boxes, facecolors=[colour for colour, widths in bars for _ in widths]))
     axes.autoscale_view()
     name_rows(axes, labels)
+
+
+def draw_columns(axes: Axes, years: ArrayLike, bottoms: ArrayLike, tops: ArrayLike, colour: str) -> None:
+    boxes = [
+        [(year - 0.4, bottom), (year + 0.4, bottom), (year + 0.4, top), (year - 0.4, top)]
+        for year, bottom, top in zip(*np.broadcast_arrays(years, bottoms, tops), strict=True)
+    ]
+    axes.add_collection(PolyCollection(boxes, facecolors=colour))
+    axes.autoscale_view()
 
 
 def draw_changes(axes: Axes, labels: Sequence[str], changes: Sequence[float], **options: Any) -> BarContainer:

@@ -4,15 +4,18 @@ from collections.abc import Iterator, Sequence
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from riskplatform.reporting.figures.layout import grid, legend, panel_grid, short
 from riskplatform.reporting.figures.style import (
     DASHES,
-    INK,
+    GREY,
     in_money,
+    key_label,
     strategy_colours,
 )
 from riskplatform.reporting.numbers import setting
@@ -30,7 +33,7 @@ def draw(result: Result) -> Figure:
     if isinstance(result, Comparison):
         return _hedges(result, keys, rows)
     measures = (
-        {"fair": f"Fair {result.key}"}
+        {"fair": f"Fair {key_label(result.key)}"}
         if isinstance(result, FairFeeResult)
         else {
             "net_liability": in_money("Net liability", result.study),
@@ -69,11 +72,13 @@ def _hedges(result: Comparison, keys: Sequence[str], rows: list[Record]) -> Figu
 def _lines(
     keys: Sequence[str], rows: list[Record], colours: dict[str, str] | None
 ) -> Iterator[tuple[str, Style, list[Record]]]:
-    """Colours stand for strategies, and dashes and markers for the second key."""
+    """Colours stand for strategies, and their depth, dashes and markers for the second key."""
     strategies = list(dict.fromkeys(row.get("strategy") for row in rows))
     seconds = list(dict.fromkeys(setting(row[keys[1]]) for row in rows)) if len(keys) > 1 else [""]
     for strategy in strategies:
-        for second, dash, marker in zip(seconds, cycle(DASHES), cycle(MARKERS)):
+        for second, depth, dash, marker in zip(
+            seconds, np.linspace(0, 0.85, len(seconds)), cycle(DASHES), cycle(MARKERS)
+        ):
             chosen = [
                 row
                 for row in rows
@@ -81,7 +86,7 @@ def _lines(
             ]
             named = colours is not None and (len(strategies) > 1 or not second)
             label = ", ".join(filter(None, (strategy if named else "", second and f"{short_keys(keys)[1]} = {second}")))
-            colour = (colours or {}).get(str(strategy), INK)
+            colour = to_hex((1 - depth) * np.array(to_rgb(colours[str(strategy)] if colours else GREY)))
             yield label, {"color": colour, "linestyle": dash, "marker": marker, "markersize": 4.5}, chosen
 
 
@@ -102,7 +107,7 @@ def _against_key(axes: Axes, keys: Sequence[str], lines: list[tuple[str, Style, 
         axes.set_xscale("log")
         axes.set_xticks(sorted(set(values)), [setting(value) for value in sorted(set(values))])
         axes.minorticks_off()
-    axes.set_xlabel(short(short_keys(keys)[0]))
+    axes.set_xlabel(key_label(short_keys(keys)[0]))
 
 
 def _against_cost(axes: Axes, keys: Sequence[str], lines: list[tuple[str, Style, list[Record]]], measure: str) -> None:

@@ -14,6 +14,7 @@ from riskplatform.reporting.figures.style import (
     INK,
     SHADE,
     as_percent,
+    draw_columns,
     in_money,
 )
 from riskplatform.studies import HedgeResult, Study
@@ -58,7 +59,7 @@ def emptying(result: HedgeResult) -> Figure:
     figure, panels = panel_grid(len(result.emptied), 120)
     highest = max(max(found.by_year) for found in result.emptied.values())
     for (behaviour, found), axes in zip(result.emptied.items(), panels, strict=True):
-        axes.bar(np.arange(len(found.by_year)) + 1, found.by_year, color=GREY)
+        draw_columns(axes, np.arange(len(found.by_year)) + 1, 0, found.by_year, GREY)
         axes.set(title=short(behaviour), xlabel=_year(result), ylim=(0, 1.08 * highest or 1))
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
         as_percent(axes.yaxis)
@@ -72,12 +73,11 @@ def cash_flows(result: HedgeResult) -> Figure:
     for (behaviour, found), axes in zip(result.cash_flows.items(), panels, strict=True):
         fees, charges, claims = (np.array(found.by_year[key]) for key in ("fees", "charges", "claims"))
         years = np.arange(fees.size) + 1
-        axes.bar(years, fees, color=SHADE)
-        axes.bar(years, charges, bottom=fees, color=GREY)
-        axes.bar(years, -claims, color=HURTS)
+        draw_columns(axes, years, 0, fees, SHADE)
+        draw_columns(axes, years, fees, fees + charges, GREY)
+        draw_columns(axes, years, 0, -claims, HURTS)
         axes.plot(years, fees + charges - claims, color=INK, marker="o", markersize=2.5, linewidth=1)
         axes.axhline(0, color=INK, linewidth=0.6)
-        axes.use_sticky_edges = False
         axes.set(title=short(behaviour), xlabel=_year(result))
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     label_sides(panels, in_money("Mean present value", result.study))
