@@ -16,6 +16,7 @@ from riskplatform.reporting.figures.style import (
     INK,
     draw_groups,
     harm_colour,
+    in_brief,
     in_money,
     log_scale,
     rows_height,
@@ -57,7 +58,7 @@ def _steps(axes: Axes, result: CapitalResult, start: float, steps: Mapping[str, 
         amount(Estimate(levels[-1], error), result.study),
     ]
     for at, (label, top) in enumerate(zip(labels, np.maximum([0, *levels], [*levels, 0]), strict=True)):
-        axes.annotate(label, (at, top), (0, 3), textcoords="offset points", ha="center")
+        axes.annotate(in_brief(label), (at, top), (0, 3), textcoords="offset points", ha="center")
     axes.axhline(0, color=INK, linewidth=0.6)
     axes.use_sticky_edges = False
     axes.margins(y=0.12)

@@ -14,21 +14,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis, Ticker
+from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import AutoLocator, FixedFormatter, FixedLocator, FuncFormatter, MaxNLocator, ScalarFormatter
+from matplotlib.ticker import AutoLocator, FixedLocator, FuncFormatter, MaxNLocator, ScalarFormatter
+from matplotlib.transforms import Bbox, IdentityTransform
 
 WIDTH, FONT, LINE, GAP = 690.0, 9.5, 12.0, 5.0
 """In points, like all lengths here."""
+RULE = "#e1e4e8"
 LEGEND_HANDLE = 4.4 * FONT
 """What an entry takes besides its text."""
 
 
-class _Ticks(NamedTuple):
-    places: list[float]
+class _Scale(NamedTuple):
+    shares: list[float]
+    """Of the way along the axis, for each tick."""
     labels: list[str]
+    title: str
+    depth: float
+    """The room that it takes outside the panel."""
 
 
 def grid(n_rows: int, n_columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
@@ -80,7 +87,15 @@ def short(name: str, letters: int = 28) -> str:
 def width(text: str, bold: bool = False) -> float:
     """In DejaVu Sans, which is wider than the fonts that a browser would use in its place."""
     font = FontProperties(size=FONT, weight="bold" if bold else "normal")
-    return max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in text.split("\n"))
+    return max(
+        (text_to_path.get_text_width_height_descent(line, font, False)[0] for line in text.splitlines() if line),
+        default=0.0,
+    )
+
+
+def unit_for(largest: float) -> tuple[float, str]:
+    """Years, with their four digits, keep them."""
+    return next((each for each in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if largest >= max(each[0], 1e4)), (1, ""))
 
 
 def fit(figure: Figure) -> None:
@@ -89,91 +104,103 @@ def fit(figure: Figure) -> None:
     shape = next(iter(cells.values())).get_gridspec()
     height = 72 * figure.get_figheight() / shape.nrows
     lefts, tops, bottoms = np.zeros(shape.ncols), np.zeros(shape.nrows), np.zeros(shape.nrows)
+    sides = {axes: _side(axes, height) for axes in cells}
     for axes, cell in cells.items():
-        lefts[cell.colspan.start] = max(lefts[cell.colspan.start], _side(axes, height))
+        lefts[cell.colspan.start] = max(lefts[cell.colspan.start], sides[axes].depth)
     ratios = np.array(shape.get_width_ratios(), dtype=float)
     widths = (WIDTH - lefts.sum() - 3 * GAP * shape.ncols) * ratios / ratios.sum()
+    feet = {axes: _foot(axes, widths[cell.colspan.start]) for axes, cell in cells.items()}
     for axes, cell in cells.items():
-        row, room = cell.rowspan.start, widths[cell.colspan.start]
-        tops[row], bottoms[row] = max(tops[row], _head(axes, room)), max(bottoms[row], _foot(axes, room, height))
+        row, room = cell.rowspan.start, widths[cell.colspan.start] + 2 * GAP
+        axes.set_title(title := _wrapped(axes.get_title("left"), room, bold=True))
+        tops[row], bottoms[row] = max(tops[row], _height(title) + 2 * GAP), max(bottoms[row], feet[axes].depth)
     total = height * shape.nrows + tops.sum() + bottoms.sum() + _legend_height(figure)
     across = np.cumsum(lefts + widths + 3 * GAP) - widths - 3 * GAP
     up = np.cumsum((bottoms + height + tops)[::-1])[::-1] - height - tops
     figure.set_figheight(total / 72)
     for axes, cell in cells.items():
         row, column = cell.rowspan.start, cell.colspan.start
-        axes.set_position((across[column] / WIDTH, up[row] / total, widths[column] / WIDTH, height / total))
-        axes.yaxis.set_label_coords(-(lefts[column] - _height(axes.get_ylabel()) - 2) / widths[column], 0.5)
+        frame = Bbox.from_bounds(across[column], up[row], widths[column], height)
+        axes.set_position((frame.x0 / WIDTH, frame.y0 / total, frame.width / WIDTH, height / total))
+        _draw_scales(figure, axes, frame, sides[axes]._replace(depth=lefts[column]), feet[axes])
 
 
-def _side(axes: Axes, height: float) -> float:
-    ticks = _ticks(axes.yaxis, max(min(int(height / 24), 7), 3))
-    _freeze(axes.yaxis, ticks)
-    axes.set_ylabel(_wrapped(axes.get_ylabel(), height + LINE))
-    shown = ticks.labels if axes.yaxis.get_tick_params()["labelleft"] else []
-    return max(map(width, shown), default=0) + 2 * GAP + _height(axes.get_ylabel())
+def _draw_scales(figure: Figure, axes: Axes, frame: Bbox, side: _Scale, foot: _Scale) -> None:
+    """In place of matplotlib's axes, each of whose ticks is five objects."""
+
+    def write(x: float, y: float, text: str, **alignment: Any) -> None:
+        if text:
+            figure.text(x, y, text, transform=IdentityTransform(), **alignment)
+
+    for share, label in zip(side.shares, side.labels, strict=True):
+        write(frame.x0 - GAP, frame.y0 + share * frame.height, label, ha="right", va="center")
+    for share, label in zip(foot.shares, foot.labels, strict=True):
+        write(frame.x0 + share * frame.width, frame.y0 - 1.5 * GAP, label, ha="center", va="top")
+    write(
+        frame.x0 - side.depth + 3,
+        frame.y0 + frame.height / 2,
+        side.title,
+        rotation=90,
+        ha="left",
+        va="center",
+        ma="center",
+    )
+    write(frame.x0 + frame.width / 2, frame.y0 - foot.depth + GAP, foot.title, ha="center", va="bottom")
+    rules = [[(0, share), (1, share)] for share in side.shares if axes.yaxis.get_tick_params()["gridOn"]]
+    rules += [[(share, 0), (share, 1)] for share in foot.shares if axes.xaxis.get_tick_params()["gridOn"]]
+    axes.add_collection(LineCollection(rules, colors=RULE, linewidths=0.8, zorder=0, transform=axes.transAxes), False)
+    axes.xaxis.set_visible(False)
+    axes.yaxis.set_visible(False)
 
 
-def _head(axes: Axes, room: float) -> float:
-    axes.set_title(title := _wrapped(axes.get_title("left"), room + 2 * GAP, bold=True))
-    return _height(title) + 2 * GAP
+def _side(axes: Axes, height: float) -> _Scale:
+    shares, labels = _ticks(axes.yaxis, max(min(int(height / 24), 7), 3), "labelleft")
+    title = _wrapped(axes.get_ylabel(), height + LINE)
+    return _Scale(shares, labels, title, max(map(width, labels), default=0) + 2 * GAP + _height(title))
 
 
-def _foot(axes: Axes, room: float, height: float) -> float:
+def _foot(axes: Axes, room: float) -> _Scale:
     """Ticks with names are wrapped, and those with numbers thinned."""
-    named = isinstance(axes.xaxis.get_major_locator(), FixedLocator)
-    ticks = _ticks(axes.xaxis, max(min(int(room / 34), 10), 3))
-    if named and any(letter.isalpha() for letter in "".join(ticks.labels).replace("e-", "")):
-        ticks = ticks._replace(labels=[_wrapped(label, room / len(ticks.labels) - GAP) for label in ticks.labels])
+    shares, labels = _ticks(axes.xaxis, max(min(int(room / 34), 10), 3), "labelbottom")
+    if isinstance(axes.xaxis.get_major_locator(), FixedLocator) and axes.get_xscale() == "linear":
+        labels = [_wrapped(label, room / len(labels) - GAP) for label in labels]
     else:
-        ticks = _thinned(axes.xaxis, ticks, room)
-    _freeze(axes.xaxis, ticks)
-    axes.set_xlabel(label := _wrapped(axes.get_xlabel(), room + 2 * GAP))
-    below = max(map(_height, ticks.labels), default=0) + 1.5 * GAP if axes.xaxis.get_tick_params()["labelbottom"] else 0
-    axes.xaxis.set_label_coords(0.5, -below / height)
-    return below + _height(label) + GAP
+        labels = _thinned([room * share for share in shares], labels, room)
+    title = _wrapped(axes.get_xlabel(), room + 2 * GAP)
+    below = max(map(_height, labels)) + 2 * GAP if any(labels) else 0
+    return _Scale(shares, labels, title, below + _height(title) + GAP)
 
 
-def _ticks(axis: Axis, most: int) -> _Ticks:
+def _ticks(axis: Axis, most: int, shown_if: str) -> tuple[list[float], list[str]]:
     """Large amounts read 2.5m, where matplotlib would put a power of ten in a corner."""
-    low, high = sorted(axis.get_view_interval())
-    locator, formatter, slack = axis.get_major_locator(), axis.get_major_formatter(), 1e-9 * (high - low)
+    ends = axis.get_view_interval()
+    locator, formatter, (low, high) = axis.get_major_locator(), axis.get_major_formatter(), sorted(ends)
     if type(locator) is AutoLocator:
         found = MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
     else:
         found = locator()
     if type(formatter) is ScalarFormatter:
-        largest = max(-low, high)
-        unit = next((each for each in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if largest >= max(each[0], 1e4)), (1, ""))
-        formatter = FuncFormatter(partial(_in_words, *unit))
-    places = [0.0 if abs(at) < slack else float(at) for at in found]
-    pairs = zip(places, formatter.format_ticks(places), strict=True)
-    kept = [(at, label) for at, label in pairs if low - slack <= at <= high + slack]
-    return _Ticks([at for at, _ in kept], [label for _, label in kept])
+        formatter = FuncFormatter(partial(_in_words, *unit_for(max(-low, high))))
+    places = [0.0 if abs(at) < 1e-9 * (high - low) and low <= 0 else float(at) for at in found]
+    start, end, *scaled = axis.get_transform().transform(np.array([*ends, *places]))
+    pairs = zip(((at - start) / (end - start) for at in scaled), formatter.format_ticks(places), strict=True)
+    kept = [(share, label) for share, label in pairs if -1e-9 <= share <= 1 + 1e-9]
+    return [share for share, _ in kept], [label if axis.get_tick_params()[shown_if] else "" for _, label in kept]
 
 
 def _in_words(unit: float, suffix: str, at: float, _: object) -> str:
     return f"{at / unit:.8g}{suffix}".replace("-", "−") if at else "0"
 
 
-def _thinned(axis: Axis, ticks: _Ticks, room: float) -> _Ticks:
-    """Without the labels that would touch a neighbour or reach too far beyond the panel."""
-    low, high, *places = axis.get_transform().transform(np.array([*axis.get_view_interval(), *ticks.places]))
-    points = [room * (at - low) / (high - low) for at in places]
-    halves = [width(label) / 2 for label in ticks.labels]
+def _thinned(points: list[float], labels: list[str], room: float) -> list[str]:
+    """Without those that would touch a neighbour or reach too far beyond the panel."""
+    halves = [width(label) / 2 for label in labels]
     inside = [at for at, point in enumerate(points) if point + halves[at] < room + 3 * GAP]
     for step in range(1, len(inside) + 1):
         kept = inside[::step]
         if all(points[b] - points[a] > halves[a] + halves[b] + GAP for a, b in pairwise(kept)):
-            return ticks._replace(labels=[label * (at in kept) for at, label in enumerate(ticks.labels)])
-    return ticks
-
-
-def _freeze(axis: Axis, ticks: _Ticks) -> None:
-    """Panels that share the axis would otherwise find these ticks in place of their own."""
-    axis.major = Ticker()
-    axis.set_major_locator(FixedLocator(ticks.places))
-    axis.set_major_formatter(FixedFormatter(ticks.labels))
+            return [label if at in kept else "" for at, label in enumerate(labels)]
+    return labels
 
 
 def _wrapped(text: str, room: float, bold: bool = False) -> str:

@@ -15,6 +15,7 @@ from riskplatform.reporting.figures.style import (
     HURTS,
     INK,
     draw_changes,
+    in_brief,
     in_money,
     rows_height,
 )
@@ -36,7 +37,7 @@ def tornado(result: StressResult) -> Figure:
     for axes, (title, changes) in zip(row, panels.items(), strict=True):
         values, errors = [value for value, _ in changes], [2 * (error or 0.0) for _, error in changes]
         bars = draw_changes(axes, names, values, xerr=errors, error_kw={"linewidth": 0.8})
-        labels = [signed(each, result.study) for each in changes]
+        labels = [in_brief(signed(each, result.study)) for each in changes]
         axes.bar_label(bars, labels, padding=3, fontsize=8.5)
         low, high = min(0.0, *np.subtract(values, errors)), max(0.0, *np.add(values, errors))
         share = min(max(map(width, labels)) / narrowest, 0.4)  # of the panel, for a label at each end
@@ -60,7 +61,8 @@ def joint(result: StressResult) -> Figure:
     axes.pcolormesh(changes, cmap=colours, vmin=-most, vmax=most, edgecolors="white")
     for column, found in enumerate((alone, *struck)):
         for row, change in enumerate(found):
-            axes.text(column + 0.5, row + 0.5, signed(change, result.study), ha="center", va="center", color=INK)
+            label = in_brief(signed(change, result.study))
+            axes.text(column + 0.5, row + 0.5, label, ha="center", va="center", color=INK)
     axes.set_xticks(
         np.arange(changes.shape[1]) + 0.5, [short(name, 22) for name in ("market as it is", *result.markets)]
     )

@@ -40,12 +40,6 @@ STYLE = {
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
     "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "#e1e4e8",
-    "xtick.bottom": False,
-    "ytick.left": False,
-    "xtick.major.size": 1,
-    "ytick.major.size": 1,
     "legend.frameon": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "riskplatform",
@@ -70,6 +64,13 @@ def in_money(label: str, study: Study) -> str:
     if study.block or study.capital.contracts:
         return f"{label} ({'policies' if study.block else 'contracts'}' currency)"
     return f"{label} (premium = {study.contract.premium:,.10g})"
+
+
+def in_brief(shown: str) -> str:
+    """A large amount in four digits, to fit beside a bar. The tables have the rest."""
+    value = float(shown.replace(",", ""))
+    unit, suffix = layout.unit_for(abs(value))
+    return f"{'+' * shown.startswith('+')}{value / unit:.4g}{suffix}" if suffix else shown
 
 
 def years_label(study: Study) -> str:
@@ -101,6 +102,8 @@ def strategy_colours(study: Study) -> dict[str, str]:
 
 def draw_fan(axes: Axes, times: Floats, quantiles: Floats, colour: str) -> None:
     """From (time, level), for the levels 5%, 25%, 50%, 75% and 95%."""
+    dates = np.unique(np.linspace(0, times.size - 1, 150).round().astype(int))  # more would not show
+    times, quantiles = times[dates], quantiles[dates]
     axes.fill_between(times, quantiles[:, 0], quantiles[:, 4], color=colour, alpha=0.2, linewidth=0)
     axes.fill_between(times, quantiles[:, 1], quantiles[:, 3], color=colour, alpha=0.4, linewidth=0)
     axes.plot(times, quantiles[:, 2], color=colour)
