@@ -25,5 +25,4 @@ def main() -> None:
 def _leave_ascii_locale() -> None:
     """There Python can neither open a file nor read an argument with an accent in it, so start again in UTF-8."""
     if sys.getfilesystemencoding() == "ascii" and sys.executable:
-        os.environ.setdefault("PYTHONIOENCODING", "ascii")  # the terminal is still what it said it was
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])

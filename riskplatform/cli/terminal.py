@@ -43,7 +43,7 @@ class Screen:
 
     def _table(self, table: "Table") -> None:
         """A number is never folded or cut: columns that do not fit follow in another table, with the same labels."""
-        from rich.box import SIMPLE_HEAD
+        from rich.box import SIMPLE_HEAD, Box
         from rich.table import Table as Grid
         from rich.text import Text
 
@@ -54,10 +54,11 @@ class Screen:
             word = min(max(map(len, title.split()), default=1), 2 * LABEL_WIDTH)
             least.append(max(word, longest if at in table.numeric else min(longest, LABEL_WIDTH)))
             most.append(max(longest, least[-1]))
+        rule = Box(str(SIMPLE_HEAD).replace("─", "-"), ascii=True) if self.console.options.ascii_only else SIMPLE_HEAD
         n_labels = max(table.numeric.start, 1) if table.numeric else len(header)
         for columns in _parts(least, n_labels, self.console.width):
             widths = _shared_out(columns, least, most, list(map(len, header)), self.console.width)
-            grid = Grid(box=SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False)
+            grid = Grid(box=rule, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False)
             for at, width in zip(columns, widths, strict=True):
                 side = "right" if at in table.numeric else "left"
                 grid.add_column(Text(header[at]), justify=side, overflow="fold", width=width)  # type: ignore[arg-type]

@@ -8,7 +8,6 @@ from riskplatform.reporting.numbers import (
     amount,
     amount_and_error,
     loss_or_gain,
-    number,
     number_and_error,
     percent,
     percent_and_error,
@@ -118,15 +117,3 @@ def trades(result: BlockHedgeResult) -> Table:
         for index, turnover in found.turnover.items()
     ]
     return Table(("Behaviour, strategy", "Index", "Delta today", "Turnover"), rows, range(2, 4), grouped=True)
-
-
-def variants(result: BlockValueResult) -> Table:
-    rows = [
-        (
-            name,
-            *(amount(level, each.study) for level in (each.value, each.net_liability)),
-            number(each.numbers()["net_delta"], 4),
-        )
-        for name, each in result.compared.items()
-    ]
-    return Table(("Variant", "Value", "Net liability", "Net delta"), rows, range(1, 4))

@@ -4,7 +4,18 @@ from collections.abc import Iterator
 from functools import singledispatch
 
 from riskplatform.replication import Replication
-from riskplatform.reporting import block, capital, earnings, generate, stress, sweep, tables, wording
+from riskplatform.reporting import (
+    block,
+    capital,
+    earnings,
+    generate,
+    replication,
+    stress,
+    sweep,
+    tables,
+    variants,
+    wording,
+)
 from riskplatform.reporting.numbers import amount
 from riskplatform.reporting.table import Table
 from riskplatform.studies import (
@@ -32,14 +43,14 @@ def brief(result: Result | Replication) -> Items:
     if result.sweep:
         yield sweep.table(result)
     if result.variants:
-        yield tables.variants(result)
+        yield variants.table(result)
 
 
 def _replication(result: Replication) -> Items:
     for paper in result.papers.values() if len(result.papers) == 1 else ():
         for table in paper.tables:
-            yield from (f"{table.name}. {table.caption} {table.note}", tables.replicated(table))
-    yield from (tables.replication(result), " ".join(wording.replication_finding(result)))
+            yield from (f"{table.name}. {table.caption} {table.note}", replication.entries(table))
+    yield from (replication.overview(result), " ".join(replication.finding(result)))
 
 
 @singledispatch

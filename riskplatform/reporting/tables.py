@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from riskplatform.replication import ReplicatedTable, Replication
-from riskplatform.reporting import block
 from riskplatform.reporting.numbers import (
     amount,
     amount_and_error,
@@ -14,20 +12,15 @@ from riskplatform.reporting.numbers import (
     percent,
     percent_and_error,
     setting,
-    signed,
     to_error,
 )
-from riskplatform.reporting.table import Figures, Table
+from riskplatform.reporting.table import Table
 from riskplatform.risk import LEVELS
 from riskplatform.studies import (
-    BlockValueResult,
-    CapitalResult,
     Comparison,
     FairFeeResult,
     HedgeResult,
     Incidence,
-    Result,
-    StressResult,
     Study,
     ValueResult,
 )
@@ -74,44 +67,6 @@ def withdrawals(result: HedgeResult) -> Table:
 
 def _incidence(found: Incidence) -> tuple[str, str]:
     return percent_and_error(found.share), number_and_error(found.mean_time, 2)
-
-
-def variants(result: Result) -> Table:
-    """The job's main figures for each variant."""
-    rows: list[tuple[str, ...]] = []
-    if isinstance(result, Comparison):
-        for cell in dict.fromkeys(cell for each in result.compared.values() for cell in each.cells):
-            for name, each in result.compared.items():
-                if found := each.cells.get(cell):
-                    figures = (amount_and_error(e, each.study) for e in (found.mean, found.sd, found.cte[95]))
-                    rows.append((", ".join(cell), name, *figures))
-        return Table(("Behaviour, strategy", "Variant", "Mean P&L", "SD", "CTE 95"), rows, range(2, 5), grouped=True)
-    if isinstance(result, ValueResult):
-        for name, valued in result.compared.items():
-            levels = (to_error(level, valued.error_estimate) for level in (valued.value, valued.net_liability))
-            rows.append((name, *levels, number(valued.net_delta, 4), amount(valued.net_vega, valued.study)))
-        return Table(("Variant", "Value", "Net liability", "Net delta", "Net vega"), rows, range(1, 5))
-    if isinstance(result, BlockValueResult):
-        return block.variants(result)
-    if isinstance(result, StressResult):
-        for name, each_stress in result.compared.items():
-            study, base, (worst, change) = (
-                each_stress.study,
-                each_stress.base,
-                next(iter(each_stress.shocks.items()), ("", None)),
-            )
-            shock = f"{worst}: {signed(change.hedged_cte, study)}" if change else "–"
-            rows.append((name, amount(base.net_liability, study), amount_and_error(base.hedged_cte, study), shock))
-        return Table(("Variant", "Net liability", "Hedged CTE", "Worst shock to it"), rows, range(1, 4))
-    if isinstance(result, CapitalResult):
-        for name, required in result.compared.items():
-            held, study = required.headline, required.study
-            estimates = held.vm21.reserve, held.vm21.c3, held.solvency2_hedged.total, held.economic.var
-            rows.append(Figures((), [(name, *estimates)]).as_text(study).rows[0])
-        return Table(("Variant", "Reserve", "C-3", "Solvency II", "One-year VaR"), rows, range(1, 5))
-    assert isinstance(result, FairFeeResult)
-    rows = [(name, *fair_fee(solved).rows[0][1:3]) for name, solved in result.compared.items()]
-    return Table(("Variant", "Fair value", "Error estimate"), rows, range(1, 3))
 
 
 def solved(result: Comparison) -> Table:
@@ -187,37 +142,6 @@ def audit(result: HedgeResult) -> Table:
         rows.append((str(each.path + 1), number(each.time, 2), amount(each.account, study, -1), *levels, *deltas))
     header = ("Outer path", "Year", "Account", "Liability", "Nested", "Delta", "Nested")
     return Table(header, rows, range(1, 7), grouped=True)
-
-
-def replication(result: Replication) -> Table:
-    rows = [
-        (
-            name,
-            table.name,
-            f"{table.n_agreeing} of {len(table.entries)}",
-            f"{table.margin:g}",
-            error_size(table.largest_difference),
-        )
-        for name, paper in result.papers.items()
-        for table in paper.tables
-    ]
-    return Table(
-        ("Paper", "Table", "Numbers that agree", "Margin", "Largest difference"), rows, range(2, 5), grouped=True
-    )
-
-
-def replicated(table: ReplicatedTable) -> Table:
-    rows = []
-    for entry in table.entries:
-        figures = "", "", "refused"
-        if entry.ours is not None and entry.difference is not None:
-            error = entry.error or 1e-5 * abs(entry.ours)
-            ours = to_error(entry.ours, error) + (
-                f" ± {to_error(error, error)}" if entry.error and error > 5e-7 else ""
-            )
-            figures = ours, to_error(entry.difference, error), "" if entry.agrees else "differs"
-        rows.append((entry.row, entry.column, f"{entry.published:.10g}", *figures))
-    return Table(("", "", "Published", "Ours", "Difference", ""), rows, range(2, 6), grouped=True)
 
 
 def assumptions(study: Study, sections: tuple[str, ...]) -> Table:

@@ -3,8 +3,7 @@
 import math
 
 from riskplatform.hedging import Unhedged
-from riskplatform.replication import Replication
-from riskplatform.reporting import earnings, sweep
+from riskplatform.reporting import earnings, sweep, variants
 from riskplatform.reporting.numbers import amount, loss_or_gain, percent, size, to_error
 from riskplatform.risk import Estimate, profile
 from riskplatform.studies import FairFeeResult, HedgeResult, ValueResult
@@ -13,31 +12,7 @@ from riskplatform.valuation.incentive import Incentive
 
 
 def hedge_finding(result: HedgeResult) -> list[str]:
-    return [*_hedges(result), *sweep.trade_off(result), *(_variants(result) if result.variants else ())]
-
-
-def _variants(result: HedgeResult) -> list[str]:
-    """The two that move a tail the most from that of the first variant, or of the study as written."""
-    (first, base), *others = result.compared.items()
-    moves = []
-    for name, other in others:
-        shared = [cell for cell in base.cells if cell in other.cells]
-        gaps = [abs(other.cells[cell].cte[95].value - base.cells[cell].cte[95].value) for cell in shared]
-        if gaps and max(gaps) > 0:
-            moves.append((max(gaps), name, shared[gaps.index(max(gaps))]))
-
-    def change(before: Estimate, after: Estimate) -> str:
-        return f"from {amount(before, result.study, -1)} to {amount(after, result.study, -1)}"
-
-    sentences = []
-    for _, name, cell in sorted(moves, reverse=True)[:2]:
-        before, after = base.cells[cell], result.compared[name].cells[cell]
-        sentences.append(
-            f"Against “{first}”, the variant “{name}” matters most to “{cell[0]}” with “{cell[1]}”: the mean P&L goes "
-            f"{change(before.mean, after.mean)}, the standard deviation {change(before.sd, after.sd)}, and CTE 95 "
-            f"{change(before.cte[95], after.cte[95])}."
-        )
-    return sentences
+    return [*_hedges(result), *sweep.trade_off(result), *(variants.finding(result) if result.variants else ())]
 
 
 def _hedges(result: HedgeResult) -> list[str]:
@@ -141,9 +116,3 @@ def fair_fee_finding(result: FairFeeResult) -> list[str]:
             "the value touches the premium, and no higher fee makes a profit."
         )
     return sentences
-
-
-def replication_finding(result: Replication) -> list[str]:
-    agreements = [row["agrees"] for row in result.rows()]
-    rest = [] if all(agreements) else ["Each table that differs says why."]
-    return [f"Of {len(agreements)} published numbers, {sum(agreements)} agree with ours.", *rest]

@@ -42,7 +42,7 @@ def test_a_full_standard_output_is_a_refusal():
 
 @POSIX
 def test_a_run_completes_in_an_ascii_locale_with_nobody_reading_its_progress(study_file, closed_pipe):
-    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": "ascii"}
     settings = (
         "--set",
         "title=Überprüfung".encode(),

@@ -19,7 +19,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import AutoLocator, FixedLocator, FuncFormatter, MaxNLocator, ScalarFormatter
+from matplotlib.ticker import AutoLocator, FixedLocator, FuncFormatter, LogLocator, MaxNLocator, ScalarFormatter
 from matplotlib.transforms import Bbox, IdentityTransform
 
 WIDTH, FONT, LINE, GAP = 690.0, 9.5, 12.0, 5.0
@@ -154,14 +154,14 @@ def _draw_scales(figure: Figure, axes: Axes, frame: Bbox, side: _Scale, foot: _S
 
 
 def _side(axes: Axes, height: float) -> _Scale:
-    shares, labels = _ticks(axes.yaxis, max(min(int(height / 24), 7), 3), "labelleft")
+    shares, labels = _ticks(axes.yaxis, max(min(int(height / 24), 7), 3))
     title = _wrapped(axes.get_ylabel(), height + LINE)
     return _Scale(shares, labels, title, max(map(width, labels), default=0) + 2 * GAP + _height(title))
 
 
 def _foot(axes: Axes, room: float) -> _Scale:
     """Ticks with names are wrapped, and those with numbers thinned."""
-    shares, labels = _ticks(axes.xaxis, max(min(int(room / 34), 10), 3), "labelbottom")
+    shares, labels = _ticks(axes.xaxis, max(min(int(room / 34), 10), 3))
     if isinstance(axes.xaxis.get_major_locator(), FixedLocator) and axes.get_xscale() == "linear":
         labels = [_wrapped(label, room / len(labels) - GAP) for label in labels]
     else:
@@ -171,11 +171,11 @@ def _foot(axes: Axes, room: float) -> _Scale:
     return _Scale(shares, labels, title, below + _height(title) + GAP)
 
 
-def _ticks(axis: Axis, most: int, shown_if: str) -> tuple[list[float], list[str]]:
+def _ticks(axis: Axis, most: int) -> tuple[list[float], list[str]]:
     """Large amounts read 2.5m, where matplotlib would put a power of ten in a corner."""
     ends = axis.get_view_interval()
     locator, formatter, (low, high) = axis.get_major_locator(), axis.get_major_formatter(), sorted(ends)
-    if type(locator) is AutoLocator:
+    if type(locator) is AutoLocator or (type(locator) is LogLocator and high < 4 * low):
         found = MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
     else:
         found = locator()
@@ -185,7 +185,8 @@ def _ticks(axis: Axis, most: int, shown_if: str) -> tuple[list[float], list[str]
     start, end, *scaled = axis.get_transform().transform(np.array([*ends, *places]))
     pairs = zip(((at - start) / (end - start) for at in scaled), formatter.format_ticks(places), strict=True)
     kept = [(share, label) for share, label in pairs if -1e-9 <= share <= 1 + 1e-9]
-    return [share for share, _ in kept], [label if axis.get_tick_params()[shown_if] else "" for _, label in kept]
+    labelled = (settings := axis.get_tick_params()).get("labelbottom", settings.get("labelleft"))
+    return [share for share, _ in kept], [label if labelled else "" for _, label in kept]
 
 
 def _in_words(unit: float, suffix: str, at: float, _: object) -> str:
@@ -208,7 +209,7 @@ def _wrapped(text: str, room: float, bold: bool = False) -> str:
     if not text or width(text, bold) <= room:
         return text
     parts = text.replace(" (", "\n(").split("\n")
-    for letters in range(max(map(len, parts)), 3, -1):
+    for letters in range(max(map(len, parts)), 1, -1):
         text = "\n".join(textwrap.fill(part, letters) for part in parts)
         if width(text, bold) <= room:
             break
