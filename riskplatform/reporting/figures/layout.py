@@ -146,7 +146,7 @@ def _draw_scales(figure: Figure, axes: Axes, frame: Bbox, side: _Scale, foot: _S
         ma="center",
     )
     write(frame.x0 + frame.width / 2, frame.y0 - foot.depth + GAP, foot.title, ha="center", va="bottom")
-    rules = [[(0, share), (1, share)] for share in side.shares if axes.yaxis.get_tick_params()["gridOn"]]
+    rules = [[(0.0, share), (1.0, share)] for share in side.shares if axes.yaxis.get_tick_params()["gridOn"]]
     rules += [[(share, 0), (share, 1)] for share in foot.shares if axes.xaxis.get_tick_params()["gridOn"]]
     axes.add_collection(LineCollection(rules, colors=RULE, linewidths=0.8, zorder=0, transform=axes.transAxes), False)
     axes.xaxis.set_visible(False)

@@ -10,7 +10,6 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.collections import PolyCollection
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
@@ -55,7 +54,7 @@ def as_svg(draw: Callable[[], Figure]) -> bytes:
         mpl.rcParams.update(STYLE)  # type: ignore[arg-type, unused-ignore]
         warnings.filterwarnings("ignore", "Glyph .* missing|.* not support .* natively")  # the browser draws the text
         layout.fit(figure := draw())
-        FigureCanvasSVG(figure).print_svg(buffer, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return buffer.getvalue()
 
 
@@ -138,7 +137,7 @@ def draw_columns(axes: Axes, years: ArrayLike, bottoms: ArrayLike, tops: ArrayLi
     axes.autoscale_view()
 
 
-def draw_changes(axes: Axes, labels: Sequence[str], changes: Sequence[float], **options: Any) -> BarContainer:
+def draw_changes(axes: Axes, labels: Sequence[str], changes: Sequence[float] | Floats, **options: Any) -> BarContainer:
     """Of a liability or a loss, so that a rise hurts."""
     bars = axes.barh(range(len(changes)), changes, 0.7, color=list(map(harm_colour, changes)), **options)
     name_rows(axes, labels)
