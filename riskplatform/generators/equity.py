@@ -6,14 +6,14 @@ from functools import singledispatch
 from typing import TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
 from riskplatform.errors import InputError
 from riskplatform.generators.kernels import SquareRootStep, Tabulated, diffusion_step, square_root_step
 from riskplatform.markets import BlackScholes, Heston, Market
 from riskplatform.markets.log_factor import LIFETIME, LogFactorModel
-from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.arrays import Floats, Singles
 from riskplatform.numerics.decay import decayed
-from riskplatform.numerics.exponential import exp_in_place
 
 _Model = TypeVar("_Model", bound=Market)
 
@@ -27,8 +27,8 @@ class EquityScheme(ABC):
     """The model with the factor's real-world parameters."""
 
     @abstractmethod
-    def step(self, dt: float, factor: Floats, shocks: Floats, stream: np.random.Generator) -> tuple[Floats, Floats]:
-        """The next factor, and the growth of the discounted index apart from jumps and a constant premium.
+    def step(self, dt: float, factor: Floats, log_index: Floats, shocks: Singles, stream: Generator) -> Floats:
+        """Return the next factor, and add to `log_index` its rise apart from interest, jumps and a constant premium.
 
         `stream` is for whatever a scheme needs beyond its normal `shocks`.
         """
@@ -50,9 +50,11 @@ class _Lognormal(EquityScheme):
             raise InputError("real_world.variance_premium needs a model with stochastic variance. Leave it out.")
         self.world, self._volatility, self._premium = market, market.volatility, premium_per_variance
 
-    def step(self, dt: float, factor: Floats, shocks: Floats, stream: np.random.Generator) -> tuple[Floats, Floats]:
+    def step(self, dt: float, factor: Floats, log_index: Floats, shocks: Singles, stream: Generator) -> Floats:
         variance = self._volatility**2 * dt
-        return factor, exp_in_place((self._premium - 0.5) * variance + math.sqrt(variance) * shocks[0])
+        log_index += math.sqrt(variance) * shocks[0]
+        log_index += (self._premium - 0.5) * variance
+        return factor
 
 
 def with_variance_premium(market: _Model, premium: float) -> _Model:
@@ -80,7 +82,7 @@ class _QuadraticExponential(EquityScheme):
         # This also keeps the martingale correction finite when rho is positive.
         self.longest_step = 0.25 / max(3, self._model.kappa, market.sigma)
 
-    def step(self, dt: float, factor: Floats, shocks: Floats, stream: np.random.Generator) -> tuple[Floats, Floats]:
+    def step(self, dt: float, factor: Floats, log_index: Floats, shocks: Singles, stream: Generator) -> Floats:
         kappa, theta, rho = self._model.kappa, self._model.theta, self._model.rho
         sigma, span = max(self._model.sigma, 1e-9), decayed(kappa, dt)
         memory = math.exp(-kappa * dt)
@@ -94,11 +96,9 @@ class _QuadraticExponential(EquityScheme):
             unspanned=1 - rho**2,
             premium_per_variance=self._premium,
         )
-        out = np.empty((3, factor.size))
-        square_root_step(step, factor, shocks, out)
-        growth = exp_in_place(out[1])
-        growth *= out[2]
-        return out[0], growth
+        following = np.empty(factor.size)
+        square_root_step(step, factor, shocks, np.empty((4, factor.size), dtype=np.float32), log_index, following)
+        return following
 
 
 class _Platen(EquityScheme):
@@ -118,10 +118,10 @@ class _Platen(EquityScheme):
         rows = np.column_stack([drift, noise, volatility, np.maximum(self.MOST_MOVE / unrest, 1e-12)])
         self._model = Tabulated(rows, nodes[0], float(1 / spacing), model.rho, premium_per_variance)
 
-    def step(self, dt: float, factor: Floats, shocks: Floats, stream: np.random.Generator) -> tuple[Floats, Floats]:
-        out = np.empty((3, factor.size))
-        diffusion_step(self._model, dt, factor, shocks, stream, out)
-        return out[0], exp_in_place(out[1]) * out[2]
+    def step(self, dt: float, factor: Floats, log_index: Floats, shocks: Singles, stream: Generator) -> Floats:
+        following = factor.copy()
+        diffusion_step(self._model, dt, following, shocks, stream, log_index)
+        return following
 
 
 equity_scheme.register(LogFactorModel, _Platen)

@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy import float32 as single
 
-from riskplatform.numerics.arrays import Floats, inlined, kernel
+from riskplatform.numerics.arrays import Floats, Singles, inlined, kernel
 
 SWITCH = 1.5
 """Andersen's threshold on variance ÷ mean², above which the next variance is drawn from the exponential law."""
@@ -41,48 +42,64 @@ class RateStep(NamedTuple):
 
 
 @kernel
-def rate_step(step: RateStep, deviation: Floats, shocks: Floats, out: Floats) -> None:
-    """Write the next deviation and the log discount into `out`, and mix the last shock into the first."""
-    own, last = math.sqrt(1 - step.link**2), shocks[-1]
+def rate_step(step: RateStep, deviation: Floats, shocks: Singles, logs: Floats, following: Floats) -> None:
+    """Write the `following` deviation, add the step's interest to both `logs`, and mix the last shock into the
+    first."""
+    first, last, log_index, log_bank = shocks[0], shocks[-1], logs[0], logs[1]
     for path in range(deviation.size):
-        out[0, path] = step.memory * deviation[path] + step.sd * last[path]
-        out[1, path] = step.known - step.span * deviation[path] - step.loading * last[path]
+        following[path] = step.memory * deviation[path] + step.sd * last[path]
+        interest = step.span * deviation[path] + step.loading * last[path] - step.known
+        log_index[path] += interest
+        log_bank[path] += interest
+    own, link = single(math.sqrt(1 - step.link**2)), single(step.link)
     for path in range(deviation.size):
-        shocks[0, path] = own * shocks[0, path] + step.link * last[path]
+        first[path] = own * first[path] + link * last[path]
+
+
+@inlined
+def _log1p(x: single) -> single:
+    """For x within ±0.4."""
+    y = x / (single(2) + x)
+    y2 = y * y
+    return y * (single(2) + y2 * (single(2 / 3) + y2 * (single(2 / 5) + y2 * (single(2 / 7) + y2 * single(2 / 9)))))
 
 
 @kernel
-def square_root_step(step: SquareRootStep, variance: Floats, shocks: Floats, out: Floats) -> None:
+def square_root_step(
+    step: SquareRootStep, variance: Floats, shocks: Singles, work: Singles, log_index: Floats, following: Floats
+) -> None:
     """Andersen's quadratic-exponential step, with his martingale correction.
 
-    `shocks` holds independent normals for the index and the variance. `out` gets the next variance, and two numbers
-    such that the discounted index grows by exp(out[1]) × out[2]. That split, and the form of the exponent, avoid a
-    logarithm in the common branch and any cancellation as the volatility of variance goes to zero.
+    `shocks` holds independent normals for the index and the variance. The step's surprises are found in single
+    precision, like those normals, and are added up in double. The form of the exponent avoids any cancellation as the
+    volatility of variance goes to zero. `work` is (4, path).
     """
+    opening, ratios, surprises, exponents = work[0], work[1], work[2], work[3]
+    m0, m1, s0, s1, loading = single(step.m0), single(step.m1), single(step.s0), single(step.s1), single(step.loading)
+    for_index, for_variance, one, two = shocks[0], shocks[1], single(1), single(2)
+    for path in range(variance.size):
+        opening[path] = variance[path]
     for path in range(variance.size):  # the quadratic branch for every path, so that the loop vectorises
-        mean = step.m0 + step.m1 * variance[path]
-        spread = min(step.s0 + step.s1 * variance[path], SWITCH * mean * mean)
-        centre = math.sqrt(mean * mean - spread / 2)  # a·b²
-        scale = spread / (2 * (mean + centre) + 1e-300)  # a
-        noise = shocks[1, path] * (2 * math.sqrt(scale * centre) + scale * shocks[1, path])
-        room = 1 - 2 * step.loading * scale
-        out[0, path] = max(centre + noise, 0.0)
-        out[1, path] = step.loading * (noise - 2 * step.loading * scale * centre / room)
-        out[2, path] = math.sqrt(room)
+        mean, z = m0 + m1 * opening[path] + single(1e-18), for_variance[path]
+        ratios[path] = (s0 + s1 * opening[path]) / (mean * mean)
+        ratio = min(ratios[path], single(SWITCH))
+        root = np.sqrt(one - ratio / two)
+        centre, scale = mean * root, mean * ratio / (two + two * root)  # a·b² and a
+        noise, tilt = z * (two * np.sqrt(scale * centre) + scale * z), two * loading * scale
+        surprises[path] = noise - scale
+        exponents[path] = loading * (noise - tilt * centre / (one - tilt)) + _log1p(-tilt) / two
     for path in range(variance.size):
-        mean = step.m0 + step.m1 * variance[path]
-        spread = step.s0 + step.s1 * variance[path]
-        if spread > SWITCH * mean * mean:
-            positive = 2 * mean * mean / (spread + mean * mean)  # the chance of not landing on zero
-            size = (spread + mean * mean) / (2 * mean)
-            upper_tail = math.erfc(shocks[1, path] / math.sqrt(2)) / 2
-            out[0, path] = size * math.log(positive / upper_tail) if upper_tail < positive else 0.0
-            out[1, path] = step.loading * out[0, path]
-            out[2, path] = 1 / (1 - positive + positive / (1 - step.loading * size))
+        if ratios[path] > single(SWITCH):
+            mean, odds = m0 + m1 * opening[path], (ratios[path] + one) / two  # against landing above zero
+            tail = odds * math.erfc(for_variance[path] * single(math.sqrt(0.5))) / two
+            drawn = -mean * odds * np.log(tail) if tail < one else single(0)
+            surprises[path] = drawn - mean
+            exponents[path] = loading * drawn - _log1p(loading * mean / (one - loading * mean * odds))
     for path in range(variance.size):
-        integral = step.dt * (variance[path] + out[0, path]) / 2
-        drift = (step.premium_per_variance - step.unspanned / 2) * integral
-        out[1, path] += drift + math.sqrt(step.unspanned * integral) * shocks[0, path]
+        following[path] = max(step.m0 + step.m1 * variance[path] + surprises[path], 0.0)
+        integral = step.dt * (variance[path] + following[path]) / 2
+        noise = np.sqrt(single(step.unspanned * integral)) * for_index[path]
+        log_index[path] += (step.premium_per_variance - step.unspanned / 2) * integral + exponents[path] + noise
 
 
 class Tabulated(NamedTuple):
@@ -106,17 +123,16 @@ def _look_up(model: Tabulated, factor: float, column: int) -> float:
 
 @kernel
 def diffusion_step(
-    model: Tabulated, dt: float, factor: Floats, shocks: Floats, stream: np.random.Generator, out: Floats
+    model: Tabulated, dt: float, factor: Floats, shocks: Singles, stream: np.random.Generator, log_index: Floats
 ) -> None:
     """Platen's explicit scheme of weak order two, for the factor and for the part of the index that it spans.
 
     Each path divides the step as finely as its own state needs. The spanned part is the exponential of a quadratic in
-    the normal, which is divided by its exact mean, so the index is a martingale. `out` gets the next factor, and two
-    numbers as in `square_root_step`.
+    the normal, which is divided by its exact mean, so the index is a martingale. The factor moves in place.
     """
     rho = model.rho
     for path in range(factor.size):
-        y, left, z = factor[path], dt, shocks[1, path]
+        y, left, z = factor[path], dt, 1.0 * shocks[1, path]
         exponent, scale, integral = 0.0, 1.0, 0.0
         while left > 0:
             drift, noise, volatility = _look_up(model, y, 0), _look_up(model, y, 1), _look_up(model, y, 2)
@@ -138,4 +154,5 @@ def diffusion_step(
                 z = stream.standard_normal()
         unspanned = (1 - rho * rho) * integral
         exponent += model.premium_per_variance * integral - unspanned / 2 + math.sqrt(unspanned) * shocks[0, path]
-        out[0, path], out[1, path], out[2, path] = y, exponent, math.sqrt(scale)
+        factor[path] = y
+        log_index[path] += exponent + math.log(scale) / 2

@@ -18,9 +18,9 @@ from riskplatform.generators.weak import ExplicitSolution, Likelihoods
 from riskplatform.markets import ANY_MARKET, Jumps, Market, MarketState, Rates, Scott
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.decay import decayed
-from riskplatform.numerics.exponential import exp_in_place
 from riskplatform.numerics.normals import fill_normals
 from riskplatform.numerics.streams import Block, ByPath
+from riskplatform.numerics.vectors import exponential
 from riskplatform.parameters import Number, Usual
 
 
@@ -109,11 +109,12 @@ class _Paths(ByPath):
 
     def __init__(self, model: _ModelPaths, block: Block, opening: MarketState | None) -> None:
         self._model, self._stream, self._rates = model, block.stream(), model.market.rates
-        self._discounted_index, self._discount = np.ones((1, block.size)), np.ones(block.size)
+        self._logs, self._known = np.zeros((2, block.size)), 0.0
+        """Of the index and of the bank account, each less the `_known` interest if rates are not random."""
         self._factor, self._deviation = np.full(block.size, model.market.factor_today), np.zeros(block.size)
         if opening:
             self._factor[:], self._deviation[:] = opening.factor, opening.rate_deviation
-        self._shocks = np.empty((model.scheme.n_shocks + self._rates.stochastic, block.size))
+        self._shocks = np.empty((model.scheme.n_shocks + self._rates.stochastic, block.size), dtype=np.float32)
         self._likelihoods = None
         if isinstance(model.scheme, ExplicitSolution) and model.scheme.needs_weights:
             self._likelihoods = Likelihoods(model.scheme, block.size)
@@ -126,39 +127,39 @@ class _Paths(ByPath):
         model, parents = self._model, None
         if self._likelihoods and model.branches and (parents := self._likelihoods.branch(self._stream)) is not None:
             self.inherit(parents)
-        index = self._discounted_index / self._discount
-        if model.premium:
-            index *= math.exp(model.premium * time)
+        log_index, log_bank = self._logs
+        index = exponential(log_index, 1.0, self._known + model.premium * time)[None]
+        known = math.exp(-self._known)
+        discount = exponential(log_bank, -1.0) if self._rates.stochastic else np.full(index.size, known)
         weight, vix = self._likelihoods.weight if self._likelihoods else None, model.market.vix(self._factor)
-        return MarketState(time, index, self._discount, vix, self._factor, self._deviation, weight, parents)
+        return MarketState(time, index, discount, vix, self._factor, self._deviation, weight, parents)
 
     def advance(self, start: float, end: float) -> None:
         scheme, rates, shocks = self._model.scheme, self._rates, self._shocks
         n_steps = max(math.ceil((end - start) / scheme.longest_step - 1e-9), 1)
         dt, known = (end - start) / n_steps, rates.accrued(start) - rates.accrued(end)
         if not rates.stochastic:
-            self._discount = self._discount * math.exp(known)
+            self._known -= known
         for _ in range(n_steps):
             fill_normals(self._stream, shocks)
             if rates.stochastic:
-                out = np.empty((2, self._factor.size))
-                rate_step(_rate_step(rates, dt, known / n_steps, self._link), self._deviation, shocks, out)
-                self._deviation, self._discount = out[0], self._discount * exp_in_place(out[1])
-            factor, growth = scheme.step(dt, self._factor, shocks, self._stream)
+                opening, self._deviation = self._deviation, np.empty(self._deviation.size)
+                step = _rate_step(rates, dt, known / n_steps, self._link)
+                rate_step(step, opening, shocks, self._logs, self._deviation)
+            factor = scheme.step(dt, self._factor, self._logs[0], shocks, self._stream)
             if self._likelihoods:
                 self._likelihoods.update(dt, self._factor, factor)
             self._factor = factor
-            self._discounted_index *= growth
         if jumps := self._model.jumps:
             self._jump(jumps, end - start)
 
     def _jump(self, jumps: Jumps, dt: float) -> None:
         """Exact, and with no draw for a path that does not jump: the block's jumps are dealt out at random."""
-        index = self._discounted_index[0]
-        count = self._stream.poisson(jumps.intensity * dt * index.size)
-        sizes = np.exp(self._stream.normal(jumps.log_mean, jumps.volatility, count))
-        np.multiply.at(index, self._stream.integers(index.size, size=count), sizes)
-        index *= math.exp(-jumps.compensator * dt)
+        log_index = self._logs[0]
+        count = self._stream.poisson(jumps.intensity * dt * log_index.size)
+        sizes = self._stream.normal(jumps.log_mean, jumps.volatility, count)
+        np.add.at(log_index, self._stream.integers(log_index.size, size=count), sizes)
+        log_index -= jumps.compensator * dt
 
 
 def _rate_step(rates: Rates, dt: float, known: float, link: float) -> RateStep:

@@ -8,11 +8,12 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.random import Generator
 
 from riskplatform.errors import InputError
 from riskplatform.generators.equity import EquityScheme, with_variance_premium
 from riskplatform.markets import Heston, Market
-from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.numerics.arrays import Floats, Integers, Singles
 from riskplatform.numerics.bessel import LogBesselRatio
 from riskplatform.numerics.decay import decayed
 from riskplatform.numerics.streams import ByPath
@@ -47,19 +48,19 @@ class ExplicitSolution(EquityScheme):
                 f"{market.theta * self.dimension / self._true_dimension:.8g}."
             )
 
-    def step(self, dt: float, factor: Floats, shocks: Floats, stream: np.random.Generator) -> tuple[Floats, Floats]:
+    def step(self, dt: float, factor: Floats, log_index: Floats, shocks: Singles, stream: Generator) -> Floats:
         # The law of the processes does not change under rotation, so the first may stand for all of today's variance.
         # The other n − 1 then start from zero, and their squares add up to a chi-square.
         kappa, sigma, rho, n = self._model.kappa, self._model.sigma, self._model.rho, self.dimension
         noise = sigma**2 * decayed(kappa, dt) / 4
-        variance = (math.exp(-kappa * dt / 2) * np.sqrt(factor) + math.sqrt(noise) * shocks[1]) ** 2
+        variance: Floats = (math.exp(-kappa * dt / 2) * np.sqrt(factor) + math.sqrt(noise) * shocks[1]) ** 2
         if n > 1:
             others = stream.standard_normal(factor.size) ** 2 if n == 2 else stream.chisquare(n - 1, factor.size)
             variance += noise * others
         integral = dt / 2 * (factor + variance)
         spanned = rho / sigma * (variance - factor - kappa * self._model.theta * dt + kappa * integral)
-        exponent = (self._premium - 0.5) * integral + spanned + np.sqrt((1 - rho**2) * integral) * shocks[0]
-        return variance, np.exp(exponent)
+        log_index += (self._premium - 0.5) * integral + spanned + np.sqrt((1 - rho**2) * integral) * shocks[0]
+        return variance
 
     def log_likelihood(self, dt: float, before: Floats, after: Floats) -> Floats:
         """Of a step under the model, against that under the nearest one.
@@ -86,7 +87,7 @@ class Likelihoods(ByPath):
     def update(self, dt: float, before: Floats, after: Floats) -> None:
         self.weight = self.weight * np.exp(self._scheme.log_likelihood(dt, before, after))
 
-    def branch(self, stream: np.random.Generator) -> Integers | None:
+    def branch(self, stream: Generator) -> Integers | None:
         """Replace each path of extreme weight by weight ÷ mean copies, on average, at the mean weight.
 
         Returns each new path's parent, or None if all stay as they are.

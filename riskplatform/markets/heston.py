@@ -9,6 +9,7 @@ from riskplatform.markets.model import VIX_TERM, Factor, Market
 from riskplatform.numerics.arrays import Complexes, Floats
 from riskplatform.numerics.decay import decayed
 from riskplatform.numerics.grids import StretchedGrid
+from riskplatform.numerics.vectors import root
 from riskplatform.parameters import Correlation, NonNegative, Usual
 
 
@@ -38,7 +39,7 @@ class Heston(Market, Factor):
         return self.kappa * (self.theta - factor)
 
     def diffusion(self, factor: Floats) -> Floats:
-        return self.sigma * np.sqrt(factor)
+        return root(factor, self.sigma**2, 0.0)
 
     def variance(self, factor: Floats) -> Floats:
         return factor
@@ -47,9 +48,18 @@ class Heston(Market, Factor):
         memory = min(decayed(self.kappa, term) / term, 1.0)
         return memory * factor + (1 - memory) * self.theta
 
+    def vix(self, factor: Floats) -> Floats:
+        return root(factor, *self._vix_squared)
+
     def from_vix(self, vix: Floats) -> Floats:
-        memory = decayed(self.kappa, VIX_TERM) / VIX_TERM
-        return np.maximum(self.theta + (vix**2 - self.vix_squared_from_jumps - self.theta) / memory, 0.0)
+        slope, intercept = self._vix_squared
+        return np.maximum((vix**2 - intercept) / slope, 0.0)
+
+    @property
+    def _vix_squared(self) -> tuple[float, float]:
+        """As a line in the variance."""
+        memory = min(decayed(self.kappa, VIX_TERM) / VIX_TERM, 1.0)
+        return memory, (1 - memory) * self.theta + self.vix_squared_from_jumps
 
     def with_volatility(self, volatility: float) -> Self:
         return self.replace(v0=volatility**2)
@@ -68,11 +78,11 @@ class Heston(Market, Factor):
         if self.sigma < 1e-9:
             return source * float(self.mean_variance(self.factor_today, term)) * term
         speed = self.kappa - self.rho * self.sigma * power
-        root = np.sqrt(speed**2 - 2 * self.sigma**2 * source)
-        root = np.where(np.abs(root) < 1e-150, 1e-150, root)
-        span = -np.expm1(-root * term) / root
+        decay = np.sqrt(speed**2 - 2 * self.sigma**2 * source)
+        decay = np.where(np.abs(decay) < 1e-150, 1e-150, decay)
+        span = -np.expm1(-decay * term) / decay
         outward = speed.real > 0
-        limit = np.where(outward, 2 * source / np.where(outward, speed + root, 1), (speed - root) / self.sigma**2)
+        limit = np.where(outward, 2 * source / np.where(outward, speed + decay, 1), (speed - decay) / self.sigma**2)
         bend = self.sigma**2 * limit * span / 2
         small = np.abs(bend) < 1e-5
         log_ratio = np.where(small, 1 - bend / 2 + bend**2 / 3, np.log(1 + bend) / np.where(small, 1, bend))

@@ -16,6 +16,7 @@ from riskplatform.markets.par import accrued_at
 from riskplatform.markets.rates import HullWhite, Rates
 from riskplatform.numerics.arrays import Complexes, Floats, Integers
 from riskplatform.numerics.grids import StretchedGrid
+from riskplatform.numerics.vectors import root
 from riskplatform.parameters import KeyProblem, Number, Parameters, Usual
 
 VIX_TERM = 30 / 365
@@ -145,13 +146,10 @@ class Market(Parameters):
         factor, rate = self.factor.correlation if self.factor else 0.0, self.rates.rho
         return np.array([[1, factor, rate], [factor, 1, 0], [rate, 0, 1]])
 
-    def volatilities(self, factor: Floats) -> Floats:
-        """The instantaneous volatilities (3, n) of those risks."""
-        volatilities = np.empty((3, factor.size))
-        np.sqrt(self.variance(factor), out=volatilities[0])
-        volatilities[1] = self.factor.diffusion(factor) if self.factor else 0.0
-        volatilities[2] = self.short_rate.sigma if self.short_rate else 0.0
-        return volatilities
+    def volatilities(self, factor: Floats) -> tuple[Floats, Floats, float]:
+        """The instantaneous volatilities of those risks."""
+        of_factor = self.factor.diffusion(factor) if self.factor else np.zeros(factor.size)
+        return root(self.variance(factor), 1.0, 0.0), of_factor, self.short_rate.sigma if self.short_rate else 0.0
 
 
 @dataclass(frozen=True)

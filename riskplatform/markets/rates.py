@@ -10,7 +10,7 @@ import numpy as np
 from riskplatform.markets.curve import Curve
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.decay import decayed, decayed_square_integral
-from riskplatform.numerics.exponential import exp_in_place
+from riskplatform.numerics.vectors import exponential
 from riskplatform.parameters import Correlation, NonNegative, Number, Parameters, Usual
 
 
@@ -87,9 +87,10 @@ class Rates:
 
     def bonds(self, time: float, maturities: Sequence[float] | Floats, deviation: Floats) -> Floats:
         """(maturity, path)"""
-        logs = np.outer([-self.duration(each - time) for each in maturities], deviation)
-        logs += [[self._log_bond(time, each)] for each in maturities]
-        return exp_in_place(logs)
+        prices = np.empty((len(maturities), deviation.size))
+        for maturity, row in zip(maturities, prices, strict=True):
+            exponential(deviation, -self.duration(maturity - time), self._log_bond(time, maturity), row)
+        return prices
 
     def deviation_showing(self, time: float, term: float, zero_rate: Floats) -> Floats:
         """That at which the model has this zero rate for the term, or this short rate for a term of zero."""

@@ -11,12 +11,12 @@ import numpy as np
 from numpy import float32 as single
 from numpy import uint32, uint64
 
-from riskplatform.numerics.arrays import Floats, inlined, kernel
+from riskplatform.numerics.arrays import Singles, inlined, kernel
 
 _LOW, _HALF = uint64(0xFFFFFFFF), uint64(32)
 
 
-def fill_normals(stream: np.random.Generator, out: Floats) -> None:
+def fill_normals(stream: np.random.Generator, out: Singles) -> None:
     """Fill a contiguous array. The stream supplies the key."""
     _fill(uint64(stream.bit_generator.random_raw()), out.reshape(-1))
 
@@ -58,7 +58,7 @@ def pair(radial: uint64, angular: uint64) -> tuple[single, single]:
 
 
 @kernel
-def _fill(key: uint64, out: Floats) -> None:
+def _fill(key: uint64, out: Singles) -> None:
     n = out.size // 4
     first, second, third, fourth = out[:n], out[n : 2 * n], out[2 * n : 3 * n], out[3 * n : 4 * n]
     for at in range(n):

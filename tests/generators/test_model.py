@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import riskplatform as rp
+from riskplatform.generators.equity import equity_scheme
 from riskplatform.numerics.streams import Block
 from tests.cases import BLACK_SCHOLES, BLACK_SCHOLES_HULL_WHITE, HESTON, HESTON_HULL_WHITE, gmmb
 
@@ -41,6 +43,41 @@ def test_paths_reprice_the_put(market):
     state = last_state(market, n_paths=300_000)
     put = rp.value(gmmb(5), market, behaviour="static").net_liability
     assert_mean(state.discount * np.maximum(100 - 100 * state.index[0], 0), put)
+
+
+@np.errstate(invalid="ignore")  # in the branch that is not taken
+def andersen(market, dt, variance, for_index, for_variance):
+    """His scheme with the martingale correction, in its usual form and in double precision."""
+    kappa, theta, sigma, rho = market.kappa, market.theta, market.sigma, market.rho
+    memory = np.exp(-kappa * dt)
+    m = theta + (variance - theta) * memory
+    psi = sigma**2 * (1 - memory) * (variance * memory + theta * (1 - memory) / 2) / kappa / m**2
+    low = np.minimum(psi, 1.5)
+    b2 = 2 / low - 1 + np.sqrt(2 / low * (2 / low - 1))
+    a, p = m / (1 + b2), np.maximum((psi - 1) / (psi + 1), 0)
+    beta, k2, k3 = (1 - p) / m, dt / 2 * (kappa * rho / sigma - 0.5) + rho / sigma, dt / 2 * (1 - rho**2)
+    rare = np.maximum(np.log((1 - p) / ndtr(-for_variance)), 0) / beta
+    following, tilt = np.where(psi > 1.5, rare, a * (np.sqrt(b2) + for_variance) ** 2), k2 + k3 / 2
+    log_mean = np.where(
+        psi > 1.5,
+        np.log(p + beta * (1 - p) / (beta - tilt)),
+        tilt * b2 * a / (1 - 2 * tilt * a) - np.log(1 - 2 * tilt * a) / 2,
+    )
+    return following, k2 * following - log_mean - k3 / 2 * variance + np.sqrt(k3 * (variance + following)) * for_index
+
+
+@pytest.mark.parametrize(
+    "market", [HESTON, FELLER_BROKEN, FELLER_BROKEN.replace(sigma=4, rho=0.95), HESTON.replace(sigma=1e-3)]
+)
+def test_the_variance_step_is_andersens_to_single_precision(market):
+    scheme, stream = equity_scheme(market, 0, 0), np.random.default_rng(1)
+    variance, shocks = np.geomspace(1e-6, 1, 4000), stream.standard_normal((2, 4000), dtype=np.float32)
+    log_index = np.zeros(4000)
+    following = scheme.step(scheme.longest_step, variance, log_index, shocks, stream)
+    wanted, rise = andersen(market, scheme.longest_step, variance, *shocks.astype(float))
+    assert following == pytest.approx(wanted, rel=1e-5, abs=1e-6)
+    assert log_index == pytest.approx(rise, abs=5e-6)
+    assert abs(np.mean(log_index - rise)) < 3e-8
 
 
 def test_premia_move_the_drifts_as_stated():

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from riskplatform.numerics.exponential import exp_in_place
 from riskplatform.numerics.normals import fill_normals, pair, philox
 from riskplatform.numerics.streams import Block
+from riskplatform.numerics.vectors import exponential
 
 N = 2_000_003
 
@@ -12,10 +12,10 @@ N = 2_000_003
 @pytest.fixture(scope="module")
 def draws():
     """Two steps of two shocks."""
-    stream, found = Block(0, N, seed=3).stream(), np.empty((2, 2, N))
+    stream, found = Block(0, N, seed=3).stream(), np.empty((2, 2, N), dtype=np.float32)
     for step in found:
         fill_normals(stream, step)
-    return found.reshape(4, N)
+    return found.reshape(4, N).astype(float)
 
 
 def test_the_bits_are_those_published_for_philox():
@@ -47,6 +47,7 @@ def test_normals_are_independent_across_steps_shocks_and_paths(draws):
 
 def test_the_exponential_is_numpys():
     points = np.concatenate([np.linspace(-700, 700, 10_001), np.linspace(-1, 1, 10_001)])
-    assert (np.abs(exp_in_place(points.copy()) / np.exp(points) - 1) < 1e-15 * (1 + np.abs(points))).all()
-    ends = exp_in_place(np.array([np.nan, np.inf, 800, -np.inf, -800, 0]))
+    assert (np.abs(exponential(points) / np.exp(points) - 1) < 1e-15 * (1 + np.abs(points))).all()
+    ends = exponential(np.array([np.nan, np.inf, 800, -np.inf, -800, 0]))
     assert np.array_equal(ends, [np.nan, np.inf, np.inf, 0, 0, 1], equal_nan=True)
+    assert exponential(points, -0.01, 2.0) == pytest.approx(np.exp(2 - points / 100), rel=1e-14)

@@ -1,0 +1,43 @@
+"""The exponential and the root of a line, each in one pass in vector registers. NumPy takes three, and has a vector
+exponential only on processors with AVX-512."""
+
+import math
+
+import numpy as np
+
+from riskplatform.numerics.arrays import Floats, kernel
+
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+
+
+def exponential(values: Floats, slope: float = 1.0, intercept: float = 0.0, out: Floats | None = None) -> Floats:
+    """exp(slope × values + intercept), to a relative error of 1e-15 for each unit of the exponent. Below e^−708 is
+    zero."""
+    out = np.empty(values.size) if out is None else out
+    _exponential(values, slope, intercept, out)
+    return out
+
+
+@kernel
+def _exponential(values: Floats, slope: float, intercept: float, out: Floats) -> None:
+    for at in range(values.size):
+        x = slope * values[at] + intercept
+        doublings = np.rint((x if abs(x) <= 708 else 0.0) * (1 / math.log(2)))
+        rest, series = x - doublings * math.log(2), 0.0
+        for coefficient in _TAYLOR:
+            series = series * rest + coefficient
+        scale = np.int64((np.int64(np.int32(doublings)) + 1023) << 52).view(np.float64)
+        out[at] = math.inf if x > 708 else 0.0 if x < -708 else series * scale
+
+
+def root(values: Floats, slope: float, intercept: float) -> Floats:
+    """√(slope × values + intercept), of any shape."""
+    out = np.empty(np.shape(values))
+    _root(np.asarray(values, dtype=float).ravel(), slope, intercept, out.reshape(-1))
+    return out
+
+
+@kernel
+def _root(values: Floats, slope: float, intercept: float, out: Floats) -> None:
+    for at in range(values.size):
+        out[at] = np.sqrt(slope * values[at] + intercept)
