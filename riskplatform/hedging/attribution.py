@@ -18,11 +18,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskplatform.hedging import kernels
 from riskplatform.hedging.book import Assumption, Book, Line, View, weighted
 from riskplatform.hedging.instruments import FACTOR, INDEX, LEVEL, RATE
+from riskplatform.hedging.position import Hedge
 from riskplatform.hedging.quotes import Quotes
 from riskplatform.markets import MarketState
-from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.arrays import Floats, kernel
+from riskplatform.numerics.streams import ByPath
 from riskplatform.projection import Accounts, Cohort
 from riskplatform.surface import Slice
 
@@ -40,72 +43,78 @@ class Part(IntEnum):
     UNEXPLAINED = 8
 
 
-class _Opening(NamedTuple):
-    """A line before a step."""
-
-    in_force: Floats
-    marked: Floats
-    costs: Floats
+N_MOVED = Part.BASIS + 1
+"""The parts that are found step by step."""
 
 
 class _Move(NamedTuple):
     """A step's effect on one policy's liability, or on one unit of each instrument."""
 
     parts: Floats
-    """(`Part`, ..., path), but for delta."""
+    """(..., `Part`, path), but for delta."""
     delta: Floats
     """By the discounted index, as the step opens."""
 
+    def only(self) -> "_Move":
+        return _Move(self.parts[0], self.delta[0])
 
-class Analyst:
+
+class Analyst(ByPath):
     """Steps a book, and explains each step. Amounts are discounted to today."""
 
-    def __init__(self, book: Book) -> None:
-        self._book = book
-        self._views = list(dict.fromkeys(line.view for line in book.lines))
-        self._desks = list(dict.fromkeys(line.desk for line in book.lines if line.desk))
-        self._left_open: dict[Line, Floats] = {}
-        """One policy's net delta at the last look."""
-        self.opening_liability: dict[Line, Floats] = {}
-        """As assumed, before today's decisions."""
+    def __init__(self, book: Book, n_paths: int) -> None:
+        self._book, lines = book, book.lines
+        self._views = list(dict.fromkeys(line.view for line in lines))
+        self._desks = list(dict.fromkeys(line.desk for line in lines if line.desk))
+        self._sharing: dict[Hedge, list[int]] = {}
+        """Lines with the same hedge earn the same for each policy in force."""
+        for at, line in enumerate(lines):
+            self._sharing.setdefault(line.position.hedge, []).append(at)
+        self._left_open = np.zeros((len(self._sharing), n_paths))
+        """One policy's net delta at each hedge's last look."""
+        self._sums = np.zeros((len(lines), N_MOVED, n_paths))
+        self._opening = np.zeros((len(lines), n_paths))
 
-    def step(self, state: MarketState) -> dict[Line, Floats]:
-        """Each line's earnings (`Part`, path), from the last date up to and with this one's decisions and trades."""
+    def opening_liability(self, line: Line) -> Floats:
+        """As assumed, before today's decisions."""
+        found: Floats = self._opening[self._book.lines.index(line)]
+        return found
+
+    def earnings(self, line: Line) -> Floats:
+        """(`Part`, path), from today up to and with the latest date's decisions and trades."""
+        moved, costs = self._sums[self._book.lines.index(line)], -line.position.costs
+        earned = self._book.marked(line) + self.opening_liability(line)
+        return np.vstack([moved, costs, earned - costs - moved.sum(axis=0)])
+
+    def step(self, state: MarketState) -> None:
         book, started = self._book, self._book.date >= 0
         book.inherit(state.parents)
-        if state.parents is not None:
-            self._left_open = {line: each[state.parents] for line, each in self._left_open.items()}
-        before = {line: self._snapshot(line, started) for line in book.lines}
-        parts = self._arrive(state) if started else self._open(state)
+        if started and state.parents is not None:
+            self.inherit(state.parents)
+        if started:
+            self._arrive(state)
+        else:
+            book.arrive(state)
         expected = {view: self._before_decisions(view, view.accounts, state) for view in self._views}
-        cash = {line: line.cohort.cash.copy() for line in book.lines}
+        if not started:
+            self._opening[:] = [expected[line.view] for line in book.lines]
+        booked = {(line.cohort, line.view): line for line in book.lines}
+        surprises = {(cohort, view): cohort.in_force * expected[view] - cohort.cash for cohort, view in booked}
         book.decide()
         book.trade()
-        self._left_open = {line: line.view.spread(each) for line, each in self._left_open.items()}
-        for line, found in parts.items():
-            opening, left = before[line], state.discount * line.liability()
-            found[Part.BEHAVIOUR] = opening.in_force * expected[line.view] - (left - (line.cohort.cash - cash[line]))
-            found[Part.COSTS] = opening.costs - line.position.costs
-            if not started:
-                self.opening_liability[line] = expected[line.view]
-            earned = line.realised() - left - (opening.marked if started else -expected[line.view])
-            found[Part.UNEXPLAINED] = earned - found.sum(axis=0)
-        return parts
+        for key, line in booked.items():
+            surprises[key] += line.cohort.cash - state.discount * line.liability()
+        for sums, line in zip(self._sums, book.lines, strict=True):
+            sums[Part.BEHAVIOUR] += surprises[line.cohort, line.view]
+        for left_open, (first, *_) in zip(self._left_open, self._sharing.values(), strict=True):
+            left_open[:] = book.lines[first].view.spread(left_open)
 
-    def _snapshot(self, line: Line, started: bool) -> _Opening:
-        marked = self._book.marked(line) if started else line.realised()
-        return _Opening(line.cohort.in_force.copy(), marked, line.position.costs.copy())
-
-    def _open(self, state: MarketState) -> dict[Line, Floats]:
-        self._book.arrive(state)
-        return {line: np.zeros((len(Part), state.discount.size)) for line in self._book.lines}
-
-    def _arrive(self, end: MarketState) -> dict[Line, Floats]:
-        """Take the book to the next date, and return the parts that the market and time make."""
+    def _arrive(self, end: MarketState) -> None:
+        """Take the book to the next date, and add the parts that the market and time make."""
         book, start = self._book, self._book.state
         still, index = start.held_until(end), _growth(start.index[0], end.index[0], start, end)
         fund = index if start.fund is None else _growth(start.invested, end.invested, start, end)
-        views = {view: _trapezoids(self._reader(view), start, end, index, fund) for view in self._views}
+        views = {view: _trapezoids(self._reader(view), start, end, index, fund).only() for view in self._views}
         desks = {desk: _instruments(desk.quotes, end, still, index) for desk in self._desks}
         rolled = {accounts: accounts.copy() for accounts in {view.accounts for view in self._views}}
         for accounts in rolled.values():
@@ -132,25 +141,26 @@ class Analyst:
                     funded - moved,
                 )
 
-        found = {}
-        for line in book.lines:
+        for left_open, (hedge, sharing) in zip(self._left_open, self._sharing.items(), strict=True):
+            line = book.lines[sharing[0]]
             parts, delta = -views[line.view].parts, -views[line.view].delta
             if line.desk:
-                holdings = line.position.hedge.holdings
-                parts += np.einsum("kip,ip->kp", desks[line.desk].parts, holdings)
-                delta += np.einsum("ip,ip->p", desks[line.desk].delta, holdings)
+                for row, units in enumerate(hedge.holdings):
+                    kernels.add_scaled(desks[line.desk].parts[row], units, parts)
+                    delta += desks[line.desk].delta[row] * units
             if line.looks[book.date - 1]:
-                self._left_open[line] = delta
-            parts[Part.DELTA] = self._left_open[line] * rise
-            parts[Part.GAMMA] += (delta - self._left_open[line]) * rise
-            found[line] = parts * line.cohort.in_force
-        return found
+                left_open[:] = delta
+            parts[Part.DELTA] = left_open * rise
+            parts[Part.GAMMA] += (delta - left_open) * rise
+            for at in sharing:
+                kernels.add_scaled(parts, book.lines[at].cohort.in_force, self._sums[at])
 
-    def _reader(self, view: View) -> Callable[[Floats | float, MarketState], Floats]:
-        def read(multiple: Floats | float, state: MarketState) -> Floats:
-            return weighted(
-                view.assumed, lambda each: view.accounts.exposure_after(self._placed(each, state), multiple)
-            )
+    def _reader(self, view: View) -> Callable[[Floats | None, MarketState], Floats]:
+        def read(multiple: Floats | None, state: MarketState) -> Floats:
+            def one(assumption: Assumption) -> Floats:
+                return view.accounts.exposure_after(self._placed(assumption, state), multiple)
+
+            return (view.read() if multiple is None else weighted(view.assumed, one))[None]
 
         return read
 
@@ -178,38 +188,58 @@ def _growth(opening: Floats, closing: Floats, start: MarketState, end: MarketSta
 
 def _instruments(held: Quotes, end: MarketState, still: MarketState, index: Floats) -> _Move:
     """Under the model that sets their prices."""
-    move = _trapezoids(
-        lambda multiple, state: held.traded_at(state.moved(multiple)), held.state.traded, end.traded, index, index
-    )
+
+    def read(multiple: Floats | None, state: MarketState) -> Floats:
+        return held.traded if multiple is None else held.traded_at(state.moved(multiple))
+
+    move = _trapezoids(read, held.state.traded, end.traded, index, index)
     unmoved = still.discount * held.traded_at(still)[:, LEVEL]
-    move.parts[Part.TIME] += unmoved
+    move.parts[:, Part.TIME] += unmoved
     if rows := [at for at, each in enumerate(held.basket.instruments) if each.kinked(held.issues[at], end)]:
         moved = still.discount * held.traded_at(still.moved(index))[:, LEVEL]
         rise = held.state.index[0] * held.state.discount * (index - 1)
-        move.parts[Part.GAMMA, rows] = (moved - unmoved - move.delta * rise)[rows]
-        move.parts[Part.VEGA, rows] = move.parts[Part.RHO, rows] = 0
+        move.parts[rows, Part.GAMMA] = (moved - unmoved - move.delta * rise)[rows]
+        move.parts[rows, Part.VEGA] = move.parts[rows, Part.RHO] = 0
     return move
 
 
 def _trapezoids(
-    read: Callable[[Floats | float, MarketState], Floats],
+    read: Callable[[Floats | None, MarketState], Floats],
     start: MarketState,
     end: MarketState,
     index: Floats,
     fund: Floats,
 ) -> _Move:
-    """The rise in a quantity that `read` gives at a multiple of the index or account. Time gets just the opening
-    level, negated."""
-    opening, moved = read(1.0, start), read(index, start)
+    """The rise in the quantities (quantity, 4, path) that `read` gives at a multiple of the index or account. Time gets
+    just the opening level, negated."""
+    opening, moved = read(None, start), read(index, start)
     funded = moved if fund is index else read(fund, start)
     factor, rate = end.factor - start.factor, end.rate_deviation - start.rate_deviation
     shifted = replace(start, factor=end.factor, rate_deviation=end.rate_deviation)
     closing = read(fund, shifted) if factor.any() or rate.any() else funded
-    parts = np.zeros((len(Part), *opening[..., LEVEL, :].shape))
-    parts[Part.GAMMA] = (moved[..., INDEX, :] / index - opening[..., INDEX, :]) * (index - 1) / 2
-    parts[Part.BASIS] = (moved[..., INDEX, :] / index + funded[..., INDEX, :] / fund) * (fund - index) / 2
-    parts[Part.VEGA] = (funded[..., FACTOR, :] + closing[..., FACTOR, :]) * factor / 2
-    parts[Part.RHO] = (funded[..., RATE, :] + closing[..., RATE, :]) * rate / 2
-    parts[Part.TIME] = -opening[..., LEVEL, :]
-    parts *= start.discount
-    return _Move(parts, opening[..., INDEX, :] / start.index[0])
+    legs, parts = _Legs(index, fund, factor, rate, start.discount), np.zeros((len(opening), N_MOVED, index.size))
+    for readings in zip(opening, moved, funded, closing, parts, strict=True):
+        _integrate(legs, *readings)
+    return _Move(parts, opening[:, INDEX] / start.index[0])
+
+
+class _Legs(NamedTuple):
+    """The multiples of the index and of the fund, and the changes in the factor and the rate."""
+
+    index_multiple: Floats
+    fund_multiple: Floats
+    factor: Floats
+    rate: Floats
+    discount: Floats
+
+
+@kernel
+def _integrate(legs: _Legs, opening: Floats, moved: Floats, funded: Floats, closing: Floats, parts: Floats) -> None:
+    index, fund, factor, rate, discount = legs
+    for p in range(index.size):
+        slope, half = moved[INDEX, p] / index[p], discount[p] / 2
+        parts[Part.GAMMA.value, p] = half * (slope - opening[INDEX, p]) * (index[p] - 1)
+        parts[Part.BASIS.value, p] = half * (slope + funded[INDEX, p] / fund[p]) * (fund[p] - index[p])
+        parts[Part.VEGA.value, p] = half * (funded[FACTOR, p] + closing[FACTOR, p]) * factor[p]
+        parts[Part.RHO.value, p] = half * (funded[RATE, p] + closing[RATE, p]) * rate[p]
+        parts[Part.TIME.value, p] = -discount[p] * opening[LEVEL, p]

@@ -66,14 +66,14 @@ class Observer(ByPath):
 
     def __init__(self, plan: Plan, n_paths: int, periods_per_year: float, starts: list[date] | None) -> None:
         self.book, times, n_pairings = Book(plan, n_paths, counts_trades=True), plan.timeline.times, len(plan.pairings)
-        self._analyst = Analyst(self.book)
+        self._analyst = Analyst(self.book, n_paths)
         passed = np.floor((times + INSTANT) * periods_per_year)
         self._closes = sorted({*(np.flatnonzero(np.diff(passed)) + 1).tolist(), times.size - 1})
         self._fan_dates = np.unique(np.linspace(0, times.size - 1, FAN_DATES + 1).round().astype(int)).tolist()
         self._fan: list[Floats] = []
-        self._parts, self._closed, self._products = np.zeros((3, n_pairings, len(Part), n_paths))
+        self._closed, self._products = np.zeros((2, n_pairings, len(Part), n_paths))
         self._periods = np.zeros((2, n_pairings, len(self._closes), n_paths), dtype=np.float32)
-        self._opening, self._gained = np.zeros((2, n_pairings, n_paths))
+        self._gained = np.zeros((n_pairings, n_paths))
         self._waiting: deque[MarketState] = deque()
         self._calendar = _Calendar(starts, times.tolist(), n_pairings) if starts else None
 
@@ -88,21 +88,24 @@ class Observer(ByPath):
         book = self.book
         if state.parents is not None and book.date >= 0:
             self.inherit(state.parents)
-        parts = book.by_pairing(self._analyst.step(state).__getitem__)
-        self._parts += parts
-        if book.date == 0:
-            self._opening = book.by_pairing(self._analyst.opening_liability.__getitem__)
+        self._analyst.step(state)
         if self._calendar:
-            self._calendar.add(book.date, parts, book.by_pairing(_net_gains), state.discount)
+            self._calendar.add(book.date, *self._so_far(), state.discount)
         if book.date in self._closes:
-            of_period, gained = self._parts - self._closed, book.by_pairing(_net_gains)
-            earned, gain = of_period.sum(axis=1), gained - self._gained
+            parts, gained = self._so_far()
+            of_period, gain = parts - self._closed, gained - self._gained
+            earned = of_period.sum(axis=1)
             self._periods[:, :, self._closes.index(book.date)] = np.array([gain - earned, gain]) / state.discount
             self._products += of_period * earned[:, None]
-            self._closed, self._gained = self._parts.copy(), gained
+            self._closed, self._gained = parts, gained
         if book.date in self._fan_dates:
-            marked = self._parts.sum(axis=1) - self._opening
+            marked = book.by_pairing(book.marked)
             self._fan.append(np.quantile(marked, FAN_LEVELS, axis=-1, weights=state.weight, method="inverted_cdf"))
+
+    def _so_far(self) -> tuple[Floats, Floats]:
+        """The earnings by part, and the hedge's gains net of costs."""
+        by_pairing = self.book.by_pairing
+        return by_pairing(self._analyst.earnings), by_pairing(lambda line: line.position.gains - line.position.costs)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Observed, (self.detail(),)
@@ -117,9 +120,9 @@ class Observer(ByPath):
             return np.pad(line.position.turnover, ((0, most - len(line.position.turnover)), (0, 0)))
 
         return Detail(
-            parts=self._parts,
+            parts=self._closed,
             products=self._products,
-            opening_liability=self._opening,
+            opening_liability=book.by_pairing(self._analyst.opening_liability),
             liability_loss=self._periods[0],
             hedge_gain=self._periods[1],
             turnover=book.by_pairing(turnover),
@@ -139,10 +142,6 @@ class _Observed(Observer):
         return self._detail
 
 
-def _net_gains(line: Line) -> Floats:
-    return line.position.gains - line.position.costs
-
-
 class _Calendar:
     """A step counts in the quarter in which it ends."""
 
@@ -154,17 +153,19 @@ class _Calendar:
         self.quarters = Quarters(
             first_quarter, np.zeros((n_pairings, len(Part), n)), np.zeros((n_pairings, n)), np.zeros(n)
         )
+        self._parts: Floats | float = 0.0
         self._gained: Floats | float = 0.0
 
     def add(self, at: int, parts: Floats, gained: Floats, discount: Floats) -> None:
+        """`parts` and `gained` are the sums so far."""
         found, time = self.quarters, self._times[at]
         months = (self._starts + round(time * DAYS_A_YEAR)).astype("datetime64[M]").astype(np.int64)
         quarter: Integers = months // 3 + 4 * 1970 - found.first
         firsts = np.flatnonzero(np.diff(quarter, prepend=-1))
         for total, by_path in (
-            (found.parts, parts / discount),
+            (found.parts, (parts - self._parts) / discount),
             (found.hedge_gain, (gained - self._gained) / discount),
             (found.contracts, np.full(discount.size, 4 * (time - self._times[max(at - 1, 0)]))),
         ):
             total[..., quarter[firsts]] += np.add.reduceat(by_path, firsts, axis=-1)
-        self._gained = gained
+        self._parts, self._gained = parts, gained

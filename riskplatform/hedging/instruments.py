@@ -120,7 +120,9 @@ class Futures(Rolled):
         return Issue(state.time, state.index[:1] / bond)
 
     def quote(self, issue: Issue, pricer: Pricer, state: MarketState, out: Floats) -> None:
-        _add_bond(-issue.terms[0], issue.time + self.term, pricer.rates, state, out)
+        _quote_bond(issue.time + self.term, pricer.rates, state, out)
+        for row in (LEVEL, RATE):
+            out[row] *= -issue.terms[0]
         out[LEVEL] += state.index[0]
         out[INDEX] = state.index[0]
 
@@ -147,7 +149,7 @@ class Bond(Instrument):
         return regular_dates(horizon, 1 / (self.roll or min(self.term / 2, 1))) if self.term else np.zeros(1)
 
     def quote(self, issue: Issue, pricer: Pricer, state: MarketState, out: Floats) -> None:
-        _add_bond(1.0, issue.time + self.term if self.term else pricer.horizon, pricer.rates, state, out)
+        _quote_bond(issue.time + self.term if self.term else pricer.horizon, pricer.rates, state, out)
 
 
 class Swap(Rolled):
@@ -180,9 +182,7 @@ class Swap(Rolled):
         return times, np.diff(times, prepend=0.0)
 
 
-def _add_bond(amount: Floats | float, maturity: float, rates: Rates, state: MarketState, out: Floats) -> None:
-    price = amount * (
-        state.bonds(rates, [maturity])[0] if rates.stochastic else rates.bond(state.time, maturity, np.zeros(1))
-    )
-    out[LEVEL] += price
-    out[RATE] -= rates.duration(maturity - state.time) * price
+def _quote_bond(maturity: float, rates: Rates, state: MarketState, out: Floats) -> None:
+    known = not rates.stochastic
+    out[LEVEL] = rates.bond(state.time, maturity, np.zeros(1)) if known else state.bonds(rates, [maturity])[0]
+    np.multiply(out[LEVEL], -rates.duration(maturity - state.time), out=out[RATE])

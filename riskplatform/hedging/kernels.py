@@ -16,8 +16,8 @@ REDUNDANT = 1e-11
 class Risks(NamedTuple):
     """Three diffusions, and after them any number of jumps."""
 
-    volatilities: Floats
-    """(3, path)"""
+    volatilities: tuple[Floats, Floats, float]
+    """By path, but for the short rate's."""
     correlations: Floats
     intensities: Floats
     first: int
@@ -31,7 +31,7 @@ def _covary(left: Floats, right: Floats, risks: Risks, start: int, out: Floats) 
     c01, c02, c12 = correlations[0, 1], correlations[0, 2], correlations[1, 2]
     for p in range(out.size):
         path = np.uint64(start + p)  # unsigned, or numba's wraparound stops the loop from vectorising
-        v0, v1, v2 = volatilities[0, path], volatilities[1, path], volatilities[2, path]
+        v0, v1, v2 = volatilities[0][path], volatilities[1][path], volatilities[2]
         l0, l1, l2 = left[at, path] * v0, left[at + 1, path] * v1, left[at + 2, path] * v2
         r0, r1, r2 = right[at, path] * v0, right[at + 1, path] * v1, right[at + 2, path] * v2
         out[p] = l0 * (r0 + c01 * r1 + c02 * r2) + l1 * (r1 + c01 * r0 + c12 * r2) + l2 * (r2 + c02 * r0 + c12 * r1)
@@ -101,12 +101,31 @@ def match(greeks: Floats, wanted: Floats, weights: Floats, penalties: Floats, wo
         _eliminate(work, start, width, out)
 
 
+class Marks(NamedTuple):
+    """One date, by path."""
+
+    readings: Floats
+    """(instrument, row, path), with the prices in the first row."""
+    discount: Floats
+
+
 @kernel
-def mark(holdings: Floats, before: Floats, after: Floats, gain: Floats) -> None:
-    """gain = Σ holdings × (after − before), over the instruments."""
+def mark(holdings: Floats, before: Marks, after: Marks, gain: Floats) -> None:
+    """gain = Σ holdings × the rise in the discounted price, over the instruments."""
     for i in range(holdings.shape[0]):
+        units, opening, closing = holdings[i], before.readings[i, 0], after.readings[i, 0]
         for p in range(gain.size):
-            gain[p] = (gain[p] if i else 0.0) + holdings[i, p] * (after[i, p] - before[i, p])
+            rise = closing[p] * after.discount[p] - opening[p] * before.discount[p]
+            gain[p] = (gain[p] if i else 0.0) + units[p] * rise
+
+
+@kernel
+def add_scaled(rows: Floats, scale: Floats, total: Floats) -> None:
+    """total += rows × scale, for (row, path) and (path,)."""
+    for i in range(rows.shape[0]):
+        row, summed = rows[i], total[i]
+        for p in range(scale.size):
+            summed[p] += row[p] * scale[p]
 
 
 class Trade(NamedTuple):

@@ -26,7 +26,8 @@ class Hedge(ByPath):
         """In the last step, net of financing and discounted to today."""
 
     def mark(self, before: Quotes, after: Quotes) -> None:
-        kernels.mark(self.holdings, before.discounted, after.discounted, self.gain)
+        opening, closing = (kernels.Marks(each.traded, each.state.discount) for each in (before, after))
+        kernels.mark(self.holdings, opening, closing, self.gain)
 
     def rebalance(self, exposure: Exposure, quotes: Quotes, rolled: bool) -> None:
         strategy = self.strategy

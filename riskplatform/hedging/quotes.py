@@ -64,8 +64,13 @@ class Quotes(Sensitivities):
         self.basket, self.issues, self.state, self.market = basket, issues, state, basket.believed[0].market
 
     @cached_property
+    def traded(self) -> Floats:
+        """`reading`, under the model that sets the prices."""
+        return self.traded_at(self.state) if self.state.world else self.reading
+
+    @property
     def prices(self) -> Floats:
-        return (self.traded_at(self.state) if self.state.world else self.reading)[:, LEVEL]
+        return self.traded[:, LEVEL]
 
     @cached_property
     def discounted(self) -> Floats:
@@ -137,9 +142,16 @@ class Quotes(Sensitivities):
         return out
 
     @cached_property
-    def _volatilities(self) -> Floats:
+    def _volatilities(self) -> tuple[Floats, Floats, float]:
         # A variance of exactly zero is left at once, so the hedge there is the limit from above.
-        return self.market.volatilities(self.state.factor + 1e-14)
+        factor = self.state.factor + 1e-14
+        of_index, of_factor, of_rate = self.market.volatilities(factor)
+        return _by_path(of_index, factor.size), _by_path(of_factor, factor.size), of_rate
+
+
+def _by_path(values: Floats, n_paths: int) -> Floats:
+    """A model may give one number for what is constant."""
+    return values if np.shape(values) == (n_paths,) else np.full(n_paths, values, dtype=float)
 
 
 @lru_cache(maxsize=64)

@@ -44,20 +44,20 @@ class Accounts(ByPath):
     def advance(self, start: MarketState, end: MarketState) -> None:
         """Carry the account to the next date."""
         contract, fee, dt = self.contract, self.contract.fee, end.time - start.time
-        growth, management = end.invested / start.invested, contract.running_management
+        levels, management = (start.invested, end.invested), contract.running_management
         rider = self._mean_rider_rate(start.time, end.time, self.balance, start.vix)
         if fee.reads_account or fee.reads_vix:  # the trapezoidal rule
             closing = self.balance
             if fee.reads_account:  # predicted at the opening rate
                 drift = dt * (contract.contributions - fee.amount - (rider + management) * self.balance)
-                closing = np.maximum((self.balance + drift) * growth, 0.0)
+                closing = np.maximum((self.balance + drift) * (end.invested / start.invested), 0.0)
             rider = (rider + self._mean_rider_rate(start.time, end.time, closing, end.vix)) / 2
         total = np.atleast_1d(rider + management) * dt
         earned = taken = -np.expm1(-total)
         if management:
             earned = taken - management * dt * np.divide(taken, total, out=np.ones_like(total), where=total != 0)
         flows = contract.contributions * dt, fee.amount * dt
-        period = kernels.Period(growth, 1 - taken, earned, *flows, start.discount, end.discount)
+        period = kernels.Period(*levels, 1 - taken, earned, *flows, start.discount, end.discount)
         kernels.grow(period, self.balance, self.fees)
         if not contract.withdrawal_terms:
             self.benefit_base = np.array(contract.benefit_base(end.time))

@@ -8,7 +8,8 @@ from riskplatform.numerics.arrays import Floats, kernel
 class Period(NamedTuple):
     """What happens to an account over one step. Arrays are by path; `kept` and `earned` may have length 1."""
 
-    growth: Floats
+    opening_level: Floats
+    closing_level: Floats
     kept: Floats
     """The share of the grown account that the percentage fees leave."""
     earned: Floats
@@ -31,7 +32,7 @@ def grow(period: Period, account: Floats, fees: Floats) -> None:
     same_fee, kept, earned = period.kept.size == 1, period.kept[0], period.earned[0]
     for path in range(account.size):
         early = min(due, account[path] + paid_in)
-        grown = (account[path] + paid_in - early) * period.growth[path]
+        grown = (account[path] + paid_in - early) * period.closing_level[path] / period.opening_level[path]
         left = grown * (kept if same_fee else period.kept[path]) + paid_in
         late = min(due, left)
         account[path] = left - late

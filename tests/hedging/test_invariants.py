@@ -155,3 +155,18 @@ def test_scaling_every_amount_scales_every_result(k):
         return np.array([*simulated, value.value, value.vega, value.rho, value.delta * k, value.gamma * k * k])
 
     assert figures(k) / k == pytest.approx(figures(1), rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("contract", [gmmb(4, rate=0.06, charge_rate=0.002), gmwb(0.25, fee=0.05, allowed=True)])
+def test_dropping_the_paths_that_have_left_changes_nothing(contract):
+    """Beside a behaviour that stays, none is dropped."""
+    early = {"early": rp.Barrier(account=103)}
+    hedges = {"hedge": rp.Greeks(match=("delta", "vega"), cost=0.001, per_year=6)}
+    keys = {"strategies": hedges, "paths": 3000, "detail_paths": 100, "steps_per_year": 12, "tolerance": 1}
+    dropping, keeping = (
+        rp.hedge(contract, HESTON, behaviours=each, behaviour="static", **keys).outcome
+        for each in (early, early | {"never": rp.Static()})
+    )
+    assert dropping.totals[0, 0].mean() > 0.4
+    for name in ("pnl", "costs", "unhedged", "totals", "flows"):
+        assert getattr(dropping, name)[0] == pytest.approx(getattr(keeping, name)[0], rel=1e-6, abs=1e-9)
