@@ -299,9 +299,9 @@ def _run(
     long: LongRun | None = None,
 ) -> None:
     from riskplatform.reporting import check_free, write_report
-    from riskplatform.studies import load_study
+    from riskplatform.studies import forked, load_study
 
-    with terminal.refusals(), terminal.progress() as progress:
+    with terminal.refusals(), terminal.progress() as progress, forked():
         study = load_study(name, *(each or () for each in edits))
         if out:
             check_free(out)

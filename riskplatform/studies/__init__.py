@@ -8,6 +8,7 @@ from riskplatform.studies.capital_result import CapitalResult
 from riskplatform.studies.cells import Cell, Comparison
 from riskplatform.studies.fair_fee import FairFeeResult, fair_fee, run_fair_fee
 from riskplatform.studies.files import DEFAULT_STUDY, copy_examples, list_examples, load_study
+from riskplatform.studies.forks import forked
 from riskplatform.studies.generate import GenerateResult, run_generate
 from riskplatform.studies.hedge import hedge, run_hedge
 from riskplatform.studies.hedge_result import HedgeResult, Incidence
@@ -41,6 +42,7 @@ __all__ = [
     "calibrate",
     "copy_examples",
     "fair_fee",
+    "forked",
     "hedge",
     "list_examples",
     "load_study",

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import closing, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from contextvars import Context
 from functools import partial
 from itertools import islice
@@ -16,12 +16,15 @@ from riskplatform.errors import InputError
 from riskplatform.studies.cluster import CLUSTER, Cluster, cluster
 from riskplatform.studies.resume import ABSENT, Place, next_place, resumable
 
-__all__ = ["check_workers", "cluster", "in_blocks", "in_groups", "in_parallel", "resumable"]
+__all__ = ["check_workers", "cluster", "in_blocks", "in_groups", "in_parallel", "resumable", "thread_count"]
 
 _Shared = TypeVar("_Shared")
 _Folded = TypeVar("_Folded")
 _Piece = TypeVar("_Piece")
 _Output = TypeVar("_Output")
+
+Host = Callable[[Callable[[Any], Any]], AbstractContextManager[Callable[[Any], Any]]]
+"""Given the work, it opens a function that does it for a piece, and that any thread may call."""
 
 MOST_SPARE = 16
 """Pieces started or waiting to be taken, beyond one for each thread."""
@@ -34,6 +37,10 @@ def check_workers(workers: int | None) -> None:
         raise InputError(f"workers is {workers}, but must be at least 1. Leave it out to use all cores.")
 
 
+def thread_count(workers: int | None) -> int:
+    return workers or int(cpu_count())
+
+
 def in_parallel(work: Callable[[_Piece], _Output], pieces: Iterable[_Piece], workers: int | None) -> Iterator[_Output]:
     """Yield `work(piece)` in order. Threads suffice, because the kernels release the GIL."""
     pool = Parallel(n_jobs=workers or -1, require="sharedmem", return_as="generator", batch_size=1)
@@ -41,15 +48,20 @@ def in_parallel(work: Callable[[_Piece], _Output], pieces: Iterable[_Piece], wor
 
 
 def in_blocks(
-    work: Callable[[_Shared, _Piece], _Output], shared: _Shared, pieces: Iterable[_Piece], workers: int | None
+    work: Callable[[_Shared, _Piece], _Output],
+    shared: _Shared,
+    pieces: Iterable[_Piece],
+    workers: int | None,
+    host: Host = nullcontext,
 ) -> Iterator[_Output]:
-    """Yield `work(shared, piece)` in order, working only a few pieces ahead.
+    """Yield `work(shared, piece)` in order, working only a few pieces ahead. With no cluster, `host` runs them.
 
     Within `cluster`, each worker gets `work` and `shared` once. Within `resumable`, outputs are kept by the order of
     the calls and of the pieces, so neither may depend on `workers`. For both, everything must pickle.
     """
     place = next_place()
-    return _stream(work, shared, [(place / at, piece) for at, piece in enumerate(pieces)], workers, CLUSTER.get())
+    placed = [(place / at, piece) for at, piece in enumerate(pieces)]
+    return _stream(work, shared, placed, workers, CLUSTER.get(), host)
 
 
 def in_groups(
@@ -98,15 +110,16 @@ def _stream(
     pieces: Sequence[tuple[Place, _Piece]],
     workers: int | None,
     away: Cluster | None,
+    host: Host = nullcontext,
 ) -> Generator[_Output, None, None]:
-    with away.running(work, shared) if away else nullcontext(partial(work, shared)) as run:
+    with away.running(work, shared) if away else host(partial(work, shared)) as run:
 
         def finish(place: Place, piece: _Piece) -> Any:
             if (output := place.load()) is ABSENT:
                 place.keep(output := run(piece))
             return output
 
-        jobs, threads = (partial(_alone, finish, *each) for each in pieces), workers or cpu_count()
+        jobs, threads = (partial(_alone, finish, *each) for each in pieces), thread_count(workers)
         if away:
             yield from _in_order(jobs, workers or MOST_AWAY, lambda: min(away.threads(), workers or MOST_AWAY))
         elif threads == 1 or len(pieces) == 1:

@@ -1,0 +1,94 @@
+"""Running pieces of work in copies of this process, which share its memory and not its GIL."""
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from queue import SimpleQueue
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from riskplatform.errors import InputError
+
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
+
+MAY_FORK = ContextVar("may_fork", default=False)
+
+
+@contextmanager
+def forked() -> Iterator[None]:
+    """On Linux, the jobs within run their blocks of paths in forked processes and not on threads, as commands do.
+
+    The numbers are the same, and more cores give more speed. Rules of your own then run in those copies, so what they
+    store is lost, and they must not call a library that has threads of its own, such as polars.
+    """
+    token = MAY_FORK.set(sys.platform == "linux")  # macOS has fork, but its system libraries do not survive it
+    try:
+        yield
+    finally:
+        MAY_FORK.reset(token)
+
+
+@contextmanager
+def copies(work: Callable[[Any], Any], count: int, waiting: Callable[[], None]) -> Iterator[Callable[[Any], Any]]:
+    """A function that runs a piece in one of `count` copies, and calls `waiting` now and then until it is done. As
+    many threads may call it at once. If the system allows no copies, that is `work` itself."""
+    from multiprocessing import get_context
+
+    context, idle, started = get_context("fork"), SimpleQueue["Connection"](), []
+
+    def run(piece: Any) -> Any:
+        line = idle.get()
+        try:
+            line.send(piece)
+            while not line.poll(0.1):
+                waiting()
+            output, failure = line.recv()
+        except (EOFError, OSError):
+            raise InputError("A worker was killed, most likely for lack of memory. Try fewer --workers.") from None
+        finally:
+            idle.put(line)
+        if failure:
+            raise failure
+        return output
+
+    try:
+        with suppress(OSError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # of other threads, whose locks the copies never take
+            for _ in range(count):
+                ours, theirs = context.Pipe()
+                (process := context.Process(target=_serve, args=(work, theirs), daemon=True)).start()
+                theirs.close()
+                started.append(process)
+                idle.put(ours)
+        yield run if len(started) == count else work
+    finally:
+        for process in started:
+            process.kill()
+            process.join()
+
+
+def _serve(work: Callable[[Any], Any], line: "Connection") -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    threading.Thread(target=_leave_with_parent, daemon=True).start()
+    np.seterr(all="ignore")
+    while True:
+        piece = line.recv()
+        try:
+            line.send((work(piece), None))
+        except Exception as failure:
+            line.send((None, failure))
+
+
+def _leave_with_parent() -> None:
+    from multiprocessing import parent_process
+
+    if parent := parent_process():
+        parent.join()
+    os._exit(0)
