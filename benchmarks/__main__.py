@@ -1,28 +1,18 @@
-"""Run every benchmark, or those named: python -m benchmarks [NAME ...]
-
-A child process's peak memory starts from its parent's, so those that measure it always run before the large ones.
-"""
+"""Run every benchmark, or those named: python -m benchmarks [NAME ...]"""
 
 import os
 import platform
 import sys
+from importlib import import_module
 
-from benchmarks import american_put, block, calibration, capital, engines, paths, schemes, stress, study, withdrawals
+NAMES = (
+    *("american_put", "paths", "hedge_loop", "study", "waits", "growth", "machine"),
+    *("block", "stress", "capital", "calibration", "withdrawals", "schemes", "engines"),
+)
 
-BENCHMARKS = {
-    "put": american_put.main,
-    "paths": paths.main,
-    "study": study.main,
-    "stress": stress.main,
-    "capital": capital.main,
-    "block": block.main,
-    "calibration": calibration.main,
-    "withdrawals": withdrawals.main,
-    "schemes": schemes.main,
-    "engines": engines.main,
-}
-
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"No benchmark is called {min(unknown)}. Choose from {', '.join(NAMES)}.")
 print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-for name in sorted(sys.argv[1:] or BENCHMARKS, key=list(BENCHMARKS).index):
+for name in sys.argv[1:] or NAMES:
     print()
-    BENCHMARKS[name]()
+    import_module(f"benchmarks.{name}").main()

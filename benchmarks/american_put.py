@@ -12,7 +12,7 @@ import riskplatform as rp
 from benchmarks.timing import best_of
 from riskplatform.valuation.grid.family import MeshFamily
 from riskplatform.valuation.grid.options import Put
-from riskplatform.valuation.grid.refine import SCALES, extrapolate, refine
+from riskplatform.valuation.grid.refine import extrapolate, refine
 from riskplatform.valuation.grid.sweep import solve
 from riskplatform.valuation.pde.adi import ADI
 from tests.cases import HESTON
@@ -52,6 +52,12 @@ class Case(NamedTuple):
     """QuantLib's (time, spot, variance, rate) grid from which its error along each axis is measured."""
 
 
+class Price(NamedTuple):
+    label: str
+    seconds: float
+    price: float
+
+
 ORDERS = (1, 2, 1, 2)
 """Of those errors."""
 JUMPS, RATES = rp.Jumps(intensity=0.21, mean=-0.1252, volatility=0.18), rp.HullWhite(kappa=0.5, sigma=0.01, rho=0.2)
@@ -77,19 +83,36 @@ def quantlib(case, grid, scheme):
     return option.NPV()
 
 
-def cheapest(candidates, reference, allowed):
-    """The time of the first (label, pricer) that meets the error. If none has within PATIENCE, a lower bound."""
-    for label, pricer in candidates:
-        seconds, price = best_of(1, pricer)
-        if seconds < 1:
-            seconds = best_of(5, pricer)[0]
-        print(f"  {label:<58} {seconds:8.3f} s   error {price - reference:+.5f}")
-        if abs(price - reference) <= allowed:
-            return seconds
-        if seconds > PATIENCE:
-            print("  the error is still not met, so the ratio below is a lower bound")
-            return seconds
-    raise SystemExit("no grid met the error")
+def timed(label, pricer):
+    seconds, price = best_of(1, pricer)
+    return Price(label, best_of(5, pricer)[0] if seconds < 0.3 else seconds, price)
+
+
+def ladder(candidates, reference, allowed):
+    """Prices on ever finer grids, until one meets the error or takes too long."""
+    found = []
+    for candidate in candidates:
+        found.append(timed(*candidate))
+        if abs(found[-1].price - reference) <= allowed or found[-1].seconds > PATIENCE:
+            break
+    return found
+
+
+def extrapolated(prices):
+    """Two rungs up, each of QuantLib's errors is halved. Both prices are timed."""
+    return [
+        Price(f"{fine.label}, extrapolated", coarse.seconds + fine.seconds, 2 * fine.price - coarse.price)
+        for coarse, fine in zip(prices, prices[2:], strict=False)
+    ]
+
+
+def cheapest(prices, reference, allowed):
+    """The time of the first from which all meet the error, so that none wins by luck. Failing that, a lower bound."""
+    misses = [at for at, each in enumerate(prices) if abs(each.price - reference) > allowed]
+    label, seconds, price = prices[min(max(misses, default=-1) + 1, len(prices) - 1)]
+    short = "" if abs(price - reference) <= allowed else ", not met: its ratios are lower bounds"
+    print(f"  {label:<66} {seconds:7.3f} s   error {price - reference:+.5f}{short}")
+    return seconds
 
 
 def quantlib_grids(case, scheme):
@@ -98,7 +121,7 @@ def quantlib_grids(case, scheme):
     for axis, order in enumerate(orders):
         doubled = [size * (2 if at == axis else 1) for at, size in enumerate(case.pilot)]
         errors.append((quantlib(case, doubled, scheme) - pilot) / (1 - 2**-order))
-    for allowed in (8, 5.6, 4, 2.8, 2, 1.4, 1, 0.7, 0.5):
+    for allowed in (32, 22.6, 16, 11.3, 8, 5.6, 4, 2.8, 2, 1.4, 1, 0.7, 0.5):
         shares = [allowed * case.error / order / sum(1 / each for each in orders) for order in orders]
         sizes = zip(case.pilot, errors, shares, orders, strict=True)
         yield tuple(max(math.ceil(n * abs(e / s) ** (1 / p)), 5) for n, e, s, p in sizes)
@@ -115,10 +138,13 @@ def compare(name, case):
     grids = (
         (f"QuantLib, {scheme}, {grid}", partial(quantlib, case, grid, scheme)) for grid in quantlib_grids(case, scheme)
     )
-    pairs = ((f"riskplatform, scales {s // 2} and {s}", partial(ours, case.market, s)) for s in SCALES[2:])
-    own = [("riskplatform, choosing its own grid", lambda: chosen(case.error).solution.today[0, 0])]
-    theirs, mine, unaided = (cheapest(each, reference, case.error) for each in (grids, pairs, own))
-    print(f"  ratio {theirs / mine:.0f}, or {theirs / unaided:.0f} choosing its own grid")
+    pairs = [timed(f"riskplatform, scales {s // 2} and {s}", partial(ours, case.market, s)) for s in (4, 8, 12)]
+    own = [timed("riskplatform, choosing its own grid", lambda: chosen(case.error).solution.today[0, 0])]
+    plain = ladder(grids, reference, case.error)
+    found = (cheapest(each, reference, case.error) for each in (plain, extrapolated(plain), pairs, own))
+    theirs, helped, mine, unaided = found
+    print(f"  ratio {theirs / mine:.0f}, or {theirs / unaided:.0f} if we choose our own grid")
+    print(f"  ratio {helped / mine:.0f} if QuantLib's prices are extrapolated too")
 
 
 def main():

@@ -1,53 +1,63 @@
-"""Kang and Ziveyi's study (780 weeks, nine cells) as a whole process: its wall time and peak memory. Needs Unix."""
+"""Commands as whole processes, with their wall time and peak memory, and the default study measured so."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
 
-STUDY = ["--unset", "real_world", "--unset", "contract.surrender", "--set", "contract.fee.rate=0.0474"]
-STORED_BYTES = 8 * (9 + 3) + 4 * (9 + 5 * 3)
-"""For each path: nine cells' P&L, each behaviour's unhedged P&L, and in single precision their costs and totals."""
+import psutil
+
+COMMAND = sys.executable, "-m", "riskplatform"
 
 
-def run(study, paths, *flags, job="hedge"):
-    command = [
-        sys.executable,
-        "-m",
-        "riskplatform",
-        job,
-        "--json",
-        *study,
-        "--set",
-        f"simulation.paths={paths}",
-        *flags,
-    ]
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-            stages = json.load(process.stdout)["seconds"]
-            usage = os.wait4(process.pid, 0)[2]
-        seconds = time.perf_counter() - start
-    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), stages
+class Measured(NamedTuple):
+    seconds: float
+    megabytes: float
+    figures: dict
+
+
+def in_use(process):
+    """Bytes, with its forked copies. A page that they share counts once."""
+    with suppress(psutil.Error):
+        if copies := process.children():
+            return sum(each.memory_full_info().pss for each in (process, *copies))
+        return process.memory_info().rss
+    return 0
+
+
+def run(study, paths, *flags, job="hedge", environment=None):
+    """Memory is sampled four times a second, which costs the run about 2%."""
+    command = [*COMMAND, job, "--json", *study, "--set", f"simulation.paths={paths}", *flags]
+    with tempfile.TemporaryDirectory() as folder, (printed := Path(folder, "printed")).open("wb") as out:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(command, cwd=folder, stdout=out, stderr=subprocess.DEVNULL, env=environment)
+        while process.poll() is None:
+            peak, until = max(peak, in_use(process)), time.perf_counter() + 0.25
+            while process.poll() is None and time.perf_counter() < until:
+                time.sleep(0.01)
+        return Measured(time.perf_counter() - start, peak / 1e6, json.loads(printed.read_bytes()))
 
 
 def measure(label, repeats, study, paths, *flags, job="hedge"):
-    seconds, megabytes, stages = min(
-        (run(study, paths, *flags, job=job) for _ in range(repeats)), key=lambda result: result[0]
-    )
-    detail = ", ".join(f"{stage} {spent:.1f}" for stage, spent in stages.items())
-    print(f"  {label:<40} {seconds:6.1f} s {megabytes:5.0f} MB   ({detail})")
-    return seconds, megabytes
+    found = min((run(study, paths, *flags, job=job) for _ in range(repeats)), key=lambda each: each.seconds)
+    detail = ", ".join(f"{stage} {spent:.1f}" for stage, spent in found.figures["seconds"].items())
+    if job == "hedge":
+        *_, cell = next(iter(found.figures["results"].values())).values()
+        detail += f"; hedged sd {cell['sd']:.4g} ± {cell['sd_se']:.1g}"
+    elif "error_estimate" in found.figures:
+        detail += f"; net liability {found.figures['net_liability']:.6g} ± {found.figures['error_estimate']:.1g}"
+    print(f"  {label:<44} {found.seconds:6.1f} s {found.megabytes:5.0f} MB   ({detail})")
+    return found
 
 
 def main():
-    print("Hedge study (target: about 12 s and under 1 GB, on two cores)")
-    run(STUDY, 1000)  # compile
-    measure("100,000 paths, with the report", 2, STUDY, 100_000, "--workers", "2")
-    usual = measure("100,000 paths", 3, STUDY, 100_000, "--workers", "2", "--no-report")[1]
-    measure("100,000 paths, one worker", 2, STUDY, 100_000, "--workers", "1", "--no-report")
-    large = measure("1,000,000 paths", 1, STUDY, 1_000_000, "--workers", "2", "--no-report")[1]
-    stored = 900_000 * STORED_BYTES / 1e6
-    print(f"  ten times the paths adds {large - usual:.0f} MB; the stored results add {stored:.0f} MB")
+    print("The default study: 780 weeks, nine cells (target: about 5 s, with the report the quicker part)")
+    run([], 1000)  # compile
+    measure("100,000 paths, with the report", 3, [], 100_000)
+    measure("Without it", 3, [], 100_000, "--no-report")
+    measure("And without attribution", 3, [], 100_000, "--no-report", "--set", "simulation.detail_paths=0")
+    measure("With attribution, on one worker", 2, [], 100_000, "--no-report", "--workers", "1")
