@@ -146,8 +146,8 @@ class Portfolio:
         codes = np.array([np.unique(key, return_inverse=True)[1] for key in keys])
         order = np.lexsort([policies.duration, self.ends // 24, *codes[::-1]])  # so that their lives overlap
         groups = np.split(order, np.flatnonzero(np.diff(codes[:, order]).any(axis=0)) + 1)
-        counts = (-(-group.size * (4 if policies.rider[group[0]] == "gmwb" else 1) // size) for group in groups)
-        return [batch for group, n in zip(groups, counts, strict=True) for batch in np.array_split(group, n)]
+        widths = (size // 4 if policies.rider[group[0]] == "gmwb" else size for group in groups)
+        return [group[at : at + n] for group, n in zip(groups, widths, strict=True) for at in range(0, group.size, n)]
 
 
 @lru_cache(maxsize=1)

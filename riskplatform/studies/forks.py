@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from queue import SimpleQueue
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,19 @@ if TYPE_CHECKING:
 MAY_FORK = ContextVar("may_fork", default=False)
 
 
+class Forking(NamedTuple):
+    """For work that is long enough to be worth it."""
+
+    load_kernels: Callable[[], object]
+    """Does a little of the work first, so that the copies inherit the kernels and need not each compile them."""
+    waiting: Callable[[], None] = lambda: None
+    spare: int = 0
+    """Copies beyond the cores, which keep them busy to the end if there are few pieces and one is long."""
+
+
 @contextmanager
 def forked() -> Iterator[None]:
-    """On Linux, the jobs within run their blocks of paths in forked processes and not on threads, as commands do.
+    """On Linux, the jobs within run their long stages in forked processes and not on threads, as commands do.
 
     The numbers are the same, and more cores give more speed. Rules of your own then run in those copies, so what they
     store is lost, and they must not call a library that has threads of its own, such as polars.

@@ -4,7 +4,7 @@ import mmap
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -12,9 +12,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from riskplatform.numerics.streams import Block
-from riskplatform.studies.cluster import CLUSTER
-from riskplatform.studies.forks import MAY_FORK, copies
-from riskplatform.studies.workers import Host, in_blocks, thread_count
+from riskplatform.studies.forks import Forking
+from riskplatform.studies.workers import in_blocks
 
 _Part = TypeVar("_Part")
 _Work = Callable[[Block, Callable[[], None]], _Part]
@@ -27,14 +26,9 @@ def in_path_blocks(
     work: _Work[_Part], blocks: Sequence[Block], n_dates: int, report: Callable[[float], None], workers: int | None
 ) -> Iterator[_Part]:
     """`report` hears the share done: as blocks on this machine pass their dates, and at the end of any other."""
-    meter, count = _Meter(len(blocks), n_dates, report), min(thread_count(workers), len(blocks))
-    host: Host = nullcontext
-    if MAY_FORK.get() and not CLUSTER.get() and count > 1 and n_dates * sum(b.size for b in blocks) >= WORTH_FORKING:
-        _load_kernels(work, blocks[0])
-        # The first block is the longest. With all the cores to use, a spare copy keeps them busy to the end.
-        workers = count if workers else min(count + 1, len(blocks))
-        host = partial(copies, count=workers, waiting=meter.tell)
-    parts = in_blocks(_run, (work, meter), blocks, workers, host)
+    meter, long = _Meter(len(blocks), n_dates, report), n_dates * sum(each.size for each in blocks) >= WORTH_FORKING
+    forking = Forking(partial(_first_step, work, blocks[0]), meter.tell, spare=1) if long else None
+    parts = in_blocks(_run, (work, meter), blocks, workers, forking)
 
     def counted() -> Iterator[_Part]:
         for at, part in enumerate(parts):
@@ -72,17 +66,17 @@ def _run(shared: tuple[_Work[_Part], _Meter], block: Block) -> _Part:
     return work(block, partial(meter.advance, block.start // block.width, 1))
 
 
-class _Loaded(Exception):
+class _Taken(Exception):
     pass
 
 
-def _load_kernels(work: _Work[Any], first: Block) -> None:
-    """Take a few paths through their first step, so that the copies inherit the kernels and need not each compile."""
+def _first_step(work: _Work[Any], first: Block) -> None:
+    """Take a few paths that far."""
     dates = iter(range(2))
 
     def on_date() -> None:
         if next(dates):
-            raise _Loaded
+            raise _Taken
 
-    with suppress(_Loaded):
+    with suppress(_Taken):
         work(replace(first, size=min(first.size, 64)), on_date)

@@ -14,16 +14,17 @@ from joblib import Parallel, cpu_count, delayed
 
 from riskplatform.errors import InputError
 from riskplatform.studies.cluster import CLUSTER, Cluster, cluster
+from riskplatform.studies.forks import MAY_FORK, Forking, copies
 from riskplatform.studies.resume import ABSENT, Place, next_place, resumable
 
-__all__ = ["check_workers", "cluster", "in_blocks", "in_groups", "in_parallel", "resumable", "thread_count"]
+__all__ = ["check_workers", "cluster", "in_blocks", "in_groups", "in_parallel", "resumable"]
 
 _Shared = TypeVar("_Shared")
 _Folded = TypeVar("_Folded")
 _Piece = TypeVar("_Piece")
 _Output = TypeVar("_Output")
 
-Host = Callable[[Callable[[Any], Any]], AbstractContextManager[Callable[[Any], Any]]]
+_Host = Callable[[Callable[[Any], Any]], AbstractContextManager[Callable[[Any], Any]]]
 """Given the work, it opens a function that does it for a piece, and that any thread may call."""
 
 MOST_SPARE = 16
@@ -37,10 +38,6 @@ def check_workers(workers: int | None) -> None:
         raise InputError(f"workers is {workers}, but must be at least 1. Leave it out to use all cores.")
 
 
-def thread_count(workers: int | None) -> int:
-    return workers or int(cpu_count())
-
-
 def in_parallel(work: Callable[[_Piece], _Output], pieces: Iterable[_Piece], workers: int | None) -> Iterator[_Output]:
     """Yield `work(piece)` in order. Threads suffice, because the kernels release the GIL."""
     pool = Parallel(n_jobs=workers or -1, require="sharedmem", return_as="generator", batch_size=1)
@@ -52,16 +49,20 @@ def in_blocks(
     shared: _Shared,
     pieces: Iterable[_Piece],
     workers: int | None,
-    host: Host = nullcontext,
+    forking: Forking | None = None,
 ) -> Iterator[_Output]:
-    """Yield `work(shared, piece)` in order, working only a few pieces ahead. With no cluster, `host` runs them.
+    """Yield `work(shared, piece)` in order, working only a few pieces ahead.
 
     Within `cluster`, each worker gets `work` and `shared` once. Within `resumable`, outputs are kept by the order of
     the calls and of the pieces, so neither may depend on `workers`. For both, everything must pickle.
     """
     place = next_place()
     placed = [(place / at, piece) for at, piece in enumerate(pieces)]
-    return _stream(work, shared, placed, workers, CLUSTER.get(), host)
+    if forking and MAY_FORK.get() and not CLUSTER.get() and (count := min(workers or cpu_count(), len(placed))) > 1:
+        forking.load_kernels()
+        count = count if workers else min(count + forking.spare, len(placed))
+        return _stream(work, shared, placed, count, None, partial(copies, count=count, waiting=forking.waiting))
+    return _stream(work, shared, placed, workers, CLUSTER.get())
 
 
 def in_groups(
@@ -110,7 +111,7 @@ def _stream(
     pieces: Sequence[tuple[Place, _Piece]],
     workers: int | None,
     away: Cluster | None,
-    host: Host = nullcontext,
+    host: _Host = nullcontext,
 ) -> Generator[_Output, None, None]:
     with away.running(work, shared) if away else host(partial(work, shared)) as run:
 
@@ -119,7 +120,7 @@ def _stream(
                 place.keep(output := run(piece))
             return output
 
-        jobs, threads = (partial(_alone, finish, *each) for each in pieces), thread_count(workers)
+        jobs, threads = (partial(_alone, finish, *each) for each in pieces), workers or cpu_count()
         if away:
             yield from _in_order(jobs, workers or MOST_AWAY, lambda: min(away.threads(), workers or MOST_AWAY))
         elif threads == 1 or len(pieces) == 1:

@@ -22,6 +22,7 @@ from riskplatform.studies.block import sampled, tasks
 from riskplatform.studies.block.record import Record, views_of
 from riskplatform.studies.block.tasks import Case
 from riskplatform.studies.breakdown import Breakdown, Column, MixError
+from riskplatform.studies.forks import Forking
 from riskplatform.studies.memory import require_room
 from riskplatform.studies.run import Run, require_finite
 from riskplatform.studies.schema import Study
@@ -38,6 +39,9 @@ MOST_VIEWS = 8
 CHECK_PATHS = 2000
 ROUNDING = 1e-6
 """As a share of the account: exposures are summed in single precision."""
+
+WORTH_FORKING = 500
+"""Policies to solve."""
 
 
 class BlockExperiment:
@@ -71,7 +75,9 @@ class BlockExperiment:
                 alike: portfolio.batches(tasks.SOLVED_TOGETHER, alike) for alike in {c.rule.reads_terms for c in cases}
             }
             pieces = [(at, rows) for at, case in enumerate(cases) for rows in batches[case.rule.reads_terms]]
-            solved = in_blocks(tasks.solve, tasks.Solving(portfolio, cases, tolerance, greeks), pieces, self.workers)
+            job, long = tasks.Solving(portfolio, cases, tolerance, greeks), len(portfolio) * len(cases) >= WORTH_FORKING
+            forking = Forking(lambda: tasks.solve(job, (0, pieces[0][1][:1]))) if long else None
+            solved = in_blocks(tasks.solve, job, pieces, self.workers, forking)
             for done, (values, (at, rows)) in enumerate(zip(solved, pieces, strict=True), start=1):
                 require_finite(*vars(values).values())
                 found[at].add(values, rows=rows)

@@ -15,9 +15,19 @@ LIABILITY, EXCESS, VARIANCE, FUND_FEE, RATES = range(5)
 """The columns: the net liability; the policyholder's value less the account; and the liability's slopes by the funds'
 variance, by their fee, and from `RATES` on by each key rate."""
 
-_ROOT_2 = math.sqrt(2)
-IMPLICIT = 1 - 1 / _ROOT_2
-"""The share of a step in each of its two implicit solves, which makes it second order and damps every kink."""
+
+class Method(NamedTuple):
+    """A second-order step. Each stage solves for y with the `implicit` share of it, and leaves a·y + b·values."""
+
+    implicit: float
+    stages: Floats
+    """(stage, 2): a and b."""
+
+
+DAMPING = Method(1 - math.sqrt(0.5), np.array([[1 + math.sqrt(2), -math.sqrt(2)], [1, 0]]))
+"""L-stable, so it smooths every kink."""
+CRANK_NICOLSON = Method(0.5, np.array([[2.0, -1.0]]))
+"""Half the work, for values that are smooth already."""
 
 
 class Stencils(NamedTuple):
@@ -45,6 +55,7 @@ class Months(NamedTuple):
 
 class Scheme(NamedTuple):
     bands: Floats
+    stages: Floats
     n_steps: int
     """In a month."""
     work: Floats
@@ -68,43 +79,24 @@ def factor(spread: Floats, weights: Floats, bands: Floats) -> None:
 
 
 @kernel
-def _eliminate(scheme: Scheme, rhs: Floats, out: Floats) -> None:
-    for p in range(rhs.shape[1]):
-        out[0, p] = rhs[0, p]
+def _diffuse(scheme: Scheme, stage: int, values: Floats, scale: Floats) -> None:
+    """Nothing diffuses at the first node or the last."""
+    work, last, a, b = scheme.work, values.shape[0] - 1, scheme.stages[stage, 0], scheme.stages[stage, 1]
+    for p in range(scale.size):
+        work[0, p] = values[0, p]
     for node in scheme.order[1:]:
-        here, before, given = out[node], out[node - 1], rhs[node]
+        here, before, given = work[node], work[node - 1], values[node]
         lower, pivot = scheme.bands[0, node], scheme.bands[1, node]
         for p in range(here.size):
             here[p] = given[p] * pivot[p] - lower[p] * before[p]
-
-
-@kernel
-def _diffuse(scheme: Scheme, values: Floats, scale: Floats) -> None:
-    """Nothing diffuses at the first node or the last."""
-    work, last = scheme.work, values.shape[0] - 1
-    _eliminate(scheme, values, work)
-    for back in scheme.order[1:]:
-        here, first, after, upper = (
-            values[last - back],
-            work[last - back],
-            work[last - back + 1],
-            scheme.bands[2, last - back],
-        )
-        for p in range(here.size):
-            first[p] -= upper[p] * after[p]
-            here[p] = (1 + _ROOT_2) * first[p] - _ROOT_2 * here[p]
-    _eliminate(scheme, values, work)
     for p in range(scale.size):
         values[last, p] *= scale[p]
     for back in scheme.order[1:]:
-        here, second, after, upper = (
-            values[last - back],
-            work[last - back],
-            values[last - back + 1],
-            scheme.bands[2, last - back],
-        )
+        node = last - back
+        here, solved, after, upper = values[node], work[node], work[node + 1], scheme.bands[2, node]
         for p in range(here.size):
-            here[p] = scale[p] * second[p] - upper[p] * after[p]
+            solved[p] -= upper[p] * after[p]
+            here[p] = scale[p] * (a * solved[p] + b * here[p])
 
 
 @kernel
@@ -122,8 +114,8 @@ def step(values: Floats, n_columns: int, months: Months, at: int, stencils: Sten
                 row, x = slab[node], nodes[node]
                 for p in range(n):
                     row[p] = kept[p] * row[p] + dying[p] * max(covered[p] - x * frame[p], 0.0)
-            for done in range(scheme.n_steps):
-                _diffuse(scheme, slab, scheme.ones if column <= EXCESS or done else kept)
+            for done in range(scheme.n_steps * len(scheme.stages)):
+                _diffuse(scheme, done % len(scheme.stages), slab, scheme.ones if column <= EXCESS or done else kept)
         for node in range(nodes.size):
             row, x, fund_fee = values[layer, EXCESS, node], nodes[node], months.fund_fees[at]
             for p in range(n):

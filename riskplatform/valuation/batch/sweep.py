@@ -123,11 +123,12 @@ class Sweep:
     def _step(self, month: int, kinked: bool) -> None:
         if (n_steps := 2 << self._level if kinked else 1 << max(self._level - 2, 0)) not in self._schemes:
             n_nodes, n = self._values.shape[2:]
-            bands = np.empty((3, n_nodes, n))
+            smooth = self._level < 2 and not (kinked or self._exits)
+            method, bands = kernels.CRANK_NICOLSON if smooth else kernels.DAMPING, np.empty((3, n_nodes, n))
             self._schemes[n_steps] = kernels.Scheme(
-                bands, n_steps, np.empty((n_nodes, n)), np.ones(n), np.arange(n_nodes)
+                bands, method.stages, n_steps, np.empty((n_nodes, n)), np.ones(n), np.arange(n_nodes)
             )
-            kernels.factor(self._stencils.spread, kernels.IMPLICIT * self._volatilities**2 / 12 / n_steps, bands)
+            kernels.factor(self._stencils.spread, method.implicit * self._volatilities**2 / 12 / n_steps, bands)
         at, scheme = month - self._batch.first, self._schemes[n_steps]
         kernels.step(self._values, self._live_columns[month], self._months, at, self._stencils, scheme)
 
