@@ -165,7 +165,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from None
+        raise InputError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
     cure = "Give the address that `dask scheduler` prints, such as tcp://10.0.0.5:8786."
     if not address.strip():
         raise InputError(f"The scheduler's address is empty. {cure}")

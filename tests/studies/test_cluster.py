@@ -210,4 +210,4 @@ def test_a_scheduler_that_is_not_there_is_refused(study_file, monkeypatch):
     assert "cannot be used" in refusal("hedge", study_file, "--scheduler", "tcp://127.0.0.1:port")
     assert "is empty" in refusal("hedge", study_file, "--scheduler", "")
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "pip install 'dask[distributed]'" in refusal("hedge", study_file, "--scheduler", address)
+    assert 'pip install "dask[distributed]"' in refusal("hedge", study_file, "--scheduler", address)
