@@ -1,0 +1,119 @@
+"""Each how-to page is followed to the letter in an empty folder, on fewer paths, and its conclusions are checked."""
+
+import csv
+import json
+import re
+import runpy
+import shlex
+from datetime import datetime
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from riskplatform.cli.commands import app
+
+PAGES = Path(__file__).parents[2] / "docs" / "how-to"
+BLOCK = re.compile(r"(?:`([^`\n]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.M | re.S)
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def follow(page, paths):
+    """Save each block that follows a file's name, and run each command. A text block is the refusal of the last one."""
+    text, refusal = (PAGES / page).read_text(encoding="utf-8"), None
+    for name, language, body in BLOCK.findall(text):
+        if language == "text":
+            assert body.strip() in (refusal or "")
+            refusal = None
+        elif language == "sh":
+            for line in body.splitlines():
+                assert refusal is None
+                refusal = run(*shlex.split(line))
+        else:
+            assert name, f"{page} does not say where to save its {language}"
+            save(name, re.sub(r"(?m)^paths = .*", f"paths = {paths}", body))
+    assert refusal is None
+    assert [name for name in re.findall(r"`([\w-]+/[\w.]+)`", text) if not Path(name).is_file()] == []
+
+
+def save(name, text):
+    as_excel_does = {"encoding": "cp1252", "newline": "\r\n"}
+    Path(name).write_text(text, **(as_excel_does if name.endswith(".csv") else {"encoding": "utf-8"}))
+
+
+def run(program, *arguments):
+    """What it said, if it refused."""
+    if program == "python":
+        runpy.run_path(*arguments, run_name="__main__")
+        return None
+    assert program == "riskplatform"
+    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    return " ".join(result.output.split()) if result.exit_code else None
+
+
+def summary(folder):
+    return json.loads(Path(folder, "summary.json").read_text(encoding="utf-8"))
+
+
+def test_puts_and_not_frequency_make_the_weekly_hedge_better():
+    follow("compare-hedges.md", paths=400)
+    cells = summary("compared")["results"]["lapsing"]
+    delta, vega = cells["monthly-delta"], cells["weekly-delta-vega"]
+    assert vega["sd"] < delta["sd"] / 2
+    assert vega["cte"]["95"] < delta["cte"]["95"]
+    assert vega["costs"] > 3 * delta["costs"] > 0
+    assert vega["turnover"]["put"] > vega["turnover"]["futures"]
+    assert sum(delta["attribution"][part]["variance_share"] for part in ("vega", "gamma")) > 0.8
+
+    sd = pd.read_csv("swept/sweep.csv").set_index(["strategy", "strategies.monthly-delta.per_year"])["sd"]
+    gap = sd["monthly-delta", 12] - sd["weekly-delta-vega", 12]
+    assert 0 < sd["monthly-delta", 12] - sd["monthly-delta", 52] < gap / 2
+
+
+def typed(cell):
+    """What Excel holds behind the text that it shows."""
+    if re.fullmatch(r"\d\d/\d\d/\d{4}", cell):
+        return datetime.strptime(cell, "%d/%m/%Y")
+    if cell.endswith("%"):
+        return float(cell[:-1]) / 100
+    return int(cell.replace(",", "")) if re.fullmatch(r"0|[1-9][\d,]*", cell) else cell or None
+
+
+def test_an_extract_gives_the_same_capital_as_a_windows_csv_and_as_a_workbook():
+    follow("capital-from-excel.md", paths=200)
+    found = summary("year-end")
+    assert found["account"] == 405_250 + 103_000 - 52_000 == 456_250
+    assert found["vm21"]["reserve"] > found["account"]
+    assert found["vm21"]["reserve_credit"] == 0
+    assert any("left out line 8" in warning for warning in found["warnings"])
+    assert any(re.search(r"column\S* Region w\w+ not read", warning) for warning in found["warnings"])
+
+    book = openpyxl.Workbook()
+    for row in csv.reader(Path("inforce.csv").read_text(encoding="cp1252").splitlines()):
+        book.active.append([typed(cell) for cell in row])
+    book.save("inforce.xlsx")
+    again = "riskplatform capital capital.toml --set block.file=inforce.xlsx --out workbook --no-report"
+    assert "line 8, column Guaranteed Amount ('tbc')" in run(*again.split())
+    assert run(*again.split(), "--set", "block.skip_bad_rows=true") is None
+    assert summary("workbook")["vm21"]["total"] == pytest.approx(found["vm21"]["total"])
+
+
+def test_who_lapses_matters_more_than_how_many():
+    follow("stress-behaviour.md", paths=1000)
+    stressed = summary("stressed")
+    shocks = stressed["shocks"]
+    assert list(shocks)[:2] == ["all turn optimal", "40% lapse when charges end"]
+    mass = shocks["40% lapse when charges end"]
+    assert max(mass["net_liability"], mass["unhedged_cte"]) < 0 < mass["hedged_cte"]
+    assert stressed["reverse"]["drift to optimal"]["limit"]["status"] == "reached"
+
+    priced, advised = (summary("advised")["results"][name]["delta"] for name in ("priced", "advised"))
+    for shock in (shocks["lapses −50%"], shocks["lapses +50%"]):
+        assert advised["mean"] - priced["mean"] < min(shock["hedged_mean"], 0)
+        assert advised["cte"]["95"] - priced["cte"]["95"] > max(shock["hedged_cte"], 0)
