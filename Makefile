@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: run test lint benchmark
+.PHONY: run test test-lowest lint benchmark
 
 run: .venv/installed
 	$(BIN)/riskplatform hedge
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -q
+
+# The oldest direct dependencies that pyproject.toml allows. Not all have wheels beyond Python 3.12, so use 3.11.
+test-lowest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(PYTHON) -m venv --clear --without-pip $(LOWEST)
+	$(BIN)/uv pip install --python $(LOWEST) --resolution lowest-direct --only-binary :all: --editable '.[test]'
+	NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/kernels $(LOWEST)/bin/pytest --numprocesses 2 --dist worksteal -q
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

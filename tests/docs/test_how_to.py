@@ -90,7 +90,7 @@ def test_an_extract_gives_the_same_capital_as_a_windows_csv_and_as_a_workbook():
     found = summary("year-end")
     assert found["account"] == 405_250 + 103_000 - 52_000 == 456_250
     assert found["vm21"]["reserve"] > found["account"]
-    assert found["vm21"]["reserve_credit"] == 0
+    assert found["strategy"] == "monthly"
     assert any("left out line 8" in warning for warning in found["warnings"])
     assert any(re.search(r"column\S* Region w\w+ not read", warning) for warning in found["warnings"])
 
