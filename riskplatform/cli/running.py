@@ -43,7 +43,7 @@ def run_study(
     job: Callable[..., "Result"], name: str, edits: Edits, output: Output, long: LongRun | None = None
 ) -> None:
     """`job` takes a study, and `progress` by name."""
-    from riskplatform.studies import load_study
+    from riskplatform.studies import forked, load_study
 
     def work(study: "Study", progress: "Progress") -> "Result":
         try:
@@ -52,7 +52,7 @@ def run_study(
             raise InputError(f"{name}: {error}") from None
 
     with refusals():
-        with shown_progress() as progress:
+        with shown_progress() as progress, forked():
             study = load_study(name, *(each or () for each in edits))
             _check(output.out)
             with long_run(long, study, output.out, progress) if long else nullcontext(output.out) as folder:

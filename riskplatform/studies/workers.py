@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import closing, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from contextvars import Context
 from functools import partial
 from itertools import islice
@@ -14,6 +14,7 @@ from joblib import Parallel, cpu_count, delayed
 
 from riskplatform.errors import InputError
 from riskplatform.studies.cluster import CLUSTER, Cluster, cluster
+from riskplatform.studies.forks import MAY_FORK, Forking, copies
 from riskplatform.studies.resume import ABSENT, Place, next_place, resumable
 
 __all__ = ["check_workers", "cluster", "in_blocks", "in_groups", "in_parallel", "resumable"]
@@ -22,6 +23,9 @@ _Shared = TypeVar("_Shared")
 _Folded = TypeVar("_Folded")
 _Piece = TypeVar("_Piece")
 _Output = TypeVar("_Output")
+
+_Host = Callable[[Callable[[Any], Any]], AbstractContextManager[Callable[[Any], Any]]]
+"""Given the work, it opens a function that does it for a piece, and that any thread may call."""
 
 MOST_SPARE = 16
 """Pieces started or waiting to be taken, beyond one for each thread."""
@@ -41,7 +45,11 @@ def in_parallel(work: Callable[[_Piece], _Output], pieces: Iterable[_Piece], wor
 
 
 def in_blocks(
-    work: Callable[[_Shared, _Piece], _Output], shared: _Shared, pieces: Iterable[_Piece], workers: int | None
+    work: Callable[[_Shared, _Piece], _Output],
+    shared: _Shared,
+    pieces: Iterable[_Piece],
+    workers: int | None,
+    forking: Forking | None = None,
 ) -> Iterator[_Output]:
     """Yield `work(shared, piece)` in order, working only a few pieces ahead.
 
@@ -49,7 +57,12 @@ def in_blocks(
     the calls and of the pieces, so neither may depend on `workers`. For both, everything must pickle.
     """
     place = next_place()
-    return _stream(work, shared, [(place / at, piece) for at, piece in enumerate(pieces)], workers, CLUSTER.get())
+    placed = [(place / at, piece) for at, piece in enumerate(pieces)]
+    if forking and MAY_FORK.get() and not CLUSTER.get() and (count := min(workers or cpu_count(), len(placed))) > 1:
+        forking.load_kernels()
+        count = count if workers else min(count + forking.spare, len(placed))
+        return _stream(work, shared, placed, count, None, partial(copies, count=count, waiting=forking.waiting))
+    return _stream(work, shared, placed, workers, CLUSTER.get())
 
 
 def in_groups(
@@ -98,8 +111,9 @@ def _stream(
     pieces: Sequence[tuple[Place, _Piece]],
     workers: int | None,
     away: Cluster | None,
+    host: _Host = nullcontext,
 ) -> Generator[_Output, None, None]:
-    with away.running(work, shared) if away else nullcontext(partial(work, shared)) as run:
+    with away.running(work, shared) if away else host(partial(work, shared)) as run:
 
         def finish(place: Place, piece: _Piece) -> Any:
             if (output := place.load()) is ABSENT:
