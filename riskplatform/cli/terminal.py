@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 from riskplatform.cli.streams import encodable, printable
@@ -43,8 +44,6 @@ class Screen:
 
     def _table(self, table: "Table") -> None:
         """A number is never folded or cut: columns that do not fit follow in another table, with the same labels."""
-        from rich.box import SIMPLE_HEAD, Box
-        from rich.table import Table as Grid
         from rich.text import Text
 
         header, rows = list(map(self._plain, table.header)), [list(map(self._plain, row)) for _, row in table.lines()]
@@ -54,19 +53,28 @@ class Screen:
             word = min(max(map(len, title.split()), default=1), 2 * LABEL_WIDTH)
             least.append(max(word, longest if at in table.numeric else min(longest, LABEL_WIDTH)))
             most.append(max(longest, least[-1]))
-        rule = Box(str(SIMPLE_HEAD).replace("─", "-"), ascii=True) if self.console.options.ascii_only else SIMPLE_HEAD
         n_labels = max(table.numeric.start, 1) if table.numeric else len(header)
         for columns in _parts(least, n_labels, self.console.width):
             widths = _shared_out(columns, least, most, list(map(len, header)), self.console.width)
-            grid = Grid(box=rule, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False)
-            for at, width in zip(columns, widths, strict=True):
-                side = "right" if at in table.numeric else "left"
-                grid.add_column(Text(header[at]), justify=side, overflow="fold", width=width)  # type: ignore[arg-type]
+            sides = [at in table.numeric for at in columns]
+            self.line("")
+            self.line(self._row([header[at] for at in columns], widths, sides), style="bold")
+            self.line(("-" if self.console.options.ascii_only else "─") * _total(widths))
             for row in rows:
-                grid.add_row(*(Text(row[at]) for at in columns))
-            usual, self.console.width = self.console.width, max(self.console.width, _total(widths))
-            self.console.print("", grid, "")
-            self.console.width = usual
+                self.line(self._row([row[at] for at in columns], widths, sides))
+        self.line("")
+
+    def _row(self, cells: list[str], widths: list[int], to_the_right: list[bool]) -> str:
+        from rich.text import Text
+
+        folded = [
+            [line.plain for line in Text(cell).wrap(self.console, width, justify="right" if right else "left")]
+            for cell, width, right in zip(cells, widths, to_the_right, strict=True)
+        ]
+        return "\n".join(
+            "  ".join(part or " " * width for part, width in zip(line, widths, strict=True)).rstrip()
+            for line in zip_longest(*folded)
+        )
 
     def _plain(self, text: str) -> str:
         return encodable(printable(text), self.console.encoding)
