@@ -1,5 +1,6 @@
 """What standard error shows while a job runs, and when it stops short."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,6 +46,14 @@ def shown_progress() -> Iterator["Progress"]:
     columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.TimeElapsedColumn()
     bar = bars.Progress(*columns, console=screen.console, transient=True, disable=not live)
     tasks: dict[str, bars.TaskID] = {}
+    owner = os.getpid()
+
+    def say(text: str, style: str = "") -> None:
+        """A forked copy keeps away from the console, whose lock the bar's thread may have held."""
+        if os.getpid() == owner:
+            screen.line(text, style=style)
+        elif text != COMPILING:
+            os.write(2, f"{text}\n".encode("ascii", "replace"))
 
     def report(doing: str, share: float | None) -> None:
         if doing not in tasks:
@@ -62,13 +71,13 @@ def shown_progress() -> Iterator["Progress"]:
         def on_start(self, _: object) -> None:
             if not self.told:
                 self.told = True
-                screen.line(COMPILING)
+                say(COMPILING)
 
         def on_end(self, _: object) -> None:
             pass
 
     def warn(message: Warning | str, *_: Any, **__: Any) -> None:
-        screen.line(f"Warning: {message}", style="yellow")
+        say(f"Warning: {message}", style="yellow")
 
     with warnings.catch_warnings(), event.install_listener("numba:compile", FirstCompile()), bar:
         warnings.simplefilter("always", StudyWarning)

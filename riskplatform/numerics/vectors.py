@@ -1,5 +1,4 @@
-"""The exponential and the root of a line, each in one pass in vector registers. NumPy takes three, and has a vector
-exponential only on processors with AVX-512."""
+"""Exponentials, powers and roots in vector registers. NumPy has the first two only on processors with AVX-512."""
 
 import math
 
@@ -8,6 +7,7 @@ import numpy as np
 from riskplatform.numerics.arrays import Floats, kernel
 
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_ATANH = tuple(2 / odd for odd in range(21, 0, -2))
 
 
 def exponential(values: Floats, slope: float = 1.0, intercept: float = 0.0, out: Floats | None = None) -> Floats:
@@ -41,3 +41,23 @@ def root(values: Floats, slope: float, intercept: float) -> Floats:
 def _root(values: Floats, slope: float, intercept: float, out: Floats) -> None:
     for at in range(values.size):
         out[at] = np.sqrt(slope * values[at] + intercept)
+
+
+def power(values: Floats | float, exponent: float) -> Floats:
+    """Of any shape, for values of zero or more and an exponent above zero."""
+    logs = np.array(values, dtype=float, order="C")
+    _log(logs.reshape(-1))
+    return exponential(logs.reshape(-1), exponent).reshape(logs.shape)
+
+
+@kernel
+def _log(values: Floats) -> None:
+    for at in range(values.size):
+        x = values[at]
+        bits = np.float64(x).view(np.int64) + 0x00095F619980C433  # so that the mantissa lies in [√½, √2)
+        mantissa = np.int64((bits & 0x000FFFFFFFFFFFFF) + 0x3FE6A09E667F3BCD).view(np.float64)
+        ratio, series = (mantissa - 1) / (mantissa + 1), 0.0
+        for coefficient in _ATANH:
+            series = series * (ratio * ratio) + coefficient
+        found = np.int32((bits >> 52) - 1023) * math.log(2) + ratio * series
+        values[at] = found if x > 0 else -math.inf if x == 0 else math.nan

@@ -15,7 +15,7 @@ from riskplatform.reporting.numbers import (
     signed,
     size,
 )
-from riskplatform.reporting.table import Figures, Table
+from riskplatform.reporting.table import Figures, Rough, Table
 from riskplatform.risk import Estimate, profile
 from riskplatform.studies import BlockHedgeResult, BlockValueResult, Result
 
@@ -80,12 +80,13 @@ def products(result: Result, most: int = MOST_COLUMNS) -> Figures:
     found = result.breakdown
     columns = [each._replace(by_product=each.move * each.by_product) for each in found.columns[:most]]
     rows: list[tuple[str | float, ...]] = [
-        (name, f"{n:,}", *(float(each.by_product[at]) for each in columns))
+        (name, f"{n:,}", *(Rough.of(each.by_product[at], each.error) for each in columns))
         for at, (name, n) in enumerate(zip(found.products, found.policies, strict=True))
     ]
     if any(each.rest for each in columns):
-        rows.append(("(no product)", "", *(each.rest for each in columns)))
-    rows.append(("Total", f"{sum(found.policies):,}", *(float(each.by_product.sum()) + each.rest for each in columns)))
+        rows.append(("(no product)", "", *(Rough.of(each.rest, each.error) for each in columns)))
+    totals = (Rough.of(each.by_product.sum() + each.rest, each.error) for each in columns)
+    rows.append(("Total", f"{sum(found.policies):,}", *totals))
     return Figures(("Product", "Policies", *(each.label for each in columns)), rows)
 
 

@@ -9,7 +9,8 @@ from riskplatform.studies import CapitalResult
 
 def finding(result: CapitalResult) -> list[str]:
     study, cell, settings = result.study, result.headline, result.study.capital
-    vm21, hedges = cell.vm21, bool(study.strategies[result.strategy].traded(study.market, study.specimen.maturity))
+    strategy = study.strategies[result.strategy]
+    vm21, hedges = cell.vm21, strategy.traded(study.market, study.specimen.maturity)
     over = vm21.reserve.value - result.account
     reserve, margin, c3, var = (
         amount(interval(each), study)
@@ -31,6 +32,8 @@ def finding(result: CapitalResult) -> list[str]:
             f"The hedge “{result.strategy}” {effect(interval(vm21.total_credit))} the reserve and charge together, and "
             f"{effect(cell.solvency2.total - cell.solvency2_hedged.total)} Solvency II's."
         )
+        if not any(map(strategy.cost_of, hedges.values())):
+            sentences.append("It is assumed to cost nothing to trade.")
     totals = {name: result.cells[name, result.strategy].vm21.total for name in study.behaviours}
     others = [name for name in totals if name != result.behaviour]
     ending = "."
@@ -49,7 +52,7 @@ def headline(result: CapitalResult) -> Figures:
     def solved(label: str, before: float, after: float) -> tuple[str, float, float, float]:
         return label, before, after, before - after
 
-    return Figures(
+    table = Figures(
         ("", "No hedge", f"With {result.strategy}", "The hedge's credit"),
         [
             ("VM-21 reserve, with the account", unhedged_reserve, vm21.reserve, vm21.reserve_credit),
@@ -58,6 +61,9 @@ def headline(result: CapitalResult) -> Figures:
             (f"One-year VaR {settings.var_level:g}", bare.var, hedged.var, Rough.gap(bare.var, hedged.var)),
         ],
     )
+    if result.study.strategies[result.strategy].traded(result.study.market, result.study.specimen.maturity):
+        return table
+    return Figures(table.header[:2], [row[:2] for row in table.rows])
 
 
 def vm21(result: CapitalResult) -> Figures:

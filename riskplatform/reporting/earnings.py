@@ -42,6 +42,9 @@ def lead(result: HedgeResult) -> str | None:
 def finding(result: HedgeResult, behaviour: str, name: str) -> list[str]:
     study, strategy, costs = result.study, result.study.strategies[name], result.cells[behaviour, name].costs
     cost = f"at a cost of {amount(costs, study)}" if costs.value else "with no trading costs assumed"
+    traded = strategy.traded(study.market, study.specimen.maturity)
+    if costs.value and (free := [f"“{label}”" for label, each in traded.items() if not strategy.cost_of(each)]):
+        cost += f", with none assumed for {listed(free)}"
     sentences = [f"It trades {listed(_traded(strategy, study))}, {schedule(strategy, study)}, {cost}."]
     if (found := result.earnings.get((behaviour, name))) and (sources := _main_sources(found)):
         sentences.append(f"What still moves its earnings is mainly {listed(sources)}.")

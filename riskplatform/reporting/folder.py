@@ -47,12 +47,11 @@ def write_at_or_beside(result: Result | Replication, folder: Path, html: bool) -
 
 
 def _provenance(result: Result | Replication) -> dict[str, Any]:
-    studies = [each.study for each in result.compared.values()] if isinstance(result, Result) else []
-    files = {path for study in studies for path in study.files()} | set(getattr(result, "inputs", ()))
+    runs = [result, *result.variants.values()] if isinstance(result, Result) else []
     libraries = {name: importlib.import_module(name).__version__ for name in ("numpy", "scipy", "numba", "polars")}
     return {
         "format_version": record.FORMAT_VERSION,
         "versions": {"riskplatform": riskplatform.__version__, "python": platform.python_version(), **libraries},
         "seed": result.study.simulation.seed if isinstance(result, Result) else None,
-        "inputs": {str(path): record.digest(path) if path.is_file() else None for path in sorted(files)},
+        "inputs": {path: digest for run in runs for path, digest in run.inputs.items()},
     }

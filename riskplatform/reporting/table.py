@@ -39,15 +39,19 @@ class Table:
 
 
 class Rough(float):
-    """A difference of simulated figures. It has no error of its own, and is shown to the digits that theirs allow."""
+    """A part or a difference of simulated figures. It has no error of its own, and is shown to the digits that theirs allow."""
 
     error: float | None
 
     @classmethod
-    def gap(cls, first: Estimate, second: Estimate) -> "Rough":
-        found = cls(first.value - second.value)
-        found.error = max(first.half_width or 0.0, second.half_width or 0.0)
+    def of(cls, value: float, error: float | None) -> "Rough":
+        found = cls(value)
+        found.error = error
         return found
+
+    @classmethod
+    def gap(cls, first: Estimate, second: Estimate) -> "Rough":
+        return cls.of(first.value - second.value, max(first.half_width or 0.0, second.half_width or 0.0))
 
     @property
     def estimate(self) -> Estimate:

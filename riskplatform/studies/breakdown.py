@@ -34,6 +34,8 @@ class Column(NamedTuple):
     """What belongs to the block as a whole, and to no product."""
     move: float = 1.0
     """A table shows a slope for this move, as its label says."""
+    error: float | None = None
+    """If it is simulated, the standard error of its total."""
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ import math
 import re
 from dataclasses import dataclass, field
 from datetime import date
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,10 +46,6 @@ class CalibrationResult(Result):
     variance: "VarianceFit | None" = field(repr=False)
     backtest: Study | None = field(repr=False)
     """The same study on the history itself."""
-
-    @property
-    def inputs(self) -> list[Path]:
-        return list(self.settings.files())
 
     @property
     def block(self) -> str:

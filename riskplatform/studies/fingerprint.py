@@ -3,8 +3,9 @@
 import hashlib
 import json
 import sys
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,6 @@ import numba
 import numpy as np
 import scipy
 
-from riskplatform.errors import InputError
 from riskplatform.studies.schema import Study
 
 Fingerprint = dict[str, dict[str, str]]
@@ -39,7 +39,7 @@ def fingerprint(study: Study, command: str) -> Fingerprint:
     return {
         "run": {"the command": command, **{f"the version of {name}": each for name, each in versions.items()}},
         "study": dict(_keys(study.as_table())),
-        "files": {str(file): _digest(file) for file in sorted(files)},
+        "files": digests(files),
     }
 
 
@@ -76,9 +76,17 @@ def _within(path: Path) -> Iterator[Path]:
             yield from _within(each)
 
 
-def _digest(file: Path) -> str:
-    try:
-        with file.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"{file} cannot be read: {error.strerror}.") from None
+def digests(files: Iterable[Path]) -> dict[str, str]:
+    """The SHA-256 of each that can be read. Whatever reads the others will say what is wrong with them."""
+    found = {}
+    for file in sorted({*files}):
+        with suppress(OSError):
+            state = file.stat()
+            found[str(file)] = _digest(file.resolve(), (state.st_mtime_ns, state.st_ctime_ns, state.st_size))
+    return found
+
+
+@lru_cache(maxsize=256)
+def _digest(file: Path, stamp: object) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -17,6 +17,7 @@ from riskplatform.contracts import Contract
 from riskplatform.errors import Cautions, InputError, NoFairFee, StudyWarning
 from riskplatform.parameters import Parameters
 from riskplatform.studies.breakdown import Breakdown
+from riskplatform.studies.fingerprint import digests
 from riskplatform.studies.schema import Study
 from riskplatform.studies.sweep import Sweep
 from riskplatform.surface import Price
@@ -34,6 +35,8 @@ class Result(ABC):
     """With the defaults that applied."""
     seconds: dict[str, float] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
+    inputs: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """The SHA-256 of each file that the run read, as it began."""
     variants: Mapping[str, Self] = field(default_factory=dict, repr=False)
     """The same job's result for each of the study's variants."""
     sweep: Sweep | None = field(default=None, repr=False)
@@ -108,7 +111,7 @@ def with_variants(job: Callable[[Study], _Result], study: Study) -> _Result:
 
 class Run:
     def __init__(self, study: Parameters, progress: Progress | None) -> None:
-        self._study = study
+        self._study, self._inputs = study, digests(study.files())
         self.progress: Progress = progress or (lambda _doing, _share: None)
         self.seconds = dict.fromkeys(("startup", "valuation", "simulation", "report"), 0.0)
         self.cautions = Cautions()
@@ -153,7 +156,7 @@ class Run:
 
     def common(self) -> dict[str, Any]:
         """The fields of `Result`."""
-        return {"study": self._study, "seconds": self.seconds, "warnings": tuple(self.cautions)}
+        return {"study": self._study, "seconds": self.seconds, "warnings": tuple(self.cautions), "inputs": self._inputs}
 
 
 def require_finite(*figures: ArrayLike) -> None:

@@ -4,7 +4,7 @@ from scipy import stats
 
 from riskplatform.numerics.normals import fill_normals, pair, philox
 from riskplatform.numerics.streams import Block
-from riskplatform.numerics.vectors import exponential
+from riskplatform.numerics.vectors import exponential, power
 
 N = 2_000_003
 
@@ -34,8 +34,8 @@ def test_the_transform_is_box_and_mullers():
 def test_normals_have_the_right_law_into_the_tails(draws):
     edges = np.concatenate([[-np.inf, -4.5, -4, -3.5], np.linspace(-3, 3, 201), [3.5, 4, 4.5, np.inf]])
     assert stats.chisquare(np.histogram(draws, edges)[0], np.diff(stats.norm.cdf(edges)) * draws.size).pvalue > 1e-3
-    for power, moment, variance in ((1, 0, 1), (2, 1, 2), (3, 0, 15), (4, 3, 96)):
-        assert (draws**power).mean() == pytest.approx(moment, abs=3.5 * (variance / draws.size) ** 0.5)
+    for order, moment, variance in ((1, 0, 1), (2, 1, 2), (3, 0, 15), (4, 3, 96)):
+        assert (draws**order).mean() == pytest.approx(moment, abs=3.5 * (variance / draws.size) ** 0.5)
 
 
 def test_normals_are_independent_across_steps_shocks_and_paths(draws):
@@ -51,3 +51,10 @@ def test_the_exponential_is_numpys():
     ends = exponential(np.array([np.nan, np.inf, 800, -np.inf, -800, 0]))
     assert np.array_equal(ends, [np.nan, np.inf, np.inf, 0, 0, 1], equal_nan=True)
     assert exponential(points, -0.01, 2.0) == pytest.approx(np.exp(2 - points / 100), rel=1e-14)
+
+
+@pytest.mark.parametrize("exponent", [1e-4, 1 / 52, 1.0])
+def test_the_power_is_numpys(exponent):
+    points = np.concatenate([np.linspace(0, 1, 10_001), np.geomspace(1e-16, 50, 1001)]).reshape(2, -1).T
+    assert power(points, exponent) == pytest.approx(points**exponent, rel=2e-14, abs=0)
+    assert (power(1.0, exponent), power(0.0, exponent)) == (1, 0)

@@ -55,3 +55,9 @@ def test_a_study_with_a_python_function_is_reported_but_refuses_to_rerun_without
     assert (tmp_path / "run/surrender_region.csv").read_text().startswith("time,account_from,account_to")
     with pytest.raises(rp.InputError, match=r"contract\.fee\.rate was written in Python"):
         rp.load_study(tmp_path / "run/study.toml")
+
+
+def test_the_finding_names_what_a_hedge_trades_for_nothing(tmp_path):
+    hedges = {"both": rp.Greeks(match=("delta", "vega"), cost=0.001)}
+    found = rp.hedge(gmmb(1, rate=0.02), HESTON, strategies=hedges, behaviour="static", paths=200, steps_per_year=4)
+    assert "with none assumed for “put”" in page.render(found)

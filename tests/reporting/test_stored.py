@@ -61,7 +61,9 @@ def test_scenario_files_open_with_every_row(layout, name, shape, tmp_path):
 def test_a_folder_records_its_inputs_and_opens_without_them(tmp_path):
     (curve := tmp_path / "curve.csv").write_bytes(content := b"term,rate\n1,0.02\n5,0.03\n")
     market = rp.BlackScholes(volatility=0.2, curve=rp.Curve(file=curve, compounding="annual"))
-    folder = rp.write_report(rp.value(gmmb(1, allowed=False), market), tmp_path / "out", html=False)
+    result = rp.value(gmmb(1, allowed=False), market)
+    curve.write_bytes(content + b"10,0.04\n")
+    folder = rp.write_report(result, tmp_path / "out", html=False)
     curve.unlink()
     stored = rp.open_results(folder)
     assert stored.summary["inputs"] == {str(curve): hashlib.sha256(content).hexdigest()}

@@ -9,6 +9,7 @@ from riskplatform.capital import CapitalSettings, Deficiencies, Rises, Trail, sc
 from riskplatform.capital.solvency2 import lapse_shocks, mortality_multiples
 from riskplatform.markets import Indices
 from riskplatform.numerics.arrays import Floats
+from riskplatform.risk import cte
 from riskplatform.risk.measures import tail_shares
 from riskplatform.studies.block.experiment import BlockExperiment
 from riskplatform.studies.block.record import Record
@@ -54,8 +55,9 @@ def read_block(experiment: BlockExperiment, names: list[Projected], followed: li
         shares = tail_shares(reserves, level / 100)
         parts_of_tail = np.hstack([each.products for each in reads[row]]) @ shares
         rest = float(reserves @ shares - account - parts_of_tail.sum())
-        key = f"cte70_{label.replace(' ', '_')}"
-        columns.append(Column(key, f"CTE {level:g} over the account, {label}", parts_of_tail, experiment.rounded(rest)))
+        key, error = f"cte70_{label.replace(' ', '_')}", cte(reserves, level / 100, experiment.sampling).error
+        heading = f"CTE {level:g} over the account, {label}"
+        columns.append(Column(key, heading, parts_of_tail, experiment.rounded(rest), error=error))
     for part in ("equity", "mortality", "longevity"):
         by_policy = rises[str(settings.behaviour)][Rises._fields.index(part)]
         columns.append(Column(part, f"{part.capitalize()} shock", experiment.by_product(by_policy)))

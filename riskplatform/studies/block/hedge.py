@@ -99,8 +99,8 @@ def hedge_block(written: Study, workers: int | None, progress: Progress | None) 
     for name in study.strategies:
         cell, (means, tails) = cells[lead, name], np.array(list(programmes[lead, name].products.values())).T
         columns += [
-            Column(f"{name}.{key}", f"{label}, {name}", parts, experiment.rounded(whole.value - parts.sum()))
-            for key, label, parts, whole in (
+            Column(f"{name}.{key}", f"{label}, {name}", parts, experiment.rounded(whole - parts.sum()), error=error)
+            for key, label, parts, (whole, error) in (
                 ("mean", "Mean P&L", means, cell.mean),
                 ("cte95", "CTE 95", tails, cell.cte[95]),
             )
