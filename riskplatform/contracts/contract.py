@@ -23,6 +23,8 @@ from riskplatform.parameters import KeyProblem, NonNegative, Number, Parameters,
 
 SHORTEST, LONGEST = 1e-4, 200
 Maturity = Annotated[Number, Field(ge=SHORTEST, le=LONGEST)]
+VANISHING = 1e-7
+"""A base that steps is the unit of a policy's size, so a base of zero is taken as this share of the premium."""
 
 
 class Contract(Parameters):
@@ -85,8 +87,6 @@ class Contract(Parameters):
             raise KeyProblem(
                 key, f"{what}, but with {cause} every amount must scale with the benefit base. Leave one of them out."
             )
-        if cause and not self.base(0.0):
-            raise KeyProblem("guarantee", f"is 0, but with {cause} it must be above 0.")
         return self
 
     def cautions(self, prefix: str = "") -> Iterator[str]:
@@ -129,6 +129,8 @@ class Contract(Parameters):
 
     @property
     def opening_base(self) -> float:
+        if self.guarantee == 0 and self.stepped_by and not self.has_balance:
+            return VANISHING * min(self.premium, self.opening_account)
         return self.premium if self.guarantee is None else self.guarantee
 
     def benefit_base(self, time: float) -> float:
@@ -211,7 +213,7 @@ class Contract(Parameters):
         return terms.on_dates(self.base(0.0), stops, self.duration, self.for_life) if terms else []
 
     def as_table(self) -> dict[str, Any]:
-        return {**super().as_table(), "guarantee": self.opening_base}
+        return {**super().as_table(), "guarantee": self.premium if self.guarantee is None else self.guarantee}
 
     def surrender_charge(self, time: float, account: Floats) -> Floats:
         """What the insurer keeps of an account that is surrendered."""

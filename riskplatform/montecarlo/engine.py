@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from riskplatform.behaviour import Static
+from riskplatform.contracts import Contract
 from riskplatform.generators import RealWorld
 from riskplatform.markets import Market, MarketState
 from riskplatform.montecarlo.regression import FittedExits
@@ -21,7 +22,7 @@ from riskplatform.valuation.engine import first_reason
 from riskplatform.valuation.grid.rules import DATED_BARRIER
 
 SEED = 20_180_621
-FEWEST_DATES, MOST_DATES = 50, 400
+FEWEST_DATES, USUAL_DATES, MOST_DATES = 50, 400, 5000
 MOST_PATH_STEPS = 6e7
 """Beyond this the error stands as it is."""
 CONFIDENCE = 3
@@ -42,6 +43,8 @@ class MonteCarlo(Engine):
                 "fits optimal surrender, but not withdrawals or other rules that weigh their own value": (
                     behaviour.reads_continuation and (problem.contract.withdrawal_terms or not behaviour.maximises)
                 ),
+                f"stops on at most {MOST_DATES:,} dates, and contract.maturity with a fee's or withdrawal's per_year "
+                "asks for more": _timeline(problem.contract).times.size > MOST_DATES + 1,
             }
         )
 
@@ -53,17 +56,21 @@ class MonteCarlo(Engine):
         return run.price(self.name), run.greeks()
 
 
+def _steps_per_year(contract: Contract) -> int:
+    term = contract.maturity
+    per_year = 48 if term * 48 <= USUAL_DATES or contract.fee.reads_account else 24 if term * 24 <= USUAL_DATES else 12
+    return per_year * math.ceil(FEWEST_DATES / (per_year * term))
+
+
+def _timeline(contract: Contract) -> Timeline:
+    dated = *contract.events(), *contract.withdrawal_dates(np.array([0, contract.maturity]))
+    return Timeline.regular(contract.maturity, _steps_per_year(contract), also=[each.time for each in dated])
+
+
 class _Run:
     def __init__(self, problem: Problem) -> None:
         self._problem, contract, market = problem, problem.contract, problem.market
-        term = contract.maturity
-        per_year = (
-            48 if term * 48 <= MOST_DATES or contract.fee.reads_account else 24 if term * 24 <= MOST_DATES else 12
-        )
-        self._per_year = per_year * math.ceil(FEWEST_DATES / (per_year * term))
-        dates = [event.time for event in contract.events()]
-        dates += [date.time for date in contract.withdrawal_dates(np.array([0, term]))]
-        self._timeline = Timeline.regular(term, self._per_year, also=dates)
+        self._per_year, self._timeline = _steps_per_year(contract), _timeline(contract)
         self._exits: ExitRule | None = None
         if problem.behaviour.maximises:
             self._exits = FittedExits(

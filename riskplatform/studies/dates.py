@@ -1,6 +1,5 @@
 """The dates on which a study's paths stop."""
 
-import itertools
 import math
 from collections.abc import Iterable, Sequence
 
@@ -13,15 +12,26 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import Timeline, regular_dates
 from riskplatform.studies.schema import Study
 
+MOST_DATES = 100_000
+
 
 def timeline_of(studies: Sequence[Study], others: Iterable[Strategy] = (), also: Iterable[float] = ()) -> Timeline:
     """The decision dates, with further stops wherever something else happens. The studies differ in their contracts."""
-    per_year, stops, others = studies[0].simulation.steps_per_year, [also], list(others)
+    per_year, stops, others = studies[0].simulation.steps_per_year, [np.fromiter(also, float)], list(others)
+    wanted: list[tuple[str, Floats]] = []
     for study in studies:
-        needed = _needed(study, others)
+        wanted += (needed := _needed(study, others))
         _require_on_source(study, needed)
-        stops += [[study.contract.maturity], _fee_dates(study), *(dates for _, dates in needed)]
-    return Timeline.regular(max(study.contract.maturity for study in studies), per_year, also=itertools.chain(*stops))
+        stops += [np.array([study.contract.maturity]), _fee_dates(study), *(dates for _, dates in needed)]
+    end = max(study.contract.maturity for study in studies)
+    timeline = Timeline.regular(end, per_year, also=np.concatenate(stops))
+    if (n_steps := timeline.times.size - 1) > MOST_DATES:
+        key = max(wanted, key=lambda each: each[1].size)[0]
+        raise InputError(
+            f"The paths would stop on {n_steps:,} dates in {end:g} years, but can stop on at most {MOST_DATES:,}. "
+            f"{key} asks for the most of them. Change it, or shorten contract.maturity."
+        )
+    return timeline
 
 
 def _needed(study: Study, others: Sequence[Strategy]) -> list[tuple[str, Floats]]:

@@ -12,7 +12,13 @@ from riskplatform.contracts import GMMB
 from riskplatform.errors import InputError
 from riskplatform.generators import RealWorld, ScenarioFile, Scenarios
 from riskplatform.generators.layouts import file_keys, series_of, write_scenarios
-from riskplatform.generators.validation import CALIBRATION_POINTS, CalibrationPoint, PriceTest, calibration_points
+from riskplatform.generators.validation import (
+    CALIBRATION_POINTS,
+    MOST_ERRORS,
+    CalibrationPoint,
+    PriceTest,
+    calibration_points,
+)
 from riskplatform.hedging.detail import FAN_LEVELS
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
@@ -21,6 +27,7 @@ from riskplatform.numerics.timeline import nearest
 from riskplatform.risk import Sampling
 from riskplatform.studies.dates import timeline_of
 from riskplatform.studies.experiment import Solves
+from riskplatform.studies.memory import require_room
 from riskplatform.studies.run import Progress, Result, Run, require_finite
 from riskplatform.studies.schema import Study
 from riskplatform.studies.workers import check_workers, in_parallel
@@ -32,6 +39,10 @@ if TYPE_CHECKING:
 FAN_DATES = 60
 STRIKES = (0.8, 1.0, 1.2)
 """Of the puts that are repriced, as shares of the forward."""
+FEWEST = 30
+"""With fewer scenarios than this, or fewer in which a put pays, the sample's own standard error cannot be trusted."""
+BYTES_A_PATH = 200
+"""The index and the discount on up to five dates, twice over, and a put's payoff."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +109,9 @@ def run_generate(study: Study, *, workers: int | None = None, progress: Progress
     with run.stage("simulation", "Drawing the scenarios"):
         scenarios = study.real_world.scenarios(study.market, times, settings.paths)
         run.cautions.add(*scenarios.cautions)
+        require_room({"simulation.paths": (scenarios.n_paths, BYTES_A_PATH)})
+        if scenarios.n_paths < FEWEST:
+            run.cautions.add(f"With under {FEWEST} scenarios, passing or failing the tests of them means nothing.")
         if scenarios.starts:
             run.cautions.add("These windows overlap. A study on the files cannot tell, so ignore its standard errors.")
         ends = {years: nearest(times, years) for years in CALIBRATION_POINTS}
@@ -187,12 +201,13 @@ def _price_tests(
             martingales.append(PriceTest("bond", time, rates.discount(time), 0.0, sampling.estimate(discount)))
         for share in STRIKES:
             strike = share / rates.discount(time)
+            payoff = discount * np.maximum(strike - index, 0.0)
             problem = Problem(GMMB(premium=1, guarantee=strike, maturity=time), market, Static(), 0.005)
-            puts.append(
-                (f"put at {share:.0%} of the forward", time, problem, discount * np.maximum(strike - index, 0.0))
-            )
-    prices = solves.prices([problem for _, _, problem, _ in puts], "auto")
-    return martingales, [
-        PriceTest(claim, time, price.net_liability, price.error_estimate, sampling.estimate(payoff))
-        for (claim, time, _, payoff), price in zip(puts, prices, strict=True)
-    ]
+            puts.append((problem, share, sampling.estimate(payoff), np.count_nonzero(payoff) < FEWEST))
+    options = []
+    for (problem, share, found, rare), price in zip(puts, solves.prices([put[0] for put in puts], "auto"), strict=True):
+        # A payoff between zero and the strike has a variance of at most the strike times its mean.
+        unseen = MOST_ERRORS * math.sqrt(share * abs(price.net_liability) / index.size) if rare else 0.0
+        claim, time = f"put at {share:.0%} of the forward", problem.contract.maturity
+        options.append(PriceTest(claim, time, price.net_liability, price.error_estimate + unseen, found))
+    return martingales, options

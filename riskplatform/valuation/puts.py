@@ -10,7 +10,7 @@ from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats, Singles
 from riskplatform.numerics.timeline import INSTANT, Timeline, merge_dates
 from riskplatform.surface import Slice, Surface
-from riskplatform.valuation.grid.family import MeshFamily
+from riskplatform.valuation.grid.family import MeshFamily, rates_drive_index
 from riskplatform.valuation.grid.options import Put
 from riskplatform.valuation.grid.refine import extrapolate
 from riskplatform.valuation.grid.sweep import solve
@@ -76,8 +76,9 @@ def _solve(market: Market, ages: tuple[float, ...], horizon: float, highest_fact
     a liability's surface: the whole of it is extrapolated."""
     term, timeline = ages[-1], Timeline(np.array(ages), np.zeros(1))
     claim = Put(spot=1.0, strike=1.0, maturity=term, dividend=0.0, american=False)
-    typical = max(market.volatility_today, math.sqrt(market.mean_variance(market.factor_today, horizon)))
-    family = MeshFamily(claim, market.with_volatility(typical) if market.factor else market, None, None)
+    volatility = max(market.volatility_today, math.sqrt(market.mean_variance(market.factor_today, horizon)))
+    typical = market.with_volatility(volatility) if market.factor else market
+    family = MeshFamily(claim, typical, None, None)
     *scales, finest = SCALES[family.n_axes]
 
     def factors(scale: int) -> Floats:
@@ -87,7 +88,8 @@ def _solve(market: Market, ages: tuple[float, ...], horizon: float, highest_fact
     times = merge_dates(term, ages, term * (1 - np.linspace(0, 1, n_steps) ** 2))
     accounts, tables = family.mesh(finest).accounts, []
     for scale in scales:
-        mesh = replace(family.mesh(scale), rates=family.mesh(4).rates, factors=factors(scale), times=times)
+        rates = family.mesh(scale if rates_drive_index(typical, term) else 4).rates
+        mesh = replace(family.mesh(scale), rates=rates, factors=factors(scale), times=times)
         kept = solve(ADI, claim, market, mesh, timeline, keep=True).kept
         assert kept is not None
         table = _resampled(kept.surface.liability[:, 0, mesh.rates.size // 2], mesh.accounts, accounts, axis=2)

@@ -67,7 +67,6 @@ def death_benefit(**keys):
         (lambda: death_benefit(age=130), "age is 130, but the mortality table runs from 0 to 121"),
         (lambda: death_benefit(ratchet=True, contributions=5), "contributions is a fixed amount, but with a ratchet"),
         (lambda: death_benefit(annual_roll_up=0.02, fee=rp.Fee(below=120)), "fee.below is a fixed amount"),
-        (lambda: death_benefit(ratchet=True, guarantee=0), "guarantee is 0"),
         (lambda: rp.GLWB(withdrawal=FIVE, fee=rp.Fee(amount=1), **LIFE), "fee.amount is a fixed amount"),
         (lambda: rp.Fee(on="base"), "per_year is missing"),
         (lambda: rp.GMWB(premium=100, withdrawal=FIVE.replace(bonus=0.05)), "withdrawal.bonus applies only to a GLWB"),

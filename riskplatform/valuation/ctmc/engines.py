@@ -6,7 +6,7 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.chains import chain_rates
 from riskplatform.valuation.ctmc.two_layer import MOST_SHEAR, STAGE, TwoLayerChain, exponential, shear
 from riskplatform.valuation.engine import EVENTFUL, Problem, first_reason
-from riskplatform.valuation.grid.family import drift_outruns_noise
+from riskplatform.valuation.grid.family import drift_outruns_noise, nearly_still
 from riskplatform.valuation.grid.solver import GridEngine
 from riskplatform.valuation.grid.stepper import Stepper
 
@@ -80,6 +80,7 @@ class CTMC(GridEngine):
                 "has no states on a level of the account, as a barrier or a fee that depends on it needs": (
                     contract.levels or (problem.timeline is None and problem.barrier)
                 ),
+                "needs a volatility of 1% or more": nearly_still(market, contract.maturity),
                 "needs more noise in the volatility": drift_outruns_noise(market, contract.maturity)
                 or np.abs(shear(market, states)).max() > MOST_SHEAR,
             }

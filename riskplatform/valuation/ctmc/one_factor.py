@@ -53,7 +53,7 @@ class OneFactorChain(OneFactorEngine):
         terms = Terms.on(np.linspace(0, contract.maturity, n_steps + 1), contract, market)
         spread = terms.volatility * math.sqrt(contract.maturity)
         spacing = spread / math.sqrt(MOVES * n_steps)
-        half = math.ceil((7 * spread + spread**2 / 2 + 1) / spacing)
+        half = math.ceil((7 * spread + spread**2 / 2 + min(10 * spread, 1)) / spacing)  # the margin is for the region
         index, expect = terms.premium * np.exp(spacing * np.arange(-half, half + 1)), Expectation(spacing)
         kept, shown, inside = np.exp(-terms.fee_accrued), region_accounts(terms), {}
 

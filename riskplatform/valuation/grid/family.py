@@ -6,7 +6,7 @@ import numpy as np
 
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.numerics.chains import chain_rates
+from riskplatform.numerics.chains import chain_rates, expected_average
 from riskplatform.numerics.grids import StretchedGrid
 from riskplatform.numerics.timeline import Timeline, merge_dates
 from riskplatform.valuation.grid.claim import Claim
@@ -15,6 +15,8 @@ from riskplatform.valuation.grid.mesh import Mesh
 ACCOUNT_CELLS = 16
 TIME_STEPS = 8
 """Cells and steps for each unit of scale."""
+STILL = 0.01
+"""A volatility under this counts as next to none."""
 
 
 class MeshFamily:
@@ -99,6 +101,27 @@ def drift_outruns_noise(market: Market, term: float) -> bool:
     return bool((rates[::2] < 0).any(axis=0).mean() > 0.5)
 
 
+def nearly_still(market: Market, term: float) -> bool:
+    """The index has so little noise that the drift carries a kink along the account without smoothing it."""
+    return bool(market.mean_variance(market.factor_today, term) < STILL**2)
+
+
+def rates_drive_index(market: Market, term: float) -> bool:
+    """Much of the index's variance comes from the short rate, so a kink is smoothed along the rate axis."""
+    return bool(market.rates.accrual_variance(term) > market.mean_variance(market.factor_today, term) * term / 8)
+
+
+def _variance_on_the_way_up(market: Market, term: float) -> float:
+    """The variance's root mean square, with paths weighted by the index. Unless the two move apart, the index has a
+    long upper tail, which its mean variance does not show."""
+    if not (factor := market.factor) or factor.correlation < 0:
+        return 0.0
+    nodes = factor.grid(term, None).nodes(16)
+    variance, noise = market.variance(nodes), factor.diffusion(nodes)
+    rates = chain_rates(nodes, factor.drift(nodes) + factor.correlation * noise * np.sqrt(variance), noise**2)
+    return math.sqrt(max(np.interp(factor.start, nodes, expected_average(rates, variance**2, term)), 0.0))
+
+
 def _exit_steps(claim: Claim, market: Market) -> float:
     """How many times more steps it takes to enforce an exit across a volatility factor.
 
@@ -118,7 +141,7 @@ def _account_grid(claim: Claim, market: Market, timeline: Timeline | None) -> St
     term, rates = claim.maturity, market.rates
     variance = float(market.mean_variance(market.factor_today, term)) * term + rates.accrual_variance(term)
     spread = max(math.sqrt(variance), 0.02 * math.sqrt(term))
-    reach = (6 if market.factor else 4.5) * spread
+    reach = (6 if market.factor else 4.5) * max(spread, math.sqrt(_variance_on_the_way_up(market, term) * term))
     if jumps := market.jumps:  # many small ones, or one large one
         one_jump = abs(jumps.log_mean) + 4 * jumps.volatility
         reach = max(reach * math.sqrt(1 + jumps.variance * term / spread**2), reach / 2 + one_jump)
@@ -153,6 +176,8 @@ class _RateGrid:
         volatility = math.sqrt(market.mean_variance(market.factor_today, term))
         self._reach = 4 * sd + rates.sigma * duration * (rates.sigma * duration / 2 + abs(rates.rho) * volatility)
         self._cells = 0.5 if sd * duration < 0.04 else 1 + min(int(10 * sd * duration), 5)
+        if rates_drive_index(market, term):
+            self._cells = max(self._cells, 2)
         self._fewest = 6
         if reach > self._reach:  # paths go further than the model would, and a bond may move by 6% across a cell
             cells = min(max(math.ceil(reach * duration / 0.06), 2), 15)

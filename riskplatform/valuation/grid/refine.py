@@ -1,7 +1,9 @@
 """Refining the mesh until the tolerance is met."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.valuation.grid.claim import Claim
-from riskplatform.valuation.grid.family import MeshFamily
+from riskplatform.valuation.grid.family import MeshFamily, nearly_still
 from riskplatform.valuation.grid.mesh import Mesh
 from riskplatform.valuation.grid.record import surface_bytes
 from riskplatform.valuation.grid.stepper import Stepper
@@ -25,6 +27,10 @@ SURFACE_BYTES = 256 * 2**20
 MOST_SURFACE_BYTES = 4 * 2**30
 MOST_STEPS = 12_000
 """For a claim with events. Each step costs some Python, however few its nodes."""
+HOPELESS_STEPS, HOPELESS_WORK = 1_000_000, 64
+"""A problem is refused if an error estimate takes more steps than this, or this many times a stepper's most work."""
+STILL_DOUBT = 6
+"""With no noise, the error beside a kink falls as the root of the spacing, and one rung shows a sixth of it."""
 
 
 @dataclass(frozen=True)
@@ -67,27 +73,25 @@ def refine(
 ) -> Refined:
     """Solve on ever finer meshes until the error estimate is within `tolerance` × `claim.unit`."""
     family = MeshFamily(claim, market, timeline, highest_factor, stepper.graded, rate_reach)
-    first: float = FIRST_SCALE[family.n_axes]
-    first_order = (timeline is None and claim.gradual) or (family.shrinks and not claim.passive)
-    if claim.events and not (claim.spans_bases or family.shrinks):
-        first = min(first, 8)  # their dates set the steps, and scales of 4k keep those in proportion
-    elif claim.withdrawals_per_year:  # withdrawals spread the kink over many accounts, so coarse meshes do well
-        first = 4 if family.n_axes > 1 or first_order or tolerance >= 0.05 else 8
-    elif family.n_axes == 1 and claim.maximises:
-        # With no other axis to average over, the boundary's place between two nodes leaves an erratic error of the
-        # order of the spacing squared. Meshes too coarse for the tolerance could meet it only by luck.
-        first = min(max(first, 0.6 / tolerance**0.5), 192)
-    scales = [scale for scale in SCALES if scale >= first]
-    allowed = tolerance * claim.unit
+    still = nearly_still(market, claim.maturity)  # the drift is then differenced upwind
+    first_order = still or (timeline is None and claim.gradual) or (family.shrinks and not claim.passive)
+    scales = [scale for scale in SCALES if scale >= _first_scale(claim, family, tolerance, first_order)]
+    allowed, mesh_at = tolerance * claim.unit, cache(family.mesh)
+    doubt = STILL_DOUBT if still else stepper.exit_doubt if claim.maximises and claim.exits and not timeline else 1
 
     def too_large(mesh: Mesh) -> bool:
         return surface_bytes(claim, mesh, timeline) > SURFACE_BYTES * (2 if claim.spans_bases else 1)
 
-    mesh = family.mesh(scales[0])
+    mesh = mesh_at(scales[0])
     if keep and (n_bytes := surface_bytes(claim, mesh, timeline)) > MOST_SURFACE_BYTES:
         raise InputError(
-            f"The surface would take {n_bytes / 2**30:.0f} GB. "
-            "Lower simulation.steps_per_year, or a strategy's per_year."
+            f"The surface would take {n_bytes / 2**30:.0f} GB. Lower {_size_keys(claim, market, timeline)}."
+        )
+    third = mesh_at(scales[2])
+    if third.times.size > HOPELESS_STEPS or third.work > HOPELESS_WORK * stepper.most_work:
+        raise InputError(
+            f"The coarsest useful grid has {third}, which is too many to solve. "
+            f"Lower {_size_keys(claim, market, timeline)}."
         )
     results: list[Floats] = []
     retries, kept = 2, None
@@ -99,18 +103,17 @@ def refine(
         if not np.isfinite(solution.today).all():
             raise FloatingPointError("the solver's values are not finite")
         if len(results) < 3:
-            mesh = family.mesh(scales[len(results)])
+            mesh = mesh_at(scales[len(results)])
             continue
         levels = [result[:, 0] for result in results]
         error = _first_order_error(levels, scales, claim.lowest_order) if first_order else _error(levels, scales)
-        error = max(
-            error * (stepper.exit_doubt if claim.maximises and claim.exits and not timeline else 1), solution.doubt
-        )
+        error = max(error * doubt, solution.doubt)
         changes = np.abs(np.diff(levels, axis=0)).max(axis=1)
         if retries and changes[-1] > max(4 * changes[:-1].max(), allowed):  # moving apart: the steps are too long
             retries, results = retries - 1, []
             family.halve_steps()
-            mesh = family.mesh(scales[0])
+            mesh_at.cache_clear()
+            mesh = mesh_at(scales[0])
             continue
         if error <= allowed or scale == scales[-1]:
             break
@@ -128,6 +131,32 @@ def refine(
     if claim.maximises and claim.exits:  # extrapolating beside the boundary can undershoot it
         today[:, 0] += max(claim.exit_value(0.0, np.array([claim.spot]))[0] - today[0, 0], 0.0)
     return Refined(replace(solution, today=today, kept=kept), error, mesh, family, scale, first_order)
+
+
+def _first_scale(claim: Claim, family: MeshFamily, tolerance: float, first_order: bool) -> float:
+    first = FIRST_SCALE[family.n_axes]
+    if claim.events and not (claim.spans_bases or family.shrinks):
+        return min(first, 8)  # their dates set the steps, and scales of 4k keep those in proportion
+    if claim.withdrawals_per_year:  # withdrawals spread the kink over many accounts, so coarse meshes do well
+        return 4 if family.n_axes > 1 or first_order or tolerance >= 0.05 else 8
+    if family.n_axes == 1 and claim.maximises:
+        # With no other axis to average over, the boundary's place between two nodes leaves an erratic error of the
+        # order of the spacing squared. Meshes too coarse for the tolerance could meet it only by luck.
+        return min(max(first, 0.6 / math.sqrt(tolerance)), 192)
+    return first
+
+
+def _size_keys(claim: Claim, market: Market, timeline: Timeline | None) -> str:
+    """Those that set the number of a mesh's dates."""
+    keys = {
+        "simulation.steps_per_year": timeline,
+        "a strategy's per_year": timeline,
+        "market.jumps.intensity": market.jumps,
+        "contract.withdrawal.per_year": claim.withdrawals_per_year,
+        "contract.fee.per_year": any(event.fees for event in claim.events),
+        "contract.maturity": True,
+    }
+    return " or ".join(filter(keys.get, keys))
 
 
 def _error(levels: list[Floats], scales: list[int]) -> float:

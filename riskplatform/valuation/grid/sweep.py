@@ -54,7 +54,7 @@ class _Sweep:
         claim, mesh, timeline, times = self.claim, self.mesh, self.timeline, self.mesh.times
         jumps = among(times, np.sort([*claim.dates, claim.maturity]))
         decides = np.ones(times.size, dtype=bool) if timeline is None else among(times, timeline.decisions)
-        withdrawals = {nearest(times, date.time): date for date in mesh.ledger.dates}
+        withdrawals = {int(np.searchsorted(times, date.time - 2 * INSTANT)): date for date in mesh.ledger.dates}
         events = {int(np.searchsorted(times, event.time - 2 * INSTANT)): event for event in claim.events}
         settlement, kinked = claim.settlement(self.market, mesh) if events else None, True
         recorder = Recorder(claim, self.market, mesh, timeline, self.rules) if keep else None

@@ -10,7 +10,7 @@ from riskplatform.numerics.stencils import chord_slope
 from riskplatform.numerics.timeline import among
 from riskplatform.valuation.engine import EVENTFUL, Problem, first_reason
 from riskplatform.valuation.grid.claim import Claim, Flows
-from riskplatform.valuation.grid.family import drift_outruns_noise
+from riskplatform.valuation.grid.family import drift_outruns_noise, nearly_still
 from riskplatform.valuation.grid.mesh import Mesh
 from riskplatform.valuation.grid.solver import GridEngine
 from riskplatform.valuation.grid.stepper import OPTIMAL, Stepper
@@ -45,7 +45,7 @@ class LineStepper(Stepper):
         # outruns the diffusion.
         self._levels[-1] = np.abs(self._levels).sum(axis=0) - self._levels.sum(axis=0)
         self._earlier: Floats = np.zeros(0)
-        self._last_dt = 1.0
+        self._last_dt, self._last_rate = 1.0, 0.0
         self._jumps = np.sort([*claim.dates, *rates.dates])
 
     def step(
@@ -58,10 +58,13 @@ class LineStepper(Stepper):
         weight = (1 + 2 * ratio) / (1 + ratio) / dt
         known = weight * u + ratio**2 / (1 + ratio) / dt * change
         known += np.tile(flows.source, (1, u.shape[1] // flows.source.shape[1], 1))
-        self._earlier, self._last_dt = u.copy(), dt
+        # The scheme holds at the step's start, so the rate is carried there from this step's mean and the last one's.
+        mean_rate = self._market.rates.mean_rate(start, end)
+        rate = mean_rate + ratio / (1 + ratio) * (mean_rate - self._last_rate)
+        self._earlier, self._last_dt, self._last_rate = u.copy(), dt, mean_rate
         u += ratio * change
 
-        lines, added = self._lines(self._market.rates.mean_rate(start, end), flows, weight)
+        lines, added = self._lines(rate, flows, weight)
         known[..., 1:-1] -= added[:, 1:-1] * np.diff(np.diff(u) / np.diff(accounts))
         transform, exits = kernels.Transform(*np.empty((3, *u.shape[1:]))), exit_value if self._optimal else np.zeros(0)
         kernels.riccati(lines, *transform)
@@ -104,13 +107,16 @@ class MethodOfLines(GridEngine):
     stepper = LineStepper
 
     def objection(self, problem: Problem) -> str | None:
-        contract, behaviour = problem.contract, problem.behaviour
+        contract, behaviour, rates = problem.contract, problem.behaviour, problem.market.rates
+        bond_spread = rates.deviation_sd(contract.maturity) * rates.duration(contract.maturity)
         return first_reason(
             {
                 "lets the policyholder decide at any instant, and not on a simulation's dates": problem.timeline,
                 EVENTFUL: not contract.plain,
                 "has no jumps": problem.market.jumps,
+                "needs a volatility of 1% or more": nearly_still(problem.market, contract.maturity),
                 "needs more noise in the volatility": drift_outruns_noise(problem.market, contract.maturity),
+                "needs calmer rates over so long a term, or its lines do not come to agree": bond_spread > 1,
                 "has no withdrawals": contract.withdrawal_terms,
                 "follows one surrender boundary, which such fees or contributions may split": contract.fee.reads_account
                 or contract.fee.amount
