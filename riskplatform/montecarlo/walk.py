@@ -14,6 +14,8 @@ ExitRule = Callable[[int, MarketState, Accounts], Floats]
 """The share who leave, from the date's number, the market and the accounts."""
 
 N_CONTROLS = 8
+ROUNDING = 1e-10
+"""Trading gains under this share of the account come from an index with no volatility, and explain nothing."""
 
 
 class Walk:
@@ -60,7 +62,9 @@ class Walk:
     def steadied(self, amounts: Floats) -> Floats:
         """`amounts` by path, less the part that trading the index explains. On risk-neutral paths that has no mean."""
         gains = self._gains - self._gains.mean(axis=1, keepdims=True)
-        loadings = np.linalg.lstsq(gains @ gains.T, gains @ amounts, rcond=1e-12)[0]
+        if np.abs(gains).max() < ROUNDING * self._contract.opening_account:
+            return amounts
+        loadings = np.linalg.lstsq(gains @ gains.T, gains @ (amounts - amounts.mean()), rcond=1e-12)[0]
         steady: Floats = amounts - loadings @ self._gains
         return steady
 

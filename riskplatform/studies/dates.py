@@ -61,6 +61,12 @@ def _require_on_source(study: Study, needed: list[tuple[str, Floats]]) -> None:
     if (own := study.real_world.own_dates) is None:
         return
     slack = SLACK * float(np.diff(own).min())
+    if study.contract.maturity < own[1] - slack:
+        raise InputError(
+            f"contract.maturity is {study.contract.maturity:.4g}, but real_world.generator = "
+            f"{study.real_world.generator!r} says nothing of the risk within its first step of {own[1]:.4g} years. "
+            'Use the generator "model".'
+        )
     for key, dates in needed:
         within = dates[dates < own[-1]]
         if (astray := within[own[np.searchsorted(own, within - slack)] > within + slack]).size:
