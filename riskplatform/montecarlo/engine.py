@@ -63,8 +63,9 @@ def _steps_per_year(contract: Contract) -> int:
 
 
 def _timeline(contract: Contract) -> Timeline:
-    dated = *contract.events(), *contract.withdrawal_dates(np.array([0, contract.maturity]))
-    return Timeline.regular(contract.maturity, _steps_per_year(contract), also=[each.time for each in dated])
+    dates = [event.time for event in contract.events()]
+    dates += [date.time for date in contract.withdrawal_dates(np.array([0, contract.maturity]))]
+    return Timeline.regular(contract.maturity, _steps_per_year(contract), also=dates)
 
 
 class _Run:

@@ -10,7 +10,8 @@ from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats, Singles
 from riskplatform.numerics.timeline import INSTANT, Timeline, merge_dates
 from riskplatform.surface import Slice, Surface
-from riskplatform.valuation.grid.family import MeshFamily, rates_drive_index
+from riskplatform.valuation.grid.family import MeshFamily
+from riskplatform.valuation.grid.noise import rates_drive_index
 from riskplatform.valuation.grid.options import Put
 from riskplatform.valuation.grid.refine import extrapolate
 from riskplatform.valuation.grid.sweep import solve

@@ -6,7 +6,7 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.chains import chain_rates
 from riskplatform.valuation.ctmc.two_layer import MOST_SHEAR, STAGE, TwoLayerChain, exponential, shear
 from riskplatform.valuation.engine import EVENTFUL, Problem, first_reason
-from riskplatform.valuation.grid.family import drift_outruns_noise, nearly_still
+from riskplatform.valuation.grid.noise import drift_outruns_noise, nearly_still
 from riskplatform.valuation.grid.solver import GridEngine
 from riskplatform.valuation.grid.stepper import Stepper
 

@@ -12,8 +12,9 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.valuation.grid.claim import Claim
-from riskplatform.valuation.grid.family import MeshFamily, nearly_still
+from riskplatform.valuation.grid.family import MeshFamily
 from riskplatform.valuation.grid.mesh import Mesh
+from riskplatform.valuation.grid.noise import nearly_still
 from riskplatform.valuation.grid.record import surface_bytes
 from riskplatform.valuation.grid.stepper import Stepper
 from riskplatform.valuation.grid.sweep import Solution, solve

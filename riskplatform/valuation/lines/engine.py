@@ -10,8 +10,8 @@ from riskplatform.numerics.stencils import chord_slope
 from riskplatform.numerics.timeline import among
 from riskplatform.valuation.engine import EVENTFUL, Problem, first_reason
 from riskplatform.valuation.grid.claim import Claim, Flows
-from riskplatform.valuation.grid.family import drift_outruns_noise, nearly_still
 from riskplatform.valuation.grid.mesh import Mesh
+from riskplatform.valuation.grid.noise import drift_outruns_noise, nearly_still
 from riskplatform.valuation.grid.solver import GridEngine
 from riskplatform.valuation.grid.stepper import OPTIMAL, Stepper
 from riskplatform.valuation.lines import kernels
