@@ -36,9 +36,7 @@ class AuditPoint:
     def figures(self) -> dict[str, object]:
         found: dict[str, object] = {}
         for name, figure in vars(self).items():
-            found |= (
-                {name: figure.value, f"{name}_se": figure.error} if isinstance(figure, Estimate) else {name: figure}
-            )
+            found |= figure.named(name) if isinstance(figure, Estimate) else {name: figure}
         return found
 
 
