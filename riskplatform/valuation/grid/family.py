@@ -6,11 +6,11 @@ import numpy as np
 
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.numerics.chains import chain_rates
 from riskplatform.numerics.grids import StretchedGrid
 from riskplatform.numerics.timeline import Timeline, merge_dates
 from riskplatform.valuation.grid.claim import Claim
 from riskplatform.valuation.grid.mesh import Mesh
+from riskplatform.valuation.grid.noise import rates_drive_index, variance_on_the_way_up
 
 ACCOUNT_CELLS = 16
 TIME_STEPS = 8
@@ -90,15 +90,6 @@ class MeshFamily:
         return np.maximum(counts, 1)
 
 
-def drift_outruns_noise(market: Market, term: float) -> bool:
-    """On most of the factor's nodes, so that central differences along it are far from a Markov chain's rates."""
-    if not market.factor:
-        return False
-    nodes = market.factor.grid(term, None).nodes(8)
-    rates = chain_rates(nodes, market.factor.drift(nodes), market.factor.diffusion(nodes) ** 2)
-    return bool((rates[::2] < 0).any(axis=0).mean() > 0.5)
-
-
 def _exit_steps(claim: Claim, market: Market) -> float:
     """How many times more steps it takes to enforce an exit across a volatility factor.
 
@@ -118,7 +109,7 @@ def _account_grid(claim: Claim, market: Market, timeline: Timeline | None) -> St
     term, rates = claim.maturity, market.rates
     variance = float(market.mean_variance(market.factor_today, term)) * term + rates.accrual_variance(term)
     spread = max(math.sqrt(variance), 0.02 * math.sqrt(term))
-    reach = (6 if market.factor else 4.5) * spread
+    reach = (6 if market.factor else 4.5) * max(spread, math.sqrt(variance_on_the_way_up(market, term) * term))
     if jumps := market.jumps:  # many small ones, or one large one
         one_jump = abs(jumps.log_mean) + 4 * jumps.volatility
         reach = max(reach * math.sqrt(1 + jumps.variance * term / spread**2), reach / 2 + one_jump)
@@ -153,6 +144,8 @@ class _RateGrid:
         volatility = math.sqrt(market.mean_variance(market.factor_today, term))
         self._reach = 4 * sd + rates.sigma * duration * (rates.sigma * duration / 2 + abs(rates.rho) * volatility)
         self._cells = 0.5 if sd * duration < 0.04 else 1 + min(int(10 * sd * duration), 5)
+        if rates_drive_index(market, term):
+            self._cells = max(self._cells, 2)
         self._fewest = 6
         if reach > self._reach:  # paths go further than the model would, and a bond may move by 6% across a cell
             cells = min(max(math.ceil(reach * duration / 0.06), 2), 15)
