@@ -19,6 +19,7 @@ from tests.cases import HESTON
 from tests.oracles import TODAY, flat, heston_process
 
 FEE = 0.015338
+PAIRS = (2, 4), (4, 6), (4, 8), (6, 12)
 PATIENCE = 15
 """Seconds for one price."""
 PUT = Put(spot=100, strike=100, maturity=10, dividend=FEE, american=True)
@@ -70,11 +71,11 @@ CASES = {
 }
 
 
-def ours(market, scale):
+def ours(market, scales):
     """Extrapolated from two grids, both of which are timed."""
     family = MeshFamily(PUT, market, None, None)
-    coarse, fine = (solve(ADI, PUT, market, family.mesh(each), None).today[0, 0] for each in (scale // 2, scale))
-    return extrapolate(coarse, fine, 2)
+    coarse, fine = (solve(ADI, PUT, market, family.mesh(each), None).today[0, 0] for each in scales)
+    return extrapolate(coarse, fine, scales[1] / scales[0])
 
 
 def quantlib(case, grid, scheme):
@@ -138,7 +139,7 @@ def compare(name, case):
     grids = (
         (f"QuantLib, {scheme}, {grid}", partial(quantlib, case, grid, scheme)) for grid in quantlib_grids(case, scheme)
     )
-    pairs = [timed(f"riskplatform, scales {s // 2} and {s}", partial(ours, case.market, s)) for s in (4, 8, 12)]
+    pairs = [timed(f"riskplatform, scales {each}", partial(ours, case.market, each)) for each in PAIRS]
     own = [timed("riskplatform, choosing its own grid", lambda: chosen(case.error).solution.today[0, 0])]
     plain = ladder(grids, reference, case.error)
     found = (cheapest(each, reference, case.error) for each in (plain, extrapolated(plain), pairs, own))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from numba.core import types
 from numba.core.caching import FunctionCache, NullCache
 
 
@@ -23,6 +24,8 @@ class _Unrefreshed:
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if any(isinstance(each, types.NumPyRandomGeneratorType) for each in signature):
+            return super().load_overload(signature, context)  # unboxing one needs numba's runtime
         found = super().load_overload(signature, _Unrefreshed(context))
         return found and found._replace(target_context=context)
 

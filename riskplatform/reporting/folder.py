@@ -47,7 +47,7 @@ def write_at_or_beside(result: Result | Replication, folder: Path, html: bool) -
 
 
 def _provenance(result: Result | Replication) -> dict[str, Any]:
-    runs = [result, *result.variants.values()] if isinstance(result, Result) else []
+    runs: list[Result] = [result, *result.variants.values()] if isinstance(result, Result) else []
     libraries = {name: importlib.import_module(name).__version__ for name in ("numpy", "scipy", "numba", "polars")}
     return {
         "format_version": record.FORMAT_VERSION,

@@ -39,7 +39,7 @@ class Table:
 
 
 class Rough(float):
-    """A part or a difference of simulated figures. It has no error of its own, and is shown to the digits that theirs allow."""
+    """A part or a difference of simulated figures, with no error of its own: theirs decide the digits shown."""
 
     error: float | None
 

@@ -6,13 +6,19 @@ from pathlib import Path
 import pytest
 
 KERNEL = """
+import numpy as np
 from riskplatform.numerics.arrays import kernel
 
 @kernel
 def double(x):
     return 2 * x
 
+@kernel
+def draw(stream):
+    return stream.random()
+
 assert double(2.0) == 4
+assert draw(np.random.default_rng(1)) == np.random.default_rng(1).random()
 print(sum(double.stats.cache_hits.values()))
 """
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
+from riskplatform.errors import InputError
 from riskplatform.generators import RealWorld, Scenarios
 from riskplatform.generators.indices import index_scenarios, stored_indices
 from riskplatform.markets.monthly import KEY_TERMS
@@ -129,6 +130,8 @@ def _by_projection(experiment: BlockExperiment, behaviour: Behaviour) -> tuple[V
     study, run, portfolio = experiment.study, experiment.run, experiment.portfolio
     with run.stage("valuation", doing := "Projecting each fund"):
         scenarios, rules = _risk_neutral(experiment), [rule for _, rule in behaviour.parts]
+        if scenarios.n_paths < 2:
+            raise InputError("simulation.paths is 1, but the monte-carlo engine needs two or more to know its error.")
         job = sampled.Job(
             Projecting(portfolio, experiment.basis, scenarios, rules, [], experiment.products), behaviour, True
         )

@@ -10,6 +10,7 @@ from riskplatform.numerics.chains import chain_rates
 from riskplatform.numerics.stencils import chord_slope, second_derivative
 from riskplatform.valuation.grid.claim import Claim, Flows
 from riskplatform.valuation.grid.mesh import Mesh
+from riskplatform.valuation.grid.noise import nearly_still
 from riskplatform.valuation.grid.stepper import NEVER, Stepper
 from riskplatform.valuation.pde import kernels
 from riskplatform.valuation.pde.jumps import JumpTerm
@@ -50,7 +51,7 @@ class ADI(Stepper):
             neighbours[axis] = rows - stride * (position > 0), rows + stride * (position < nodes.size - 1)
 
         # With next to no volatility, central differences of the drift would ring around every kink.
-        self._upwind = not market.factor and market.volatility_today < 0.01
+        self._upwind = nearly_still(market, claim.maturity)
         self._theta = THETAS[len(axes)]
         self._exit_node = exit_node
         bands, lu = np.zeros((2, 3, n_rows, n_accounts))
