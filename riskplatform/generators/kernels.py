@@ -79,16 +79,18 @@ def square_root_step(
     for_index, for_variance, one, two = shocks[0], shocks[1], single(1), single(2)
     for path in range(variance.size):
         opening[path] = variance[path]
+    n_rare = np.int32(0)
     for path in range(variance.size):  # the quadratic branch for every path, so that the loop vectorises
         mean, z = m0 + m1 * opening[path] + single(1e-18), for_variance[path]
         ratios[path] = (s0 + s1 * opening[path]) / (mean * mean)
+        n_rare = np.int32(n_rare + (ratios[path] > single(SWITCH)))
         ratio = min(ratios[path], single(SWITCH))
         root = np.sqrt(one - ratio / two)
         centre, scale = mean * root, mean * ratio / (two + two * root)  # a·b² and a
         noise, tilt = z * (two * np.sqrt(scale * centre) + scale * z), two * loading * scale
         surprises[path] = noise - scale
         exponents[path] = loading * (noise - tilt * centre / (one - tilt)) + _log1p(-tilt) / two
-    for path in range(variance.size):
+    for path in range(variance.size if n_rare else 0):
         if ratios[path] > single(SWITCH):
             mean, odds = m0 + m1 * opening[path], (ratios[path] + one) / two  # against landing above zero
             tail = odds * math.erfc(for_variance[path] * single(math.sqrt(0.5))) / two

@@ -6,7 +6,8 @@ import numpy as np
 
 from riskplatform.numerics.arrays import Floats, kernel
 
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_TAYLOR = tuple((1 / math.factorial(even), 1 / math.factorial(even + 1)) for even in range(12, -1, -2))
+"""In two halves, so that neither waits for the other."""
 _ATANH = tuple(2 / odd for odd in range(21, 0, -2))
 
 
@@ -23,11 +24,11 @@ def _exponential(values: Floats, slope: float, intercept: float, out: Floats) ->
     for at in range(values.size):
         x = slope * values[at] + intercept
         doublings = np.rint((x if abs(x) <= 708 else 0.0) * (1 / math.log(2)))
-        rest, series = x - doublings * math.log(2), 0.0
-        for coefficient in _TAYLOR:
-            series = series * rest + coefficient
+        rest, (cosh, sinh) = x - doublings * math.log(2), _TAYLOR[0]
+        for even, odd in _TAYLOR[1:]:
+            cosh, sinh = cosh * (rest * rest) + even, sinh * (rest * rest) + odd
         scale = np.int64((np.int64(np.int32(doublings)) + 1023) << 52).view(np.float64)
-        out[at] = math.inf if x > 708 else 0.0 if x < -708 else series * scale
+        out[at] = math.inf if x > 708 else 0.0 if x < -708 else (cosh + sinh * rest) * scale
 
 
 def root(values: Floats, slope: float, intercept: float) -> Floats:

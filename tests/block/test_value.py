@@ -173,3 +173,9 @@ def test_the_safe_records_of_gan_and_valdez_are_met(real_data):
         ours = {int(id_): (liability, base) for id_, liability, base in table["id", "net_liability", "base"].rows()}
         for record in safe:
             assert ours[record][0] == pytest.approx(theirs[record], abs=share * ours[record][1])
+
+
+def test_a_projection_on_one_path_is_refused(tmp_path):
+    alone = study(tmp_path, EVERY_RIDER[:1], valuation={"engine": "monte-carlo"}, simulation={"paths": 1})
+    with pytest.raises(rp.InputError, match="two or more"):
+        rp.run_value(alone)

@@ -7,12 +7,11 @@ import sys
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
-from riskplatform.cli.commands import app
 from riskplatform.hedging import Simulator
 from riskplatform.studies import fingerprint, resume
 from riskplatform.studies.workers import in_blocks
+from tests.commands import figures, refusal, run
 
 QUICK = "--set", "contract.maturity=1", "--set", "simulation.steps_per_year=4", "--set", "valuation.tolerance=0.5"
 HEDGE = ["hedge", "study.toml", "--set", "simulation.paths=51000", *QUICK]
@@ -40,21 +39,6 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 Simulator.run, resume.Place.keep, resume.SHORT_RUN = stalling, noting, 0
 main()
 """
-
-
-def run(*arguments):
-    return CliRunner().invoke(app, [*arguments, "--json", "--no-report"])
-
-
-def figures(outcome):
-    assert outcome.exit_code == 0, outcome.output
-    return {key: value for key, value in json.loads(outcome.stdout).items() if key not in ("seconds", "folder")}
-
-
-def refusal(*arguments):
-    outcome = run(*arguments)
-    assert outcome.exit_code == 2, outcome.output
-    return outcome.stderr
 
 
 def interrupt(*_, **__):
@@ -102,6 +86,14 @@ def test_a_job_of_many_stages_resumes(stopped):
     command = "stress", "study.toml", "--set", "simulation.paths=300", "--set", "stress.markets={}", *QUICK
     stopped(*command, "--out", "out")
     assert figures(run(*command, "--out", "out", "--resume")) == figures(run(*command))
+
+
+def test_a_block_resumes_without_projecting_again(stopped, monkeypatch):
+    command = "hedge", "synthetic-block", "--set", "block.synthetic=3", "--set", "simulation.paths=1100"
+    plain = figures(run(*command, "--out", "plain"))
+    stopped(*command, "--out", "out")
+    monkeypatch.setattr("riskplatform.projection.block.Projector.run", interrupt)
+    assert figures(run(*command, "--out", "out", "--resume")) == plain
 
 
 def test_resuming_is_refused_with_what_differs(stopped, monkeypatch):

@@ -14,13 +14,12 @@ import numpy as np
 import pytest
 import tomli_w
 from threadpoolctl import threadpool_info
-from typer.testing import CliRunner
 
 import riskplatform as rp
-from riskplatform.cli.commands import app
 from riskplatform.studies.cluster import CLUSTER
 from riskplatform.studies.workers import cluster, in_blocks
 from tests.block import policies
+from tests.commands import figures, refusal, run
 
 pytest.importorskip("distributed")
 
@@ -80,21 +79,6 @@ def dask(tmp_path_factory):
 def patient(monkeypatch):
     monkeypatch.setattr(SETTINGS, "SECONDS_TO_CONNECT", 120)
     monkeypatch.setattr(SETTINGS, "SECONDS_FOR_A_FIRST_WORKER", 120)
-
-
-def run(*arguments):
-    return CliRunner().invoke(app, [*map(str, arguments), "--json", "--no-report"])
-
-
-def figures(outcome):
-    assert outcome.exit_code == 0, outcome.output
-    return {key: value for key, value in json.loads(outcome.stdout).items() if key not in ("seconds", "folder")}
-
-
-def refusal(*arguments):
-    outcome = run(*arguments)
-    assert outcome.exit_code == 2, outcome.output
-    return outcome.stderr
 
 
 @pytest.mark.parametrize(("job", "paths"), [("hedge", 51_000), ("capital", 300), ("stress", 300)])
