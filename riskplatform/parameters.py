@@ -15,6 +15,7 @@ from pydantic import (
     PlainValidator,
     ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     model_validator,
 )
 
@@ -42,6 +43,14 @@ HERE = "<here>."
 
 class Override(str):
     """Text given outside the study file. As a path it is relative to the working directory, not to that file."""
+
+
+class Edited(dict[str, Any]):
+    """The keys of an object, some of them changed. It validates into that object's class, which may be a user's own."""
+
+    def __init__(self, kind: "type[Parameters]", keys: Mapping[str, Any]) -> None:
+        super().__init__(keys)
+        self.kind = kind
 
 
 @dataclass(frozen=True)
@@ -124,15 +133,17 @@ class Parameters(BaseModel, metaclass=_Checked):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _known_keys(cls, table: Any) -> Any:
-        for key, value in table.items() if isinstance(table, dict) else ():
-            if key not in cls.model_fields:
-                raise KeyProblem(key, f"is not a known key. {suggest(key, cls.model_fields)}")
-            if isinstance(value, str) and value == FROM_PYTHON:
-                raise KeyProblem(key, "was written in Python, which a study file cannot hold. Rerun it from Python.")
-        return table
+    def _known_keys(cls, table: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        if isinstance(table, Edited) and table.kind is not cls:
+            return table.kind.model_validate(table, context=info.context)
+        if isinstance(table, dict):
+            _refuse_code(table)
+            for key in table:
+                if key not in cls.model_fields:
+                    raise KeyProblem(key, f"is not a known key. {suggest(str(key), cls.model_fields)}")
+        return validate(table)
 
     def __hash__(self) -> int:
         """By the plain fields alone, so that an object that holds a table or a list can be a key too."""
@@ -173,6 +184,13 @@ class Parameters(BaseModel, metaclass=_Checked):
 _HASHED = (float, int, str, Parameters)
 
 
+def _refuse_code(table: Mapping[str, Any]) -> None:
+    complaint = "was written in Python, which a study file cannot hold. Rerun it from Python."
+    for key, value in table.items():
+        if isinstance(value, str) and value == FROM_PYTHON:
+            raise ValueError(complaint) if key == "kind" else KeyProblem(key, complaint)
+
+
 def _largest(value: object) -> float:
     """The largest size in a number, a list of numbers, or the rates of a list of [year, rate] pairs."""
     if isinstance(value, tuple):
@@ -203,11 +221,12 @@ def one_of(base: type[Parameters], tag: str, *kinds: type[Parameters], default: 
             return table
         if not isinstance(table, Mapping):
             raise ValueError(f"is {table!r}, but must be a table with a {tag} key, or in Python a {base.__name__}.")
+        if isinstance(table, Edited):
+            return table.kind.model_validate(table, context=info.context)
+        _refuse_code(table)
         name = table.get(tag, default)
         if name is None:
             raise KeyProblem(tag, f"is missing. Choose from {', '.join(by_name)}.")
-        if name == FROM_PYTHON:
-            raise ValueError("was written in Python, which a study file cannot hold. Rerun it from Python.")
         if not isinstance(name, str) or name not in by_name:
             raise KeyProblem(tag, f"is {name!r}, which is not known. {suggest(str(name), by_name)}")
         return by_name[name].model_validate(table, context=info.context)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from riskplatform.errors import InputError
-from riskplatform.parameters import Parameters
+from riskplatform.parameters import Edited, Parameters
 
 TAGS = ("model", "rider", "kind", "generator")
 """The keys that pick a table's class."""
@@ -21,7 +21,8 @@ def overlaid(table: Any, changes: Any) -> Any:
         if any(changes.get(tag, given[tag]) != given[tag] for tag in TAGS if tag in given):
             return changes
         given = {key: value for key, value in given.items() if key in table.model_fields_set or key in TAGS}
-    return given | {key: overlaid(dict(table).get(key), change) for key, change in changes.items()}
+    given |= {key: overlaid(dict(table).get(key), change) for key, change in changes.items()}
+    return Edited(type(table), given) if isinstance(table, Parameters) else given
 
 
 def as_validated(table: Any, changes: Any) -> Any:

@@ -3,51 +3,31 @@
 from collections.abc import Iterator, Mapping
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, cast
+from typing import Annotated, Any, Self, cast
 
-import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, ValidationInfo, model_validator
+from pydantic import Field, PlainValidator, ValidationError, ValidationInfo, model_validator
 
 from riskplatform.behaviour import BUILT_IN, AnyBehaviour, Barrier, Behaviour, Lapse, Mixture, PartlyRational
 from riskplatform.capital import CapitalSettings
 from riskplatform.contracts import AnyContract, Contract
-from riskplatform.contracts.contract import Maturity
 from riskplatform.contracts.inforce import InForce
 from riskplatform.contracts.portfolio import Portfolio
 from riskplatform.errors import InputError, suggest
-from riskplatform.generators import AnyWorld, RealWorld, Scheme
-from riskplatform.generators.layouts import Layout
+from riskplatform.generators import AnyWorld, RealWorld
 from riskplatform.hedging import AnyStrategy, Delta, MinimumVariance, Pairing, Strategy, Unhedged
 from riskplatform.markets import ANY_MARKET, Indices, Market
-from riskplatform.parameters import Integer, KeyProblem, Number, Parameters, Positive, explain
-from riskplatform.studies.changes import as_validated, flattened, key_path, overlaid, setting, value_at
+from riskplatform.parameters import KeyProblem, Parameters, explain
+from riskplatform.studies.changes import as_validated, key_path, overlaid, setting, value_at
+from riskplatform.studies.settings import TOLERANCE, GenerateSettings, Simulation, SweptKeys, ValuationSettings
 from riskplatform.studies.stress_settings import StressSettings
 from riskplatform.valuation import Problem
+
+__all__ = ["ACTUAL", "TOLERANCE", "Simulation", "Study", "ValuationSettings", "valuation_study"]
 
 ACTUAL = "actual"
 """As a strategy's `assumes`: whichever behaviour it is run against."""
 
-TOLERANCE = 0.005
-MOST_SWEEP_POINTS = 400
 _ALONE: dict[str, Any] = {"variants": {}, "sweep": {}}
-
-
-def _sweep_keys(table: Any) -> Any:
-    if not isinstance(table, Mapping):
-        return table
-    keys = {
-        key: values.tolist() if isinstance(values, np.ndarray) else values for key, values in flattened(table).items()
-    }
-    if len(keys) > 2:
-        raise ValueError(f"has {len(keys)} keys, but takes one or two. Use variants for more.")
-    for key, values in keys.items():
-        if not isinstance(values, list | tuple | range) or not values:
-            raise KeyProblem(key, f"is {values!r}, but must list the values to try, such as [0.01, 0.02].")
-        if key_path(key)[0] in ("sweep", "variants", "stress", "capital", "generate", "title"):
-            raise KeyProblem(key, "cannot be swept, because it changes no figure of value, fair-fee or hedge.")
-    if (n_points := np.prod([len(values) for values in keys.values()])) > MOST_SWEEP_POINTS:
-        raise ValueError(f"has {n_points} points, but takes at most {MOST_SWEEP_POINTS}.")
-    return {key: tuple(values) for key, values in keys.items()}
 
 
 def _market(table: Any, info: ValidationInfo) -> Market | None:
@@ -59,34 +39,6 @@ def _market(table: Any, info: ValidationInfo) -> Market | None:
     if (found := (block := info.data["block"]) and block.market) is None:
         raise ValueError("is missing, and has no default. Add it to the study, or give it with --set.")
     return found  # type: ignore[no-any-return]
-
-
-class ValuationSettings(Parameters):
-    engine: str = "auto"
-    behaviour: str = "optimal"
-    tolerance: Annotated[Number, Field(ge=1e-7)] = TOLERANCE
-
-
-class Simulation(Parameters):
-    paths: Annotated[Integer, Field(ge=1, le=100_000_000)] = 100_000
-    steps_per_year: Annotated[Positive, Field(le=10_000)] = 52
-    seed: Annotated[Integer, Field(ge=0, le=2**63 - 1)] = 1
-    scheme: Scheme = "auto"
-    detail_paths: Annotated[Integer, Field(ge=0, le=1_000_000)] = 2000
-    periods_per_year: Annotated[Positive, Field(le=366)] = 4
-    audit_paths: Annotated[Integer, Field(ge=0, le=1000)] = 0
-    audit_inner_paths: Annotated[Integer, Field(ge=100, le=1_000_000)] = 10_000
-
-    @classmethod
-    def given(cls, **keys: Any) -> Self:
-        """With None for a key that is left out."""
-        return cls(**{key: value for key, value in keys.items() if value is not None})
-
-
-class GenerateSettings(Parameters):
-    layout: Layout = "academy"
-    measure: Literal["real-world", "risk-neutral"] = "real-world"
-    years: Maturity | None = None
 
 
 class Study(Parameters):
@@ -105,8 +57,7 @@ class Study(Parameters):
     stress: StressSettings = Field(default_factory=StressSettings)
     capital: CapitalSettings = Field(default_factory=CapitalSettings)
     generate: GenerateSettings = Field(default_factory=GenerateSettings)
-    sweep: Annotated[dict[str, tuple[Any, ...]], BeforeValidator(_sweep_keys)] = Field(default_factory=dict)
-    """One or two dotted keys, and the values at which to run the job too."""
+    sweep: SweptKeys = Field(default_factory=dict)
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """By name, changes to the tables above, each of which is run too and compared."""
 
