@@ -1,0 +1,119 @@
+"""Every rider, model, addition to the model, behaviour and command, and a selection that holds each pair of them."""
+
+import heapq
+import zlib
+from itertools import combinations, product
+from typing import NamedTuple
+
+import riskplatform as rp
+from tests.cases import BLACK_SCHOLES, HESTON, JUMPS, OTHER_MODELS
+from tests.lives import LIFE
+
+TERMS = {
+    "premium": 100,
+    "maturity": 1,
+    "duration": 0.75,
+    "fee": rp.Fee(rate=0.1),
+    "surrender": rp.Surrender(charges=[0.02, 0.01]),
+}
+"""A year that holds an anniversary, two withdrawal dates and a short last period. The fee makes leaving worthwhile."""
+WITHDRAWAL = rp.Withdrawal(rate=0.55, per_year=2, penalty=0.05)
+RIDERS = {
+    "gmmb": rp.GMMB(**TERMS | {"duration": 0, "fee": rp.Fee(rate=0.08, vix_squared=0.3, management=0.01)}),
+    "gmdb": rp.GMDB(**TERMS | LIFE | {"age": 100}, ratchet=True),
+    "gmab": rp.GMAB(**TERMS, term=1),
+    "gmib": rp.GMIB(**TERMS | LIFE, roll_up=0.02, annuity_rate=0.03),
+    "gmwb": rp.GMWB(**TERMS, withdrawal=WITHDRAWAL),
+    "glwb": rp.GLWB(**TERMS | LIFE, withdrawal=WITHDRAWAL.replace(rate=0.98, bonus=0.2)),
+}
+MODELS = {each.model: each for each in (BLACK_SCHOLES, HESTON, *OTHER_MODELS)}
+MODELS["four-halves"] = MODELS["four-halves"].replace(v0=0.08)  # away from its lowest volatility, which has no vega
+RATES = rp.HullWhite(kappa=0.2, sigma=0.02, rho=0.4)
+ADDITIONS = {
+    "plain": {},
+    "jumps": {"jumps": JUMPS},
+    "rates": {"short_rate": RATES},
+    "both": {"jumps": JUMPS, "short_rate": RATES},
+}
+LAPSE = rp.Lapse(rate=0.3, dynamic=True)
+BEHAVIOURS = {
+    "optimal": rp.Optimal(),
+    "static": rp.Static(),
+    "barrier": rp.Barrier(account=108),
+    "barrier-by-moneyness": rp.Barrier(moneyness=0.92),
+    "inertia": rp.Inertia(threshold=0.005),
+    "lapse": LAPSE,
+    "lapse-by-vm-21": rp.Lapse(table="vm-21", multiplier=3),
+    "partly-rational": rp.PartlyRational(when_optimal=2, otherwise=0.1),
+    "mixture": rp.Mixture(weights={"optimal": 0.4, "lapsing": 0.6}, behaviours={"lapsing": LAPSE}),
+    "partial": rp.Partial(share=0.8, deferral=1),
+    "moneyness": rp.Moneyness(),
+}
+COMMANDS = {"value": 3, "fair-fee": 7, "hedge": 1, "stress": 6, "capital": 3, "generate": 1}
+"""With the relative work of each."""
+
+
+class Cell(NamedTuple):
+    rider: str
+    model: str
+    addition: str
+    behaviour: str
+    command: str
+
+    def __str__(self):
+        return "/".join(self)
+
+    @property
+    def pairs(self):
+        """Those that running it tests. `generate` reads no behaviour, and only the dates of a contract."""
+        pairs = combinations(zip(self._fields, self, strict=True), 2)
+        return {pair for pair in pairs if self.command != "generate" or ("command", "generate") in pair}
+
+    @property
+    def work(self):
+        """A rough guess, by which the selection keeps out of the slowest corners."""
+        factor, additions = self.model != "black-scholes", ADDITIONS[self.addition]
+        solves_optimal = self.command in ("value", "stress")
+        spans_bases = self.rider == "gmwb" and (solves_optimal or not BEHAVIOURS[self.behaviour].keeps_to_plan)
+        market = (
+            (1 + 1.5 * factor) * (1 + ("jumps" in additions)) * (1 + (1 + 2 * factor) * ("short_rate" in additions))
+        )
+        fine = self.command in ("value", "fair-fee") and self.behaviour in (
+            "lapse-by-vm-21",
+            "partly-rational",
+            "mixture",
+        )
+        ties = 1 + zlib.crc32(str(self).encode()) / 2**35  # which would otherwise all go to one rider
+        return COMMANDS[self.command] * market * (1 + 5 * spans_bases) * (1 + 2 * fine) * ties
+
+    def study(self):
+        return rp.Study(
+            contract=RIDERS[self.rider],
+            market=MODELS[self.model].replace(**ADDITIONS[self.addition]),
+            behaviours={"own": BEHAVIOURS[self.behaviour]},
+            strategies={"bare": rp.Unhedged(), "hedged": rp.MinimumVariance()},
+            valuation={"behaviour": "own", "tolerance": 0.2},
+            simulation={"paths": 8000, "steps_per_year": 12, "detail_paths": 0},
+        )
+
+
+CELLS = [Cell(*each) for each in product(RIDERS, MODELS, ADDITIONS, BEHAVIOURS, COMMANDS)]
+
+
+def covering(cells):
+    """Some that hold every pair that any does: each in turn has the most new pairs, squared, for its work."""
+    seen, chosen = set(), []
+    queue = sorted((-(len(cell.pairs) ** 2) / cell.work, cell) for cell in cells)
+    while queue:
+        _, cell = heapq.heappop(queue)
+        if not (gain := len(cell.pairs - seen) ** 2 / cell.work):
+            continue
+        if queue and gain < -queue[0][0]:
+            heapq.heappush(queue, (-gain, cell))
+        else:
+            seen |= cell.pairs
+            chosen.append(cell)
+    for cell in sorted(chosen, key=lambda cell: -cell.work):  # later ones may have made it needless
+        if cell.pairs <= {pair for other in chosen if other != cell for pair in other.pairs}:
+            chosen.remove(cell)
+    return sorted(chosen)
