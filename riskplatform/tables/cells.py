@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,6 +46,16 @@ def read_cells(path: Path, sheet: str | None = None) -> Cells:
 def column_name(cell: str) -> str:
     """A header's words, in lower case."""
     return " ".join(re.findall(r"[^\W_]+", cell.lower()))
+
+
+def is_total(row: Sequence[str]) -> bool:
+    """It opens with a word such as Total or Average."""
+    return bool(re.match(r"(grand )?(totals?|sum|average|count)\b", column_name(next(filter(None, row), ""))))
+
+
+def cell_at(row: Sequence[str], at: int) -> str:
+    """Empty beyond the end of a short row."""
+    return row[at] if at < len(row) else ""
 
 
 def _regular_rows(text: str, separator: str) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from riskplatform.errors import InputError, suggest
 from riskplatform.numerics.arrays import Floats
-from riskplatform.tables.cells import Cells, column_name
+from riskplatform.tables.cells import Cells, cell_at, column_name, is_total
 from riskplatform.tables.values import MISSING, is_number, number_array, parse_dates
 
 Unit = Literal["percent", "decimal"]
@@ -45,7 +45,7 @@ class Table:
         return list(self.body)
 
     def cells(self, at: int) -> list[str]:
-        return [row[at] if at < len(row) else "" for row in self.body.values()]
+        return [cell_at(row, at) for row in self.body.values()]
 
     def numbers(self, at: int, required: str | None = None) -> Floats:
         """NaN where a cell is missing, unless `required` says what it should hold."""
@@ -122,9 +122,13 @@ def term_in_years(text: str) -> float | None:
     return float(found[1].replace(",", ".")) / _A_YEAR[(found[2] or "y")[0]]
 
 
-def find_columns(path: Path, header: Sequence[str], synonyms: Synonyms) -> dict[str, int]:
+def _without_unit(header: str) -> str:
     """A unit in brackets is no part of a name."""
-    names, found = [column_name(re.sub(r"[(\[].*", "", cell)) for cell in header], {}
+    return column_name(re.sub(r"[(\[].*", "", header))
+
+
+def find_columns(path: Path, header: Sequence[str], synonyms: Synonyms) -> dict[str, int]:
+    names, found = list(map(_without_unit, header)), {}
     for wanted, known in synonyms.items():
         if (name := next((each for each in known if each in names), None)) is None:
             continue
@@ -150,7 +154,7 @@ def require_table(
     """`find_table`, with the headers that the user has `named` under `key`, or a refusal."""
     if unknown := sorted(set(named) - set(synonyms)):
         raise InputError(f"{key}.{unknown[0]} is not a column that can be named. {suggest(unknown[0], synonyms)}")
-    given = {name: [column_name(re.sub(r"[(\[].*", "", header))] for name, header in named.items()}
+    given = {name: [_without_unit(header)] for name, header in named.items()}
     wanted, known = [*required, *named], {**synonyms, **given}
     if found := find_table(path, cells, known, wanted):
         return found
@@ -172,11 +176,7 @@ def under_header(path: Path, cells: Cells, line: int, columns: Sequence[int]) ->
     body = {at: row for at, row in cells.rows.items() if at > line and row != header}
 
     def holds_data(row: list[str]) -> bool:
-        return any(is_number(row[at]) for at in columns if at < len(row)) and column_name(row[0]) not in (
-            "total",
-            "sum",
-            "average",
-        )
+        return any(is_number(cell_at(row, at)) for at in columns) and not is_total(row)
 
     if not (filled := [at for at, row in body.items() if holds_data(row)]):
         raise InputError(f"{path} has a header on line {line}, but no numbers under it.")

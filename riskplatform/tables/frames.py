@@ -10,7 +10,7 @@ import numpy as np
 
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Integers
-from riskplatform.tables.cells import SEPARATORS, read_cells
+from riskplatform.tables.cells import SEPARATORS, cell_at, read_cells
 from riskplatform.tables.columns import passed_over
 from riskplatform.tables.text import read_bytes
 
@@ -63,7 +63,7 @@ def _clean_frame(path: Path, known_names: Callable[[list[str]], int]) -> Frame |
             if len(body) != raw.count(b"\n") + (not raw.endswith(b"\n")):
                 return None
             header, body = [cell or "" for cell in body.row(0)], body[1:]
-    except pl.exceptions.PolarsError:
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return None
     body = body.fill_null("")
     if raw.startswith(b"PAR1") or not raw.isascii() or b" " in raw or b"\t" in raw:
@@ -82,7 +82,7 @@ def _any_frame(path: Path, known_names: Callable[[list[str]], int]) -> Frame:
         if line > before + 1 and any(_holds_a_row(cell, len(rows[top])) for cell in rows[line]):
             raise InputError(f"{path}, after line {before}: a quote is not closed, and swallows the rows below it.")
     columns = {
-        str(at): pl.Series([row[at] if at < len(row) else "" for row in body], dtype=pl.String)
+        str(at): pl.Series([cell_at(row, at) for row in body], dtype=pl.String)
         for at in range(max(map(len, [rows[top], *body])))
     }
     return Frame(rows[top], pl.DataFrame(columns), np.array(lines, dtype=int), mark, passed_over(path, titles))

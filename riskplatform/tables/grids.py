@@ -35,12 +35,7 @@ def read_grid(path: Path, synonyms: Synonyms, required: Sequence[str], labels: S
     A column in `labels` may hold text, which is then numbered in order of appearance.
     """
     if grid := _clean_grid(path, synonyms, required):
-        if (
-            not grid.names
-            and len(grid.values) > 1
-            and (np.diff(grid.values[0, 1:]) == 1).all()
-            and grid.values.shape[1] > 2
-        ):
+        if not grid.names and len(grid.values) > 1 and _counts_up([f"{each:.15g}" for each in grid.values[0]]):
             return Grid(grid.values[1:], grid.lines[1:], (), passed_over(path, [1]))
         return grid
     cells = read_cells(path)
@@ -61,6 +56,7 @@ def _clean_grid(path: Path, synonyms: Synonyms, required: Sequence[str]) -> Grid
             frame = pl.read_parquet(io.BytesIO(raw))
         elif (
             len(opening) < 2
+            or raw.count(b'"') % 2  # polars panics on a quote that is not closed
             or re.search(r"%|percent|\bbp", ",".join(opening).lower())
             or any(mark in opening[0] + opening[1] for mark in ";\t|\0")
         ):
@@ -72,7 +68,7 @@ def _clean_grid(path: Path, synonyms: Synonyms, required: Sequence[str]) -> Grid
                 schema_overrides=None if named else [pl.Float64] * len(opening),
                 infer_schema_length=10_000,
             )
-    except pl.exceptions.PolarsError:
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return None
     found = find_columns(path, frame.columns if raw.startswith(b"PAR1") else opening, synonyms) if named else {}
     if named and not set(required) <= set(found):
@@ -81,9 +77,11 @@ def _clean_grid(path: Path, synonyms: Synonyms, required: Sequence[str]) -> Grid
 
 
 def _complete(frame: "pl.DataFrame", names: tuple[str, ...], first_line: int) -> Grid | None:
+    import polars as pl
+
     if frame.is_empty() or not all(kind.is_numeric() for kind in frame.dtypes):
         return None
-    values = frame.to_numpy().astype(float, copy=False)
+    values = frame.cast(pl.Float64).to_numpy()
     return Grid(values, np.arange(len(values)) + first_line, names) if np.isfinite(values).all() else None
 
 
@@ -124,8 +122,12 @@ def _matrix(path: Path, rows: dict[int, list[str]], mark: str | None) -> Grid:
 
 
 def _counts_up(row: list[str]) -> bool:
-    """A header that numbers the columns."""
-    return len(row) > 2 and any(row[-3:] == [str(len(row) - back - shift) for back in (2, 1, 0)] for shift in (0, 1, 2))
+    """A header that numbers the columns: by their places, or all but the first from any start, as years do."""
+    if len(row) < 3 or not re.fullmatch(r"\d{1,9}", row[-1]):
+        return False
+    last = int(row[-1])
+    n_numbered = 3 if len(row) - 2 <= last <= len(row) and len(row) > 3 else len(row) - 1
+    return row[-n_numbered:] == [str(last - back) for back in reversed(range(n_numbered))]
 
 
 def _require_all(path: Path, cells: list[str], lines: list[int], what: str) -> None:

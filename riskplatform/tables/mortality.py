@@ -124,6 +124,8 @@ def _grid(entries: Sequence[Entry], step_name: str) -> Grid:
             raise InputError(f"{place}: {age} is not an age between 0 and {OLDEST}.")
         if step_name == "duration" and not 0 <= (step or 0) <= OLDEST:
             raise InputError(f"{place}: {step} is not a duration in years since issue.")
+        if not 0 <= (step or 0) <= 9999:
+            raise InputError(f"{place}: {step} is not a calendar year.")
         if (age, step or 0) in rates:
             which = f"age {age}" if step is None else f"age {age}, {step_name} {step},"
             raise InputError(f"{place}: {which} is listed twice. Keep one.")

@@ -20,6 +20,7 @@ COLUMNS = {
     "term": ("term", "maturity", "tenor", "years", "year", "time", "months", "days"),
     "rate": ("rate", "zero rate", "spot rate", "par yield", "par rate", "yield", "zero", "spot", "interest rate"),
 }
+LONGEST_TERM = 200
 
 
 class Quoted(NamedTuple):
@@ -81,6 +82,8 @@ def read_yield_history(
             f"{path} needs a column of yields for each term, each once, with headers such as 3 Mo and 10 Yr."
         )
     columns, notes = sorted(terms, key=terms.__getitem__), list(table.notes)
+    if terms[columns[-1]] > LONGEST_TERM:
+        raise InputError(f"{path} has a column for a term of {terms[columns[-1]]:g} years. Check its header.")
     if unread := [cell for at, cell in enumerate(table.header) if cell and at != date_at and at not in terms]:
         notes.append(f"{path}: the column(s) {', '.join(unread)} name no term, and were passed over.")
     yields = table.shares(columns, unit, unit_key, DOUBTFUL)
@@ -119,7 +122,7 @@ def read_plain_curve(path: Path, cells: Cells, unit: Unit | None, named: Mapping
 def _checked(table: Table, terms: Floats, rates: Floats, unit_key: str) -> Quoted:
     path, lines, notes = table.path, np.array(table.lines), list(table.notes)
     _require_plausible(table, rates, unit_key)
-    if (odd := (terms < 0) | (terms > 200)).any():
+    if (odd := (terms < 0) | (terms > LONGEST_TERM)).any():
         found = f"line {lines[odd][0]}: a term reads as {terms[odd][0]:g} years"
         raise InputError(f"{path}, {found}. If the terms are days or months, say so in their header.")
     unused = np.isnan(rates) | (terms == 0)

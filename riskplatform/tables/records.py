@@ -10,7 +10,7 @@ import numpy as np
 
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Flags, Floats, Integers
-from riskplatform.tables.cells import column_name
+from riskplatform.tables.cells import column_name, is_total
 from riskplatform.tables.columns import Unit, passed_over, stated_unit
 from riskplatform.tables.faults import Faults
 from riskplatform.tables.frames import Frame
@@ -24,8 +24,6 @@ BLANK = sorted(MISSING - {"#n/a", "nan"})
 """Those two come from failed formulas, and so cannot stand for a default."""
 FORMULA = r"'*[=+\-@]"
 """How text opens if a spreadsheet would run it. One more apostrophe in front keeps it text."""
-
-_TOTAL = re.compile(r"(grand )?(totals?|sum|average|count)\b")
 
 
 class Records:
@@ -67,7 +65,7 @@ class Records:
         """Units, a footnote or a total, if it opens or closes the table."""
         if any(_word(row[at]) in words for at, words in self._labels.items()):
             return False
-        return bool(_TOTAL.match(column_name(next(filter(None, row))))) or not any(map(is_number, row))
+        return is_total(row) or not any(map(is_number, row))
 
     def name(self, key: str) -> str:
         return self.header[self.at[key]] if key in self else key

@@ -11,7 +11,7 @@ import numpy as np
 
 from riskplatform.errors import InputError, suggest
 from riskplatform.numerics.arrays import Flags, Floats, Integers
-from riskplatform.tables.cells import Cells, column_name, read_cells
+from riskplatform.tables.cells import Cells, cell_at, column_name, read_cells
 from riskplatform.tables.columns import DateOrder, Table
 from riskplatform.tables.values import date_readings
 
@@ -115,8 +115,8 @@ def in_order(table: Table, dates: Sequence[date], values: Floats, missing: Flags
 def dated_table(path: Path, cells: Cells) -> tuple[Table, int]:
     """The rows that have dates, and the position of those."""
     header, body, date_at = _find_table(path, cells.rows)
-    dated = [line for line, row in body.items() if date_readings(_cell(row, date_at))]
-    undated = [line for line, row in body.items() if not _cell(row, date_at)[:1].isdigit()]
+    dated = [line for line, row in body.items() if date_readings(cell_at(row, date_at))]
+    undated = [line for line, row in body.items() if not cell_at(row, date_at)[:1].isdigit()]
     units = [line for line in undated if line < dated[0] and not any(cell[:1].isdigit() for cell in body[line])]
     footer = [line for line in undated if line > dated[-1]]
     notes = [
@@ -138,7 +138,7 @@ def _find_table(path: Path, rows: dict[int, list[str]]) -> tuple[list[str], dict
             at = names.index(wanted) if wanted in names else None
             below = lines[position + 1 :]
             is_header = at is not None and not any(date_readings(cell) for cell in rows[line])
-            if at is not None and is_header and any(date_readings(_cell(rows[other], at)) for other in below[:5]):
+            if at is not None and is_header and any(date_readings(cell_at(rows[other], at)) for other in below[:5]):
                 stacked = sum(map(bool, rows[line])) == 1 and position > 0  # as yfinance saves: Price, Ticker, Date
                 return rows[lines[0] if stacked else line], {other: rows[other] for other in below}, at
     dated = {line: [at for at, cell in enumerate(rows[line]) if date_readings(cell)] for line in lines[:100]}
@@ -150,7 +150,7 @@ def _find_table(path: Path, rows: dict[int, list[str]]) -> tuple[list[str], dict
     if first is None:
         raise InputError(f"{path} has dates, but no column of values beside them.")
     above = rows[lines[first - 1]] if first else []
-    if _cell(above, at)[:1].isdigit():  # a damaged first row, not a header
+    if cell_at(above, at)[:1].isdigit():  # a damaged first row, not a header
         first, above = first - 1, rows[lines[first - 2]] if first > 1 else []
     return above if len(above) > 1 else [], {line: rows[line] for line in lines[first:]}, at
 
@@ -176,15 +176,11 @@ def _value_column(
     if len(others) != 1:
         listed = f" Its columns are {', '.join(filter(None, header))}." if header else " Give it a header first."
         raise InputError(f"{path} has no column named {usual_columns[0]!r}. Name one with {column_key}.{listed}")
-    if {"return", "returns", "factor", "factors", "change"} & set(_cell(names, at := others.pop()).split()):
+    if {"return", "returns", "factor", "factors", "change"} & set(cell_at(names, at := others.pop()).split()):
         raise InputError(
             f"{path} has {header[at]!r}, where it needs levels. If those are levels, name them with {column_key}."
         )
     return at
-
-
-def _cell(row: list[str], at: int) -> str:
-    return row[at] if at < len(row) else ""
 
 
 def _iso(day: np.int64) -> str:

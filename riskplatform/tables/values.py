@@ -27,9 +27,13 @@ _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
 EXCEL_EPOCH = date(1899, 12, 30)
 
 
+def _bare(cell: str) -> str:
+    return ORNAMENTS.sub("", cell).replace("−", "-")
+
+
 def parse_numbers(column: Column, where: str, decimal_mark: str | None) -> dict[int, float]:
     """Numbers with a decimal point or comma, and perhaps thousands separators. `decimal_mark` settles a tie."""
-    cells = {line: ORNAMENTS.sub("", cell).replace("−", "-") for line, cell in column.items()}
+    cells = {line: _bare(cell) for line, cell in column.items()}
     misfits = {
         mark: [line for line, cell in cells.items() if not form.fullmatch(cell)] for mark, form in NUMBER.items()
     }
@@ -53,7 +57,7 @@ def parse_numbers(column: Column, where: str, decimal_mark: str | None) -> dict[
 
 def is_number(cell: str) -> bool:
     """Under either decimal mark."""
-    bare = ORNAMENTS.sub("", cell).replace("−", "-").removesuffix("%")
+    bare = _bare(cell).removesuffix("%")
     return any(form.fullmatch(bare) for form in NUMBER.values())
 
 
@@ -84,7 +88,9 @@ def date_readings(cell: str) -> dict[str, date]:
     if month := _month_end(text):
         return dict.fromkeys(("day-first", "month-first"), month)
     parts = [text[:4], text[4:6], text[6:]] if re.fullmatch(r"\d{8}", text) else re.findall(r"\d+|[^\W\d]+", text)
-    numbers = [part for part in parts if part.isdigit()]
+    numbers = [part for part in parts if part.isdecimal()]
+    if any(len(number) > 4 for number in numbers):
+        return {}
     named = [_MONTHS.index(part[:3]) + 1 for part in parts if part[:3] in _MONTHS]
     if len(numbers) == 2 and len(named) == 1 and len(parts) <= 4:
         year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
@@ -116,7 +122,7 @@ def _date(year: str, month: int, day: int) -> date | None:
     full_year = this_year - (this_year - int(year)) % 100 if len(year) == 2 else int(year)
     try:
         return date(full_year, month, day) if len(year) in (2, 4) else None
-    except (ValueError, OverflowError):
+    except ValueError:
         return None
 
 
