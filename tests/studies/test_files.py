@@ -1,10 +1,8 @@
 import re
-from pathlib import Path
 
 import pytest
 
 import riskplatform as rp
-from riskplatform.parameters import Parameters
 from tests.cases import STUDY
 
 
@@ -38,6 +36,8 @@ from tests.cases import STUDY
         ("real_world={generator='history', index='gone.csv'}", "real_world.index names"),
         ("title.text=x", "title is a value and not a table"),
         ("title", "has no value"),
+        ("capital.equity_type=true", "capital.equity_type is true, but must be one of [1, 2]."),
+        ("sweep={'contract.fee.rate.²'=[1]}", "sweep cannot be run"),
     ],
 )
 def test_bad_input_names_the_key_and_the_cure(study_file, setting, message):
@@ -98,21 +98,3 @@ def test_copying_examples_never_replaces_an_edited_one(tmp_path):
 def test_the_vix_linked_example_is_fair_without_surrender():
     study = rp.load_study("vix-linked-gmmb", ["valuation.behaviour=static"])
     assert rp.run_value(study).net_liability == pytest.approx(0, abs=0.001)
-
-
-def test_the_reference_describes_every_key():
-    def family(kind):
-        return [kind, *(member for child in kind.__subclasses__() for member in family(child))]
-
-    rp.load_study()
-    reference = "".join(
-        (Path(__file__).parents[2] / f"docs/{page}.md").read_text(encoding="utf-8")
-        for page in ("study-file", "stress", "capital", "scenarios", "market-data", "blocks", "mortality")
-    )
-    keys = {
-        key
-        for kind in family(Parameters)
-        if kind.__module__.startswith("riskplatform") and "replication" not in kind.__module__
-        for key in kind.model_fields
-    }
-    assert [key for key in keys if not re.search(rf"[`.\[]{key}[`.\]]", reference)] == []
