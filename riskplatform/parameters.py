@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -87,8 +87,13 @@ def _resolved(given: object, info: ValidationInfo, kind: str) -> Path:
     if not isinstance(given, str | Path):
         raise ValueError(f"is {given!r}, but must be a {kind}'s path in quotes.")
     folder = Path() if isinstance(given, Override) or not info.context else info.context["folder"]
-    path: Path = (folder / Path(given).expanduser()).resolve()
-    if not (path.is_dir() if kind == "folder" else path.is_file()):
+    try:
+        path: Path = (folder / Path(given).expanduser()).resolve()
+        found = path.is_dir() if kind == "folder" else path.is_file()
+    except (OSError, RuntimeError, ValueError) as error:  # too long, out of bounds, or in nobody's home
+        reason = str(getattr(error, "strerror", error)).rstrip(".")
+        raise ValueError(f"is {str(given)!r}, which cannot be opened: {reason}.") from None
+    if not found:
         raise ValueError(
             f"names {path}, but there is no such {kind}. A path in a study is relative to the study file, "
             "and one in --set to the working directory."
@@ -140,9 +145,12 @@ class Parameters(BaseModel, metaclass=_Checked):
             return table.kind.model_validate(table, context=info.context)
         if isinstance(table, dict):
             _refuse_code(table)
-            for key in table:
+            for key, value in table.items():
                 if key not in cls.model_fields:
                     raise KeyProblem(key, f"is not a known key. {suggest(str(key), cls.model_fields)}")
+                choice = cls.model_fields[key].annotation
+                if isinstance(value, bool) and get_origin(choice) is Literal:  # true would pass for 1
+                    raise KeyProblem(key, f"is {str(value).lower()}, but must be one of {list(get_args(choice))}.")
         return validate(table)
 
     def __hash__(self) -> int:

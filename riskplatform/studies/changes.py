@@ -58,7 +58,7 @@ def value_at(table: Any, path: Sequence[str]) -> Any:
     """None if there is no such key. A list's items are numbered from 0."""
     for part in path:
         if isinstance(table, tuple):
-            table = table[int(part)] if part.isdigit() and int(part) < len(table) else None
+            table = table[int(part)] if part.isdecimal() and int(part) < len(table) else None
         else:
             table = dict(table).get(part) if isinstance(table, Parameters | dict) else None
     return table
@@ -71,6 +71,6 @@ def setting(table: Any, path: Sequence[str], value: Any, key: str) -> Any:
     first, inner = path[0], setting(value_at(table, path[:1]), path[1:], value, key)
     if not isinstance(table, tuple):
         return {first: inner}
-    if not first.isdigit() or int(first) >= len(table):
+    if not first.isdecimal() or int(first) >= len(table):
         raise InputError(f"{key} is named, but that list has only the items 0 to {len(table) - 1}.")
     return tuple(inner if at == int(first) else item for at, item in enumerate(table))

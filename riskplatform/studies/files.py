@@ -4,6 +4,7 @@ import re
 import shutil
 import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -81,9 +82,10 @@ def _bundled() -> dict[str, Path]:
 
 
 def _find(study: str | Path) -> Path:
-    path, bundled = Path(study).expanduser(), _bundled()
-    if path.exists() and not path.is_dir():
-        return path
+    path, bundled = Path(study), _bundled()
+    with suppress(OSError, RuntimeError):  # too long, out of bounds, or in nobody's home
+        if (path := path.expanduser()).exists() and not path.is_dir():
+            return path
     if found := bundled.get(str(study)):
         return found
     raise InputError(f"{study} is neither a file nor the name of a bundled study. {suggest(path.stem, bundled)}")
@@ -103,6 +105,8 @@ def _parse(path: Path) -> dict[str, Any]:
         line = text.split("\n")[int(words[words.index("line") + 1]) - 1].strip() if words[-4:-3] == ["line"] else ""
         hint = "".join(hint for mark, hint in hints.items() if mark in line)
         raise InputError(f"{path} is not valid TOML: {error}{f': {line}' if line else '.'}{hint}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} has a number that is too long, or brackets that are too deep.") from None
 
 
 def _descend(table: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
@@ -130,7 +134,7 @@ def _value(text: str) -> Any:
 
     try:
         return marked(tomllib.loads(f"value = {text}")["value"])
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return Override(text)
 
 

@@ -22,7 +22,7 @@ from riskplatform.studies.settings import TOLERANCE, GenerateSettings, Simulatio
 from riskplatform.studies.stress_settings import StressSettings
 from riskplatform.valuation import Problem
 
-__all__ = ["ACTUAL", "TOLERANCE", "Simulation", "Study", "ValuationSettings", "valuation_study"]
+__all__ = ["ACTUAL", "TOLERANCE", "Simulation", "Study", "ValuationSettings", "default_name", "valuation_study"]
 
 ACTUAL = "actual"
 """As a strategy's `assumes`: whichever behaviour it is run against."""
@@ -281,11 +281,16 @@ class Study(Parameters):
         )
 
 
+def default_name(part: Behaviour | Strategy) -> str:
+    """For one that is passed from Python without a name."""
+    return str(getattr(part, "kind", type(part).__name__))
+
+
 def valuation_study(
     contract: Contract, market: Market, behaviour: Behaviour | str, engine: str, tolerance: float
 ) -> Study:
     """The study behind a call from Python that names one behaviour, or passes one."""
-    name = behaviour if isinstance(behaviour, str) else getattr(behaviour, "kind", type(behaviour).__name__)
+    name = behaviour if isinstance(behaviour, str) else default_name(behaviour)
     return Study(
         contract=contract,
         market=market,

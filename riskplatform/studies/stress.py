@@ -16,7 +16,8 @@ from riskplatform.studies.block.stress import BlockTrials
 from riskplatform.studies.experiment import Solves, thin_tails
 from riskplatform.studies.reverse import dials, reverse
 from riskplatform.studies.run import Progress, Run, with_variants
-from riskplatform.studies.schema import TOLERANCE, Simulation, Study, ValuationSettings
+from riskplatform.studies.schema import Study, default_name
+from riskplatform.studies.settings import TOLERANCE, Simulation, ValuationSettings
 from riskplatform.studies.stress_result import Joint, Mismatch, Standing, StressResult
 from riskplatform.studies.stress_settings import USUAL_MARKETS, StressSettings, usual_shocks
 from riskplatform.studies.trials import NO_SHOCK, ContractTrials, Trial, Trials
@@ -44,14 +45,14 @@ def stress(
     **settings: Any,
 ) -> StressResult:
     """Shock `behaviour`, which the hedge assumes. `settings` are the keys of `[stress]`, such as `limit`."""
-    name = getattr(behaviour, "kind", type(behaviour).__name__)
+    name = default_name(behaviour)
     study = Study(
         title=title,
         contract=contract,
         market=market,
         real_world=real_world or RealWorld(),
         behaviours={name: behaviour},
-        strategies={getattr(strategy, "kind", type(strategy).__name__): strategy} if strategy else {},
+        strategies={default_name(strategy): strategy} if strategy else {},
         valuation=ValuationSettings(behaviour=name, tolerance=tolerance),
         simulation=Simulation.given(paths=paths, steps_per_year=steps_per_year, seed=seed),
         stress=StressSettings(**settings),

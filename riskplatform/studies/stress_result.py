@@ -12,6 +12,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def _with_errors(figures: dict[str, Any]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, figure in figures.items():
+        found |= figure.named(name) if isinstance(figure, Estimate) else {name: figure}
+    return found
+
+
 class Standing(NamedTuple):
     """The figures that a stress moves, or changes in them. A change's errors are those of the paired difference."""
 
@@ -23,10 +30,7 @@ class Standing(NamedTuple):
     unhedged_cte: Estimate
 
     def figures(self) -> dict[str, Any]:
-        found: dict[str, Any] = {}
-        for name, figure in self._asdict().items():
-            found |= figure.named(name) if isinstance(figure, Estimate) else {name: figure}
-        return found
+        return _with_errors(self._asdict())
 
 
 class Mismatch(NamedTuple):
@@ -39,7 +43,7 @@ class Mismatch(NamedTuple):
     """Over that of the hedge which assumes the actual behaviour."""
 
     def figures(self) -> dict[str, Any]:
-        return {key: value for name, each in self._asdict().items() for key, value in each.named(name).items()}
+        return _with_errors(self._asdict())
 
 
 class Joint(NamedTuple):
