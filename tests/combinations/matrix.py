@@ -49,7 +49,7 @@ BEHAVIOURS = {
     "partial": rp.Partial(share=0.8, deferral=1),
     "moneyness": rp.Moneyness(),
 }
-COMMANDS = {"value": 3, "fair-fee": 7, "hedge": 1, "stress": 6, "capital": 3, "generate": 1}
+COMMANDS = {"value": 2, "fair-fee": 4, "hedge": 1, "stress": 5, "capital": 3, "generate": 1}
 """With the relative work of each."""
 
 
@@ -72,19 +72,15 @@ class Cell(NamedTuple):
     @property
     def work(self):
         """A rough guess, by which the selection keeps out of the slowest corners."""
-        factor, additions = self.model != "black-scholes", ADDITIONS[self.addition]
-        solves_optimal = self.command in ("value", "stress")
-        spans_bases = self.rider == "gmwb" and (solves_optimal or not BEHAVIOURS[self.behaviour].keeps_to_plan)
-        market = (
-            (1 + 1.5 * factor) * (1 + ("jumps" in additions)) * (1 + (1 + 2 * factor) * ("short_rate" in additions))
-        )
-        fine = self.command in ("value", "fair-fee") and self.behaviour in (
-            "lapse-by-vm-21",
-            "partly-rational",
-            "mixture",
-        )
-        ties = 1 + zlib.crc32(str(self).encode()) / 2**35  # which would otherwise all go to one rider
-        return COMMANDS[self.command] * market * (1 + 5 * spans_bases) * (1 + 2 * fine) * ties
+        factor, additions, rule = self.model != "black-scholes", ADDITIONS[self.addition], BEHAVIOURS[self.behaviour]
+        work = COMMANDS[self.command] * (1 + 1.5 * factor) * (1 + ("jumps" in additions))
+        work *= 1 + (1 + 2 * factor) * ("short_rate" in additions)
+        if self.rider == "gmwb" and (self.command in ("value", "stress") or not rule.keeps_to_plan):
+            work *= 1 + 5 * (factor or bool(additions))  # an axis for the base
+        if self.command in ("value", "fair-fee") and not rule.stays:
+            work *= 6 if self.behaviour in ("lapse-by-vm-21", "partly-rational") else 2  # decisions at any instant
+        work *= 2 if self.rider == "gmmb" else 1  # its management fee is a second quantity to solve for
+        return work * (1 + zlib.crc32(str(self).encode()) / 2**35)  # so that ties do not all go to one rider
 
     def study(self):
         return rp.Study(

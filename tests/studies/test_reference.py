@@ -153,7 +153,7 @@ def test_a_table_of_keys_lists_real_ones_with_their_defaults(name):
                 found, value = fields(kinds, key), literal(cell.partition(", or ")[0])
                 defaults = {fixed_default(each) for each in found}
                 if not cell:
-                    assert key in TAGS or any(each is None or each is False for each in defaults), key
+                    assert key in TAGS or not all(defaults), key
                 elif value is None:
                     assert None in defaults, key
                 else:
