@@ -66,7 +66,8 @@ class Cell(NamedTuple):
     @property
     def pairs(self):
         """Those that running it tests. `generate` reads no behaviour, and only the dates of a contract."""
-        pairs = combinations(zip(self._fields, self, strict=True), 2)
+        choices = self._asdict() | {"behaviour": BEHAVIOURS[self.behaviour].kind}
+        pairs = combinations(choices.items(), 2)
         return {pair for pair in pairs if self.command != "generate" or ("command", "generate") in pair}
 
     @property
@@ -78,7 +79,7 @@ class Cell(NamedTuple):
         if self.rider == "gmwb" and (self.command in ("value", "stress") or not rule.keeps_to_plan):
             work *= 1 + 5 * (factor or bool(additions))  # an axis for the base
         if self.command in ("value", "fair-fee") and not rule.stays:
-            work *= 6 if self.behaviour in ("lapse-by-vm-21", "partly-rational") else 2  # decisions at any instant
+            work *= 6 if self.behaviour in ("lapse-by-vm-21", "partly-rational", "mixture") else 2  # decisions at any instant
         work *= 2 if self.rider == "gmmb" else 1  # its management fee is a second quantity to solve for
         return work * (1 + zlib.crc32(str(self).encode()) / 2**35)  # so that ties do not all go to one rider
 

@@ -143,9 +143,9 @@ def test_the_selection_holds_every_pair():
     assert {pair for cell in CHOSEN for pair in cell.pairs} == {pair for cell in RUNNING for pair in cell.pairs}
 
 
-@pytest.mark.parametrize("rider", ["gmmb", "gmab"])
-@pytest.mark.parametrize("command", ["hedge", "stress"])
+@pytest.mark.parametrize(("rider", "command"), [("gmmb", "hedge"), ("gmab", "stress"), ("gmib", "capital")])
 def test_the_check_sees_paths_that_are_two_points_too_volatile(rider, command):
     study = Cell(rider, "black-scholes", "plain", "static", command).study()
+    CHECKS[command](study)
     with pytest.raises(AssertionError):
         CHECKS[command](study.replace(real_world=rp.RealWorld(market=study.market.replace(volatility=0.22))))
