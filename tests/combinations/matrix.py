@@ -79,7 +79,9 @@ class Cell(NamedTuple):
         if self.rider == "gmwb" and (self.command in ("value", "stress") or not rule.keeps_to_plan):
             work *= 1 + 5 * (factor or bool(additions))  # an axis for the base
         if self.command in ("value", "fair-fee") and not rule.stays:
-            work *= 6 if self.behaviour in ("lapse-by-vm-21", "partly-rational", "mixture") else 2  # decisions at any instant
+            work *= (
+                6 if self.behaviour in ("lapse-by-vm-21", "partly-rational", "mixture") else 2
+            )  # decisions at any instant
         work *= 2 if self.rider == "gmmb" else 1  # its management fee is a second quantity to solve for
         return work * (1 + zlib.crc32(str(self).encode()) / 2**35)  # so that ties do not all go to one rider
 

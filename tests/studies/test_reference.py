@@ -197,4 +197,4 @@ def test_the_examples_are_valid(tmp_path):
 def test_the_python_page_lists_every_public_name_and_no_other():
     opening = page("python").partition("```")[0]
     listed = {name for header, rows in tables(opening) for row in rows for name in quoted(row[header[0] == "Table"])}
-    assert listed | {name for name in quoted(opening) if name[0].isupper()} == set(rp.__all__)
+    assert listed | {name for name in quoted(opening) if re.fullmatch(r"[A-Z]\w+", name)} == set(rp.__all__)
