@@ -22,7 +22,7 @@ RIDERS = {
     "gmmb": rp.GMMB(**TERMS | {"duration": 0, "fee": rp.Fee(rate=0.08, vix_squared=0.3, management=0.01)}),
     "gmdb": rp.GMDB(**TERMS | LIFE | {"age": 100}, ratchet=True),
     "gmab": rp.GMAB(**TERMS, term=1),
-    "gmib": rp.GMIB(**TERMS | LIFE, roll_up=0.02, annuity_rate=0.03),
+    "gmib": rp.GMIB(**TERMS | LIFE, roll_up=0.02, annuity_rate=0.02),
     "gmwb": rp.GMWB(**TERMS, withdrawal=WITHDRAWAL),
     "glwb": rp.GLWB(**TERMS | LIFE, withdrawal=WITHDRAWAL.replace(rate=0.98, bonus=0.2)),
 }
