@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -15,6 +15,7 @@ from pydantic import (
     PlainValidator,
     ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     model_validator,
 )
 
@@ -42,6 +43,14 @@ HERE = "<here>."
 
 class Override(str):
     """Text given outside the study file. As a path it is relative to the working directory, not to that file."""
+
+
+class Edited(dict[str, Any]):
+    """The keys of an object, some of them changed. It validates into that object's class, which may be a user's own."""
+
+    def __init__(self, kind: "type[Parameters]", keys: Mapping[str, Any]) -> None:
+        super().__init__(keys)
+        self.kind = kind
 
 
 @dataclass(frozen=True)
@@ -78,8 +87,13 @@ def _resolved(given: object, info: ValidationInfo, kind: str) -> Path:
     if not isinstance(given, str | Path):
         raise ValueError(f"is {given!r}, but must be a {kind}'s path in quotes.")
     folder = Path() if isinstance(given, Override) or not info.context else info.context["folder"]
-    path: Path = (folder / Path(given).expanduser()).resolve()
-    if not (path.is_dir() if kind == "folder" else path.is_file()):
+    try:
+        path: Path = (folder / Path(given).expanduser()).resolve()
+        found = path.is_dir() if kind == "folder" else path.is_file()
+    except (OSError, RuntimeError, ValueError) as error:  # too long, out of bounds, or in nobody's home
+        reason = str(getattr(error, "strerror", error)).rstrip(".")
+        raise ValueError(f"is {str(given)!r}, which cannot be opened: {reason}.") from None
+    if not found:
         raise ValueError(
             f"names {path}, but there is no such {kind}. A path in a study is relative to the study file, "
             "and one in --set to the working directory."
@@ -124,15 +138,20 @@ class Parameters(BaseModel, metaclass=_Checked):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _known_keys(cls, table: Any) -> Any:
-        for key, value in table.items() if isinstance(table, dict) else ():
-            if key not in cls.model_fields:
-                raise KeyProblem(key, f"is not a known key. {suggest(key, cls.model_fields)}")
-            if isinstance(value, str) and value == FROM_PYTHON:
-                raise KeyProblem(key, "was written in Python, which a study file cannot hold. Rerun it from Python.")
-        return table
+    def _known_keys(cls, table: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        if isinstance(table, Edited) and table.kind is not cls:
+            return table.kind.model_validate(table, context=info.context)
+        if isinstance(table, dict):
+            _refuse_code(table)
+            for key, value in table.items():
+                if key not in cls.model_fields:
+                    raise KeyProblem(key, f"is not a known key. {suggest(str(key), cls.model_fields)}")
+                choice = cls.model_fields[key].annotation
+                if isinstance(value, bool) and get_origin(choice) is Literal:  # true would pass for 1
+                    raise KeyProblem(key, f"is {str(value).lower()}, but must be one of {list(get_args(choice))}.")
+        return validate(table)
 
     def __hash__(self) -> int:
         """By the plain fields alone, so that an object that holds a table or a list can be a key too."""
@@ -173,6 +192,13 @@ class Parameters(BaseModel, metaclass=_Checked):
 _HASHED = (float, int, str, Parameters)
 
 
+def _refuse_code(table: Mapping[str, Any]) -> None:
+    complaint = "was written in Python, which a study file cannot hold. Rerun it from Python."
+    for key, value in table.items():
+        if isinstance(value, str) and value == FROM_PYTHON:
+            raise ValueError(complaint) if key == "kind" else KeyProblem(key, complaint)
+
+
 def _largest(value: object) -> float:
     """The largest size in a number, a list of numbers, or the rates of a list of [year, rate] pairs."""
     if isinstance(value, tuple):
@@ -203,11 +229,12 @@ def one_of(base: type[Parameters], tag: str, *kinds: type[Parameters], default: 
             return table
         if not isinstance(table, Mapping):
             raise ValueError(f"is {table!r}, but must be a table with a {tag} key, or in Python a {base.__name__}.")
+        if isinstance(table, Edited):
+            return table.kind.model_validate(table, context=info.context)
+        _refuse_code(table)
         name = table.get(tag, default)
         if name is None:
             raise KeyProblem(tag, f"is missing. Choose from {', '.join(by_name)}.")
-        if name == FROM_PYTHON:
-            raise ValueError("was written in Python, which a study file cannot hold. Rerun it from Python.")
         if not isinstance(name, str) or name not in by_name:
             raise KeyProblem(tag, f"is {name!r}, which is not known. {suggest(str(name), by_name)}")
         return by_name[name].model_validate(table, context=info.context)

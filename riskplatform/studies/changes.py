@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from riskplatform.errors import InputError
-from riskplatform.parameters import Parameters
+from riskplatform.parameters import Edited, Parameters
 
 TAGS = ("model", "rider", "kind", "generator")
 """The keys that pick a table's class."""
@@ -21,7 +21,8 @@ def overlaid(table: Any, changes: Any) -> Any:
         if any(changes.get(tag, given[tag]) != given[tag] for tag in TAGS if tag in given):
             return changes
         given = {key: value for key, value in given.items() if key in table.model_fields_set or key in TAGS}
-    return given | {key: overlaid(dict(table).get(key), change) for key, change in changes.items()}
+    given |= {key: overlaid(dict(table).get(key), change) for key, change in changes.items()}
+    return Edited(type(table), given) if isinstance(table, Parameters) else given
 
 
 def as_validated(table: Any, changes: Any) -> Any:
@@ -57,7 +58,7 @@ def value_at(table: Any, path: Sequence[str]) -> Any:
     """None if there is no such key. A list's items are numbered from 0."""
     for part in path:
         if isinstance(table, tuple):
-            table = table[int(part)] if part.isdigit() and int(part) < len(table) else None
+            table = table[int(part)] if part.isdecimal() and int(part) < len(table) else None
         else:
             table = dict(table).get(part) if isinstance(table, Parameters | dict) else None
     return table
@@ -70,6 +71,6 @@ def setting(table: Any, path: Sequence[str], value: Any, key: str) -> Any:
     first, inner = path[0], setting(value_at(table, path[:1]), path[1:], value, key)
     if not isinstance(table, tuple):
         return {first: inner}
-    if not first.isdigit() or int(first) >= len(table):
+    if not first.isdecimal() or int(first) >= len(table):
         raise InputError(f"{key} is named, but that list has only the items 0 to {len(table) - 1}.")
     return tuple(inner if at == int(first) else item for at, item in enumerate(table))
