@@ -24,7 +24,19 @@ if TYPE_CHECKING:
         Static,
         WithdrawalSituation,
     )
-    from riskplatform.contracts import GLWB, GMAB, GMDB, GMIB, GMMB, GMWB, Fee, Mortality, Surrender, Withdrawal
+    from riskplatform.contracts import (
+        GLWB,
+        GMAB,
+        GMDB,
+        GMIB,
+        GMMB,
+        GMWB,
+        Contract,
+        Fee,
+        Mortality,
+        Surrender,
+        Withdrawal,
+    )
     from riskplatform.contracts.inforce import FundMix, InForce
     from riskplatform.errors import InputError, NoFairFee, StudyWarning
     from riskplatform.generators import (
@@ -65,6 +77,7 @@ if TYPE_CHECKING:
         Scott,
         ThreeHalves,
     )
+    from riskplatform.markets.log_factor import LogFactorModel
     from riskplatform.replication import replicate
     from riskplatform.reporting.folder import write_report
     from riskplatform.reporting.stored import StoredResults, open_results
@@ -105,6 +118,7 @@ __all__ = [
     "BlackScholes",
     "Bond",
     "Bootstrap",
+    "Contract",
     "Curve",
     "Delta",
     "Fee",
@@ -126,6 +140,7 @@ __all__ = [
     "Instrument",
     "Jumps",
     "Lapse",
+    "LogFactorModel",
     "MarketShock",
     "MinimumVariance",
     "Mixture",
@@ -182,6 +197,7 @@ __all__ = [
 _HOMES = (
     "errors",
     "markets",
+    "markets.log_factor",
     "contracts",
     "contracts.inforce",
     "behaviour",

@@ -227,6 +227,8 @@ def one_of(base: type[Parameters], tag: str, *kinds: type[Parameters], default: 
     def choose(table: Any, info: ValidationInfo) -> Parameters:
         if isinstance(table, base):
             return table
+        if isinstance(table, type):
+            raise ValueError(f"is the class {table.__name__}, but must be one of its objects: {table.__name__}(...).")
         if not isinstance(table, Mapping):
             raise ValueError(f"is {table!r}, but must be a table with a {tag} key, or in Python a {base.__name__}.")
         if isinstance(table, Edited):

@@ -14,6 +14,7 @@ from riskplatform.contracts import Contract
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import INSTANT
+from riskplatform.numerics.vectors import power
 from riskplatform.parameters import HERE, File, FileProblem, KeyProblem, NonNegative, Share, Usual
 from riskplatform.tables import Unit
 from riskplatform.tables.yearly import read_yearly_rates
@@ -103,7 +104,7 @@ class Lapse(Behaviour):
         for year in range(int(start + INSTANT), math.ceil(end - INSTANT)):
             rate = self._in_year(year, situation)
             rate = rate if self.multiplier == 1 else np.minimum(self.multiplier * rate, 1.0)
-            staying = staying * (1 - rate) ** (min(end, year + 1) - max(start, year))
+            staying = staying * power(1 - rate, min(end, year + 1) - max(start, year))
         return situation.unless_guaranteed(1 - staying)
 
     def _in_year(self, year: int, situation: Situation) -> Floats | float:

@@ -81,7 +81,8 @@ class Situation(_Known):
 
     def surrender_pays(self, by: float = 0.0) -> Flags:
         """Surrendering is worth more than staying, by more than this amount."""
-        return self._excess() + (self.surrender_charge + INDIFFERENCE * self.account) < -by
+        least = self.account * -(self.contract.surrender_charge(self.time, np.ones(())) + INDIFFERENCE)
+        return self._excess() < (least - by if by else least)
 
     def unless_guaranteed(self, share: Floats) -> Floats:
         """`share`, except that nobody with an empty account walks away from guaranteed withdrawals."""
@@ -215,10 +216,10 @@ class Behaviour(Parameters):
 
     def objection(self, contract: Contract) -> str | None:
         """Why the rule means nothing for this contract, or None if it applies."""
-        only_withdraws = self.stays and not (
-            self.keeps_to_plan and type(self).planned_withdrawal is Behaviour.planned_withdrawal
-        )
-        if only_withdraws and not contract.withdrawal_terms:
+        as_agreed = self.keeps_to_plan and type(self).planned_withdrawal is Behaviour.planned_withdrawal
+        if self.stays and as_agreed and not type(self).__module__.startswith("riskplatform."):
+            return "overrides none of surrender_share, withdrawal and planned_withdrawal, so it would be static"
+        if self.stays and not as_agreed and not contract.withdrawal_terms:
             return f"is a rule for withdrawals, which a {contract.rider.upper()} does not have"
         if self.exit_level and (cause := contract.stepped_by):
             return f"surrenders at a fixed account, but with {cause} the level must scale with the base, as a moneyness"
@@ -255,7 +256,7 @@ class Behaviour(Parameters):
 
     def leaving(self, situation: Situation) -> Floats:
         """`surrender_share`, checked."""
-        share = np.asarray(self.surrender_share(situation))
+        share = _on_arrays(self.surrender_share, situation)
         if share.dtype != bool and not ((share >= 0) & (share <= 1)).all():
             raise InputError(
                 f"{type(self).__name__}.surrender_share returned a value outside [0, 1] at time {situation.time:g}."
@@ -264,7 +265,7 @@ class Behaviour(Parameters):
 
     def withdrawing(self, situation: WithdrawalSituation) -> Floats:
         """`withdrawal`, checked and limited to the benefit base."""
-        amount = np.asarray(self.withdrawal(situation), dtype=float)
+        amount = _on_arrays(self.withdrawal, situation).astype(float, copy=False)
         if not (amount >= 0).all():
             raise InputError(
                 f"{type(self).__name__}.withdrawal returned an amount that is negative or not a number "
@@ -283,3 +284,13 @@ class Behaviour(Parameters):
             )
 
         return read if self.reads_continuation else refuse
+
+
+def _on_arrays(method: Callable[[_Found], ArrayLike], situation: _Found) -> Floats:
+    try:
+        return np.asarray(method(situation))
+    except ValueError as error:
+        if "truth value of an array" not in str(error):
+            raise
+        cure = "Use np.where in place of `if`, and & and | in place of `and` and `or`."
+        raise InputError(f"{method.__qualname__} is given whole arrays of accounts. {cure}") from error

@@ -124,6 +124,12 @@ class Contract(Parameters):
         return not (self.duration or self.mortality or self.stepped_by or self.fee.per_year)
 
     @property
+    def has_own_claim(self) -> bool:
+        """A user's class sets the claim at maturity, so no formula may take it for a put."""
+        claims = type(self).maturity_claim, type(self).conversion
+        return not all(each.__module__.startswith("riskplatform.") for each in claims)
+
+    @property
     def opening_account(self) -> float:
         return self.premium if self.account is None else self.account
 

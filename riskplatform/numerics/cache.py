@@ -4,8 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from numba.core import types
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 
 
 class _Unrefreshed:
@@ -16,7 +16,7 @@ class _Unrefreshed:
         self._context = context
 
     def refresh(self) -> None:
-        pass
+        rtsys.initialize(self._context)  # unpacking some arguments, such as a random stream, needs its runtime
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._context, name)
@@ -24,8 +24,6 @@ class _Unrefreshed:
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if any(isinstance(each, types.NumPyRandomGeneratorType) for each in signature):
-            return super().load_overload(signature, context)  # unboxing one needs numba's runtime
         found = super().load_overload(signature, _Unrefreshed(context))
         return found and found._replace(target_context=context)
 

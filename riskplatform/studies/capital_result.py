@@ -128,9 +128,6 @@ class CapitalResult(Result):
             for cell, greatest in self.greatest.items()
         )
 
-    def _repr_html_(self) -> str:
-        return self.summary().to_html()
-
 
 def _flat(figures: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Without the intervals, which follow from the errors."""

@@ -115,9 +115,6 @@ class Comparison(Result):
             columns[label] = self.pnl(*cell)
         return pl.DataFrame(columns)
 
-    def _repr_html_(self) -> str:
-        return self.summary().to_html()
-
 
 def flat_figures(cell: Cell) -> dict[str, Any]:
     row: dict[str, Any] = {}

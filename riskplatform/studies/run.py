@@ -61,6 +61,9 @@ class Result(ABC):
     def summary(self) -> "pd.DataFrame":
         """The main figures as a labelled table."""
 
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
+
     def rows(self) -> list[dict[str, Any]]:
         """The figures as flat records."""
         return [

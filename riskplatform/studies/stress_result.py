@@ -112,6 +112,3 @@ class StressResult(Result):
         import pandas as pd
 
         return pd.DataFrame({name: each.figures() for name, each in self.shocks.items()}).T.rename_axis("shock")
-
-    def _repr_html_(self) -> str:
-        return self.summary().to_html()

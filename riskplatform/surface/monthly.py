@@ -7,8 +7,8 @@ import numpy as np
 from riskplatform.numerics.arrays import Floats, Integers, Singles, kernel
 from riskplatform.surface.axes import Axis
 
-LEVEL, SLOPE, BY_VOLATILITY, BY_FEE = range(4)
-"""A quantity, and its slopes by the account, by the volatility of the policy's funds, and by their fee."""
+LEVEL = 0
+"""The column of a quantity. Its slopes follow: by the account, and by the volatility and the fee of the funds."""
 
 
 class Sheet(NamedTuple):

@@ -95,6 +95,11 @@ def _policies(
     records.reject((gmwb | lifelong) & (withdrawal_rate == 0), "withdrawal_rate", "the rider needs a withdrawal rate")
     roll_up = records.rates("roll_up", 0.25, needed=design.rolls_up & (not plain))
     balance = records.amounts("balance", np.where(gmwb, base, 0.0), needed=gmwb & (not plain))
+    if "balance" not in records and (begun := gmwb & (duration >= 12)).any():
+        records.notes.append(
+            f"{records.path} has no column for the balance, so {begun.sum():,} gmwb(s) over a year old count as having "
+            f"withdrawn nothing. Name it with {records.prefix}columns.balance."
+        )
     values, fees = plain_policies.read_funds(records, funds) if plain else gan_valdez.read_funds(records, funds)
 
     def only(rows: Flags, key: str, given: Floats) -> Floats:

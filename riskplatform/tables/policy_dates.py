@@ -50,7 +50,8 @@ def read_spans(
         matured = term <= duration
     born, issued, ends = (DATES[span] if DATES[span] in days else span for span in DATES)
     if ends not in records:
-        records.reject(~lifelong, ends, "only a glwb can do without a maturity or a term")
+        cure = f"Name its column with {records.prefix}columns.maturity"
+        records.reject(~lifelong, ends, f"only a glwb can do without a maturity or a term. {cure}")
     records.reject(matured, ends, "the policy has matured already")
     unborn = days["birth"] > days["issue"] if {"birth", "issue"} <= days.keys() else 12 * age < duration - 0.5
     records.reject(unborn, born, "the holder is born after the policy's issue")

@@ -142,7 +142,7 @@ class Records:
         values = cells.cast(float, strict=False).to_numpy()
         if self._mark != "." or not np.isfinite(values).all():
             values, blank = self._written_numbers(key), self.blank(key)
-        self.reject(blank & needed, key, "the cell is empty")
+        self.reject(blank & needed, key, "the cell is empty. If it means nothing, write 0")
         self.reject(~blank & ~np.isfinite(values), key, "this is not a number like the rest of the file")
         self.reject(values < 0, key, "the number is negative")
         return np.where(np.isfinite(values) & (values >= 0), values, np.nan), blank

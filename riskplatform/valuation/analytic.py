@@ -24,6 +24,7 @@ class Analytic(Engine):
         obstacles = {
             "gives no surface for a hedge to read": problem.timeline is not None,
             EVENTFUL: not problem.contract.plain,
+            "has no formula for this rider": problem.contract.has_own_claim,
             "has no formula with withdrawals": problem.contract.withdrawal_terms is not None,
             "has no formula with surrender": not problem.behaviour.stays,
             "has no formula with contributions or a fixed-amount fee": problem.contract.contributions or fee.amount,

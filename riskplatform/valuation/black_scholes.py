@@ -70,6 +70,7 @@ class OneFactorEngine(Engine):
             {
                 "gives no surface for a hedge to read": problem.timeline,
                 EVENTFUL: not contract.plain,
+                "has no formula for this rider": contract.has_own_claim,
                 "needs Black–Scholes, with no jumps and known rates": market.factor
                 or market.jumps
                 or market.rates.stochastic,

@@ -37,7 +37,7 @@ class Incentive:
 
 def surrender_incentive(contract: Contract, market: Market) -> Incentive | None:
     """For a plain GMMB. A fee that varies with the account or VIX counts at the highest that the model can reach."""
-    if contract.withdrawal_terms or not contract.plain:
+    if contract.withdrawal_terms or not contract.plain or contract.has_own_claim:
         return None
     term, fee = contract.maturity, contract.fee
     anniversaries = np.arange(math.ceil(term - JUST_BEFORE))

@@ -131,3 +131,22 @@ def test_a_log_factor_models_paths_are_drawn_by_a_kernel_that_is_only_loaded():
         " real_world={'equity_premium': 0.01}, generate={'layout': 'csv'}))"
     )
     assert [subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode for _ in range(2)] == [0, 0]
+
+
+class Misspelt(rp.Behaviour):
+    def surrender(self, situation):
+        return 1
+
+
+class UsesIf(rp.Behaviour):
+    def surrender_share(self, situation):
+        return 0.1 if situation.account > 120 else 0.0
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"), [(Misspelt(), "overrides none of"), (UsesIf(), "np.where"), (UsesIf, "one of its objects")]
+)
+def test_a_slip_in_a_rule_gets_its_cure(rule, words):
+    market = rp.BlackScholes(rate=0.03, volatility=0.2)
+    with pytest.raises(rp.InputError, match=words):
+        rp.hedge(rp.GMMB(premium=100, maturity=1), market, behaviours={"own": rule}, paths=10, steps_per_year=2)

@@ -126,7 +126,8 @@ def test_plain_defaults(read):
     assert (found.balance.tolist(), found.count.tolist()) == ([1000, 0], [1, 1])
     assert found.product[0] == "GMWB return of premium"
     assert np.isnan(found.fund_fees).all()
-    assert found.notes == ()
+    [note] = found.notes
+    assert "1 gmwb(s) over a year old count as having withdrawn nothing" in note
 
 
 def test_month_ends_are_on_the_grid_and_other_days_are_rounded_with_a_note(read):
