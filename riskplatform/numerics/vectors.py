@@ -45,7 +45,9 @@ def _root(values: Floats, slope: float, intercept: float, out: Floats) -> None:
 
 
 def power(values: Floats | float, exponent: float) -> Floats:
-    """Of any shape, for values of zero or more and an exponent above zero."""
+    """Of any shape, for values of zero or more."""
+    if not exponent:
+        return np.ones(np.shape(values))
     logs = np.array(values, dtype=float, order="C")
     _log(logs.reshape(-1))
     return exponential(logs.reshape(-1), exponent).reshape(logs.shape)

@@ -149,4 +149,4 @@ class UsesIf(rp.Behaviour):
 def test_a_slip_in_a_rule_gets_its_cure(rule, words):
     market = rp.BlackScholes(rate=0.03, volatility=0.2)
     with pytest.raises(rp.InputError, match=words):
-        rp.hedge(rp.GMMB(premium=100, maturity=1), market, behaviours={"own": rule}, paths=10, steps_per_year=2)
+        rp.hedge(rp.GMMB(premium=100, maturity=1), market, behaviours={"own": rule}, paths=200, steps_per_year=2)

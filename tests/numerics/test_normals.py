@@ -53,8 +53,8 @@ def test_the_exponential_is_numpys():
     assert exponential(points, -0.01, 2.0) == pytest.approx(np.exp(2 - points / 100), rel=1e-14)
 
 
-@pytest.mark.parametrize("exponent", [1e-4, 1 / 52, 1.0])
+@pytest.mark.parametrize("exponent", [0.0, 1e-4, 1 / 52, 1.0])
 def test_the_power_is_numpys(exponent):
     points = np.concatenate([np.linspace(0, 1, 10_001), np.geomspace(1e-16, 50, 1001)]).reshape(2, -1).T
     assert power(points, exponent) == pytest.approx(points**exponent, rel=2e-14, abs=0)
-    assert (power(1.0, exponent), power(0.0, exponent)) == (1, 0)
+    assert (power(1.0, exponent), power(0.0, exponent)) == (1, 0**exponent)
