@@ -25,6 +25,6 @@ def main():
             f"    {times:.1f} times the work takes {found.seconds / usual.seconds:.1f} times as long, and adds "
             f"{added:.0f} MB, of which results by path are {stored:.0f}"
         )
-    command = [*COMMAND, "hedge", "--set", "simulation.paths=1_000_000_000"]
+    command = [*COMMAND, "hedge", "--set", "simulation.paths=100_000_000"]
     seconds, refused = best_of(1, lambda: subprocess.run(command, capture_output=True, encoding="utf-8"))
-    print(f"  A billion paths are refused in {seconds:.1f} s: {refused.stderr.splitlines()[-1]}")
+    print(f"  A hundred million paths are refused in {seconds:.1f} s: {refused.stderr.splitlines()[-1]}")

@@ -29,21 +29,24 @@ def in_use(process):
     return 0
 
 
-def run(study, paths, *flags, job="hedge", environment=None):
-    """Memory is sampled four times a second, which costs the run about 2%."""
+def run(study, paths, *flags, job="hedge", environment=None, every=None):
+    """Memory is sampled `every` so many seconds, if at all, since that slows the run."""
     command = [*COMMAND, job, "--json", *study, "--set", f"simulation.paths={paths}", *flags]
     with tempfile.TemporaryDirectory() as folder, (printed := Path(folder, "printed")).open("wb") as out:
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(command, cwd=folder, stdout=out, stderr=subprocess.DEVNULL, env=environment)
-        while process.poll() is None:
-            peak, until = max(peak, in_use(process)), time.perf_counter() + 0.25
-            while process.poll() is None and time.perf_counter() < until:
-                time.sleep(0.01)
+        while every and process.poll() is None:
+            peak = max(peak, in_use(process))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(every)
+        process.communicate()
         return Measured(time.perf_counter() - start, peak / 1e6, json.loads(printed.read_bytes()))
 
 
 def measure(label, repeats, study, paths, *flags, job="hedge"):
-    found = min((run(study, paths, *flags, job=job) for _ in range(repeats)), key=lambda each: each.seconds)
+    first = run(study, paths, *flags, job=job, every=0.1 if repeats > 1 else 1.0)
+    others = [run(study, paths, *flags, job=job) for _ in range(repeats - 1)]
+    found = min([first, *others], key=lambda each: each.seconds)._replace(megabytes=first.megabytes)
     detail = ", ".join(f"{stage} {spent:.1f}" for stage, spent in found.figures["seconds"].items())
     if job == "hedge":
         *_, cell = next(iter(found.figures["results"].values())).values()
@@ -57,7 +60,7 @@ def measure(label, repeats, study, paths, *flags, job="hedge"):
 def main():
     print("The default study: 780 weeks, nine cells (target: about 5 s, with the report the quicker part)")
     run([], 1000)  # compile
-    measure("100,000 paths, with the report", 3, [], 100_000)
-    measure("Without it", 3, [], 100_000, "--no-report")
-    measure("And without attribution", 3, [], 100_000, "--no-report", "--set", "simulation.detail_paths=0")
-    measure("With attribution, on one worker", 2, [], 100_000, "--no-report", "--workers", "1")
+    measure("100,000 paths, with the report", 4, [], 100_000)
+    measure("Without it", 4, [], 100_000, "--no-report")
+    measure("And without attribution", 4, [], 100_000, "--no-report", "--set", "simulation.detail_paths=0")
+    measure("With attribution, on one worker", 3, [], 100_000, "--no-report", "--workers", "1")
