@@ -27,7 +27,8 @@ INDIFFERENCE = 1e-7
 class _Known:
     """What a policyholder knows. The arrays hold paths or grid nodes, and broadcast together.
 
-    `time` is in years from today. After a step in the base, amounts are restated for a policy of today's size.
+    `time` is in years from today, but in a block from issue, so a rule for both should read `duration`.
+    After a step in the base, amounts are restated for a policy of today's size.
     """
 
     contract: Contract
@@ -81,8 +82,7 @@ class Situation(_Known):
 
     def surrender_pays(self, by: float = 0.0) -> Flags:
         """Surrendering is worth more than staying, by more than this amount."""
-        least = self.account * -(self.contract.surrender_charge(self.time, np.ones(())) + INDIFFERENCE)
-        return self._excess() < (least - by if by else least)
+        return self._excess() + (self.surrender_charge + INDIFFERENCE * self.account) < -by
 
     def unless_guaranteed(self, share: Floats) -> Floats:
         """`share`, except that nobody with an empty account walks away from guaranteed withdrawals."""

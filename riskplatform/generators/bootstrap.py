@@ -37,8 +37,11 @@ class Bootstrap(SteppedWorld, Closes):
         paths.description = f"scenarios joined from {self.block_months}-month blocks of {months.span}"
         paths.cautions, paths.estimates_vix = months.cautions, months.vix is None
 
-    def observations(self, market: Market, block: Block) -> Iterator[Observation]:
-        months, stream, index = _months(self), block.stream(EQUITY_STREAM), np.ones(block.size)
+    def contents(self) -> _Months:
+        return _months(self)
+
+    def observations(self, market: Market, block: Block, months: _Months) -> Iterator[Observation]:
+        stream, index = block.stream(EQUITY_STREAM), np.ones(block.size)
         yield Observation(index)
         while True:
             starts = stream.integers(months.growth.size, size=block.size)

@@ -76,13 +76,11 @@ class ScenarioFile(SteppedWorld):
         if found.vix is not None and market.factor:
             paths.highest_factor = float(market.factor.from_vix(found.vix.ravel()).max())
 
-    def observations(self, market: Market, block: Block) -> Iterator[Observation]:
-        found, rates, rows, term = (
-            _read(self),
-            market.rates,
-            slice(block.start, block.start + block.size),
-            self.rates_term,
-        )
+    def contents(self) -> "_Stored":
+        return _read(self)
+
+    def observations(self, market: Market, block: Block, found: "_Stored") -> Iterator[Observation]:
+        rates, rows, term = market.rates, slice(block.start, block.start + block.size), self.rates_term
         for date, time in enumerate(found.times.tolist()):
             vix, discount = (None if each is None else each[date, rows] for each in (found.vix, found.discount))
             moves = found.yields is not None and rates.stochastic

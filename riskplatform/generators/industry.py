@@ -42,7 +42,7 @@ class TwoRegimes(SteppedWorld):
     def prepare(self, paths: Scenarios, market: Market) -> None:
         paths.description = "two-regime lognormal scenarios"
 
-    def observations(self, market: Market, block: Block) -> Iterator[Observation]:
+    def observations(self, market: Market, block: Block, contents: None) -> Iterator[Observation]:
         stream, (means, volatilities, leave) = (
             block.stream(EQUITY_STREAM),
             np.array([self.means, self.volatilities, self.leave]),
@@ -101,7 +101,7 @@ class Academy(SteppedWorld):
     def prepare(self, paths: Scenarios, market: Market) -> None:
         paths.description = "scenarios of the Academy's stochastic log-volatility model"
 
-    def observations(self, market: Market, block: Block) -> Iterator[Observation]:
+    def observations(self, market: Market, block: Block, contents: None) -> Iterator[Observation]:
         stream, index, sigma = block.stream(EQUITY_STREAM), np.ones(block.size), np.full(block.size, self.sigma_0)
         while True:
             yield Observation(index)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import repeat
 from pathlib import Path
-from typing import Annotated, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -49,8 +49,11 @@ class SteppedWorld(World):
     def own_dates(self) -> Floats:
         return MONTHS
 
+    def contents(self) -> Any:
+        """What its files hold. A run asks once, so that all its blocks see the same, wherever they run."""
+
     @abstractmethod
-    def observations(self, market: Market, block: Block) -> Iterator[Observation]:
+    def observations(self, market: Market, block: Block, contents: Any, /) -> Iterator[Observation]:
         """On each of `own_dates`, for as long as they are asked for."""
 
     def prepare(self, paths: Scenarios, market: Market) -> None:
@@ -71,7 +74,7 @@ class _SteppedPaths(Scenarios):
 
     def __init__(self, world: SteppedWorld, market: Market, times: Floats, n_paths: int) -> None:
         self._world, self._market, self._times, self.n_paths = world, market, times, n_paths
-        self._steps = _steps(times, world.own_dates)
+        self._steps, self._contents = _steps(times, world.own_dates), world.contents()
         self._dates = world.own_dates[: self._steps[-1] + 1]
         self.description = f"{world.generator} scenarios"
         if market.factor:
@@ -87,7 +90,7 @@ class _SteppedPaths(Scenarios):
     def _on_own_dates(self, block: Block) -> Iterator[MarketState]:
         market, dates, still = self._market, self._dates.tolist(), np.zeros(block.size)
         variance, level = np.full(block.size, market.vix(market.factor_today) ** 2), np.ones(block.size)
-        sources = zip(dates, self._world.observations(market, block), self._rates(block), strict=False)
+        sources = zip(dates, self._world.observations(market, block, self._contents), self._rates(block), strict=False)
         for step, (time, seen, modelled) in enumerate(sources):
             if step and seen.vix is None:
                 dt = time - dates[step - 1]

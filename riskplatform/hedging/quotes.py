@@ -73,11 +73,6 @@ class Quotes(Sensitivities):
         return self.traded[:, LEVEL]
 
     @cached_property
-    def discounted(self) -> Floats:
-        """The prices, discounted to today. Their changes are gains net of financing."""
-        return self.prices * self.state.discount
-
-    @cached_property
     def sizes(self) -> Floats:
         held = zip(self.basket.instruments, self.issues, self.prices, strict=True)
         return np.array([each.size(issue, self.state.traded, price) for each, issue, price in held])

@@ -1,17 +1,17 @@
 """Running pieces of work in copies of this process, which share its memory and not its GIL."""
 
 import os
+import pickle
 import signal
 import sys
 import threading
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
 
 from riskplatform.errors import InputError
 
@@ -49,7 +49,7 @@ def forked() -> Iterator[None]:
 def copies(work: Callable[[Any], Any], count: int, waiting: Callable[[], None]) -> Iterator[Callable[[Any], Any]]:
     """A function that runs a piece in one of `count` copies, and calls `waiting` now and then until it is done. As
     many threads may call it at once. If the system allows no copies, that is `work` itself."""
-    from multiprocessing import get_context
+    from multiprocessing import current_process, get_context
 
     context, idle, started = get_context("fork"), SimpleQueue["Connection"](), []
 
@@ -62,6 +62,9 @@ def copies(work: Callable[[Any], Any], count: int, waiting: Callable[[], None]) 
             output, failure = line.recv()
         except (EOFError, OSError):
             raise InputError("A worker was killed, most likely for lack of memory. Try fewer --workers.") from None
+        except BaseException:
+            line.close()  # its answer is still to come, and the next piece must not take it
+            raise
         finally:
             idle.put(line)
         if failure:
@@ -71,7 +74,7 @@ def copies(work: Callable[[Any], Any], count: int, waiting: Callable[[], None]) 
     try:
         with suppress(OSError), warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # of other threads, whose locks the copies never take
-            for _ in range(count):
+            for _ in range(0 if current_process().daemon else count):
                 ours, theirs = context.Pipe()
                 (process := context.Process(target=_serve, args=(work, theirs), daemon=True)).start()
                 theirs.close()
@@ -87,13 +90,23 @@ def copies(work: Callable[[Any], Any], count: int, waiting: Callable[[], None]) 
 def _serve(work: Callable[[Any], Any], line: "Connection") -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     threading.Thread(target=_leave_with_parent, daemon=True).start()
-    np.seterr(all="ignore")
     while True:
         piece = line.recv()
         try:
             line.send((work(piece), None))
         except Exception as failure:
-            line.send((None, failure))
+            line.send((None, _portable(failure)))
+
+
+def _portable(failure: Exception) -> Exception:
+    """With the traceback, which pickling loses, and in plain words if it would not survive that itself."""
+    where = "".join(traceback.format_exception(failure))
+    try:
+        failure = pickle.loads(pickle.dumps(failure))
+    except Exception:
+        failure = RuntimeError(f"{type(failure).__name__}: {failure}")
+    failure.add_note(f"In a forked worker:\n{where}")
+    return failure
 
 
 def _leave_with_parent() -> None:

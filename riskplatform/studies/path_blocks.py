@@ -4,7 +4,7 @@ import mmap
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -31,9 +31,10 @@ def in_path_blocks(
     parts = in_blocks(_run, (work, meter), blocks, workers, forking)
 
     def counted() -> Iterator[_Part]:
-        for at, part in enumerate(parts):
-            meter.advance(at, n_dates)
-            yield part
+        with closing(parts):
+            for at, part in enumerate(parts):
+                meter.advance(at, n_dates)
+                yield part
 
     return counted()
 

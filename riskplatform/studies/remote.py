@@ -1,21 +1,15 @@
 """What travels to a cluster's worker, and what runs there."""
 
-import io
 import pickle
-import shutil
-import tempfile
 import threading
 import time
-import weakref
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from riskplatform.errors import InputError
-from riskplatform.generators import World
 from riskplatform.studies.fingerprint import build
 
 BUILD = build()
@@ -24,33 +18,12 @@ FORGOTTEN_AFTER = 1800
 
 
 def pack(thing: object) -> bytes:
-    """Pickle it, with the contents of any files that its scenarios are read from."""
     import cloudpickle
 
-    class Packer(cloudpickle.Pickler):  # type: ignore[misc]
-        def reducer_override(self, part: Any) -> Any:
-            if isinstance(part, World) and (paths := {key: each for key, each in part if isinstance(each, Path)}):
-                files = {key: (path.name, path.read_bytes()) for key, path in paths.items() if path.is_file()}
-                return _with_files, (cloudpickle.dumps(part), files)
-            return super().reducer_override(part)
-
     try:
-        Packer(stream := io.BytesIO(), protocol=5).dump(thing)
-    except (pickle.PicklingError, TypeError, OSError) as error:
+        return bytes(cloudpickle.dumps(thing, protocol=5))
+    except (pickle.PicklingError, TypeError) as error:
         raise InputError(f"The study cannot be sent between machines: {error}. Mend that, or run it here.") from None
-    return stream.getvalue()
-
-
-def _with_files(packed: bytes, files: dict[str, tuple[str, bytes]]) -> World:
-    from distributed import get_worker
-
-    folder, paths = Path(tempfile.mkdtemp(dir=get_worker().local_directory)), {}
-    for key, (name, content) in files.items():
-        paths[key] = folder / f"{key}-{name}"
-        paths[key].write_bytes(content)
-    world: World = pickle.loads(packed).model_copy(update=paths)
-    weakref.finalize(world, shutil.rmtree, folder, ignore_errors=True)
-    return world
 
 
 class _Job:

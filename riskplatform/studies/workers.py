@@ -39,7 +39,7 @@ def check_workers(workers: int | None) -> None:
 
 
 def in_parallel(work: Callable[[_Piece], _Output], pieces: Iterable[_Piece], workers: int | None) -> Iterator[_Output]:
-    """Yield `work(piece)` in order. Threads suffice, because the kernels release the GIL."""
+    """Yield `work(piece)` in order, on threads here. Nothing is kept or sent, so nothing need pickle."""
     pool = Parallel(n_jobs=workers or -1, require="sharedmem", return_as="generator", batch_size=1)
     yield from pool(delayed(_alone)(work, piece) for piece in pieces)
 
@@ -50,7 +50,7 @@ def in_blocks(
     pieces: Iterable[_Piece],
     workers: int | None,
     forking: Forking | None = None,
-) -> Iterator[_Output]:
+) -> Generator[_Output, None, None]:
     """Yield `work(shared, piece)` in order, working only a few pieces ahead.
 
     Within `cluster`, each worker gets `work` and `shared` once. Within `resumable`, outputs are kept by the order of
@@ -59,7 +59,7 @@ def in_blocks(
     place = next_place()
     placed = [(place / at, piece) for at, piece in enumerate(pieces)]
     if forking and MAY_FORK.get() and not CLUSTER.get() and (count := min(workers or cpu_count(), len(placed))) > 1:
-        forking.load_kernels()
+        _alone(forking.load_kernels)
         count = count if workers else min(count + forking.spare, len(placed))
         return _stream(work, shared, placed, count, None, partial(copies, count=count, waiting=forking.waiting))
     return _stream(work, shared, placed, workers, CLUSTER.get())
@@ -113,7 +113,7 @@ def _stream(
     away: Cluster | None,
     host: _Host = nullcontext,
 ) -> Generator[_Output, None, None]:
-    with away.running(work, shared) if away else host(partial(work, shared)) as run:
+    with away.running(work, shared) if away else host(partial(_alone, work, shared)) as run:
 
         def finish(place: Place, piece: _Piece) -> Any:
             if (output := place.load()) is ABSENT:

@@ -90,7 +90,8 @@ def test_the_long_run_can_be_anchored_and_a_bound_draws_a_warning(tmp_path):
 def test_maximum_likelihood_recovers_two_regimes():
     world = rp.TwoRegimes()
     levels = [
-        each.level for each, _ in zip(world.observations(BLACK_SCHOLES, Block(0, 1, 4)), range(6001), strict=False)
+        each.level
+        for each, _ in zip(world.observations(BLACK_SCHOLES, Block(0, 1, 4), None), range(6001), strict=False)
     ]
     fit = fit_regimes(np.diff(np.log(np.ravel(levels))))
     assert (np.abs(fit.point - np.ravel([world.means, world.volatilities, world.leave])) < 3.5 * fit.errors).all()

@@ -72,5 +72,6 @@ def test_no_instrument_gains_on_average_under_the_pricing_measure(market):
     quotes, gains = Basket.prepare(instruments, market, None, {}, TIMES, (None, None)).open(next(states)), 0
     for date, later in enumerate(states, start=1):
         closing = quotes.on(later)
-        gains, quotes = gains + closing.discounted - quotes.discounted, closing.renewed(date)
+        gains = gains + closing.prices * closing.state.discount - quotes.prices * quotes.state.discount
+        quotes = closing.renewed(date)
     assert (np.abs(gains.mean(axis=1)) < 3.5 * gains.std(axis=1) / np.sqrt(100_000) + 1e-12).all()

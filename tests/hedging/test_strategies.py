@@ -143,7 +143,7 @@ def test_a_roll_closes_one_contract_and_opens_another():
 
 class OneUnit(rp.Strategy):
     def holdings(self, exposure, quotes):
-        return np.ones_like(quotes.discounted)
+        return np.ones_like(quotes.prices)
 
 
 def test_gains_are_net_of_financing_and_the_hedge_closes_with_the_policy():

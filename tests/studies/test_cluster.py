@@ -16,9 +16,11 @@ import tomli_w
 from threadpoolctl import threadpool_info
 
 import riskplatform as rp
+from riskplatform.numerics.streams import Block
 from riskplatform.studies.cluster import CLUSTER
 from riskplatform.studies.workers import cluster, in_blocks
 from tests.block import policies
+from tests.cases import BLACK_SCHOLES
 from tests.commands import figures, refusal, run
 
 pytest.importorskip("distributed")
@@ -153,16 +155,19 @@ def test_workers_run_as_threads_do_and_their_refusals_arrive_whole(dask):
             next(outputs)
 
 
-def scenarios_without(world, original):
-    original.unlink(missing_ok=True)
-    return world.own_dates.size
+def last_levels(scenarios, block):
+    *_, last = scenarios.states(block)
+    return last.index[0]
 
 
 def test_scenario_files_need_not_exist_on_the_workers(dask, tmp_path):
     file = tmp_path / "index.csv"
     file.write_text("1,1.01,0.99,1.02\n1,0.98,1.01,1.01\n")
+    scenarios = rp.ScenarioFile(index=file).scenarios(BLACK_SCHOLES, np.arange(4) / 12, 2)
+    file.unlink()
     with cluster(dask.address):
-        assert list(in_blocks(scenarios_without, rp.ScenarioFile(index=file), [file], None)) == [4]
+        [levels] = in_blocks(last_levels, scenarios, [Block(0, 2, 1)], None)
+    assert levels == pytest.approx([1.01 * 0.99 * 1.02, 0.98 * 1.01 * 1.01])
 
 
 def test_a_cluster_that_cannot_work_is_refused_with_the_cure(study_file, tmp_path_factory, monkeypatch):

@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 
 import riskplatform as rp
+from riskplatform.numerics.streams import Block
 from riskplatform.studies import forked, path_blocks
+from riskplatform.studies.forks import copies
+from tests.block import policies
 from tests.cases import BLACK_SCHOLES, HESTON, gmmb
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="blocks are forked only on Linux")
@@ -23,6 +26,12 @@ class InACopy(rp.Behaviour):
             return False
         if self.act == "dies":
             os.kill(os.getpid(), signal.SIGKILL)
+        if self.act == "raises":
+
+            class Local(Exception):
+                pass
+
+            raise Local("its own words")
         return 7
 
 
@@ -47,8 +56,46 @@ def test_copies_give_the_same_numbers_as_one_thread_and_report_their_progress():
     assert shares[-1] == 1
 
 
-@pytest.mark.parametrize(("act", "message"), [("errs", "outside"), ("dies", "A worker was killed")])
-def test_a_failure_in_a_copy_is_reported_and_leaves_none_running(act, message):
-    with forked(), pytest.raises(rp.InputError, match=message):
+@pytest.mark.parametrize(
+    ("act", "kind", "message"),
+    [
+        ("errs", rp.InputError, "outside"),
+        ("dies", rp.InputError, "A worker was killed"),
+        ("raises", RuntimeError, "(?s)Local: its own words.*in surrender_share"),
+    ],
+)
+def test_a_failure_in_a_copy_is_reported_and_leaves_none_running(act, kind, message):
+    with forked(), pytest.raises(kind, match=message):
         hedge(BLACK_SCHOLES, InACopy(act=act), workers=2)
     assert not multiprocessing.active_children()
+
+
+def test_a_piece_never_gets_the_answer_to_one_that_was_given_up():
+    go = multiprocessing.get_context("fork").Event()
+
+    def give_up():
+        if not go.is_set():
+            go.set()
+            raise KeyboardInterrupt
+
+    with copies(lambda piece: (go.wait(), piece)[1], 1, give_up) as run:
+        with pytest.raises(KeyboardInterrupt):
+            run("first")
+        with pytest.raises(rp.InputError):
+            run("second")
+
+
+def test_copies_solve_a_block_as_one_thread_does(tmp_path, monkeypatch):
+    monkeypatch.setattr("riskplatform.studies.block.experiment.WORTH_FORKING", 0)
+    block = policies.study(tmp_path, policies.EVERY_RIDER, block={"checked_policies": 0})
+    alone = rp.run_value(block, workers=1).policy_table()
+    with forked():
+        assert rp.run_value(block, workers=2).policy_table().equals(alone)
+
+
+def test_a_file_that_changes_in_mid_run_changes_nothing(tmp_path):
+    (file := tmp_path / "index.csv").write_text("1,1.1,1.1\n1,0.9,0.9\n", encoding="utf-8")
+    scenarios = rp.ScenarioFile(index=file).scenarios(BLACK_SCHOLES, np.arange(3) / 12, 2)
+    file.write_text("1,1.25,1.25\n1,0.5,0.5\n", encoding="utf-8")
+    *_, last = scenarios.states(Block(0, 2, 1))
+    assert last.index[0] == pytest.approx([1.21, 0.81])

@@ -75,7 +75,7 @@ def test_one_path_warns_that_its_tails_are_thin():
 def test_a_nan_is_refused_and_never_reported():
     class Broken(rp.Strategy):
         def holdings(self, exposure, quotes):
-            return quotes.discounted * np.nan
+            return quotes.prices * np.nan
 
     with pytest.raises(rp.InputError, match="not finite"):
         rp.hedge(gmmb(1), BLACK_SCHOLES, strategies={"broken": Broken()}, paths=500)

@@ -1,6 +1,7 @@
 """What every job shares for a block: its policies, their values, and runs on shared paths."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
 from functools import cached_property
 from typing import TypeVar
 
@@ -77,11 +78,11 @@ class BlockExperiment:
             pieces = [(at, rows) for at, case in enumerate(cases) for rows in batches[case.rule.reads_terms]]
             job, long = tasks.Solving(portfolio, cases, tolerance, greeks), len(portfolio) * len(cases) >= WORTH_FORKING
             forking = Forking(lambda: tasks.solve(job, (0, pieces[0][1][:1]))) if long else None
-            solved = in_blocks(tasks.solve, job, pieces, self.workers, forking)
-            for done, (values, (at, rows)) in enumerate(zip(solved, pieces, strict=True), start=1):
-                require_finite(*vars(values).values())
-                found[at].add(values, rows=rows)
-                self.run.progress(doing, done / len(pieces))
+            with closing(in_blocks(tasks.solve, job, pieces, self.workers, forking)) as solved:
+                for done, (values, (at, rows)) in enumerate(zip(solved, pieces, strict=True), start=1):
+                    require_finite(*vars(values).values())
+                    found[at].add(values, rows=rows)
+                    self.run.progress(doing, done / len(pieces))
         for values in found:
             self._check_tolerance(values)
         return found
