@@ -4,6 +4,7 @@ import subprocess
 
 from benchmarks.study import COMMAND, measure
 from benchmarks.timing import best_of
+from riskplatform.studies.memory import WORKING_COPIES, installed
 
 STORED_BYTES = 8 * (9 + 3) + 4 * (9 + 5 * 3)
 """For each path: nine cells' P&L, each behaviour's unhedged P&L, and in single precision their costs and totals."""
@@ -25,6 +26,7 @@ def main():
             f"    {times:.1f} times the work takes {found.seconds / usual.seconds:.1f} times as long, and adds "
             f"{added:.0f} MB, of which results by path are {stored:.0f}"
         )
-    command = [*COMMAND, "hedge", "--set", "simulation.paths=100_000_000"]
+    too_many = int(installed() / (WORKING_COPIES * STORED_BYTES)) + 1
+    command = [*COMMAND, "hedge", "--set", f"simulation.paths={too_many}"]
     seconds, refused = best_of(1, lambda: subprocess.run(command, capture_output=True, encoding="utf-8"))
-    print(f"  A hundred million paths are refused in {seconds:.1f} s: {refused.stderr.splitlines()[-1]}")
+    print(f"  {too_many:,} paths are refused in {seconds:.1f} s: {refused.stderr.splitlines()[-1]}")
