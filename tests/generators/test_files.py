@@ -116,3 +116,11 @@ def test_yields_are_semi_annual_and_set_the_bank_account_and_the_hedgers_state(t
 def test_a_bad_file_is_refused_with_its_line(tmp_path, content, keys, message):
     with pytest.raises(rp.InputError, match=message):
         last(tmp_path, content, **keys)
+
+
+def test_a_file_that_changes_in_mid_run_changes_nothing(tmp_path):
+    (file := tmp_path / "index.csv").write_text("1,1.1,1.1\n1,0.9,0.9\n", encoding="utf-8")
+    scenarios = rp.ScenarioFile(index=file).scenarios(BLACK_SCHOLES, np.arange(3) / 12, 2)
+    file.write_text("1,1.25,1.25\n1,0.5,0.5\n", encoding="utf-8")
+    *_, last = scenarios.states(Block(0, 2, 1))
+    assert last.index[0] == pytest.approx([1.21, 0.81])

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import riskplatform as rp
-from riskplatform.numerics.streams import Block
 from riskplatform.studies import forked, path_blocks
 from riskplatform.studies.forks import copies
 from tests.block import policies
@@ -91,11 +90,3 @@ def test_copies_solve_a_block_as_one_thread_does(tmp_path, monkeypatch):
     alone = rp.run_value(block, workers=1).policy_table()
     with forked():
         assert rp.run_value(block, workers=2).policy_table().equals(alone)
-
-
-def test_a_file_that_changes_in_mid_run_changes_nothing(tmp_path):
-    (file := tmp_path / "index.csv").write_text("1,1.1,1.1\n1,0.9,0.9\n", encoding="utf-8")
-    scenarios = rp.ScenarioFile(index=file).scenarios(BLACK_SCHOLES, np.arange(3) / 12, 2)
-    file.write_text("1,1.25,1.25\n1,0.5,0.5\n", encoding="utf-8")
-    *_, last = scenarios.states(Block(0, 2, 1))
-    assert last.index[0] == pytest.approx([1.21, 0.81])
