@@ -13,6 +13,18 @@ class NoFairFee(InputError):
     """No value of the key makes the net liability zero."""
 
 
+class ScenariosTooShort(InputError):
+    """The scenarios or the history end before the study does.
+
+    The message states only that. The cure depends on what is being studied, so the job adds it.
+    """
+
+    def __init__(self, message: str, years: float = 0.0) -> None:
+        super().__init__(message)
+        self.years = years
+        """The longest study that the scenarios allow."""
+
+
 class StudyWarning(UserWarning):
     """The study runs, but something in it deserves a second look."""
 

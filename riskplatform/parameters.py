@@ -1,7 +1,6 @@
 """The base of every object that a study file describes, and the wording of its errors."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
@@ -20,6 +19,9 @@ from pydantic import (
 )
 
 from riskplatform.errors import InputError, suggest
+from riskplatform.quantities import Quantity
+from riskplatform.quantities import Usual as Usual
+from riskplatform.quantities import as_decimal as as_decimal
 
 FROM_PYTHON = "<from Python>"
 """Stands in a saved study for a function or class that a study file cannot hold."""
@@ -53,22 +55,10 @@ class Edited(dict[str, Any]):
         self.kind = kind
 
 
-@dataclass(frozen=True)
-class Usual:
-    """Marks a field whose values beyond `limit` are legal, but more often a slip of units."""
-
-    limit: float
-
-
 def _not_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"is {str(value).lower()}, but must be a number.")
     return value
-
-
-def as_decimal(value: float) -> str:
-    """The cure for a percentage typed where a decimal belongs."""
-    return f" Did you mean {value / 100:g}?" if abs(value) <= 100 else ""
 
 
 def _correlation(value: float) -> float:
@@ -86,9 +76,11 @@ def _share(value: float) -> float:
 def _resolved(given: object, info: ValidationInfo, kind: str) -> Path:
     if not isinstance(given, str | Path):
         raise ValueError(f"is {given!r}, but must be a {kind}'s path in quotes.")
-    folder = Path() if isinstance(given, Override) or not info.context else info.context["folder"]
+    context = {} if isinstance(given, Override) else info.context or {}
     try:
-        path: Path = (folder / Path(given).expanduser()).resolve()
+        path: Path = (context.get("folder", Path()) / Path(given).expanduser()).resolve()
+        if context.get("relocation") and isinstance(given, str) and Path(given).is_absolute():
+            path = context["relocation"].find(path)
         found = path.is_dir() if kind == "folder" else path.is_file()
     except (OSError, RuntimeError, ValueError) as error:  # too long, out of bounds, or in nobody's home
         reason = str(getattr(error, "strerror", error)).rstrip(".")
@@ -120,6 +112,9 @@ Day = Annotated[date, BeforeValidator(_day)]
 File = Annotated[Path, BeforeValidator(lambda given, info: _resolved(given, info, "file"))]
 Folder = Annotated[Path, BeforeValidator(lambda given, info: _resolved(given, info, "folder"))]
 
+_NAMED_IN_STUDIES: "set[type[Parameters]]" = set()
+"""The classes that a study file can build: those that `one_of` offers, and those that are the type of a key."""
+
 if TYPE_CHECKING:
     _Checked = type
 else:
@@ -137,6 +132,12 @@ class Parameters(BaseModel, metaclass=_Checked):
     """An immutable, keyword-only object whose fields are the keys of one table of a study."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        for field in cls.model_fields.values():
+            _NAMED_IN_STUDIES.update(_classes_in(field.annotation))
 
     @model_validator(mode="wrap")
     @classmethod
@@ -182,11 +183,8 @@ class Parameters(BaseModel, metaclass=_Checked):
                 if isinstance(item, Parameters):
                     yield from item.cautions(f"{prefix}{key}.{name}{'.' if name else ''}")
             for mark in type(self).model_fields[key].metadata:
-                if isinstance(mark, Usual) and (large := _largest(value)) > mark.limit:
-                    yield (
-                        f"{prefix}{key} reaches {large:g}, which is unusually large. "
-                        "Rates and volatilities are decimals: 0.02 is 2%."
-                    )
+                if isinstance(mark, Quantity) and (caution := mark.caution(f"{prefix}{key}", value)):
+                    yield caution
 
 
 _HASHED = (float, int, str, Parameters)
@@ -199,18 +197,23 @@ def _refuse_code(table: Mapping[str, Any]) -> None:
             raise ValueError(complaint) if key == "kind" else KeyProblem(key, complaint)
 
 
-def _largest(value: object) -> float:
-    """The largest size in a number, a list of numbers, or the rates of a list of [year, rate] pairs."""
-    if isinstance(value, tuple):
-        return max((_largest(item[-1] if isinstance(item, tuple) else item) for item in value), default=0.0)
-    return abs(value) if isinstance(value, float) else 0.0
+def is_named_in_studies(kind: type[Parameters]) -> bool:
+    """Tell whether a study file can describe objects of exactly this class, as it cannot for a user's own subclass."""
+    return kind in _NAMED_IN_STUDIES
+
+
+def _classes_in(annotation: object) -> Iterator[type[Parameters]]:
+    """Yield the tables that a field's type mentions, as `Fee` in ``dict[str, Fee] | None``."""
+    if get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, Parameters):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _classes_in(argument)
 
 
 def plain(value: Any) -> Any:
     """As TOML and JSON can hold it."""
     if isinstance(value, Parameters):
-        ours = type(value).__module__.startswith("riskplatform.")
-        return value.as_table() if ours else {"kind": FROM_PYTHON}
+        return value.as_table() if is_named_in_studies(type(value)) else {"kind": FROM_PYTHON}
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
@@ -222,6 +225,7 @@ def plain(value: Any) -> Any:
 
 def one_of(base: type[Parameters], tag: str, *kinds: type[Parameters], default: str | None = None) -> PlainValidator:
     """Accept any instance of `base`, or a table whose `tag` key picks one of `kinds`."""
+    _NAMED_IN_STUDIES.update(kinds)
     by_name = {kind.model_fields[tag].default: kind for kind in kinds}
 
     def choose(table: Any, info: ValidationInfo) -> Parameters:

@@ -15,7 +15,8 @@ from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.numerics.vectors import power
-from riskplatform.parameters import HERE, File, FileProblem, KeyProblem, NonNegative, Share, Usual
+from riskplatform.parameters import HERE, File, FileProblem, KeyProblem, NonNegative, Share
+from riskplatform.quantities import LAPSE_MULTIPLE
 from riskplatform.tables import Unit
 from riskplatform.tables.yearly import read_yearly_rates
 
@@ -51,7 +52,7 @@ class Lapse(Behaviour):
     shock: Share | None = None
     dynamic: bool = False
     slope: NonNegative = 1.25
-    multiplier: Annotated[NonNegative, Usual(20)] = 1.0
+    multiplier: Annotated[NonNegative, LAPSE_MULTIPLE] = 1.0
     _notes: tuple[str, ...] = ()
 
     @model_validator(mode="after")

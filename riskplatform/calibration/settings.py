@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from riskplatform.parameters import Day, File, KeyProblem, NonNegative, Number, Parameters, Positive, Usual, as_decimal
+from riskplatform.parameters import Day, File, KeyProblem, NonNegative, Number, Parameters, Positive, as_decimal
+from riskplatform.quantities import DIVIDEND_YIELD, INTEREST_RATE
 from riskplatform.tables import DateOrder, Unit
 
 
@@ -24,16 +25,21 @@ class Calibration(Parameters):
 
     rates: File | None = None
     curve: dict[str, object] = Field(default_factory=dict)
-    rate: Annotated[Number | None, Usual(0.25)] = None
+    rate: Annotated[Number | None, INTEREST_RATE] = None
 
     index: File | None = None
     vix: File | None = None
     since: Day | None = None
-    dividend_yield: Annotated[Number, Usual(0.15)] = 0.0
+    dividend_yield: Annotated[Number, DIVIDEND_YIELD] = 0.0
     index_column: str | None = None
     vix_column: str | None = None
     vix_unit: Literal["points", "decimal"] | None = None
     date_order: DateOrder | None = None
+
+    @property
+    def has_dividend_yield(self) -> bool:
+        """Whether one was given. A yield of 0 that is given says that the index includes its dividends."""
+        return "dividend_yield" in self.model_fields_set
 
     @model_validator(mode="after")
     def _enough(self) -> Self:

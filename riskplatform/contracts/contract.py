@@ -19,9 +19,17 @@ from riskplatform.markets.rates import Rates
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.decay import decayed
 from riskplatform.numerics.timeline import INSTANT, JUST_BEFORE, among, merge_dates
-from riskplatform.parameters import KeyProblem, NonNegative, Number, Parameters, Positive, Usual
+from riskplatform.parameters import KeyProblem, NonNegative, Number, Parameters, Positive
+from riskplatform.quantities import (
+    BALANCE_TO_PREMIUM,
+    FIXED_FEE_TO_PREMIUM,
+    GUARANTEE_TO_PREMIUM,
+    LONGEST_TERM,
+    PAYMENT_TO_PREMIUM,
+    ROLL_UP,
+)
 
-SHORTEST, LONGEST = 1e-4, 200
+SHORTEST, LONGEST = 1e-4, LONGEST_TERM
 Maturity = Annotated[Number, Field(ge=SHORTEST, le=LONGEST)]
 VANISHING = 1e-7
 """A base that steps is the unit of a policy's size, so a base of zero is taken as this share of the premium."""
@@ -39,8 +47,8 @@ class Contract(Parameters):
     maturity: Maturity
     account: Positive | None = None
     guarantee: NonNegative | None = None
-    roll_up: Annotated[Number, Usual(0.2)] = 0.0
-    annual_roll_up: Annotated[NonNegative, Usual(0.2)] = 0.0
+    roll_up: Annotated[Number, ROLL_UP] = 0.0
+    annual_roll_up: Annotated[NonNegative, ROLL_UP] = 0.0
     ratchet: bool = False
     contributions: NonNegative = 0.0
     duration: Annotated[NonNegative, Field(le=LONGEST)] = 0.0
@@ -93,6 +101,22 @@ class Contract(Parameters):
         yield from super().cautions(prefix)
         if self.age is not None and not self.mortality:
             yield f"{prefix}age has no effect, because without {prefix}mortality nobody dies."
+        yield from self._amounts_on_another_scale(prefix)
+
+    def _amounts_on_another_scale(self, prefix: str) -> Iterator[str]:
+        amounts = {
+            "guarantee": (self.guarantee, BALANCE_TO_PREMIUM if self.has_balance else GUARANTEE_TO_PREMIUM),
+            "account": (self.account, BALANCE_TO_PREMIUM),
+            "contributions": (self.contributions, PAYMENT_TO_PREMIUM),
+            "fee.amount": (self.fee.amount, FIXED_FEE_TO_PREMIUM),
+            "fee.below": (self.fee.below, GUARANTEE_TO_PREMIUM),
+        }
+        for key, (amount, quantity) in amounts.items():
+            if amount and quantity.is_unusual(ratio := amount / self.premium):
+                yield (
+                    f"{prefix}{key} is {amount:,.10g}, which is {ratio:.3g} times the premium of {self.premium:,.10g}. "
+                    f"{quantity.slip(ratio)}"
+                )
 
     @property
     def withdrawal_terms(self) -> Withdrawal | None:

@@ -11,6 +11,7 @@ from riskplatform.contracts.steps import Steps, rate_at, rate_or_steps, step_dat
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats
 from riskplatform.parameters import KeyProblem, NonNegative, Parameters, Positive, Usual
+from riskplatform.quantities import FEE
 
 FeeFunction = Callable[[float, Floats, Floats], ArrayLike]
 
@@ -30,13 +31,13 @@ class Fee(Parameters):
     the benefit base. Times count from issue.
     """
 
-    rate: Annotated[float | Steps | FeeFunction, PlainValidator(_base_rate), Usual(0.2)] = 0.0
+    rate: Annotated[float | Steps | FeeFunction, PlainValidator(_base_rate), FEE] = 0.0
     vix: Annotated[NonNegative, Usual(1)] = 0.0
     vix_squared: Annotated[NonNegative, Usual(5)] = 0.0
     cap: Annotated[NonNegative | None, Usual(0.5)] = None
     below: Positive | None = None
     amount: NonNegative = 0.0
-    management: Annotated[NonNegative, Usual(0.2)] = 0.0
+    management: Annotated[NonNegative, FEE] = 0.0
     per_year: Annotated[Positive, Field(le=366)] | None = None
     on: Literal["account", "base"] = "account"
     jumps_at: tuple[Positive, ...] | None = None

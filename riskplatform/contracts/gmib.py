@@ -12,7 +12,8 @@ from riskplatform.contracts.schedule import Life
 from riskplatform.contracts.withdrawal import WithdrawalDate
 from riskplatform.markets.rates import Rates
 from riskplatform.numerics.arrays import Floats
-from riskplatform.parameters import Number, Usual
+from riskplatform.parameters import Number
+from riskplatform.quantities import ANNUITY_RATE
 
 
 class GMIB(Contract):
@@ -20,7 +21,7 @@ class GMIB(Contract):
     policyholder takes its market price, if that is more than the account."""
 
     rider: Literal["gmib"] = "gmib"
-    annuity_rate: Annotated[Number, Usual(0.2)] = 0.05
+    annuity_rate: Annotated[Number, ANNUITY_RATE] = 0.05
     for_life: ClassVar[bool] = True
 
     def conversion(self, rates: Rates, deviation: Floats) -> Floats:

@@ -12,7 +12,8 @@ from riskplatform.contracts.surrender import Surrender
 from riskplatform.errors import InputError, suggest
 from riskplatform.markets import Curve, Indices
 from riskplatform.numerics.arrays import Floats
-from riskplatform.parameters import Day, File, Folder, Integer, KeyProblem, Number, Parameters, Share, Usual
+from riskplatform.parameters import Day, File, Folder, Integer, KeyProblem, Number, Parameters, Share
+from riskplatform.quantities import ANNUITY_RATE, FUND_FEE
 from riskplatform.tables import DateOrder, Unit
 from riskplatform.tables.inforce_folder import InforceFolder, read_inforce_folder
 
@@ -34,7 +35,7 @@ class FundMix(Parameters):
     """A fund that holds the indices in the shares of `mix`, restored monthly, and pays a twelfth of `fee` a month."""
 
     mix: dict[str, Share]
-    fee: Annotated[Share, Usual(0.05)] = 0.0
+    fee: Annotated[Share, FUND_FEE] = 0.0
 
     @model_validator(mode="after")
     def _adds_up(self) -> Self:
@@ -64,7 +65,7 @@ class InForce(Parameters):
     fees_per_year: Literal[1, 2, 3, 4, 6, 12] = 1
     fees_on: Literal["account", "base"] = "account"
     penalty: Share = 0.0
-    annuity_rate: Annotated[Number, Usual(0.15)] = 0.05
+    annuity_rate: Annotated[Number, ANNUITY_RATE] = 0.05
     renewal_years: Annotated[Integer, Field(ge=0, le=100)] = 30
     scenarios: Annotated[str | dict[str, Path], PlainValidator(_scenarios)] = "model"
     checked_policies: Annotated[Integer, Field(ge=0, le=100_000)] = 40

@@ -13,7 +13,8 @@ from pydantic import AfterValidator, PlainValidator, TypeAdapter, ValidationErro
 
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Flags, Floats, Integers, kernel
-from riskplatform.parameters import File, KeyProblem, NonNegative, Number, Parameters, Usual, as_decimal, explain
+from riskplatform.parameters import File, KeyProblem, NonNegative, Number, Parameters, as_decimal, explain
+from riskplatform.quantities import MORTALITY_MULTIPLE
 from riskplatform.tables.by_age import read_by_age
 from riskplatform.tables.mortality import FASTEST_IMPROVEMENT, Grid, Listing, RateUnit, improvement_scale, life_table
 from riskplatform.tables.xtbml import is_xml, read_xtbml, soa_file
@@ -76,7 +77,7 @@ class Mortality(Parameters):
     female_improvement: Improvement = None
     base_year: Year | None = None
     year: Year | None = None
-    multiplier: Annotated[NonNegative, Usual(10)] = 1.0
+    multiplier: Annotated[NonNegative, MORTALITY_MULTIPLE] = 1.0
     unit: RateUnit | None = None
     columns: dict[str, str] | None = None
     improvement_unit: RateUnit | None = None

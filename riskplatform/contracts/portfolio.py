@@ -13,6 +13,7 @@ from riskplatform.contracts.inforce import InForce
 from riskplatform.contracts.synthetic import synthetic_policies
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.tables.faults import name_lines
 from riskplatform.tables.policies import Policies, read_policies
 
 STANDARD = 100.0
@@ -75,6 +76,24 @@ class Portfolio:
     def months(self) -> int:
         """Until the last policy ends."""
         return int((self.ends - self.policies.duration).max())
+
+    def how_to_shorten(self, months: int) -> str | None:
+        """Return what would make the block end within so many months from today, as a clause, if anything would."""
+        policies = self.policies
+        too_long = self.ends - policies.duration > months
+        only_by_renewal = too_long & (policies.rider == "gmab") & (policies.term - policies.duration <= months)
+        cures = [f"lower block.renewal_years to {months // 12}"] if only_by_renewal.any() else []
+        if (rest := too_long & ~only_by_renewal).any():
+            if not self.terms.file:
+                return None
+            cure = (
+                f"take the policies with more than {months} months to run ({name_lines(policies.lines[rest])}) "
+                "out of block.file"
+            )
+            if (policies.term[rest] == 0).any():
+                cure += ". A GLWB runs to the end of the mortality table, unless its row gives it a term"
+            cures.append(cure)
+        return " and ".join(cures)
 
     @property
     def cash_surrender_value(self) -> float:

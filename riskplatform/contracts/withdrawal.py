@@ -14,7 +14,8 @@ from riskplatform.contracts.schedule import dates_ahead, dates_passed
 from riskplatform.contracts.steps import Steps, periods, rate_or_steps
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import INSTANT, regular_dates
-from riskplatform.parameters import NonNegative, Parameters, Share, Usual
+from riskplatform.parameters import NonNegative, Parameters, Share
+from riskplatform.quantities import ROLL_UP, WITHDRAWAL_RATE
 
 
 def _frequency(given: Any) -> float | str:
@@ -33,10 +34,10 @@ class Withdrawal(Parameters):
     `bonus` a year for a date on which nothing is taken.
     """
 
-    rate: Annotated[float | Steps, PlainValidator(rate_or_steps), Usual(0.5)]
+    rate: Annotated[float | Steps, PlainValidator(rate_or_steps), WITHDRAWAL_RATE]
     per_year: Annotated[float | Literal["continuous"], PlainValidator(_frequency)] = 1.0
     penalty: Share = 0.0
-    bonus: Annotated[NonNegative, Usual(0.2)] = 0.0
+    bonus: Annotated[NonNegative, ROLL_UP] = 0.0
 
     @property
     def continuous(self) -> bool:

@@ -3,17 +3,18 @@
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from riskplatform.errors import InputError
+from riskplatform.errors import InputError, ScenariosTooShort
 from riskplatform.generators.source import Scenarios, Scheme, World
 from riskplatform.markets import HullWhite, Market, MarketState
 from riskplatform.markets.par import accrued_at, bootstrap
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import Block
-from riskplatform.parameters import File, Number, Usual
+from riskplatform.parameters import File, Number
+from riskplatform.quantities import DIVIDEND_YIELD
 from riskplatform.tables import DateOrder, Series, Unit, read_series
 from riskplatform.tables.cells import read_cells
 from riskplatform.tables.rates import read_yield_history
@@ -26,16 +27,37 @@ INDEX_COLUMNS = ("close", "close/last", "last", "price", "level", "index", "valu
 VIX_COLUMNS = ("vix", "vixcls", "vix close", *INDEX_COLUMNS)
 
 
+def missing_dividends(how_to_give: str) -> str:
+    """Return the warning for closes with no dividend yield. `how_to_give` is the cure, up to its number."""
+    return (
+        "No dividend yield was given. A price index, such as the S&P 500, leaves out dividends of about 2% a year, so "
+        f"its returns and the equity premium are about two points too low. {how_to_give} 0.02, or to the index's own "
+        "yield. For a total-return index, set it to 0."
+    )
+
+
 class Closes(World):
     """A file of daily closes, to which `dividend_yield` is added, and perhaps one of `vix`."""
 
     index: File
     vix: File | None = None
-    dividend_yield: Annotated[Number, Usual(0.15)] = 0.0
+    dividend_yield: Annotated[Number, DIVIDEND_YIELD] = 0.0
     index_column: str | None = None
     vix_column: str | None = None
     vix_unit: Literal["points", "decimal"] | None = None
     date_order: DateOrder | None = None
+
+    def as_table(self) -> dict[str, Any]:
+        """Leave out a dividend yield that was never given, so that a saved study warns of that too."""
+        table = super().as_table()
+        if "dividend_yield" not in self.model_fields_set:
+            del table["dividend_yield"]
+        return table
+
+    def cautions(self, prefix: str = "") -> Iterator[str]:
+        yield from super().cautions(prefix)
+        if "dividend_yield" not in self.model_fields_set:
+            yield missing_dividends(f"Set {prefix}dividend_yield to")
 
     def read(self) -> tuple[Series, Series | None]:
         """The index, and VIX as a decimal."""
@@ -169,9 +191,10 @@ def _monthly_starts(files: list[Series], term_days: int, term: float) -> Integer
     days = files[0].days[(files[0].days >= first) & (files[0].days + term_days <= last)]
     if days.size == 0:
         spans = "; ".join(f"{series.path} runs from {series.span}" for series in files)
-        raise InputError(
-            f"The history is too short for contract.maturity, which is {term:g} years: {spans}. "
-            "Shorten the maturity, or give a longer history."
+        first_close = files[0].days[files[0].days >= first].min(initial=last)
+        raise ScenariosTooShort(
+            f"The history is too short for a study that runs for {term:.4g} years: {spans}.",
+            float(last - first_close) / DAYS_A_YEAR,
         )
     months = days.astype("datetime64[D]").astype("datetime64[M]")
     starts: Integers = days[np.unique(months, return_index=True)[1]]

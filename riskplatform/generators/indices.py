@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from riskplatform.errors import InputError, suggest
+from riskplatform.errors import InputError, ScenariosTooShort, suggest
 from riskplatform.generators.files import ScenarioFile, stored_index
 from riskplatform.generators.model import RealWorld
 from riskplatform.generators.source import Derived, Scenarios, Scheme, World
@@ -85,10 +85,12 @@ def stored_indices(
     levels, notes = list[Floats](), list[str]()
     for path in (files[name] for name in market.names):
         dates, index, noted = stored_index(ScenarioFile(index=path, factors=factors))
-        if dates.size < times.size or np.abs(dates[: times.size] - times).max() > 0.002:
-            raise InputError(
-                f"{path} has {dates.size - 1} steps over {dates[-1]:.4g} years, but the block needs every month for "
-                f"{times[-1]:.4g}. Give longer scenarios, or lower block.renewal_years."
+        n_shared = min(dates.size, times.size)
+        if np.abs(dates[:n_shared] - times[:n_shared]).max() > 0.002:
+            raise InputError(f"{path} does not step by months, as a block does. Give monthly scenarios.")
+        if dates.size < times.size:
+            raise ScenariosTooShort(
+                f"{path} ends after {dates[-1]:.4g} years, but the block runs for {times[-1]:.4g}.", float(dates[-1])
             )
         if levels and index.shape[1] != levels[0].shape[1]:
             raise InputError(

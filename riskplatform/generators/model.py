@@ -22,6 +22,7 @@ from riskplatform.numerics.normals import fill_normals
 from riskplatform.numerics.streams import Block, ByPath
 from riskplatform.numerics.vectors import exponential
 from riskplatform.parameters import Number, Usual
+from riskplatform.quantities import RISK_PREMIUM
 
 
 def _own_market(table: Any, info: ValidationInfo) -> Market | None:
@@ -45,7 +46,7 @@ class RealWorld(World):
 
     generator: Literal["model"] = "model"
     market: Annotated[Market | None, PlainValidator(_own_market)] = None
-    equity_premium: Annotated[Number, Usual(0.25)] = 0.0
+    equity_premium: Annotated[Number, RISK_PREMIUM] = 0.0
     premium_per_variance: Annotated[Number, Usual(20)] = 0.0
     variance_premium: Number = 0.0
     jump_premium: Annotated[Number, Usual(0.1)] = 0.0

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from riskplatform.errors import InputError
+from riskplatform.errors import InputError, ScenariosTooShort
 from riskplatform.generators.model import RealWorld
 from riskplatform.generators.source import Scenarios, Scheme, World
 from riskplatform.markets import BlackScholes, Market, MarketState
@@ -116,9 +116,8 @@ def _steps(times: Floats, dates: Floats) -> Integers:
     """The source's date for each of the study's, or the later one if it falls between two."""
     slack = SLACK * float(np.diff(dates).min())
     if times[-1] > dates[-1] + slack:
-        raise InputError(
-            f"The scenarios end after {dates[-1]:.4g} years, but the study runs for {times[-1]:.4g}. Shorten the "
-            "longest contract's maturity, or give longer scenarios."
+        raise ScenariosTooShort(
+            f"The scenarios end after {dates[-1]:.4g} years, but the study runs for {times[-1]:.4g}.", float(dates[-1])
         )
     steps: Integers = np.searchsorted(dates, times - slack)
     return steps

@@ -7,7 +7,8 @@ from pydantic import AfterValidator
 
 from riskplatform.markets.model import Market
 from riskplatform.numerics.arrays import Complexes, Floats
-from riskplatform.parameters import NonNegative, Usual, as_decimal
+from riskplatform.parameters import NonNegative, as_decimal
+from riskplatform.quantities import VOLATILITY
 
 
 def _decimal_volatility(volatility: float) -> float:
@@ -22,7 +23,7 @@ class BlackScholes(Market):
     """dS/S = r dt + volatility dW."""
 
     model: Literal["black-scholes"] = "black-scholes"
-    volatility: Annotated[NonNegative, AfterValidator(_decimal_volatility), Usual(1)]
+    volatility: Annotated[NonNegative, AfterValidator(_decimal_volatility), VOLATILITY]
 
     def variance(self, factor: Floats) -> Floats:
         return np.full(np.shape(factor), self.volatility**2)

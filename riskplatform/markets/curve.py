@@ -13,7 +13,8 @@ from pydantic import Field, model_validator
 from riskplatform.errors import InputError
 from riskplatform.markets.par import bootstrap
 from riskplatform.numerics.arrays import Floats
-from riskplatform.parameters import HERE, Day, File, FileProblem, KeyProblem, Number, Parameters, Positive, Usual
+from riskplatform.parameters import HERE, Day, File, FileProblem, KeyProblem, Number, Parameters, Positive
+from riskplatform.quantities import CURVE_TERM, INTEREST_RATE
 from riskplatform.tables import DateOrder, Unit
 from riskplatform.tables import rates as published
 from riskplatform.tables.cells import read_cells
@@ -30,8 +31,8 @@ class Curve(Parameters):
     The forward rate is constant between terms, and the last forward rate continues beyond the last term.
     """
 
-    terms: tuple[Positive, ...] = ()
-    rates: Annotated[tuple[Number, ...], Usual(0.25)] = ()
+    terms: Annotated[tuple[Positive, ...], CURVE_TERM] = ()
+    rates: Annotated[tuple[Number, ...], INTEREST_RATE] = ()
     file: File | None = None
     date: Day | None = None
     country: str | None = None

@@ -11,15 +11,16 @@ from riskplatform.numerics.decay import decayed
 from riskplatform.numerics.grids import StretchedGrid
 from riskplatform.numerics.vectors import root
 from riskplatform.parameters import Correlation, NonNegative, Usual
+from riskplatform.quantities import VARIANCE
 
 
 class Heston(Market, Factor):
     """dS/S = r dt + √v dZ and dv = kappa (theta − v) dt + sigma √v dW, with `rho` between dZ and dW."""
 
     model: Literal["heston"] = "heston"
-    v0: Annotated[NonNegative, Usual(1)]
+    v0: Annotated[NonNegative, VARIANCE]
     kappa: Annotated[NonNegative, Usual(50)]
-    theta: Annotated[NonNegative, Usual(1)]
+    theta: Annotated[NonNegative, VARIANCE]
     sigma: Annotated[NonNegative, Usual(5)]
     rho: Correlation
 

@@ -9,7 +9,8 @@ from riskplatform.errors import InputError, suggest
 from riskplatform.markets.black_scholes import BlackScholes
 from riskplatform.markets.model import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.parameters import Correlation, KeyProblem, NonNegative, Usual
+from riskplatform.parameters import Correlation, KeyProblem, NonNegative
+from riskplatform.quantities import VOLATILITY
 
 _WHY = "A block is solved with one factor for each policy, so its volatilities are constant and its rates are known."
 
@@ -23,7 +24,7 @@ class Indices(Market):
 
     model: Literal["indices"] = "indices"
     names: Annotated[tuple[str, ...], Field(min_length=1)]
-    volatility: Annotated[tuple[Annotated[NonNegative, Field(le=3)], ...], Usual(1)]
+    volatility: Annotated[tuple[Annotated[NonNegative, Field(le=3)], ...], VOLATILITY]
     correlation: tuple[tuple[Correlation, ...], ...]
     equities: tuple[str, ...] | None = None
 

@@ -17,7 +17,8 @@ from riskplatform.markets.rates import HullWhite, Rates
 from riskplatform.numerics.arrays import Complexes, Floats, Integers
 from riskplatform.numerics.grids import StretchedGrid
 from riskplatform.numerics.vectors import root
-from riskplatform.parameters import KeyProblem, Number, Parameters, Usual
+from riskplatform.parameters import KeyProblem, Number, Parameters
+from riskplatform.quantities import INTEREST_RATE
 
 VIX_TERM = 30 / 365
 
@@ -57,7 +58,7 @@ class Market(Parameters):
     """
 
     model: str
-    rate: Annotated[Number | None, Usual(0.25)] = None
+    rate: Annotated[Number | None, INTEREST_RATE] = None
     curve: Curve | None = None
     short_rate: HullWhite | None = None
     jumps: Jumps | None = None

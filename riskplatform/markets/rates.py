@@ -12,6 +12,7 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.decay import decayed, decayed_square_integral
 from riskplatform.numerics.vectors import exponential
 from riskplatform.parameters import Correlation, NonNegative, Number, Parameters, Usual
+from riskplatform.quantities import INTEREST_RATE
 
 
 class HullWhite(Parameters):
@@ -21,7 +22,7 @@ class HullWhite(Parameters):
     """
 
     kappa: Annotated[NonNegative, Usual(10)]
-    theta: Annotated[Number | None, Usual(0.25)] = None
+    theta: Annotated[Number | None, INTEREST_RATE] = None
     sigma: Annotated[NonNegative, Usual(0.1)]
     rho: Correlation = 0.0
 

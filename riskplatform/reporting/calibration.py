@@ -31,6 +31,8 @@ def finding(result: CalibrationResult) -> list[str]:
             f"{percent(math.sqrt(process.mean_vix_squared), 1)} was implied, and earned a premium of "
             f"{percent(world.equity_premium, 1)} ± {percent(process.drift_error, 1)} a year."
         )
+    if result.regimes and not result.settings.has_dividend_yield:
+        sentences.append("No dividends were added, so a price index's returns are about two points a year too low.")
     return sentences
 
 

@@ -15,6 +15,7 @@ from riskplatform.replication import Replication
 from riskplatform.reporting import places, record
 from riskplatform.reporting.exports import export
 from riskplatform.studies import Result
+from riskplatform.studies.relocation import SUMMARY, WRITTEN_TO
 
 
 def write_report(result: Result | Replication, folder: str | Path, *, html: bool = True) -> Path:
@@ -40,8 +41,9 @@ def write_at_or_beside(result: Result | Replication, folder: Path, html: bool) -
 
             (draft / "report.html").write_bytes(render(result).encode(errors="replace"))
         result.seconds["report"] = time.perf_counter() - start
-        summary = record.sealed(result.as_dict() | _provenance(result) | {"files": record.contents(draft, columns)})
-        (draft / record.SUMMARY).write_bytes(json.dumps(summary, indent=2, allow_nan=False).encode())
+        about_folder = {WRITTEN_TO: str(folder.resolve()), "files": record.contents(draft, columns)}
+        summary = record.sealed(result.as_dict() | _provenance(result) | about_folder)
+        (draft / SUMMARY).write_bytes(json.dumps(summary, indent=2, allow_nan=False).encode())
 
     return places.build(folder, fill)
 

@@ -9,10 +9,10 @@ from typing import Any
 import riskplatform
 from riskplatform.errors import InputError
 from riskplatform.reporting.places import reason
+from riskplatform.studies.relocation import SUMMARY
 
 FORMAT_VERSION = 1
 """Raised when an older release would misread a folder. Every earlier format must go on opening."""
-SUMMARY = "summary.json"
 
 
 def digest(path: Path) -> str:

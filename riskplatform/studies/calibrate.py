@@ -13,7 +13,7 @@ from riskplatform.calibration import Calibration
 from riskplatform.contracts import GMMB, Fee, Surrender
 from riskplatform.errors import InputError
 from riskplatform.generators import History, RealWorld, TwoRegimes, World
-from riskplatform.generators.history import month_ends
+from riskplatform.generators.history import missing_dividends, month_ends
 from riskplatform.markets import BlackScholes, Curve, Heston, Jumps, Market
 from riskplatform.studies.run import Progress, Result, Run
 from riskplatform.studies.schema import Study
@@ -137,6 +137,8 @@ def calibrate(*, progress: Progress | None = None, **keys: Any) -> CalibrationRe
         with run.stage("valuation", "Fitting the history"):
             by_regime = regimes.fit_regimes(_monthly_returns(index, settings))
             process = variance.fit_variance(index, vix) if vix else None
+        if not settings.has_dividend_yield:
+            run.cautions.add(missing_dividends("Set --dividend-yield to"))
         run.cautions.add(*_bound_cautions(by_regime.at_bounds))
 
     curve = curve or (quotes.curve if quotes and settings.rate is None else None)
@@ -160,6 +162,7 @@ def calibrate(*, progress: Progress | None = None, **keys: Any) -> CalibrationRe
         study=study,
         seconds=run.seconds,
         warnings=tuple(run.cautions),
+        inputs=run.common()["inputs"],
         settings=settings,
         quotes=quotes,
         fit=fit,
@@ -173,7 +176,7 @@ def _history(settings: Calibration) -> tuple[History | None, Series | None, Seri
     if not settings.index:
         return None, None, None
     keys = ("index", "vix", "dividend_yield", "index_column", "vix_column", "vix_unit", "date_order")
-    history = History(**{key: getattr(settings, key) for key in keys})
+    history = History(**{key: getattr(settings, key) for key in keys if key in settings.model_fields_set})
     try:
         return history, *history.read()
     except InputError as error:

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from riskplatform.errors import InputError, suggest
 from riskplatform.parameters import Override, explain
 from riskplatform.studies.changes import key_path
+from riskplatform.studies.relocation import Relocation
 from riskplatform.studies.schema import Study
 from riskplatform.tables import read_text
 
@@ -43,7 +44,7 @@ def load_study(
         if len(table["sweep"]) < len(swept):
             raise InputError(f"--sweep names {swept[-1][0]} twice. List all its values once.")
     try:
-        return Study.model_validate(table, context={"folder": path.parent})
+        return Study.model_validate(table, context={"folder": path.parent, "relocation": Relocation.of(path.parent)})
     except ValidationError as error:
         raise InputError(explain(error, f"{path}: ")) from None
 

@@ -1,5 +1,6 @@
 """What every job shares: timing, warnings, progress, and the refusal of numbers that are not finite."""
 
+import math
 import time
 import warnings
 from abc import ABC, abstractmethod
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from riskplatform.contracts import Contract
-from riskplatform.errors import Cautions, InputError, NoFairFee, StudyWarning
+from riskplatform.errors import Cautions, InputError, NoFairFee, ScenariosTooShort, StudyWarning
 from riskplatform.parameters import Parameters
 from riskplatform.studies.breakdown import Breakdown
 from riskplatform.studies.fingerprint import digests
@@ -133,12 +134,30 @@ class Run:
                 threadpool_limits(1),
             ):
                 yield
-        except ArithmeticError as error:
-            suspects = " ".join(self._study.cautions()) or "Check the units of the study's rates and volatilities."
+        except ScenariosTooShort as error:
+            raise InputError(f"{error} {self._how_to_shorten(error.years)}") from None
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            suspects = " ".join(self._study.cautions()) or "Check the units of the study's rates and amounts."
             raise InputError(f"The {name} left the range of floating-point numbers ({error}). {suspects}") from error
         compiled = compiling.duration if compiling.done else 0.0
         self.seconds["startup"] += compiled
         self.seconds[name] += max(time.perf_counter() - start - compiled, 0.0)
+
+    def _how_to_shorten(self, years: float) -> str:
+        """Return the cure for scenarios that last only so many years."""
+        study = self._study
+        assert isinstance(study, Study)
+        months = math.floor(12 * years + 1e-6)
+        if study.block:
+            cure = study.portfolio.how_to_shorten(months)
+        else:
+            terms = {"contract.maturity": study.contract.maturity, "generate.years": study.generate.years or 0.0}
+            terms |= {
+                f"capital.contracts.{name}.maturity": each.maturity for name, each in study.capital.contracts.items()
+            }
+            too_long = " and ".join(key for key, term in terms.items() if term > years)
+            cure = f"lower {too_long or 'contract.maturity'} to {math.floor(100 * months / 12) / 100:g} or less"
+        return f"Give data that cover more years, or {cure}." if months and cure else "Give data that cover more years."
 
     def check_tolerance(self, price: Price, contract: Contract | None = None) -> None:
         assert isinstance(self._study, Study)

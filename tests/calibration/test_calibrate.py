@@ -8,6 +8,7 @@ import pytest
 import riskplatform as rp
 from riskplatform.calibration.regimes import fit_regimes
 from riskplatform.numerics.streams import Block
+from riskplatform.reporting import page
 from riskplatform.valuation import fourier
 from tests.cases import BLACK_SCHOLES, JUMPS
 from tests.cli.test_commands import run
@@ -122,6 +123,21 @@ def test_history_gives_the_variance_process_its_premia_and_a_back_test(tmp_path,
     printed = tomllib.loads(run("calibrate", *arguments, "--no-report").stdout)
     assert printed["market"]["sigma"] == pytest.approx(0.3, rel=0.1)
     assert rp.Study(**printed, contract=rp.load_study("out/study.toml").contract).market.rate == 0.04
+
+
+def test_an_index_with_no_dividend_yield_draws_a_warning_whose_cure_works(tmp_path):
+    months = np.arange("2000-02", "2010-02", dtype="datetime64[M]").astype("datetime64[D]") - 1
+    closes = 100 * np.exp(np.cumsum(np.random.default_rng(1).normal(0.005, 0.04, months.size)))
+    index = tmp_path / "index.csv"
+    index.write_text("Date,Close\n" + "\n".join(f"{day},{close}" for day, close in zip(months, closes, strict=True)))
+    bare = rp.calibrate(index=index, rate=0.03)
+    assert any("Set --dividend-yield to 0.02" in warning for warning in bare.warnings)
+    assert "No dividends were added" in page.render(bare).partition("<h2>")[0]
+    assert "Set real_world.dividend_yield to 0.02" in next(bare.backtest.cautions())
+    for dividend_yield in (0, 0.02):
+        cured = rp.calibrate(index=index, rate=0.03, dividend_yield=dividend_yield)
+        assert not any("dividend" in warning for warning in (*cured.warnings, *cured.backtest.cautions()))
+        assert 12 * (cured.regimes.returns - bare.regimes.returns) == pytest.approx(dividend_yield)
 
 
 def test_every_real_file_loads_as_it_is(real_data):

@@ -63,7 +63,7 @@ def test_the_table_fits_100_columns_and_shows_names_as_they_are(study_file):
         (["hedge", "study.toml", "--out", "study.toml/under-a-file"], "cannot be written"),
         (["hedge", "study.toml", "--set", "valuation.engine=analytic"], "Use 'pde'"),
         (["fair-fee", "study.toml", "--set", "contract.guarantee=150"], "No contract.fee.rate is fair"),
-        (["value", "study.toml", "--set", "contract.roll_up=500"], "contract.roll_up reaches 500"),
+        (["value", "study.toml", "--set", "contract.roll_up=500"], "contract.roll_up is 500"),
     ],
 )
 def test_bad_input_exits_with_2_and_leaves_nothing(study_file, arguments, message):

@@ -63,8 +63,8 @@ def test_gaps_and_coarse_files_are_pointed_out(tmp_path):
 
 
 def test_refusals(tmp_path):
-    world = rp.History(index=series(tmp_path / "index.csv", 80))
-    with pytest.raises(rp.InputError, match=r"too short for contract\.maturity.*2001-01-01 to 2003-12-31"):
+    world = rp.History(index=series(tmp_path / "index.csv", 80), dividend_yield=0)
+    with pytest.raises(rp.InputError, match=r"too short for a study that runs for.*2001-01-01 to 2003-12-31"):
         rp.hedge(gmmb(10), HESTON, real_world=world)
     with pytest.raises(rp.InputError, match=r"market\.short_rate"):
         rp.hedge(gmmb(1), HESTON_HULL_WHITE, real_world=world)

@@ -131,7 +131,7 @@ def test_historys_worst_quarter_is_the_one_with_the_crash(tmp_path):
     (tmp_path / "index.csv").write_text(
         "date,close\n" + "\n".join(f"{d},{c}" for d, c in zip(days, closes, strict=True))
     )
-    world, market = rp.History(index=tmp_path / "index.csv"), rp.BlackScholes(rate=0, volatility=0.01)
+    world, market = rp.History(index=tmp_path / "index.csv", dividend_yield=0), rp.BlackScholes(rate=0, volatility=0.01)
     with pytest.warns(rp.StudyWarning, match="worst outcome"):
         result = study(
             gmmb(1, guarantee=150),

@@ -75,6 +75,51 @@ def test_a_folder_records_its_inputs_and_opens_without_them(tmp_path):
         _ = stored.study
 
 
+@pytest.fixture
+def project(tmp_path):
+    """A folder with a curve of 2% under inputs/, and a result that read it under reports/."""
+    home = tmp_path / "project"
+    (home / "inputs").mkdir(parents=True)
+    write_flat_curve(home, 0.02)
+    curve = rp.Curve(file=home / "inputs/curve.csv", compounding="continuous")
+    result = rp.value(gmmb(1, allowed=False), rp.BlackScholes(volatility=0.2, curve=curve))
+    rp.write_report(result, home / "reports/out", html=False)
+    return home
+
+
+def write_flat_curve(project, rate):
+    (project / "inputs").mkdir(parents=True, exist_ok=True)
+    (project / "inputs/curve.csv").write_text(f"term,rate\n1,{rate}\n")
+
+
+def rate_read_by(folder):
+    return rp.load_study(folder / "study.toml").market.curve.rates[0]
+
+
+def test_a_study_reruns_when_its_folder_moves_alone(project, tmp_path):
+    assert rate_read_by((project / "reports/out").rename(tmp_path / "elsewhere")) == 0.02
+
+
+def test_a_study_reruns_when_the_project_moves_and_then_follows_edits(project, tmp_path):
+    moved = project.rename(tmp_path / "moved")
+    assert rp.open_results(moved / "reports/out").study.market.curve.file == moved / "inputs/curve.csv"
+    write_flat_curve(moved, 0.05)
+    assert rate_read_by(moved / "reports/out") == 0.05
+
+
+def test_an_archived_project_does_not_read_the_inputs_of_its_successor(project, tmp_path):
+    archive = project.rename(tmp_path / "last-quarter")
+    write_flat_curve(project, 0.05)
+    assert rate_read_by(archive / "reports/out") == 0.02
+
+
+def test_a_folder_moved_into_another_project_keeps_its_own_inputs_and_says_so(project, tmp_path):
+    write_flat_curve(tmp_path / "other", 0.05)
+    (project / "reports").rename(tmp_path / "other/reports")
+    with pytest.warns(rp.StudyWarning, match="differs from the file that this result came from"):
+        assert rate_read_by(tmp_path / "other/reports/out") == 0.02
+
+
 @pytest.mark.parametrize(
     ("name", "change", "message"),
     [
