@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from riskplatform.numerics.arrays import Floats, kernel
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.compiler import kernel
 
 KEYS = ("means", "volatilities", "leave")
 BOUNDS = np.repeat([(-0.2, 0.2), (0.004, 0.4), (0.001, 0.999)], 2, axis=0)

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -12,6 +13,7 @@ from riskplatform.cli.interrupts import INTERRUPTED
 from riskplatform.cli.streams import REFUSED, printable
 from riskplatform.cli.terminal import Screen
 from riskplatform.errors import InputError, StudyWarning
+from riskplatform.numerics.compile_events import on_compiling
 
 if TYPE_CHECKING:
     from riskplatform.studies import Progress
@@ -38,7 +40,6 @@ def refusals() -> Iterator[None]:
 @contextmanager
 def shown_progress() -> Iterator["Progress"]:
     """A progress bar on a terminal, or one line for each stage in a log. Warnings print as they arise."""
-    from numba.core import event
     from rich import progress as bars
 
     screen = Screen(stderr=True)
@@ -65,21 +66,14 @@ def shown_progress() -> Iterator["Progress"]:
         if share is not None:
             bar.update(tasks[doing], total=1, completed=share)
 
-    class FirstCompile(event.Listener):  # type: ignore[misc]
-        told = False
-
-        def on_start(self, _: object) -> None:
-            if not self.told:
-                self.told = True
-                say(COMPILING)
-
-        def on_end(self, _: object) -> None:
-            pass
+    @cache
+    def announce_compiling() -> None:
+        say(COMPILING)
 
     def warn(message: Warning | str, *_: Any, **__: Any) -> None:
         say(f"Warning: {message}", style="yellow")
 
-    with warnings.catch_warnings(), event.install_listener("numba:compile", FirstCompile()), bar:
+    with warnings.catch_warnings(), on_compiling(announce_compiling), bar:
         warnings.simplefilter("always", StudyWarning)
         warnings.showwarning = warn
         yield report

@@ -12,7 +12,8 @@ import numpy as np
 from pydantic import AfterValidator, PlainValidator, TypeAdapter, ValidationError, ValidationInfo, model_validator
 
 from riskplatform.errors import InputError
-from riskplatform.numerics.arrays import Flags, Floats, Integers, kernel
+from riskplatform.numerics.arrays import Flags, Floats, Integers
+from riskplatform.numerics.compiler import kernel
 from riskplatform.parameters import File, KeyProblem, NonNegative, Number, Parameters, as_decimal, explain
 from riskplatform.quantities import MORTALITY_MULTIPLE
 from riskplatform.tables.by_age import read_by_age

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as single
 
-from riskplatform.numerics.arrays import Floats, Singles, inlined, kernel
+from riskplatform.numerics.arrays import Floats, Singles
+from riskplatform.numerics.compiler import inlined, kernel
 
 SWITCH = 1.5
 """Andersen's threshold on variance ÷ mean², above which the next variance is drawn from the exponential law."""

@@ -24,7 +24,8 @@ from riskplatform.hedging.instruments import FACTOR, INDEX, LEVEL, RATE
 from riskplatform.hedging.position import Hedge
 from riskplatform.hedging.quotes import Quotes
 from riskplatform.markets import MarketState
-from riskplatform.numerics.arrays import Floats, kernel
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.compiler import kernel
 from riskplatform.numerics.streams import ByPath
 from riskplatform.projection import Accounts, Cohort
 from riskplatform.surface import Slice

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskplatform.numerics.arrays import Floats, kernel
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.compiler import kernel
 
 TILE = 256
 """Paths eliminated together, few enough to stay in the first-level cache."""

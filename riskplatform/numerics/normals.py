@@ -11,7 +11,8 @@ import numpy as np
 from numpy import float32 as single
 from numpy import uint32, uint64
 
-from riskplatform.numerics.arrays import Singles, inlined, kernel
+from riskplatform.numerics.arrays import Singles
+from riskplatform.numerics.compiler import inlined, kernel
 
 _LOW, _HALF = uint64(0xFFFFFFFF), uint64(32)
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from riskplatform.numerics.arrays import Floats, kernel
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.compiler import kernel
 
 _TAYLOR = tuple((1 / math.factorial(even), 1 / math.factorial(even + 1)) for even in range(12, -1, -2))
 """In two halves, so that neither waits for the other."""

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from riskplatform.numerics.arrays import Floats, kernel
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.compiler import kernel
 
 
 class Period(NamedTuple):

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
-from numba.core import event
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from riskplatform.contracts import Contract
 from riskplatform.errors import Cautions, InputError, NoFairFee, ScenariosTooShort, StudyWarning
+from riskplatform.numerics.compile_events import compile_timer
 from riskplatform.parameters import Parameters
 from riskplatform.studies.breakdown import Breakdown
 from riskplatform.studies.fingerprint import digests
@@ -125,23 +125,18 @@ class Run:
     def stage(self, name: str, doing: str) -> Iterator[None]:
         """Time a stage, and book what it spends on compiling or loading kernels as startup."""
         self.progress(doing, None)
-        compiling, start = event.TimingListener(), time.perf_counter()
+        start = time.perf_counter()
         try:
             # The matrix products are small, and BLAS's own threads would spin against ours or a neighbour's.
-            with (
-                event.install_listener("numba:compiler_lock", compiling),
-                np.errstate(all="ignore"),
-                threadpool_limits(1),
-            ):
+            with compile_timer() as compiling, np.errstate(all="ignore"), threadpool_limits(1):
                 yield
         except ScenariosTooShort as error:
             raise InputError(f"{error} {self._how_to_shorten(error.years)}") from None
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             suspects = " ".join(self._study.cautions()) or "Check the units of the study's rates and amounts."
             raise InputError(f"The {name} left the range of floating-point numbers ({error}). {suspects}") from error
-        compiled = compiling.duration if compiling.done else 0.0
-        self.seconds["startup"] += compiled
-        self.seconds[name] += max(time.perf_counter() - start - compiled, 0.0)
+        self.seconds["startup"] += compiling.seconds
+        self.seconds[name] += max(time.perf_counter() - start - compiling.seconds, 0.0)
 
     def _how_to_shorten(self, years: float) -> str:
         """Return the cure for scenarios that last only so many years."""

@@ -1,17 +1,14 @@
 """Differencing one date of a surface, and reading it at many points."""
 
-from collections.abc import Iterable
-from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from riskplatform.numerics.arrays import Floats, Singles, inlined, kernel
+from riskplatform.numerics.arrays import Floats, Singles
+from riskplatform.numerics.compiler import inlined, kernel
 from riskplatform.surface.axes import Axis
+from riskplatform.surface.blend import blend
 
 
 @kernel
@@ -65,37 +62,6 @@ def locate(axis: Axis, points: Floats, found: Located) -> None:
         fractions[path] = max((point - nodes[cell]) * inverse_gaps[cell], 0.0)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _blend(context: Any, flat: Any, starts: Any, weights: Any, across: Any) -> Any:
-    """Σ weights[k] × flat[starts[k] : starts[k] + 8] holds the four columns at two neighbouring accounts. Return them
-    at the share `across` of the way between. Each step is one vector operation, which numba does not find by itself.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(flat)(context, builder, arguments[0]).data
-        vector, lane = ir.VectorType(ir.FloatType(), 8), ir.IntType(32)
-
-        def pick(source: Any, lanes: Iterable[int]) -> Any:
-            chosen = list(lanes)
-            return builder.shuffle_vector(source, source, ir.VectorType(lane, len(chosen))(chosen))
-
-        def repeat(number: Any, n: int) -> Any:
-            return pick(builder.insert_element(vector(ir.Undefined), number, lane(0)), [0] * n)
-
-        terms = []
-        for k in range(starts.count):
-            address = builder.gep(data, [builder.extract_value(arguments[1], k)])
-            row = builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
-            terms.append(builder.fmul(repeat(builder.extract_value(arguments[2], k), 8), row))
-        total = reduce(builder.fadd, terms)
-        low, high = pick(total, range(4)), pick(total, range(4, 8))
-        blended = builder.fadd(low, builder.fmul(repeat(arguments[3], 4), builder.fsub(high, low)))
-        columns = [builder.extract_element(blended, lane(at)) for at in range(4)]
-        return context.make_tuple(builder, signature.return_type, columns)
-
-    return types.UniTuple(types.float32, 4)(flat, starts, weights, across), generate
-
-
 @kernel
 def interpolate(table: Singles, base: Located, rate: Located, factor: Located, account: Located, out: Floats) -> None:
     """Read the four columns of `table` into out[:, path], linearly along each axis."""
@@ -116,9 +82,9 @@ def interpolate(table: Singles, base: Located, rate: Located, factor: Located, a
             near, far = share * (one - f), share * f
             if n_rates > 1:
                 corners = at, at + next_factor, at + next_rate, at + next_rate + next_factor
-                found = _blend(table, corners, ((one - r) * near, (one - r) * far, r * near, r * far), a)
+                found = blend(table, corners, ((one - r) * near, (one - r) * far, r * near, r * far), a)
             else:
-                found = _blend(table, (at, at + next_factor), (near, far), a)
+                found = blend(table, (at, at + next_factor), (near, far), a)
             if side:
                 for column in range(4):
                     out[column, path] += found[column]

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskplatform.numerics.arrays import Floats, Integers, inlined, kernel
+from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.numerics.compiler import inlined, kernel
 from riskplatform.surface.axes import Axis, Cubic, Places
 
 ON_NODE = 1e-7

@@ -290,7 +290,7 @@ def test_a_monthly_source_says_nothing_of_one_day():
 
 DRAWS = """
 import numpy as np
-from riskplatform.numerics.arrays import kernel
+from riskplatform.numerics.compiler import kernel
 
 @kernel
 def draw(stream):

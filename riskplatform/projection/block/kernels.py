@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskplatform.numerics.arrays import Floats, Integers, Singles, kernel
+from riskplatform.numerics.arrays import Floats, Integers, Singles
+from riskplatform.numerics.compiler import kernel
 from riskplatform.projection.block.sums import Flows, Risks
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskplatform.numerics.arrays import Floats, Integers, Singles, kernel
+from riskplatform.numerics.arrays import Floats, Integers, Singles
+from riskplatform.numerics.compiler import kernel
 from riskplatform.surface.axes import Cubic
 
 LIABILITY, EXCESS, VARIANCE, FUND_FEE, RATES = range(5)

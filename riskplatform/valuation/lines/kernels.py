@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskplatform.numerics.arrays import Floats, Integers, kernel
+from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.numerics.compiler import kernel
 
 
 class Lines(NamedTuple):
