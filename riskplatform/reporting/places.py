@@ -2,10 +2,12 @@
 
 import os
 import shutil
+import signal
+import threading
 import time
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -32,7 +34,8 @@ def check_free(folder: Path) -> None:
         home = next((parent for parent in target.parents if parent.exists()), target.parent)
         probe = _hidden(home)
         try:
-            (probe / target.relative_to(home)).mkdir(parents=True)  # so that a name which the system forbids shows now
+            with _removed_if_terminated(probe):
+                (probe / target.relative_to(home)).mkdir(parents=True)  # a name that the system forbids shows now
         finally:
             shutil.rmtree(probe, ignore_errors=True)
     except (OSError, UnicodeError) as error:
@@ -45,10 +48,13 @@ def build(folder: Path, fill: Callable[[Path], None]) -> Path:
     target = Path(os.path.realpath(folder))
     draft = _hidden(target.parent)
     try:
-        draft.mkdir(parents=True)
-        fill(draft)
-        spare = target.with_name(f"{target.name}-{uuid.uuid4().hex[:4]}")
-        return folder if _moved(draft, target) else spare if _moved(draft, spare) else draft
+        with _removed_if_terminated(draft):
+            draft.mkdir(parents=True)
+            fill(draft)
+            if _moved(draft, target):
+                return folder
+            spare = target.with_name(f"{target.name}-{uuid.uuid4().hex[:4]}")
+            return spare if _moved(draft, spare) else draft
     except BaseException as error:
         shutil.rmtree(draft, ignore_errors=True)
         if isinstance(error, OSError):
@@ -71,6 +77,31 @@ def reason(error: Exception) -> str:
 
 def _hidden(parent: Path) -> Path:
     return parent / f".{uuid.uuid4().hex[:12]}.partial"
+
+
+@contextmanager
+def _removed_if_terminated(draft: Path) -> Iterator[None]:
+    """Remove the draft before SIGTERM or SIGHUP ends a Python program, which they do without running any `finally`.
+
+    A program that handles or ignores those signals, as the commands do, is left to its own ways.
+    """
+
+    def remove_and_terminate(number: int, _frame: object) -> None:
+        shutil.rmtree(draft, ignore_errors=True)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    fatal = []
+    if threading.current_thread() is threading.main_thread():  # no other thread may set a handler
+        known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+        fatal = [number for number in known if signal.getsignal(number) == signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, remove_and_terminate)
+    try:
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _moved(draft: Path, target: Path) -> bool:

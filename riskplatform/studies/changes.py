@@ -6,10 +6,30 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from riskplatform.errors import InputError
-from riskplatform.parameters import Edited, Parameters
+from riskplatform.parameters import Edited, KeyProblem, Parameters
 
 TAGS = ("model", "rider", "kind", "generator")
 """The keys that pick a table's class."""
+DEEPEST = 32
+"""The most levels of tables and lists in a study. Real keys have under ten, and hundreds overflow Python's stack."""
+_TOO_DEEP = f"is nested more than {DEEPEST} deep, and no key of a study is. Correct it, or leave it out."
+
+
+def require_shallow(table: Mapping[str, Any]) -> None:
+    """Refuse tables or lists that are nested more than `DEEPEST` deep, before any recursive code meets them."""
+    unvisited: list[tuple[tuple[str, ...], Any]] = [((), table)]
+    while unvisited:
+        path, value = unvisited.pop()
+        if len(path) > DEEPEST:
+            raise KeyProblem(_opening(path), _TOO_DEEP)
+        if isinstance(value, Mapping):
+            unvisited += [((*path, str(name)), item) for name, item in value.items()]
+        elif isinstance(value, list | tuple):
+            unvisited += [((*path, str(number)), item) for number, item in enumerate(value)]
+
+
+def _opening(path: Sequence[str]) -> str:
+    return ".".join(path[:4]) + "..."
 
 
 def overlaid(table: Any, changes: Any) -> Any:
@@ -33,16 +53,19 @@ def as_validated(table: Any, changes: Any) -> Any:
 
 
 def key_path(key: str) -> list[str]:
-    """The parts of a dotted key, in which a name may be in quotes."""
+    """Return the parts of a dotted key, in which a name may be in quotes."""
     try:
         nested: Any = tomllib.loads(f"{key} = 0")
-    except tomllib.TOMLDecodeError:
+    except (tomllib.TOMLDecodeError, RecursionError):
         nested = None
     parts = []
     while isinstance(nested, dict) and nested:
         part, nested = next(iter(nested.items()))
         parts.append(part)
-    return parts or [part.strip() for part in key.split(".")]
+    parts = parts or [part.strip() for part in key.split(".")]
+    if len(parts) > DEEPEST:
+        raise InputError(f"{_opening(parts)} {_TOO_DEEP}")
+    return parts
 
 
 def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

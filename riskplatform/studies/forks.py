@@ -89,6 +89,9 @@ def copies(work: Callable[[Any], Any], count: int, waiting: Callable[[], None]) 
 
 def _serve(work: Callable[[Any], Any], line: "Connection") -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if callable(signal.getsignal(number)):  # the parent's handler would clear up what is the parent's
+            signal.signal(number, signal.SIG_DFL)
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     while True:
         piece = line.recv()

@@ -17,7 +17,8 @@ from riskplatform.generators import AnyWorld, RealWorld
 from riskplatform.hedging import AnyStrategy, Delta, MinimumVariance, Pairing, Strategy, Unhedged
 from riskplatform.markets import ANY_MARKET, Indices, Market
 from riskplatform.parameters import KeyProblem, Parameters, explain
-from riskplatform.studies.changes import as_validated, key_path, overlaid, setting, value_at
+from riskplatform.studies.changes import as_validated, key_path, overlaid, require_shallow, setting, value_at
+from riskplatform.studies.memory import if_out_of_memory
 from riskplatform.studies.settings import TOLERANCE, GenerateSettings, Simulation, SweptKeys, ValuationSettings
 from riskplatform.studies.stress_settings import StressSettings
 from riskplatform.valuation import Problem
@@ -60,6 +61,13 @@ class Study(Parameters):
     sweep: SweptKeys = Field(default_factory=dict)
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """By name, changes to the tables above, each of which is run too and compared."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_shallow(cls, table: Any) -> Any:
+        if isinstance(table, Mapping):
+            require_shallow(table)
+        return table
 
     @model_validator(mode="after")
     def _has_one_subject(self) -> Self:
@@ -158,7 +166,9 @@ class Study(Parameters):
     def portfolio(self) -> Portfolio:
         """The block's policies. They are read when first asked for."""
         assert self.block is not None
-        return Portfolio.load(self.block, Indices.of(self.market).names)
+        cure = "Split block.file into parts, and run each." if self.block.file else "Lower block.synthetic."
+        with if_out_of_memory(f"The policies do not fit. {cure}"):
+            return Portfolio.load(self.block, Indices.of(self.market).names)
 
     @property
     def specimen(self) -> Contract:
@@ -167,7 +177,7 @@ class Study(Parameters):
 
     def require_contract(self, job: str) -> None:
         if self.block:
-            raise InputError(f"{job} takes a [contract], and not a [block]. Value the block, or study one policy.")
+            raise InputError(f"{job} takes a [contract], and not a [block]. Describe one policy in a [contract] table.")
 
     def variant(self, name: str) -> Self:
         return type(self)(**overlaid(self, self.variants[name]) | _ALONE)
@@ -245,6 +255,8 @@ class Study(Parameters):
     def unread_sweeps(self) -> list[str]:
         """Warnings for a job that reads only the valuation."""
         unread = [key for key in self.sweep if key_path(key)[0] in ("strategies", "real_world", "simulation")]
+        if self.block and self.valuation.engine == "monte-carlo":
+            unread = [key for key in unread if key not in ("simulation.paths", "simulation.seed")]
         return [f"The sweep over {key} changes nothing here, because only hedge reads that key." for key in unread]
 
     def unweighted(self) -> Self:

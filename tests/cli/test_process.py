@@ -89,3 +89,31 @@ def test_ctrl_c_stops_the_run_wherever_it_lands(way):
     done = python("-c", INTERRUPTED.format(WAYS_TO_MEET_CTRL_C[way]))
     assert (done.returncode, done.stderr.strip()) == (130, b"Interrupted.")
     assert done.stdout.strip() == (b"cleared up" if way == "twice" else b"")
+
+
+SIGNALLED_WHILE_WRITING = """
+import signal, sys
+import riskplatform as rp
+from riskplatform.cli import main
+from riskplatform.reporting import record
+
+number = getattr(signal, sys.argv.pop(1))
+signal.signal(number, signal.SIG_DFL)
+record.sealed = lambda summary: signal.raise_signal(number)  # the tables are on disk by then
+if sys.argv[1:]:
+    main()
+rp.write_report(rp.run_value(rp.load_study("study.toml", ["valuation.behaviour=never"])), "out", html=False)
+"""
+VALUE = "value", "study.toml", "--set", "valuation.behaviour=never", "--out", "out", "--no-report"
+
+
+@POSIX
+@pytest.mark.parametrize(
+    ("name", "command", "status"),
+    [("SIGTERM", VALUE, 143), ("SIGHUP", VALUE, 129), ("SIGTERM", (), -15)],
+    ids=["a command is terminated", "its terminal closes", "a Python program is terminated"],
+)
+def test_a_signal_while_writing_leaves_no_partial_folder(study_file, name, command, status):
+    done = python("-c", SIGNALLED_WHILE_WRITING, name, *command)
+    assert done.returncode == status, done.stderr
+    assert list(Path().iterdir()) == [Path("study.toml")]
