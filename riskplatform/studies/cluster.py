@@ -16,8 +16,8 @@ from joblib import Parallel, delayed
 
 from riskplatform.errors import InputError
 from riskplatform.studies.dask_backend import DaskBackend
-from riskplatform.studies.fingerprint import build
 from riskplatform.studies.remote import forget, pack, receive, run_piece
+from riskplatform.version import build
 
 SECONDS_TO_CONNECT = 5.0
 SECONDS_FOR_A_FIRST_WORKER = 10.0

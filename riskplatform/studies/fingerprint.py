@@ -2,10 +2,9 @@
 
 import hashlib
 import json
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -14,21 +13,12 @@ import numpy as np
 import scipy
 
 from riskplatform.studies.schema import Study
+from riskplatform.version import build
 
 Fingerprint = dict[str, dict[str, str]]
 
 UNFINISHED = ".unfinished"
 MOST_NAMED = 6
-
-
-@cache
-def build() -> str:
-    """The version, with a digest of the source, since two checkouts can share a version."""
-    root, digest = Path(__file__).parents[1], hashlib.sha256()
-    for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("[!.]*.py")):
-        digest.update((root / name).read_bytes().replace(b"\r\n", b"\n"))
-    version = sys.modules["riskplatform"].__version__  # an import would point up, at every layer
-    return f"{version} ({digest.hexdigest()[:8]})"
 
 
 def fingerprint(study: Study, command: str) -> Fingerprint:

@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from riskplatform.errors import InputError
-from riskplatform.studies.fingerprint import build
+from riskplatform.version import build
 
 BUILD = build()
 FORGOTTEN_AFTER = 1800
