@@ -8,8 +8,8 @@ import typer
 
 import riskplatform
 from riskplatform.cli.long_runs import LongRun
-from riskplatform.cli.progress import refusals
-from riskplatform.cli.running import Edits, Output, print_json, run, run_study, startup
+from riskplatform.cli.refusals import refusals
+from riskplatform.cli.running import Edits, Job, Output, print_json, run, run_study, seconds_since_start
 from riskplatform.cli.terminal import Screen
 from riskplatform.errors import InputError
 
@@ -34,7 +34,7 @@ Workers = Annotated[
     int | None, typer.Option("--workers", min=1, metavar="N", help="The most cores to use. Default: all.")
 ]
 Scheduler = Annotated[
-    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run the blocks on this Dask cluster.")
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run the work on this Dask cluster.")
 ]
 Resume = Annotated[bool, typer.Option("--resume", help="Complete an unfinished run of the same command.")]
 
@@ -70,7 +70,8 @@ def hedge(
     """How much risk each hedge leaves, under each behaviour."""
     from riskplatform.studies import DEFAULT_STUDY, run_hedge
 
-    job, long = partial(run_hedge, workers=workers), LongRun("hedge", scheduler, resume)
+    job = Job("hedge", partial(run_hedge, workers=workers), workers)
+    long = LongRun(scheduler, resume)
     run_study(job, study or DEFAULT_STUDY, Edits(settings, unset, sweeps), Output(as_json, out, no_report), long)
 
 
@@ -91,8 +92,8 @@ def value(
     """Value, net liability, Greeks and surrender region."""
     from riskplatform.studies import run_value
 
-    job = partial(run_value, compare=compare, workers=workers)
-    long = LongRun("value", scheduler, resume, ("--compare",) * compare, always_writes=False)
+    job = Job("value", partial(run_value, compare=compare, workers=workers), workers)
+    long = LongRun(scheduler, resume, options=("--compare",) if compare else (), always_writes=False)
     run_study(job, study, Edits(settings, unset, sweeps), Output(as_json, out, no_report), long)
 
 
@@ -115,12 +116,12 @@ def fair_fee(
     from riskplatform.studies import run_fair_fee
 
     with refusals():
-        job = partial(run_fair_fee, solve=solve, over=_key_and_values(over) if over else None)
+        job = Job("fair-fee", partial(run_fair_fee, solve=solve, over=_key_and_values(over) if over else None))
     run_study(job, study, Edits(settings, unset, sweeps), Output(as_json, out, no_report))
 
 
 def _add_job(name: str, summary: str) -> None:
-    """A command that runs `studies.run_NAME` in blocks, and always writes a folder."""
+    """Add a command that runs `studies.run_NAME`, can be resumed, and always writes a folder."""
 
     def command(
         study: StudyName,
@@ -135,7 +136,8 @@ def _add_job(name: str, summary: str) -> None:
     ) -> None:
         from riskplatform import studies
 
-        job, long = partial(getattr(studies, f"run_{name}"), workers=workers), LongRun(name, scheduler, resume)
+        job = Job(name, partial(getattr(studies, f"run_{name}"), workers=workers), workers)
+        long = LongRun(scheduler, resume)
         run_study(job, study, Edits(settings, unset), Output(as_json, out, no_report), long)
 
     app.command(name, help=summary)(command)
@@ -158,8 +160,8 @@ def generate(
     """Scenario files, with their validation report."""
     from riskplatform.studies import run_generate
 
-    output = Output(as_json, out, no_report).always("generate")
-    run_study(partial(run_generate, workers=workers), study, Edits(settings, unset), output)
+    output = Output(as_json, out, no_report).with_a_folder("generate")
+    run_study(Job("generate", partial(run_generate, workers=workers), workers), study, Edits(settings, unset), output)
 
 
 def _file_option(summary: str) -> Any:
@@ -201,7 +203,7 @@ def calibrate(
         apply_settings(keys, settings or ())
         return studies.calibrate(progress=progress, **keys)
 
-    run(work, Output(as_json, out, no_report).always("calibrate"))
+    run(work, Output(as_json, out, no_report).with_a_folder("calibrate"))
 
 
 @app.command()
@@ -217,7 +219,7 @@ def replicate(
     """The papers' tables and figures, beside the published numbers."""
     from riskplatform import replication
 
-    output = Output(as_json, out, no_report).always("replicate")
+    output = Output(as_json, out, no_report).with_a_folder("replicate")
     run(lambda progress: replication.replicate(paper, workers=workers, progress=progress), output)
 
 
@@ -231,13 +233,15 @@ def examples(
     from riskplatform.studies import copy_examples, list_examples
 
     with refusals():
-        titles, copies = list_examples(), copy_examples(folder) if folder else []
+        titles = list_examples()
+        copies = copy_examples(folder) if folder else []
     if as_json:
-        seconds = {"startup": startup(), "valuation": 0, "simulation": 0, "report": 0}
+        seconds = {"startup": seconds_since_start(), "valuation": 0, "simulation": 0, "report": 0}
         print_json({"examples": titles, "copied": list(map(str, copies)), "seconds": seconds})
         return
     advice = "Run one with `riskplatform hedge NAME`, or copy them all with `riskplatform examples DIR`."
-    (screen := Screen()).show([Table(("Name", "Study"), list(titles.items()), range(0))])
+    screen = Screen()
+    screen.show([Table(("Name", "Study"), list(titles.items()), range(0))])
     screen.line(f"Copied to {folder}." if folder else advice)
 
 

@@ -1,4 +1,4 @@
-"""--scheduler and --resume: where a job's blocks run and are kept, and what to say when it stops short."""
+"""--scheduler and --resume: where a job's tasks run, where their results are kept, and how to go on after a stop."""
 
 import logging
 import os
@@ -16,51 +16,82 @@ if TYPE_CHECKING:
     from riskplatform.studies import Progress, Study
 
 UNSAVED = "unsaved"
-"""In place of the job's name, for the blocks of a run that is to write no folder."""
+"""This stands for the job's name in the checkpoints' folder, if the run is to write no folder of results."""
 
 
 class LongRun(NamedTuple):
-    job: str
+    """The options of a job that can go to a cluster, or be resumed."""
+
     scheduler: str | None
     resume: bool
     options: tuple[str, ...] = ()
-    """Those that change the work."""
+    """The command's other options that change its work, and so must be the same when it is resumed."""
     always_writes: bool = True
+    """Whether the job writes a folder even if none is named."""
 
 
 @contextmanager
-def long_run(run: LongRun, study: "Study", out: Path | None, progress: "Progress") -> Iterator[Path | None]:
-    """Yields the result folder, if there is to be one."""
+def long_run(job: str, run: LongRun, study: "Study", out: Path | None, progress: "Progress") -> Iterator[Path | None]:
+    """Keep checkpoints of the job within the context, and send its tasks to the cluster if there is one.
+
+    Parameters
+    ----------
+    job
+        The command's name.
+    run
+        Its options.
+    study
+        The study that it runs.
+    out
+        The result folder, if the user named one.
+    progress
+        It is told of the wait for a cluster.
+
+    Yields
+    ------
+    The result folder, or None if there is to be none.
+    """
     from riskplatform.reporting.places import REPORTS, check_free, new_folder
     from riskplatform.studies.resume import find_unfinished, resumable, unfinished
     from riskplatform.studies.workers import cluster
 
-    command, reports_existed = " ".join((run.job, *run.options)), REPORTS.exists()
+    command = " ".join((job, *run.options))
+    reports_existed = REPORTS.exists()
     if run.resume and not out:
         folder = find_unfinished([REPORTS, Path()], study, command)
     else:
-        folder = out or new_folder(run.job if run.always_writes else UNSAVED)
+        folder = out or new_folder(job if run.always_writes else UNSAVED)
     writes = bool(out) or not folder.match(f"{REPORTS}/{UNSAVED}-*")
     if writes:
         check_free(folder)
+    checkpoints = unfinished(folder)
     with resumable(folder, study, run.resume, command=command), ExitStack() as stack:
         try:
             if run.scheduler is not None:
                 progress("Connecting to the cluster", None)
-                logging.getLogger("distributed.client").disabled = True  # tracebacks, of what we put into words
+                logging.getLogger("distributed.client").disabled = True  # it logs tracebacks of what we put into words
                 stack.enter_context(cluster(run.scheduler))
             yield folder if writes else None
         except KeyboardInterrupt:
-            nothing = "No block had been kept yet, so there is nothing to resume. Run the same command again."
-            raise KeyboardInterrupt(_how_to_resume(unfinished(folder), run) or nothing) from None
+            if not checkpoints.is_dir():
+                raise KeyboardInterrupt("No work had been kept yet. Run the same command again.") from None
+            raise KeyboardInterrupt(
+                f"The finished work is kept in {checkpoints}. To complete the run, from this folder:\n"
+                f"  {_command_to_resume(run)}"
+            ) from None
         except InputError as error:
-            raise InputError(f"{error}\n{_how_to_resume(unfinished(folder), run)}".strip()) from None
+            if not checkpoints.is_dir():
+                raise
+            raise InputError(
+                f"{error}\nThe finished work is kept in {checkpoints}. If the cure changes the study or its files, "
+                f"delete that folder and start afresh. Otherwise complete the run, from this folder:\n"
+                f"  {_command_to_resume(run)}"
+            ) from None
     if not writes and (run.resume or not reports_existed):
         with suppress(OSError):
-            REPORTS.rmdir()  # only if the blocks were all that it held
+            REPORTS.rmdir()  # this succeeds only if the checkpoints were all that it held
 
 
-def _how_to_resume(kept: Path, run: LongRun) -> str:
+def _command_to_resume(run: LongRun) -> str:
     words = ["riskplatform", *sys.argv[1:], *([] if run.resume else ["--resume"])]
-    line = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
-    return f"The finished blocks are kept in {kept}. To complete the run, from this folder:\n  {line}" * kept.is_dir()
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

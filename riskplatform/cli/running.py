@@ -2,8 +2,8 @@
 
 import json
 import time
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,73 +11,152 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import typer
 
 import riskplatform
+from riskplatform.cli.forecast import Forecaster
 from riskplatform.cli.long_runs import LongRun, long_run
-from riskplatform.cli.progress import refusals, shown_progress
+from riskplatform.cli.progress import ProgressDisplay, shown_progress
+from riskplatform.cli.refusals import refusals
 from riskplatform.cli.terminal import Screen
 from riskplatform.errors import InputError
+from riskplatform.numerics.compile_events import compile_timer
 
 if TYPE_CHECKING:
     from riskplatform.replication import Replication
     from riskplatform.studies import Progress, Result, Study
 
 
+class Job(NamedTuple):
+    """The work of a command that reads a study."""
+
+    name: str
+    run: Callable[..., "Result"]
+    """It takes the study, and `progress` by name."""
+    workers: int | None = None
+    """The value of --workers."""
+
+
 class Edits(NamedTuple):
+    """The changes that --set, --unset and --sweep make to a study."""
+
     settings: list[str] | None
     unset: list[str] | None
     sweeps: list[str] | None = None
 
 
 class Output(NamedTuple):
+    """The values of --json, --out and --no-report."""
+
     as_json: bool
     out: Path | None
     no_report: bool
 
-    def always(self, job: str) -> "Output":
-        """For a job that writes a folder even if none is named."""
+    def with_a_folder(self, job: str) -> "Output":
+        """Return the output of a job that writes a folder even if none is named."""
         from riskplatform.reporting.places import new_folder
 
         return self._replace(out=self.out or new_folder(job))
 
 
-def run_study(
-    job: Callable[..., "Result"], name: str, edits: Edits, output: Output, long: LongRun | None = None
-) -> None:
-    """`job` takes a study, and `progress` by name."""
+def run_study(job: Job, study_name: str, edits: Edits, output: Output, long: LongRun | None = None) -> None:
+    """Load a study, run a job on it, write the result's folder and print its summary.
+
+    Parameters
+    ----------
+    job
+        The work to do.
+    study_name
+        A file, or the name of a bundled study.
+    edits
+        The changes to make to the study.
+    output
+        What to write and print.
+    long
+        For a job that can go to a cluster or be resumed, the options that say so.
+    """
     from riskplatform.studies import forked, load_study
+    from riskplatform.studies.advice import way_to_fit_in_memory
+    from riskplatform.studies.memory import if_out_of_memory
 
-    def work(study: "Study", progress: "Progress") -> "Result":
+    def work(study: "Study", display: ProgressDisplay) -> "Result":
         try:
-            return job(study, progress=progress)
+            with if_out_of_memory(way_to_fit_in_memory(job.name, study)), _forecast(job, study, display):
+                return job.run(study, progress=display)
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+            raise InputError(f"{study_name}: {error}") from None
 
     with refusals():
-        with shown_progress() as progress, forked():
-            study = load_study(name, *(each or () for each in edits))
-            _check(output.out)
-            with long_run(long, study, output.out, progress) if long else nullcontext(output.out) as folder:
-                result, written = _work_and_write(partial(work, study), output._replace(out=folder), progress)
-        _print(result, output._replace(out=folder), written)
-
-
-def run(work: "Callable[[Progress], Result | Replication]", output: Output) -> None:
-    """A job that reads no study."""
-    with refusals():
-        with shown_progress() as progress:
-            _check(output.out)
-            result, written = _work_and_write(work, output, progress)
+        with shown_progress() as display, forked():
+            with if_out_of_memory("The files that the study names are read whole. Give smaller ones."):
+                study = load_study(study_name, edits.settings or (), edits.unset or (), edits.sweeps or ())
+            _check_free(output.out)
+            with long_run(job.name, long, study, output.out, display) if long else nullcontext(output.out) as folder:
+                output = output._replace(out=folder)
+                result, written = _work_and_write(partial(work, study, display), output, display)
         _print(result, output, written)
 
 
-def startup() -> float:
+def run(work: "Callable[[Progress], Result | Replication]", output: Output) -> None:
+    """Run a job that reads no study, write the result's folder and print its summary.
+
+    Parameters
+    ----------
+    work
+        It takes the callback for progress, and returns the result.
+    output
+        What to write and print.
+    """
+    with refusals():
+        with shown_progress() as display:
+            _check_free(output.out)
+            result, written = _work_and_write(partial(work, display), output, display)
+        _print(result, output, written)
+
+
+def seconds_since_start() -> float:
+    """Return the time since the package was first imported."""
     return time.perf_counter() - riskplatform.IMPORTED_AT
 
 
 def print_json(fields: dict[str, Any]) -> None:
+    """Print one JSON object on standard output."""
     typer.echo(json.dumps(fields, indent=2, allow_nan=False))
 
 
-def _check(folder: Path | None) -> None:
+@contextmanager
+def _forecast(job: Job, study: "Study", display: ProgressDisplay) -> Iterator[None]:
+    """Have the display tell the time of the job within the context, if it is one that can be forecast."""
+    from joblib import cpu_count
+
+    from riskplatform.studies.advice import in_a_sentence, ways_to_shorten
+    from riskplatform.studies.cluster import CLUSTER
+    from riskplatform.studies.forecast.trial import set_clock
+    from riskplatform.studies.forecast.workload import FORECAST_JOBS
+
+    if job.name not in FORECAST_JOBS:
+        yield
+        return
+    cluster = CLUSTER.get()
+    available = max(cluster.threads(), 1) if cluster else cpu_count()
+    n_cores = min(job.workers or available, available)
+
+    def advice() -> str:
+        ways = ways_to_shorten(job.name, study, clock.shares())
+        if study.block or job.name != "value":  # one contract is valued on one core
+            if n_cores < available:
+                ways.append(f"raise --workers (now {n_cores} of {available})")
+            elif not cluster:
+                ways.append("run it on a cluster with --scheduler")
+        return f"To shorten it, {in_a_sentence(ways)}." if ways else ""
+
+    with compile_timer() as compiling:
+        started = time.monotonic()
+        if study.block:
+            display("Reading the policies", None)
+        clock = set_clock(job.name, study, n_cores)
+        with display.forecasting(Forecaster(clock, advice, started, lambda: time.monotonic() - compiling.seconds)):
+            yield
+
+
+def _check_free(folder: Path | None) -> None:
     from riskplatform.reporting.places import check_free
 
     if folder:
@@ -85,17 +164,20 @@ def _check(folder: Path | None) -> None:
 
 
 def _work_and_write(
-    work: "Callable[[Progress], Result | Replication]", output: Output, progress: "Progress"
+    work: "Callable[[], Result | Replication]", output: Output, progress: "Progress"
 ) -> "tuple[Result | Replication, Path | None]":
-    imports = startup()
-    result = work(progress)
-    result.seconds["startup"] += imports
+    from riskplatform.studies.memory import if_out_of_memory
+
+    seconds_importing = seconds_since_start()
+    result = work()
+    result.seconds["startup"] += seconds_importing
     if not output.out:
         return result, None
     progress("Writing the results", None)
     from riskplatform.reporting.folder import write_at_or_beside
 
-    return result, write_at_or_beside(result, output.out, html=not output.no_report)
+    with if_out_of_memory("The results were found, but could not be written. Close other programs, and run it again."):
+        return result, write_at_or_beside(result, output.out, html=not output.no_report)
 
 
 def _print(result: "Result | Replication", output: Output, written: Path | None) -> None:
@@ -107,7 +189,8 @@ def _print(result: "Result | Replication", output: Output, written: Path | None)
     if output.as_json:
         print_json(result.as_dict() | {"folder": written and str(written)})
         return
-    screen, where = Screen(), written and f"Results: {written if output.no_report else written / 'report.html'}"
+    screen = Screen()
+    where = written and f"Results: {written if output.no_report else written / 'report.html'}"
     if isinstance(result, CalibrationResult):  # all of it is TOML, to be pasted or redirected into a study
         screen.comments(" ".join(calibration.finding(result)))
         screen.line(f"# {where}\n\n{result.block}")

@@ -29,7 +29,7 @@ def timeline_of(studies: Sequence[Study], others: Iterable[Strategy] = (), also:
         key = max(wanted, key=lambda each: each[1].size)[0]
         raise InputError(
             f"The paths would stop on {n_steps:,} dates in {end:g} years, but can stop on at most {MOST_DATES:,}. "
-            f"{key} asks for the most of them. Change it, or shorten contract.maturity."
+            f"{key} asks for the most of them. Change that."
         )
     return timeline
 
@@ -40,7 +40,7 @@ def _needed(study: Study, others: Sequence[Strategy]) -> list[tuple[str, Floats]
     found = [("simulation.steps_per_year", regular_dates(term, study.simulation.steps_per_year))]
     events = [event for event in contract.events() if event.time < term]
     own = {
-        "withdrawal.per_year": [date.time for date in contract.withdrawal_dates(np.array([0, term]))[:-1]],
+        "contract.withdrawal.per_year": [date.time for date in contract.withdrawal_dates(np.array([0, term]))[:-1]],
         "contract.fee.per_year": [event.time for event in events if event.fees],
         "contract.term": [event.time for event in events if event.renews],
         "contract.mortality, whose deaths are settled monthly,": [event.time for event in events if event.dying],

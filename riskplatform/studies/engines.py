@@ -20,7 +20,9 @@ def choose_engine(name: str, problem: Problem) -> Engine:
         return ENGINES[name]
     fastest = next(engine for engine in ENGINES.values() if engine.objection(problem) is None)
     if name != "auto":
-        raise InputError(f"valuation.engine is {name!r}, which {objection}. Use {fastest.name!r}.")
+        raise InputError(
+            f"valuation.engine is {name!r}, which {objection}. Use {fastest.name!r}, or leave the key out."
+        )
     return fastest
 
 

@@ -28,7 +28,9 @@ from riskplatform.risk import Sampling
 from riskplatform.studies.cluster import CLUSTER
 from riskplatform.studies.dates import timeline_of
 from riskplatform.studies.engines import choose_engine
-from riskplatform.studies.memory import require_room
+from riskplatform.studies.forecast.clock import Work, measured
+from riskplatform.studies.forecast.sizes import contract_simulation_size
+from riskplatform.studies.memory import SCENARIOS_TOO_LARGE, if_out_of_memory, require_room
 from riskplatform.studies.path_blocks import in_path_blocks
 from riskplatform.studies.run import Run, require_finite
 from riskplatform.studies.schema import Study
@@ -64,7 +66,11 @@ class Solves:
             for each in problems
         )
         solved = in_blocks(_solve, None, new, self.workers if large or CLUSTER.get() else 1)
-        self._last |= dict(zip(new, solved, strict=True))
+        advice = "The liability's grids do not fit. Raise valuation.tolerance, or use fewer workers."
+        with measured(Work.SOLVING, len(new)) as advance, if_out_of_memory(advice):
+            for n_solved, (key, price) in enumerate(zip(new, solved, strict=True), start=1):
+                self._last[key] = price
+                advance(n_solved / len(new))
         return [self._last[key] for key in keys]
 
 
@@ -82,7 +88,7 @@ class Experiment:
         self.study, self._run, self._solves, settings = study, run, solves, study.simulation
         whole = timeline or timeline_of([study])
         self.timeline = whole.until(study.contract.maturity)
-        with run.stage("simulation", "Preparing the scenarios"):
+        with run.stage("simulation", "Preparing the scenarios"), if_out_of_memory(SCENARIOS_TOO_LARGE):
             self.scenarios = study.real_world.scenarios(study.market, whole.times, settings.paths, settings.scheme)
         run.cautions.add(*self.scenarios.cautions)
         self._solved: dict[tuple[Behaviour, Greek | None], tuple[Problem, Price]] = {}
@@ -141,7 +147,8 @@ class Experiment:
         scenarios, n_paths = self.scenarios, self.scenarios.n_paths
         simulator = Simulator(plan, scenarios, behaviours, detail_paths, self.study.simulation.periods_per_year)
         room = 3 * n_paths + 10 if scenarios.branches else n_paths  # no weight stays under half the mean
-        with self._run.stage("simulation", doing):
+        size = contract_simulation_size(self.study.simulation.paths, self.timeline.times.size, len(plan.pairings))
+        with self._run.stage("simulation", doing), measured(Work.SIMULATING, size):
             outcome = Outcome.join(self.by_block(simulator.run, self.timeline.times.size, doing), room)
             require_finite(outcome.pnl, outcome.unhedged, outcome.mass)
         sampling = Sampling(outcome.weights, outcome.families, independent=scenarios.starts is None)

@@ -173,7 +173,10 @@ def _dates(study: Study) -> Floats:
     years, own = study.generate.years or study.contract.maturity, study.real_world.own_dates
     if own is not None:
         if years > own[-1] + 1e-3:
-            raise InputError(f"generate.years is {years:g}, but the scenarios end after {own[-1]:.4g}.")
+            raise InputError(
+                f"{years:g} years are to be generated, but the scenarios end after {own[-1]:.4g}. "
+                f"Set generate.years to {math.floor(100 * (own[-1] + 1e-3)) / 100:g} or less."
+            )
         return own[: int(np.searchsorted(own, years - 1e-3)) + 1]
     block = [study.contract.replace(maturity=years), *study.capital.contracts.values()]
     members = [study.model_copy(update={"contract": each}) for each in block if each.maturity <= years]

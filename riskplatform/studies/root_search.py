@@ -31,7 +31,9 @@ class RootSearch:
 
     def __init__(self, study: Study, key: str) -> None:
         if key.split(".")[0] not in ("contract", "market"):
-            raise InputError(f"--solve is {key}, but must name a number under contract or market, such as {FEE_RATE}.")
+            raise InputError(
+                f"The key to solve for is {key}, but must be a number under contract or market, such as {FEE_RATE}."
+            )
         self._study, self._key, self._tolerance = study, key, study.valuation.tolerance
         self._unit = study.contract.premium / 100
         self.price = cache(self._price)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,8 +23,10 @@ from riskplatform.studies.block import sampled, tasks
 from riskplatform.studies.block.record import Record, views_of
 from riskplatform.studies.block.tasks import Case
 from riskplatform.studies.breakdown import Breakdown, Column, MixError
+from riskplatform.studies.forecast.clock import Work, measured
+from riskplatform.studies.forecast.sizes import block_projection_size
 from riskplatform.studies.forks import Forking
-from riskplatform.studies.memory import require_room
+from riskplatform.studies.memory import SCENARIOS_TOO_LARGE, if_out_of_memory, require_room
 from riskplatform.studies.run import Run, require_finite
 from riskplatform.studies.schema import Study
 from riskplatform.studies.workers import in_blocks, in_groups
@@ -59,7 +61,7 @@ class BlockExperiment:
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        with self.run.stage("simulation", "Preparing the scenarios"):
+        with self.run.stage("simulation", "Preparing the scenarios"), if_out_of_memory(SCENARIOS_TOO_LARGE):
             found = index_scenarios(self.study.real_world, self.market, self.times, self.study.simulation.paths)
         self.run.cautions.add(*found.cautions)
         return found
@@ -71,7 +73,7 @@ class BlockExperiment:
     def solve(self, cases: list[Case], doing: str, greeks: bool = False) -> list[Values]:
         portfolio, tolerance = self.portfolio, self.study.valuation.tolerance
         found = [Values.zeros(len(portfolio), len(self.market.names)) for _ in cases]
-        with self.run.stage("valuation", doing):
+        with self.run.stage("valuation", doing), measured(Work.SOLVING, len(portfolio) * len(cases)):
             batches = {
                 alike: portfolio.batches(tasks.SOLVED_TOGETHER, alike) for alike in {c.rule.reads_terms for c in cases}
             }
@@ -117,12 +119,18 @@ class BlockExperiment:
         hedgers, scenarios = {each.strategy: self.hedger(each.strategy) for each in pairings}, self.scenarios
         each_path = 16 * len(pairings) * (4 + len(self.names) + len(self.market.names))
         require_room({"simulation.paths": (scenarios.n_paths, each_path)})
-        blocks, passes = split_paths(scenarios.n_paths, self.study.simulation.seed, tasks.PATHS), _passes(pairings)
+        blocks = split_paths(scenarios.n_paths, self.study.simulation.seed, tasks.PATHS)
+        passes = plan_passes(pairings)
+        sizes = [
+            block_projection_size(self.study.simulation.paths, len(self.portfolio), len(each.rules), len(each.views))
+            for each in passes
+        ]
         found: dict[Pairing, list[_Read]] = {}
 
-        def one_pass(number: int, members: list[Pairing]) -> list[list[_Read]]:
-            views = list(dict.fromkeys(view for each in members for _, view in views_of(each)))
-            rules = list(dict.fromkeys(view.actual for view in views))
+        def one_pass(number: int) -> list[list[_Read]]:
+            members = passes[number].pairings
+            rules = passes[number].rules
+            views = passes[number].views
             job = tasks.Projecting(self.portfolio, self.basis, scenarios, rules, views, self.products)
             chunks = job.chunks()
 
@@ -131,7 +139,8 @@ class BlockExperiment:
                 sums = Sums.zeros(rules, views, paths.levels.shape, job.rows)
                 for done, part in enumerate(parts, start=1):
                     sums.add(part)
-                    self.run.progress(doing, (number + (at + done / len(chunks)) / len(blocks)) / len(passes))
+                    share_of_pass = (at + done / len(chunks)) / len(blocks)
+                    self.run.progress(doing, (sum(sizes[:number]) + share_of_pass * sizes[number]) / sum(sizes))
                 require_finite(
                     *(each.cash for each in sums.flows.values()), *(each.exposures for each in sums.risks.values())
                 )
@@ -140,9 +149,9 @@ class BlockExperiment:
             groups = [[(block, chunk) for chunk in chunks] for block in blocks]
             return list(in_groups(tasks.project, job, groups, fold, self.workers))
 
-        with self.run.stage("simulation", doing):
-            for number, members in enumerate(passes):
-                found |= zip(members, map(list, zip(*one_pass(number, members), strict=True)), strict=True)
+        with self.run.stage("simulation", doing), measured(Work.SIMULATING, sum(sizes)):
+            for number, each in enumerate(passes):
+                found |= zip(each.pairings, map(list, zip(*one_pass(number), strict=True)), strict=True)
         return [found[each] for each in pairings]
 
     def by_product(self, figures: Floats) -> Floats:
@@ -177,7 +186,9 @@ class BlockExperiment:
             [rule for _, rule in behaviour.parts],
         )
         part, solved = self.portfolio.take(rows), self.values(behaviour).net_liability[rows]
-        with self.run.stage("simulation", doing := "Measuring the error of a constant mix"):
+        doing = "Measuring the error of a constant mix"
+        work = block_projection_size(CHECK_PATHS, size, len(rules), len(rules))
+        with self.run.stage("simulation", doing), measured(Work.SIMULATING, work):
             paths = index_scenarios(RealWorld(), self.market, self.times[: part.months + 1], CHECK_PATHS)
             job = tasks.Projecting(
                 part, self.basis, paths, rules, [View(rule, rule) for rule in rules], self.products[rows]
@@ -222,12 +233,28 @@ def _numbered(labels: list[str]) -> tuple[list[str], Integers]:
     return [*names[kept].tolist(), f"({names.size - kept.size} others)"], renumbered[numbers]
 
 
-def _passes(pairings: Sequence[Pairing]) -> list[list[Pairing]]:
-    passes: list[tuple[set[View], list[Pairing]]] = []
+class Pass(NamedTuple):
+    """The pairings that one projection of the policies serves."""
+
+    pairings: list[Pairing]
+
+    @property
+    def views(self) -> list[View]:
+        return list(dict.fromkeys(view for pairing in self.pairings for _, view in views_of(pairing)))
+
+    @property
+    def rules(self) -> list[Behaviour]:
+        return list(dict.fromkeys(view.actual for view in self.views))
+
+
+def plan_passes(pairings: Sequence[Pairing]) -> list[Pass]:
+    """Share out the pairings among as few passes as `MOST_VIEWS` allows."""
+    passes: list[Pass] = []
     for pairing in dict.fromkeys(pairings):
-        needs = {view for _, view in views_of(pairing)}
-        if not (home := next((each for each in passes if len(each[0] | needs) <= max(MOST_VIEWS, len(each[0]))), None)):
-            passes.append(home := (set(), []))
-        home[0].update(needs)
-        home[1].append(pairing)
-    return [members for _, members in passes]
+        for earlier in passes:
+            if len(Pass([*earlier.pairings, pairing]).views) <= max(MOST_VIEWS, len(earlier.views)):
+                earlier.pairings.append(pairing)
+                break
+        else:
+            passes.append(Pass([pairing]))
+    return passes

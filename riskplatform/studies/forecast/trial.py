@@ -1,0 +1,149 @@
+"""Setting a run's clock, with speeds from a short trial of its own work where the run looks long."""
+
+import bisect
+import itertools
+import math
+import statistics
+import time
+import warnings
+from collections.abc import Callable, Iterator
+
+from riskplatform.errors import InputError
+from riskplatform.numerics.compile_events import compile_timer
+from riskplatform.numerics.streams import split_paths
+from riskplatform.projection.block import IndexPaths, Sums
+from riskplatform.studies.block import tasks
+from riskplatform.studies.block.experiment import BlockExperiment
+from riskplatform.studies.forecast.clock import Clock, Tally, Work
+from riskplatform.studies.forecast.sizes import block_projection_size
+from riskplatform.studies.forecast.workload import Workload, workloads
+from riskplatform.studies.run import Run
+from riskplatform.studies.schema import Study
+
+USUAL_BLOCK_SECONDS = {Work.SOLVING: 1e-3, Work.SIMULATING: 8e-3}
+USUAL_CONTRACT_SECONDS = {Work.SOLVING: None, Work.SIMULATING: 1.5e-8}
+"""The seconds for a unit of work on one core, from docs/performance.md. A contract's solve has no usual time: it takes
+from a hundredth of a second to a minute, depending on how fine its grid must be."""
+
+TRIAL_SHARE = 0.02
+LONGEST_TRIAL = 2.0
+SHORTEST_TRIAL = 0.5
+"""The trial of one kind of work gets that share of the work's usual time, up to the longest. Under the shortest, in
+seconds, it would not finish enough pieces to be better than the usual figure."""
+
+BLOCK_PATIENCE = {Work.SOLVING: math.inf, Work.SIMULATING: 30.0}
+CONTRACT_PATIENCE = 0.5
+"""These are the `patience` of a `Tally`. A block is solved one rider at a time, so its early speed says little of the
+rest. A contract's paths are all alike."""
+
+
+def set_clock(job: str, study: Study, n_cores: int) -> Clock:
+    """Return a clock that expects a command's work, at the best speeds that can be had in a few seconds.
+
+    Parameters
+    ----------
+    job
+        One of `workload.FORECAST_JOBS`.
+    study
+        The study, with any variants and sweep.
+    n_cores
+        The number of cores, or of a cluster's threads, that will share the work.
+
+    Returns
+    -------
+    The clock. It expects nothing of a study that the job will refuse, since the job has the better words for that.
+    """
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the job itself will warn
+            loads = workloads(job, study)
+            return Clock({kind: _tally(kind, job, loads, n_cores) for kind in Work})
+    except InputError:
+        return Clock({kind: Tally(0, None, CONTRACT_PATIENCE, uniform=False) for kind in Work})
+
+
+def _tally(kind: Work, job: str, loads: list[Workload], n_cores: int) -> Tally:
+    expected = sum(load.size(kind) for load in loads)
+    uniform = kind is Work.SIMULATING
+    own = loads[0]
+    if not own.study.block:
+        usual = USUAL_CONTRACT_SECONDS[kind]
+        return Tally(expected, usual and usual / n_cores, CONTRACT_PATIENCE, uniform)
+    seconds_per_unit = USUAL_BLOCK_SECONDS[kind]
+    budget = min(TRIAL_SHARE * expected * seconds_per_unit / n_cores, LONGEST_TRIAL)
+    if budget >= SHORTEST_TRIAL and own.size(kind):
+        seconds_per_unit = _trial(kind, own, greeks=job == "value", budget=budget) / own.size(kind)
+    return Tally(expected, seconds_per_unit / n_cores, BLOCK_PATIENCE[kind], uniform)
+
+
+def _trial(kind: Work, load: Workload, greeks: bool, budget: float) -> float:
+    """Return the seconds that one core would take for all of a block's work of one kind."""
+    run = Run(load.study, None)
+    experiment = BlockExperiment(load.study, run, workers=1)
+    estimate = (
+        _solving_estimator(experiment, load, greeks)
+        if kind is Work.SOLVING
+        else _projecting_estimator(experiment, load)
+    )
+    estimates = []
+    with run.stage("valuation", "Timing a sample of the work"), compile_timer() as compiling:
+
+        def timed(work: Callable[[], object]) -> float:
+            started = time.perf_counter() - compiling.seconds
+            work()
+            return time.perf_counter() - compiling.seconds - started
+
+        deadline = time.perf_counter() + budget
+        for case_share, batch_share in _spread_over_a_square():
+            estimates.append(estimate(case_share, batch_share, timed))
+            if time.perf_counter() - compiling.seconds > deadline and len(estimates) > 1:
+                break
+    return statistics.fmean(estimates)
+
+
+_Timer = Callable[[Callable[[], object]], float]
+_Estimator = Callable[[float, float, _Timer], float]
+"""It times one case on one batch, each picked by a share of its list, and scales that up to the whole work."""
+
+
+def _solving_estimator(experiment: BlockExperiment, load: Workload, greeks: bool) -> _Estimator:
+    portfolio = experiment.portfolio
+    cases = [tasks.Case(rule, experiment.basis) for rule in load.solved]
+    solving = tasks.Solving(portfolio, cases, load.study.valuation.tolerance, greeks)
+    batches = portfolio.batches(tasks.SOLVED_TOGETHER, any(rule.reads_terms for rule in load.solved))
+
+    def estimate(case_share: float, batch_share: float, timed: _Timer) -> float:
+        piece = int(case_share * len(cases)), batches[int(batch_share * len(batches))]
+        return timed(lambda: tasks.solve(solving, piece)) * len(cases) * len(batches)
+
+    return estimate
+
+
+def _projecting_estimator(experiment: BlockExperiment, load: Workload) -> _Estimator:
+    portfolio = experiment.portfolio
+    scenarios = experiment.scenarios
+    chunk = split_paths(scenarios.n_paths, load.study.simulation.seed, tasks.PATHS)[0]
+    batches = portfolio.batches(tasks.PROJECTED_TOGETHER, alike=False)
+    sizes = list(itertools.accumulate(projection.size for projection in load.projections))
+    share_of_paths = math.ceil(scenarios.n_paths / tasks.PATHS) / math.ceil(load.study.simulation.paths / tasks.PATHS)
+    paths = IndexPaths.draw(scenarios, chunk, experiment.basis.curve)
+
+    def estimate(projection_share: float, batch_share: float, timed: _Timer) -> float:
+        rules, views, _, _ = load.projections[bisect.bisect(sizes, projection_share * sizes[-1])]
+        rows = batches[int(batch_share * len(batches))]
+        projecting = tasks.Projecting(portfolio, experiment.basis, scenarios, rules, views, experiment.products)
+        sums = Sums.zeros(rules, views, paths.levels.shape, projecting.rows)
+        seconds = timed(lambda: projecting.projector(rows, experiment.products[rows]).run(paths, sums))
+        one_pass = block_projection_size(chunk.size, len(portfolio), len(rules), len(views))
+        return seconds * len(batches) * share_of_paths * sizes[-1] / one_pass
+
+    return estimate
+
+
+def _spread_over_a_square() -> Iterator[tuple[float, float]]:
+    """Yield points that cover the unit square evenly however few are taken, by irrational steps along each side.
+
+    Batches are sorted by rider, so an even spread meets each rider in proportion.
+    """
+    for step in itertools.count():
+        yield (0.5 + step * math.sqrt(2)) % 1, (0.5 + step * (1 + math.sqrt(5)) / 2) % 1
