@@ -78,6 +78,7 @@ if TYPE_CHECKING:
         ThreeHalves,
     )
     from riskplatform.markets.log_factor import LogFactorModel
+    from riskplatform.parallel import cluster
     from riskplatform.replication import replicate
     from riskplatform.reporting.folder import write_report
     from riskplatform.reporting.stored import StoredResults, open_results
@@ -102,7 +103,7 @@ if TYPE_CHECKING:
         stress,
         value,
     )
-    from riskplatform.studies.workers import cluster, resumable
+    from riskplatform.studies.resume import resumable
 
 __all__ = [
     "GLWB",
@@ -203,7 +204,8 @@ _HOMES = (
     "behaviour",
     "generators",
     "hedging",
-    "studies.workers",
+    "parallel",
+    "studies.resume",
     "studies",
     "replication",
     "reporting.folder",

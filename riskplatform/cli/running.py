@@ -124,18 +124,16 @@ def print_json(fields: dict[str, Any]) -> None:
 @contextmanager
 def _forecast(job: Job, study: "Study", display: ProgressDisplay) -> Iterator[None]:
     """Have the display tell the time of the job within the context, if it is one that can be forecast."""
-    from joblib import cpu_count
-
+    from riskplatform.parallel import available_workers, current_cluster
     from riskplatform.studies.advice import in_a_sentence, ways_to_shorten
-    from riskplatform.studies.cluster import CLUSTER
     from riskplatform.studies.forecast.trial import set_clock
     from riskplatform.studies.forecast.workload import FORECAST_JOBS
 
     if job.name not in FORECAST_JOBS:
         yield
         return
-    cluster = CLUSTER.get()
-    available = max(cluster.threads(), 1) if cluster else cpu_count()
+    cluster = current_cluster()
+    available = available_workers()
     n_cores = min(job.workers or available, available)
 
     def advice() -> str:

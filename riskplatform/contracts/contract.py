@@ -19,7 +19,7 @@ from riskplatform.markets.rates import Rates
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.decay import decayed
 from riskplatform.numerics.timeline import INSTANT, JUST_BEFORE, among, merge_dates
-from riskplatform.parameters import KeyProblem, NonNegative, Number, Parameters, Positive
+from riskplatform.parameters import KeyProblem, NonNegative, Number, Parameters, Positive, is_named_in_studies
 from riskplatform.quantities import (
     BALANCE_TO_PREMIUM,
     FIXED_FEE_TO_PREMIUM,
@@ -149,9 +149,10 @@ class Contract(Parameters):
 
     @property
     def has_own_claim(self) -> bool:
-        """A user's class sets the claim at maturity, so no formula may take it for a put."""
-        claims = type(self).maturity_claim, type(self).conversion
-        return not all(each.__module__.startswith("riskplatform.") for each in claims)
+        """Whether a user's subclass sets the claim at maturity, so that no formula may take it for a put."""
+        kind = type(self)
+        built_in = next(filter(is_named_in_studies, kind.__mro__), Contract)
+        return any(getattr(kind, name) is not getattr(built_in, name) for name in ("maturity_claim", "conversion"))
 
     @property
     def opening_account(self) -> float:

@@ -9,10 +9,10 @@ from threading import Lock
 from typing import Any
 
 from riskplatform.errors import InputError, StudyWarning
+from riskplatform.parallel import check_workers, in_threads
 from riskplatform.replication.measures import MEASURES, Subject, cubic_fee
 from riskplatform.replication.published import Changes, Paper, PublishedFigure, PublishedTable, list_papers, load_paper
 from riskplatform.studies import Progress, Study
-from riskplatform.studies.workers import check_workers, in_parallel
 from riskplatform.surface import SurrenderRegion
 
 OWN_KEYS = ("label", "take", "scale", "cubic_fee")
@@ -134,7 +134,7 @@ class _Replicator:
 
         # By diagonals, so that threads seldom wait for the same study.
         places = sorted(itertools.product(range(len(table.rows)), range(len(table.columns))), key=sum)
-        entries = dict(zip(places, in_parallel(entry, places, self._workers), strict=True))
+        entries = dict(zip(places, in_threads(entry, places, self._workers), strict=True))
         return ReplicatedTable(
             table.name, table.caption, table.note, table.agrees_within, [entries[place] for place in sorted(places)]
         )
@@ -149,7 +149,7 @@ class _Replicator:
 
         panels = {}
         for row in figure.rows:
-            lines = in_parallel(line, [figure.set | row | column for column in figure.columns], self._workers)
+            lines = in_threads(line, [figure.set | row | column for column in figure.columns], self._workers)
             panels[_label(row)] = dict(zip(map(_label, figure.columns), lines, strict=True))
         return Plot(figure, panels)
 

@@ -1,5 +1,6 @@
 """One module for each job, the study that describes it, and the workers that run it."""
 
+from riskplatform.parallel import forked
 from riskplatform.studies.block.hedge import BlockHedgeResult
 from riskplatform.studies.block.value import BlockValueResult
 from riskplatform.studies.calibrate import CalibrationResult, calibrate
@@ -8,7 +9,6 @@ from riskplatform.studies.capital_result import CapitalResult
 from riskplatform.studies.cells import Cell, Comparison
 from riskplatform.studies.fair_fee import FairFeeResult, fair_fee, run_fair_fee
 from riskplatform.studies.files import DEFAULT_STUDY, copy_examples, list_examples, load_study
-from riskplatform.studies.forks import forked
 from riskplatform.studies.generate import GenerateResult, run_generate
 from riskplatform.studies.hedge import hedge, run_hedge
 from riskplatform.studies.hedge_result import HedgeResult, Incidence

@@ -22,6 +22,7 @@ from riskplatform.errors import InputError
 from riskplatform.generators import RealWorld, Scenarios, World
 from riskplatform.hedging import Strategy
 from riskplatform.markets import Market
+from riskplatform.parallel import check_workers
 from riskplatform.risk import Sampling
 from riskplatform.studies.block.capital import read_block
 from riskplatform.studies.block.experiment import BlockExperiment
@@ -31,7 +32,6 @@ from riskplatform.studies.experiment import Experiment, Solves
 from riskplatform.studies.run import Progress, Run, require_finite, with_variants
 from riskplatform.studies.schema import TOLERANCE, Simulation, Study, ValuationSettings
 from riskplatform.studies.standard_formula import hedge_gains, liability_rises
-from riskplatform.studies.workers import check_workers
 
 FEWEST_IN_A_TAIL = 30
 

@@ -24,17 +24,15 @@ from riskplatform.hedging import (
 from riskplatform.markets import Market
 from riskplatform.numerics.streams import Block, split_paths
 from riskplatform.numerics.timeline import Timeline
+from riskplatform.parallel import current_cluster, in_order, in_path_chunks
 from riskplatform.risk import Sampling
-from riskplatform.studies.cluster import CLUSTER
 from riskplatform.studies.dates import timeline_of
 from riskplatform.studies.engines import choose_engine
 from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.forecast.sizes import contract_simulation_size
 from riskplatform.studies.memory import SCENARIOS_TOO_LARGE, if_out_of_memory, require_room
-from riskplatform.studies.path_blocks import in_path_blocks
 from riskplatform.studies.run import Run, require_finite
 from riskplatform.studies.schema import Study
-from riskplatform.studies.workers import in_blocks
 from riskplatform.surface import Price, Surface
 from riskplatform.valuation import Problem
 from riskplatform.valuation.mixed import mix
@@ -65,7 +63,7 @@ class Solves:
             or (each.contract.has_balance and (each.any_base or not each.behaviour.keeps_to_plan))
             for each in problems
         )
-        solved = in_blocks(_solve, None, new, self.workers if large or CLUSTER.get() else 1)
+        solved = in_order(_solve, None, new, self.workers if large or current_cluster() else 1)
         advice = "The liability's grids do not fit. Raise valuation.tolerance, or use fewer workers."
         with measured(Work.SOLVING, len(new)) as advance, if_out_of_memory(advice):
             for n_solved, (key, price) in enumerate(zip(new, solved, strict=True), start=1):
@@ -158,7 +156,7 @@ class Experiment:
     def by_block(self, work: Callable[[Block, Callable[[], None]], _Part], n_dates: int, doing: str) -> Iterator[_Part]:
         """Run `work` on each block of paths. It calls its second argument after each date."""
         blocks = split_paths(self.scenarios.n_paths, self.study.simulation.seed)
-        return in_path_blocks(work, blocks, n_dates, partial(self._run.progress, doing), self._solves.workers)
+        return in_path_chunks(work, blocks, n_dates, partial(self._run.progress, doing), self._solves.workers)
 
     def _problems(
         self, pairings: Sequence[Pairing], priced: list[Behaviour], kept: list[Behaviour]

@@ -24,13 +24,13 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import Block, split_paths
 from riskplatform.numerics.timeline import nearest
+from riskplatform.parallel import check_workers, in_threads
 from riskplatform.risk import Sampling
 from riskplatform.studies.dates import timeline_of
 from riskplatform.studies.experiment import Solves
 from riskplatform.studies.memory import require_room
 from riskplatform.studies.run import Progress, Result, Run, require_finite
 from riskplatform.studies.schema import Study
-from riskplatform.studies.workers import check_workers, in_parallel
 from riskplatform.valuation import Problem
 
 if TYPE_CHECKING:
@@ -128,7 +128,7 @@ def run_generate(study: Study, *, workers: int | None = None, progress: Progress
                     fans.append([np.quantile(read(state), FAN_LEVELS) for read in drawn.values()])
             return np.array(kept), np.array(fans)
 
-        parts = list(in_parallel(observe, split_paths(scenarios.n_paths, settings.seed), workers))
+        parts = list(in_threads(observe, split_paths(scenarios.n_paths, settings.seed), workers))
         values = dict(zip(tested, np.concatenate([kept for kept, _ in parts], axis=-1), strict=True))
         require_finite(*values.values())
     sampling, martingales, options = (

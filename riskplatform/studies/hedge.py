@@ -12,6 +12,7 @@ from riskplatform.generators import RealWorld, Scheme, World
 from riskplatform.hedging import Detail, Strategy
 from riskplatform.markets import Market
 from riskplatform.montecarlo import AuditPoint, audit
+from riskplatform.parallel import check_workers
 from riskplatform.risk import LEVELS
 from riskplatform.studies.block.hedge import BlockHedgeResult, hedge_block
 from riskplatform.studies.cells import flat_figures, summarise
@@ -23,7 +24,6 @@ from riskplatform.studies.memory import require_room
 from riskplatform.studies.run import Progress, Run, with_variants
 from riskplatform.studies.schema import TOLERANCE, Simulation, Study, ValuationSettings
 from riskplatform.studies.sweep import Point, Record, Sweep, at_point
-from riskplatform.studies.workers import check_workers
 from riskplatform.surface import Surface
 
 

@@ -11,6 +11,7 @@ from riskplatform.errors import InputError
 from riskplatform.generators import RealWorld, World
 from riskplatform.hedging import Pairing, Strategy, Unhedged
 from riskplatform.markets import Market
+from riskplatform.parallel import check_workers
 from riskplatform.risk import Sampling, cte, cte_contrast, standard_deviation
 from riskplatform.studies.block.stress import BlockTrials
 from riskplatform.studies.experiment import Solves, thin_tails
@@ -21,7 +22,6 @@ from riskplatform.studies.settings import TOLERANCE, Simulation, ValuationSettin
 from riskplatform.studies.stress_result import Joint, Mismatch, Standing, StressResult
 from riskplatform.studies.stress_settings import USUAL_MARKETS, StressSettings, usual_shocks
 from riskplatform.studies.trials import NO_SHOCK, ContractTrials, Trial, Trials
-from riskplatform.studies.workers import check_workers
 from riskplatform.surface import Price
 
 USUAL_HEADROOM = 0.02

@@ -8,13 +8,13 @@ import numpy as np
 from riskplatform.behaviour import Behaviour, Static
 from riskplatform.contracts import Contract
 from riskplatform.markets import Market
+from riskplatform.parallel import check_workers
 from riskplatform.studies.block.value import BlockValueResult, value_block
 from riskplatform.studies.compare import EngineRow, compare_engines
 from riskplatform.studies.engines import choose_engine
 from riskplatform.studies.run import Progress, Result, Run, require_finite, with_variants
 from riskplatform.studies.schema import TOLERANCE, Study, valuation_study
 from riskplatform.studies.sweep import Record, sweep_valuations
-from riskplatform.studies.workers import check_workers
 from riskplatform.surface import Greeks, Price, Valuation
 from riskplatform.valuation.incentive import Incentive, surrender_incentive
 

@@ -102,9 +102,7 @@ def test_a_large_block_states_its_time_in_the_log_before_any_of_its_work_is_done
         ("study.toml", "hedging.Simulator.run", "lower simulation.paths", "tolerance"),
     ],
 )
-def test_a_run_that_is_out_of_memory_gets_the_cure_for_its_stage(
-    study_file, monkeypatch, study, failing, cure, no_cure
-):
+def test_a_run_out_of_memory_gets_the_cure_for_its_stage(study_file, monkeypatch, study, failing, cure, no_cure):
     def exhaust(*_):
         raise MemoryError
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from riskplatform.hedging import Simulator
+from riskplatform.parallel import in_order
 from riskplatform.studies import fingerprint, resume
-from riskplatform.studies.workers import in_blocks
 from tests.commands import figures, refusal, run
 
 QUICK = "--set", "contract.maturity=1", "--set", "simulation.steps_per_year=4", "--set", "valuation.tolerance=0.5"
@@ -19,6 +19,7 @@ STALLS_ON_THE_THIRD_BLOCK = """
 import signal, threading
 from riskplatform.cli import main
 from riskplatform.hedging import Outcome, Simulator
+from riskplatform.parallel.checkpoints import Checkpoint
 from riskplatform.studies import resume
 
 def stalling(self, block, on_date, run=Simulator.run):
@@ -28,7 +29,7 @@ def stalling(self, block, on_date, run=Simulator.run):
     print("stalled", flush=True)
     threading.Event().wait()
 
-def noting(self, output, keep=resume.Place.keep):
+def noting(self, output, keep=Checkpoint.save):
     keep(self, output)
     outcomes.extend([output] * isinstance(output, Outcome))
     if len(outcomes) == 2:
@@ -36,7 +37,7 @@ def noting(self, output, keep=resume.Place.keep):
 
 kept, outcomes = threading.Event(), []
 signal.signal(signal.SIGINT, signal.default_int_handler)
-Simulator.run, resume.Place.keep, resume.SHORT_RUN = stalling, noting, 0
+Simulator.run, Checkpoint.save, resume.SHORT_RUN = stalling, noting, 0
 main()
 """
 
@@ -113,7 +114,7 @@ def test_resuming_is_refused_with_what_differs(stopped, monkeypatch):
     assert "curve.csv have changed" in refusal("hedge", *study, "--resume")
     Path("out.unfinished/run.json").write_text("{")
     assert "missing or damaged" in refusal("hedge", *study, "--resume")
-    assert list(Path("out.unfinished").rglob("*.block"))
+    assert list(Path("out.unfinished").rglob("*.checkpoint"))
 
 
 def test_resume_picks_the_run_that_matches(stopped):
@@ -126,7 +127,7 @@ def test_resume_picks_the_run_that_matches(stopped):
 
 def test_value_resumes_without_a_folder_and_leaves_none(study_file, monkeypatch):
     def in_two_blocks(*_, **__):
-        return list(in_blocks(lambda _, stop: stop and interrupt(), None, [False, True], 1))
+        return list(in_order(lambda _, stop: stop and interrupt(), None, [False, True], 1))
 
     with monkeypatch.context() as patch:
         patch.setattr(resume, "SHORT_RUN", 0)

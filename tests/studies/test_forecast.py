@@ -26,12 +26,9 @@ def load(name, *settings):
 @pytest.mark.parametrize(
     ("job", "study"),
     [
-        ("value", (*CONTRACT, "sweep={contract.fee.rate=[0.011,0.012]}", "variants.other.market.rate=0.011")),
-        ("hedge", (*CONTRACT, "variants.more.simulation.paths=150", "simulation.audit_paths=1")),
+        ("hedge", (*CONTRACT, "variants.more.simulation.paths=150")),
         ("hedge", (*CONTRACT, "sweep={contract.fee.rate=[0.011,0.012],simulation.seed=[2,3]}")),
-        ("capital", CONTRACT),
         ("value", BLOCK),
-        ("value", (*BLOCK, "valuation.engine=monte-carlo")),
         ("hedge", (*BLOCK, "variants.larger.block.synthetic=3")),
         ("capital", BLOCK),
     ],

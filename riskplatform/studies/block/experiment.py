@@ -17,6 +17,7 @@ from riskplatform.hedging.block import IndexHedger
 from riskplatform.markets import Indices
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import split_paths
+from riskplatform.parallel import Forking, in_groups, in_order
 from riskplatform.projection.block import Sums, View
 from riskplatform.risk import Estimate, Sampling
 from riskplatform.studies.block import sampled, tasks
@@ -25,11 +26,9 @@ from riskplatform.studies.block.tasks import Case
 from riskplatform.studies.breakdown import Breakdown, Column, MixError
 from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.forecast.sizes import block_projection_size
-from riskplatform.studies.forks import Forking
 from riskplatform.studies.memory import SCENARIOS_TOO_LARGE, if_out_of_memory, require_room
 from riskplatform.studies.run import Run, require_finite
 from riskplatform.studies.schema import Study
-from riskplatform.studies.workers import in_blocks, in_groups
 from riskplatform.surface import Price
 from riskplatform.valuation.batch import Basis, Values
 
@@ -80,7 +79,7 @@ class BlockExperiment:
             pieces = [(at, rows) for at, case in enumerate(cases) for rows in batches[case.rule.reads_terms]]
             job, long = tasks.Solving(portfolio, cases, tolerance, greeks), len(portfolio) * len(cases) >= WORTH_FORKING
             forking = Forking(lambda: tasks.solve(job, (0, pieces[0][1][:1]))) if long else None
-            with closing(in_blocks(tasks.solve, job, pieces, self.workers, forking)) as solved:
+            with closing(in_order(tasks.solve, job, pieces, self.workers, forking)) as solved:
                 for done, (values, (at, rows)) in enumerate(zip(solved, pieces, strict=True), start=1):
                     require_finite(*vars(values).values())
                     found[at].add(values, rows=rows)

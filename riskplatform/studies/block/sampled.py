@@ -10,10 +10,10 @@ from riskplatform.behaviour import Behaviour
 from riskplatform.markets.monthly import KEY_TERMS
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import Block, split_paths
+from riskplatform.parallel import in_groups
 from riskplatform.projection.block import IndexPaths, Sums
 from riskplatform.studies.block.tasks import PATHS, Projecting
 from riskplatform.studies.run import Run
-from riskplatform.studies.workers import in_groups
 
 INDEX_MOVE, RATE_MOVE = 0.01, 1e-4
 

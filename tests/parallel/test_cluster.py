@@ -17,8 +17,7 @@ from threadpoolctl import threadpool_info
 
 import riskplatform as rp
 from riskplatform.numerics.streams import Block
-from riskplatform.studies.cluster import CLUSTER
-from riskplatform.studies.workers import cluster, in_blocks
+from riskplatform.parallel import cluster, current_cluster, dask_cluster, in_order
 from tests.block import policies
 from tests.cases import BLACK_SCHOLES
 from tests.commands import figures, refusal, run
@@ -26,7 +25,6 @@ from tests.commands import figures, refusal, run
 pytest.importorskip("distributed")
 
 ROOT = Path(__file__).parents[2]
-SETTINGS = sys.modules["riskplatform.studies.cluster"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 QUICK = "--set", "contract.maturity=1", "--set", "simulation.steps_per_year=4", "--set", "valuation.tolerance=0.5"
 
@@ -79,8 +77,8 @@ def dask(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def patient(monkeypatch):
-    monkeypatch.setattr(SETTINGS, "SECONDS_TO_CONNECT", 120)
-    monkeypatch.setattr(SETTINGS, "SECONDS_FOR_A_FIRST_WORKER", 120)
+    monkeypatch.setattr(dask_cluster, "SECONDS_TO_CONNECT", 120)
+    monkeypatch.setattr(dask_cluster, "SECONDS_FOR_A_FIRST_WORKER", 120)
 
 
 @pytest.mark.parametrize(("job", "paths"), [("hedge", 51_000), ("capital", 300), ("stress", 300)])
@@ -128,11 +126,11 @@ def square_unless_first_try(shared, piece):
 
 def test_a_run_outlives_a_killed_worker_and_each_worker_gets_the_inputs_once(dask, tmp_path):
     with cluster(dask.address):
-        wait_until(lambda: len(CLUSTER.get().workers()) == 2)
-        outputs = in_blocks(square_unless_first_try, Counted(tmp_path), range(30), None)
+        wait_until(lambda: len(current_cluster().workers()) == 2)
+        outputs = in_order(square_unless_first_try, Counted(tmp_path), range(30), None)
         found = [next(outputs) for _ in range(8)]
         dask.worker()
-        wait_until(lambda: len(CLUSTER.get().workers()) == 2)
+        wait_until(lambda: len(current_cluster().workers()) == 2)
         found += outputs
     squares, processes = zip(*found, strict=True)
     assert list(squares) == [piece**2 for piece in range(30)]
@@ -149,7 +147,7 @@ def conditions(_, piece):
 
 def test_workers_run_as_threads_do_and_their_refusals_arrive_whole(dask):
     with cluster(dask.address):
-        outputs = in_blocks(conditions, None, [0, 1], None)
+        outputs = in_order(conditions, None, [0, 1], None)
         assert next(outputs) == ({"ignore"}, {1})
         with pytest.raises(rp.InputError, match=r"^policies\.csv, line 3: the age is missing\.$"):
             next(outputs)
@@ -166,7 +164,7 @@ def test_scenario_files_need_not_exist_on_the_workers(dask, tmp_path):
     scenarios = rp.ScenarioFile(index=file).scenarios(BLACK_SCHOLES, np.arange(4) / 12, 2)
     file.unlink()
     with cluster(dask.address):
-        [levels] = in_blocks(last_levels, scenarios, [Block(0, 2, 1)], None)
+        [levels] = in_order(last_levels, scenarios, [Block(0, 2, 1)], None)
     assert levels == pytest.approx([1.01 * 0.99 * 1.02, 0.98 * 1.01 * 1.01])
 
 
@@ -174,24 +172,24 @@ def test_a_cluster_that_cannot_work_is_refused_with_the_cure(study_file, tmp_pat
     with running_scheduler(folder := tmp_path_factory.mktemp("bare"), 0) as bare:
         command = "hedge", study_file, "--scheduler", bare.address
         with monkeypatch.context() as hasty:
-            hasty.setattr(SETTINGS, "SECONDS_FOR_A_FIRST_WORKER", 0)
+            hasty.setattr(dask_cluster, "SECONDS_FOR_A_FIRST_WORKER", 0)
             assert f"has no workers. Start some with: dask worker {bare.address}" in refusal(*command)
         bare.worker(path=folder)
         assert "does not have riskplatform. Install riskplatform" in refusal(*command)
         (folder / "riskplatform" / "__init__.py").write_text("")
-        (folder / "riskplatform" / "studies").mkdir()
-        (folder / "riskplatform" / "studies" / "remote.py").write_text("BUILD = '0.0.1'")
+        (folder / "riskplatform" / "parallel").mkdir()
+        (folder / "riskplatform" / "parallel" / "dask_worker.py").write_text("BUILD = '0.0.1'")
         assert "has riskplatform 0.0.1. Install riskplatform" in refusal(*command)
-        monkeypatch.setattr(SETTINGS, "build", lambda: "0.0.1")
+        monkeypatch.setattr(dask_cluster, "build", lambda: "0.0.1")
         with cluster(bare.address):
             bare.scheduler.kill()
-            wait_until(lambda: CLUSTER.get().client.status != "running")
+            wait_until(lambda: current_cluster().client.status != "running")
             with pytest.raises(rp.InputError, match="has stopped answering"):
-                list(in_blocks(pow, 2, [1], None))
+                list(in_order(pow, 2, [1], None))
 
 
 def test_a_scheduler_that_is_not_there_is_refused(study_file, monkeypatch):
-    monkeypatch.setattr(SETTINGS, "SECONDS_TO_CONNECT", 0.2)
+    monkeypatch.setattr(dask_cluster, "SECONDS_TO_CONNECT", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import riskplatform as rp
-from riskplatform.studies import forked, path_blocks
-from riskplatform.studies.forks import copies
+from riskplatform.parallel import forked, path_chunks
+from riskplatform.parallel.forks import forked_workers
 from tests.block import policies
 from tests.cases import BLACK_SCHOLES, HESTON, gmmb
 
@@ -36,7 +36,7 @@ class InACopy(rp.Behaviour):
 
 @pytest.fixture(autouse=True)
 def always_fork(monkeypatch):
-    monkeypatch.setattr(path_blocks, "WORTH_FORKING", 0)
+    monkeypatch.setattr(path_chunks, "WORTH_FORKING", 0)
 
 
 def hedge(market, behaviour, **keys):
@@ -77,7 +77,7 @@ def test_a_piece_never_gets_the_answer_to_one_that_was_given_up():
             go.set()
             raise KeyboardInterrupt
 
-    with copies(lambda piece: (go.wait(), piece)[1], 1, give_up) as run:
+    with forked_workers(lambda piece: (go.wait(), piece)[1], 1, give_up) as run:
         with pytest.raises(KeyboardInterrupt):
             run("first")
         with pytest.raises(rp.InputError):

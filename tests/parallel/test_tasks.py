@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import riskplatform as rp
-from riskplatform.studies.workers import in_blocks, in_groups, resumable
+from riskplatform.parallel import in_groups, in_order
+from riskplatform.studies.resume import resumable
 
 
 class Crash(Exception):
@@ -31,7 +32,8 @@ def study(study_file):
 
 
 def kept():
-    return sorted(path.relative_to("out.unfinished").as_posix() for path in Path("out.unfinished").rglob("*.block"))
+    folder = Path("out.unfinished")
+    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.checkpoint"))
 
 
 def test_a_slow_piece_holds_back_all_but_a_few():
@@ -45,7 +47,7 @@ def test_a_slow_piece_holds_back_all_but_a_few():
             assert others_done.wait(120)
         return piece
 
-    for piece, output in enumerate(in_blocks(work, None, range(200), 2)):
+    for piece, output in enumerate(in_order(work, None, range(200), 2)):
         assert output == piece
         assert max(started) < piece + 4
 
@@ -58,11 +60,11 @@ def test_groups_stay_apart_when_empty_or_left_unread(workers):
 
 def test_resuming_repeats_only_what_is_missing_or_damaged(study):
     def job(work):
-        return [list(in_blocks(work, offset, pieces, 1)) for offset, pieces in [(0, [1, 2, 3]), (100, [1, 4, 5])]]
+        return [list(in_order(work, offset, pieces, 1)) for offset, pieces in [(0, [1, 2, 3]), (100, [1, 4, 5])]]
 
     with suppress(Crash), resumable("out", study, after=0):
         job(Squares(crashes_at=5))
-    short, spoilt = Path("out.unfinished/0/1.block"), Path("out.unfinished/0/2.block")
+    short, spoilt = Path("out.unfinished/0/1.checkpoint"), Path("out.unfinished/0/2.checkpoint")
     short.write_bytes(short.read_bytes()[:-1])
     spoilt.write_bytes(spoilt.read_bytes().replace(b"K\x09", b"K\x08"))
     with resumable("out", study, resume=True):
@@ -74,13 +76,13 @@ def test_resuming_repeats_only_what_is_missing_or_damaged(study):
 def test_a_folded_group_replaces_its_pieces_and_calls_within_it_keep_their_own_count(study):
     def job(work):
         def fold(_, outputs):
-            return sum(outputs) + sum(in_blocks(pow, 10, [2], 1))
+            return sum(outputs) + sum(in_order(pow, 10, [2], 1))
 
-        return [*in_groups(work, 0, [[1, 2], [3, 4], [5]], fold, 1), *in_blocks(work, 0, [6], 1)]
+        return [*in_groups(work, 0, [[1, 2], [3, 4], [5]], fold, 1), *in_order(work, 0, [6], 1)]
 
     with suppress(Crash), resumable("out", study, after=0):
         job(Squares(crashes_at=4))
-    assert kept() == ["0/0.block", "0/1/0.block"]
+    assert kept() == ["0/0.checkpoint", "0/1/0.checkpoint"]
     with resumable("out", study, resume=True):
         assert job(work := Squares()) == [105, 125, 125, 36]
     assert work.ran == [4, 5, 6]
@@ -90,15 +92,15 @@ def test_large_arrays_come_back_in_any_layout(study):
     whole = np.arange(60_000.0).reshape(200, 300)
     arrays = [whole, whole.T, whole[::2, ::3]]
     with suppress(Crash), resumable("out", study, after=0):
-        list(in_blocks(list.__getitem__, arrays, range(3), 1))
+        list(in_order(list.__getitem__, arrays, range(3), 1))
         raise Crash
     with resumable("out", study, resume=True):
-        assert all(map(np.array_equal, in_blocks(list.__getitem__, [], range(3), 1), arrays))
+        assert all(map(np.array_equal, in_order(list.__getitem__, [], range(3), 1), arrays))
 
 
 def test_a_short_run_writes_nothing(study):
     with resumable("out", study, after=1e6):
-        assert list(in_blocks(pow, 2, [1, 2], 2)) == [2, 4]
+        assert list(in_order(pow, 2, [1, 2], 2)) == [2, 4]
         assert not Path("out.unfinished").exists()
 
 
@@ -107,13 +109,13 @@ def test_a_full_disk_gives_one_warning_and_leaves_no_part_of_a_block(study, monk
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with resumable("out", study, after=0):
-        outputs = in_blocks(pow, 2, [1, 2, 3], 1)
+        outputs = in_order(pow, 2, [1, 2, 3], 1)
         next(outputs)
         monkeypatch.setattr(Path, "replace", full)
         with pytest.warns(rp.StudyWarning, match="No space left on device. The run goes on") as heard:
             assert list(outputs) == [4, 8]
         assert len(heard) == 1
-        assert [path.name for path in Path("out.unfinished/0").iterdir()] == ["0.block"]
+        assert [path.name for path in Path("out.unfinished/0").iterdir()] == ["0.checkpoint"]
 
 
 def test_a_file_that_only_a_variant_names_is_checked_too(study_file):
@@ -121,7 +123,7 @@ def test_a_file_that_only_a_variant_names_is_checked_too(study_file):
     file.write_text("1,1.01\n")
     study = rp.load_study(study_file, ['variants.other.real_world={generator="file",index="index.csv"}'])
     with suppress(Crash), resumable("out", study, after=0):
-        list(in_blocks(Squares(crashes_at=2), 0, [1, 2], 1))
+        list(in_order(Squares(crashes_at=2), 0, [1, 2], 1))
     file.write_text("1,1.02\n")
     with pytest.raises(rp.InputError, match=r"contents of .*index\.csv have changed"), resumable("out", study, True):
         pass
