@@ -8,6 +8,7 @@ from riskplatform.cli import interrupts, streams
 
 
 def main() -> None:
+    """Run the command that the program's arguments name, and exit with its status."""
     gc.set_threshold(200_000, 50, 100)  # imports make many objects and no garbage, and arrays are freed without it
     _leave_ascii_locale()
     output = streams.guard()
@@ -19,10 +20,10 @@ def main() -> None:
     except SystemExit as stop:
         raise SystemExit(stop.code or output.status()) from None
     finally:
-        gc.freeze()  # or leaving would search them all once more
+        gc.freeze()  # otherwise Python would search all those objects once more as it exits
 
 
 def _leave_ascii_locale() -> None:
-    """There Python can neither open a file nor read an argument with an accent in it, so start again in UTF-8."""
+    """Start again in UTF-8 if the locale is ASCII, in which no file or argument can have an accent in its name."""
     if sys.getfilesystemencoding() == "ascii" and sys.executable:
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])

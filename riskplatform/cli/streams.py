@@ -9,12 +9,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TextIO
 
-REFUSED, CLOSED_PIPE = 2, 141
+REFUSED = 2
+CLOSED_PIPE = 141
+"""These are the exit statuses for bad input, and for a reader that has left: 128 plus the number of SIGPIPE."""
 _STAND_INS = {"“": '"', "”": '"', "±": "+/-", "–": "-", "−": "-", "×": "x", "≤": "<=", "≥": ">="}
 
 
 class Guarded(io.TextIOBase):
-    """Drops all that follows a failure, and remembers it."""
+    """A text stream that remembers a failure to write, and drops all that follows it."""
 
     def __init__(self, stream: TextIO | None) -> None:
         self._stream = stream or io.StringIO()
@@ -38,7 +40,7 @@ class Guarded(io.TextIOBase):
         self._attempt(self._stream.flush)
 
     def status(self) -> int:
-        """The exit status that its fate calls for. A reader that has left, such as `head`, needs no message."""
+        """Return the exit status for any failure. A reader that has left, such as `head`, gets no message."""
         self.flush()
         if self._failure is None:
             return 0
@@ -54,18 +56,19 @@ class Guarded(io.TextIOBase):
         except OSError as error:
             self._failure = self._failure or error
             with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-                os.dup2(nowhere.fileno(), self.fileno())  # for what is still in its buffer, too
+                os.dup2(nowhere.fileno(), self.fileno())  # what is still in its buffer goes there too
 
 
 def guard() -> Guarded:
     """Put guards on both streams, and return that of standard output."""
     output = Guarded(sys.stdout)
-    sys.stdout, sys.stderr = output, Guarded(sys.stderr)
+    sys.stdout = output
+    sys.stderr = Guarded(sys.stderr)
     return output
 
 
 def encodable(text: str, encoding: str) -> str:
-    """With the nearest that the encoding has for each character that it lacks."""
+    """Return the text with the nearest character that the encoding has in place of each that it lacks."""
 
     def nearest(letter: str) -> str:
         if letter.encode(encoding, "ignore"):
@@ -76,5 +79,5 @@ def encodable(text: str, encoding: str) -> str:
 
 
 def printable(text: str) -> str:
-    """A control character in a user's text would be a command to the terminal."""
+    """Return the text with spaces for its control characters, which the terminal would take for commands."""
     return "".join(" " if unicodedata.category(letter) == "Cc" and letter != "\n" else letter for letter in text)

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from riskplatform.cli.streams import encodable, printable
 
@@ -11,12 +11,21 @@ if TYPE_CHECKING:
     from riskplatform.reporting.table import Table
 
 WIDTH = 100
+"""Lines are no longer than this, even on a wide terminal or in a log."""
 LABEL_WIDTH = 10
 """A column of words may be folded down to this."""
 
 
 class Screen:
-    """Users' text is never read as markup or as control codes, and a character that the terminal lacks is no error."""
+    """Standard output or error, for text that may hold a user's own words.
+
+    Those are never read as markup or as control codes, and a character that the terminal lacks is no error.
+
+    Parameters
+    ----------
+    stderr
+        Whether to write to standard error.
+    """
 
     def __init__(self, stderr: bool = False) -> None:
         from rich.console import Console
@@ -25,17 +34,19 @@ class Screen:
         self.console.width = min(self.console.width, WIDTH) if self.console.is_terminal else WIDTH
 
     def line(self, text: str, style: str | None = None) -> None:
-        """Not wrapped, so that a path in it can be copied."""
+        """Print a line without wrapping it, so that a path in it can be copied."""
         self.console.print(self._plain(text), style=style, soft_wrap=True)
 
     def title(self, text: str) -> None:
+        """Print a heading."""
         self.console.print(self._plain(f"\n{text}\n"), style="bold")
 
     def comments(self, text: str) -> None:
-        """Of TOML."""
+        """Print a paragraph as TOML comments."""
         self.line("\n".join(f"# {line}" for line in textwrap.wrap(self._plain(text), WIDTH - 2)))
 
     def show(self, items: Iterable["str | Table"]) -> None:
+        """Print paragraphs and tables, fitted to the width."""
         for item in items:
             if isinstance(item, str):
                 self.console.print(self._plain(item))
@@ -44,24 +55,22 @@ class Screen:
 
     def _table(self, table: "Table") -> None:
         """A number is never folded or cut: columns that do not fit follow in another table, with the same labels."""
-        from rich.text import Text
-
-        header, rows = list(map(self._plain, table.header)), [list(map(self._plain, row)) for _, row in table.lines()]
-        least, most = [], []
-        for at, (title, *cells) in enumerate(zip(header, *rows, strict=True)):
-            longest = max((Text(cell).cell_len for cell in cells), default=0)
-            word = min(max(map(len, title.split()), default=1), 2 * LABEL_WIDTH)
-            least.append(max(word, longest if at in table.numeric else min(longest, LABEL_WIDTH)))
-            most.append(max(longest, least[-1]))
+        header = [self._plain(title) for title in table.header]
+        rows = [[self._plain(cell) for cell in row] for _, row in table.lines()]
+        columns = [
+            _measure(title, cells, is_numeric=number in table.numeric)
+            for number, (title, *cells) in enumerate(zip(header, *rows, strict=True))
+        ]
         n_labels = max(table.numeric.start, 1) if table.numeric else len(header)
-        for columns in _parts(least, n_labels, self.console.width):
-            widths = _shared_out(columns, least, most, list(map(len, header)), self.console.width)
-            sides = [at in table.numeric for at in columns]
+        rule = "-" if self.console.options.ascii_only else "─"
+        for shown in _split_to_fit(columns, n_labels, self.console.width):
+            widths = _widths([columns[number] for number in shown], self.console.width)
+            to_the_right = [number in table.numeric for number in shown]
             self.line("")
-            self.line(self._row([header[at] for at in columns], widths, sides), style="bold")
-            self.line(("-" if self.console.options.ascii_only else "─") * _total(widths))
+            self.line(self._row([header[number] for number in shown], widths, to_the_right), style="bold")
+            self.line(rule * _total_width(widths))
             for row in rows:
-                self.line(self._row([row[at] for at in columns], widths, sides))
+                self.line(self._row([row[number] for number in shown], widths, to_the_right))
         self.line("")
 
     def _row(self, cells: list[str], widths: list[int], to_the_right: list[bool]) -> str:
@@ -80,24 +89,45 @@ class Screen:
         return encodable(printable(text), self.console.encoding)
 
 
-def _total(widths: Sequence[int]) -> int:
+class _Column(NamedTuple):
+    """The widths that a column could use."""
+
+    least: int
+    for_its_cells: int
+    for_its_title: int
+
+
+def _measure(title: str, cells: list[str], is_numeric: bool) -> _Column:
+    from rich.text import Text
+
+    longest_cell = max((Text(cell).cell_len for cell in cells), default=0)
+    longest_word = min(max(map(len, title.split()), default=1), 2 * LABEL_WIDTH)
+    least = max(longest_word, longest_cell if is_numeric else min(longest_cell, LABEL_WIDTH))
+    return _Column(least, max(longest_cell, least), len(title))
+
+
+def _total_width(widths: Sequence[int]) -> int:
     return sum(widths) + 2 * (len(widths) - 1)
 
 
-def _parts(widths: Sequence[int], n_labels: int, room: int) -> Iterator[list[int]]:
-    part = list(range(n_labels))
-    for at in range(n_labels, len(widths)):
-        if len(part) > n_labels and _total([widths[each] for each in (*part, at)]) > room:
-            yield part
-            part = list(range(n_labels))
-        part.append(at)
-    yield part
+def _split_to_fit(columns: Sequence[_Column], n_labels: int, room: int) -> Iterator[list[int]]:
+    """Yield the numbers of the columns of each table that is needed. Each begins with the columns of labels."""
+    shown = list(range(n_labels))
+    for candidate in range(n_labels, len(columns)):
+        if len(shown) > n_labels and _total_width([columns[number].least for number in (*shown, candidate)]) > room:
+            yield shown
+            shown = list(range(n_labels))
+        shown.append(candidate)
+    yield shown
 
 
-def _shared_out(columns: list[int], least: list[int], cells: list[int], titles: list[int], room: int) -> list[int]:
-    """Spare room unfolds the cells, and then the titles, the narrowest first."""
-    widths = {at: least[at] for at in columns}
-    for wanted in (cells, titles):
-        while _total(list(widths.values())) < room and (short := [at for at in columns if widths[at] < wanted[at]]):
-            widths[min(short, key=widths.__getitem__)] += 1
-    return list(widths.values())
+def _widths(columns: Sequence[_Column], room: int) -> list[int]:
+    """Share out the spare room, to unfold the cells and then the titles. The narrowest column gains first."""
+    widths = [column.least for column in columns]
+    for wanted in ([column.for_its_cells for column in columns], [column.for_its_title for column in columns]):
+        while _total_width(widths) < room:
+            too_narrow = [number for number, width in enumerate(widths) if width < wanted[number]]
+            if not too_narrow:
+                break
+            widths[min(too_narrow, key=widths.__getitem__)] += 1
+    return widths

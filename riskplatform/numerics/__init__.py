@@ -1,1 +1,1 @@
-"""Grids, stencils, interpolation and random streams. Nothing here knows any finance."""
+"""Grids, stencils, dates, random streams and the compiling of kernels. Nothing here knows any finance."""

@@ -7,13 +7,31 @@ import numpy as np
 
 from riskplatform.numerics.arrays import Floats
 
+LEAST_GAP = 0.01
+LEAST_OPTIONAL_GAP = 0.4
+"""An anchor is left out if it is within this share of a cell of an earlier one."""
+BISECTIONS = 64
+"""This many halvings narrow any interval to the precision of a float."""
+
 
 class StretchedGrid:
-    """Nodes on [low, high] that are evenly spaced in `stretch(x)` between anchors.
+    """A family of grids whose nodes are evenly spaced in `stretch(x)` between fixed anchors.
 
-    `nodes(scale)`, for an even scale, has about `cells × scale` cells and a node on each anchor. Every scale divides
-    the same segments, so errors follow one power law, as Richardson extrapolation needs. Of the `optional` anchors,
-    one that would crowd an earlier one is left out, because a sudden change of spacing costs accuracy.
+    Every grid of the family divides the same segments, so errors follow one power law, as Richardson extrapolation
+    needs. A grid is picked by its scale, an even number, and has about `cells × scale` cells.
+
+    Parameters
+    ----------
+    low, high
+        The ends.
+    stretch
+        An increasing function, which is steep where the nodes are to be dense.
+    cells
+        The number of cells for each unit of scale.
+    anchors
+        Points that must be nodes.
+    optional
+        Points that should be nodes, unless they would crowd an anchor: a sudden change of spacing costs accuracy.
     """
 
     def __init__(
@@ -25,27 +43,32 @@ class StretchedGrid:
         anchors: Iterable[float] = (),
         optional: Iterable[float] = (),
     ) -> None:
-        self._stretch = stretch
         cell = float(np.ptp(stretch(np.array([low, high])))) / (2 * cells)
         knots = np.array([low, high], dtype=float)
-        for anchor, gap in [*((anchor, 0.01) for anchor in anchors), *((anchor, 0.4) for anchor in optional)]:
-            if low < anchor < high and np.abs(stretch(knots) - stretch(np.array(anchor))).min() > gap * cell:
-                knots = np.sort(np.append(knots, anchor))
+        for points, least_gap in ((anchors, LEAST_GAP), (optional, LEAST_OPTIONAL_GAP)):
+            for point in points:
+                if low < point < high and np.abs(stretch(knots) - stretch(np.array(point))).min() > least_gap * cell:
+                    knots = np.sort(np.append(knots, point))
+        self._stretch = stretch
         self._knots = knots
-        self._counts = np.maximum(np.rint(np.diff(stretch(knots)) / cell), 1).astype(int)
+        self._cells_by_segment = np.maximum(np.rint(np.diff(stretch(knots)) / cell), 1).astype(int)
 
     def size(self, scale: int) -> int:
-        return int(self._counts.sum()) * (scale // 2) + 1
+        """Return the number of nodes at an even scale."""
+        return int(self._cells_by_segment.sum()) * (scale // 2) + 1
 
     def nodes(self, scale: int) -> Floats:
-        counts = self._counts * (scale // 2)
-        ends = pairwise(self._stretch(self._knots))
-        targets = np.concatenate([np.linspace(a, b, n, endpoint=False) for (a, b), n in zip(ends, counts, strict=True)])
-        below, above = np.repeat(self._knots[:-1], counts), np.repeat(self._knots[1:], counts)
-        for _ in range(64):
+        """Return the nodes at an even scale, found by inverting the stretch by bisection."""
+        counts = self._cells_by_segment * (scale // 2)
+        segments = zip(pairwise(self._stretch(self._knots)), counts, strict=True)
+        targets = np.concatenate([np.linspace(start, end, count, endpoint=False) for (start, end), count in segments])
+        below = np.repeat(self._knots[:-1], counts)
+        above = np.repeat(self._knots[1:], counts)
+        for _ in range(BISECTIONS):
             middle = (below + above) / 2
-            short = self._stretch(middle) < targets
-            below, above = np.where(short, middle, below), np.where(short, above, middle)
+            falls_short = self._stretch(middle) < targets
+            below = np.where(falls_short, middle, below)
+            above = np.where(falls_short, above, middle)
         nodes = np.append(below, self._knots[-1])
         nodes[np.append(0, np.cumsum(counts))] = self._knots
         return nodes

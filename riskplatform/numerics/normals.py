@@ -14,28 +14,42 @@ from numpy import uint32, uint64
 from riskplatform.numerics.arrays import Singles
 from riskplatform.numerics.compiler import inlined, kernel
 
-_LOW, _HALF = uint64(0xFFFFFFFF), uint64(32)
+_LOW = uint64(0xFFFFFFFF)
+_HALF = uint64(32)
+"""Masking with the first gives the low word of 64 bits, and shifting by the second gives the high word."""
 
 
 def fill_normals(stream: np.random.Generator, out: Singles) -> None:
-    """Fill a contiguous array. The stream supplies the key."""
+    """Fill an array with independent standard normals.
+
+    Parameters
+    ----------
+    stream
+        One draw from it is the key of all the normals.
+    out
+        A contiguous array of any shape.
+    """
     _fill(uint64(stream.bit_generator.random_raw()), out.reshape(-1))
 
 
 @inlined
 def philox(counter: uint64, key: uint64) -> tuple[uint64, uint64, uint64, uint64]:
-    """Four words of 32 bits, for a counter of 32."""
-    a, b, c, d, low, high = counter, uint64(0), uint64(0), uint64(0), key & _LOW, key >> _HALF
+    """Return Philox4x32-10's four random words of 32 bits, for a counter of 32 bits and a key of 64."""
+    a, b, c, d = counter, uint64(0), uint64(0), uint64(0)
+    low = key & _LOW
+    high = key >> _HALF
     for _ in range(10):
-        left, right = uint64(0xD2511F53) * (a & _LOW), uint64(0xCD9E8D57) * (c & _LOW)
+        left = uint64(0xD2511F53) * (a & _LOW)
+        right = uint64(0xCD9E8D57) * (c & _LOW)
         a, b, c, d = (right >> _HALF) ^ b ^ low, right, (left >> _HALF) ^ d ^ high, left
-        low, high = low + uint64(0x9E3779B9), high + uint64(0xBB67AE85)
+        low += uint64(0x9E3779B9)
+        high += uint64(0xBB67AE85)
     return a & _LOW, b & _LOW, c & _LOW, d & _LOW
 
 
 @inlined
 def pair(radial: uint64, angular: uint64) -> tuple[single, single]:
-    """Two independent normals from two such words."""
+    """Return two independent normals by Box and Muller's transform, from one random word each for radius and angle."""
     uniform = (single(np.int32(radial >> uint64(1))) + single(0.5)) * single(2.0**-31)
     bits = uint32(single(uniform).view(uint32) + uint32(0x004AFB0D))  # so that the mantissa lies in [√½, √2)
     mantissa = uint32((bits & uint32(0x007FFFFF)) + uint32(0x3F3504F3)).view(single)

@@ -1,4 +1,4 @@
-"""Blocks of paths and their random streams. Neither depends on the number of workers."""
+"""Chunks of paths and their random streams. Neither depends on the number of workers."""
 
 from dataclasses import dataclass
 
@@ -7,27 +7,38 @@ import numpy as np
 from riskplatform.numerics.arrays import Integers
 
 BLOCK_PATHS = 25_000
-"""Enough that threads seldom meet at the GIL, and few enough that a step's arrays stay in cache."""
+"""A chunk has enough paths that threads seldom meet at the GIL, and few enough that its arrays stay in cache."""
 
 
 @dataclass(frozen=True)
 class Block:
-    """Paths `start` up to `start + size` of a run."""
+    """A chunk of a run's paths, which is simulated as one task.
+
+    Attributes
+    ----------
+    start
+        The number of its first path.
+    size
+        The number of its paths.
+    seed
+        The seed of the whole run.
+    width
+        The size of the run's full chunks. Only the last can be smaller.
+    """
 
     start: int
     size: int
     seed: int
     width: int = BLOCK_PATHS
-    """Of the run's full blocks."""
 
     def stream(self, *purpose: int) -> np.random.Generator:
-        """Each `purpose` has a stream of its own, so that drawing from it leaves the market's paths as they were."""
+        """Return the chunk's random stream. Each `purpose` has its own, so its draws leave the market's unchanged."""
         key = (self.start // self.width, *purpose)
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
 
 
 class ByPath:
-    """State that a block carries along. Each of its array attributes is a scalar, or has the paths as its last axis."""
+    """State that paths carry along. Each array attribute is a scalar, or has the paths as its last axis."""
 
     def inherit(self, parents: Integers) -> None:
         """Give each path the state of its parent, when paths split or die."""
@@ -37,4 +48,5 @@ class ByPath:
 
 
 def split_paths(n_paths: int, seed: int, width: int = BLOCK_PATHS) -> list[Block]:
+    """Return the chunks of a run of `n_paths`, each of `width` paths but for the last."""
     return [Block(start, min(width, n_paths - start), seed, width) for start in range(0, n_paths, width)]

@@ -1,4 +1,4 @@
-"""How a sample was drawn, which decides its means and their errors."""
+"""How a sample was drawn, which decides its means and their standard errors."""
 
 import math
 from dataclasses import dataclass
@@ -8,65 +8,117 @@ import numpy as np
 
 from riskplatform.numerics.arrays import Floats, Integers
 
+ERRORS_IN_95_PERCENT = 1.96
+"""A normal variable lies within this many standard deviations of its mean 95% of the time."""
+
 
 class Estimate(NamedTuple):
+    """A figure from a sample, with its standard error.
+
+    Attributes
+    ----------
+    value
+        The figure.
+    error
+        The standard error, or None where the sample cannot give one.
+    """
+
     value: float
     error: float | None
-    """The standard error, or None where the sample cannot give one."""
 
     @property
     def half_width(self) -> float | None:
-        """Of the 95% confidence interval."""
-        return None if self.error is None else 1.96 * self.error
+        """The distance from the value to either end of its 95% confidence interval."""
+        return None if self.error is None else ERRORS_IN_95_PERCENT * self.error
 
     def named(self, name: str) -> dict[str, float | None]:
-        """As two JSON fields."""
+        """Return the value and the error as two JSON fields, `name` and `name_se`."""
         return {name: self.value, f"{name}_se": self.error}
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """By default, outcomes are equally likely and independent."""
+    """The weights of a sample's outcomes, and which of them are independent. By default all are, and equally likely.
+
+    Attributes
+    ----------
+    weights
+        A number for each outcome, in proportion to its likelihood.
+    families
+        A label for each outcome. Paths that branched from one ancestor share a label, and families are independent.
+    independent
+        If false, as for overlapping windows of history, there are no standard errors.
+    """
 
     weights: Floats | None = None
-    """In proportion to each outcome's likelihood."""
     families: Integers | None = None
-    """Outcomes with the same number have a common ancestor. Families are independent."""
     independent: bool = True
-    """If not, there are no standard errors."""
 
     def first(self, n: int) -> "Sampling":
-        """That of the first `n` outcomes."""
-        weights, families = (None if each is None else each[:n] for each in (self.weights, self.families))
-        return Sampling(weights, families, self.independent)  # type: ignore[arg-type]
+        """Return the sampling of the first `n` outcomes."""
+        weights = None if self.weights is None else self.weights[:n]
+        families = None if self.families is None else self.families[:n]
+        return Sampling(weights, families, self.independent)
 
     def mean(self, values: Floats) -> float:
+        """Return the weighted mean of one value for each outcome."""
         return float(values.mean() if self.weights is None else np.average(values, weights=self.weights))
 
     def error(self, influence: Floats) -> float | None:
-        """The standard error of the mean of `influence`, and so of any statistic with that influence function."""
+        """Return the standard error of a statistic.
+
+        Parameters
+        ----------
+        influence
+            The statistic's influence function at each outcome. For a mean, that is the values themselves.
+
+        Returns
+        -------
+        The standard error, or None unless the sample has two or more independent parts.
+        """
         terms = influence - self.mean(influence)
         terms *= 1 / terms.size if self.weights is None else self.weights / self.weights.sum()
-        n = terms.size
+        n_independent = terms.size
         if self.families is not None:
-            terms, n = np.bincount(self.families, terms).astype(float), np.unique(self.families).size
-        return math.sqrt(float(np.square(terms).sum()) * n / (n - 1)) if self.independent and n > 1 else None
+            terms = np.bincount(self.families, terms).astype(float)
+            n_independent = np.unique(self.families).size
+        if not self.independent or n_independent < 2:
+            return None
+        return math.sqrt(float(np.square(terms).sum()) * n_independent / (n_independent - 1))
 
     def estimate(self, values: Floats) -> Estimate:
-        return Estimate(self.mean(values) + 0.0, self.error(values))
+        """Return the mean of one value for each outcome, with its standard error."""
+        return Estimate(without_negative_zero(self.mean(values)), self.error(values))
 
     def ratio(self, top: Floats, bottom: Floats) -> Estimate | None:
-        """Of two means, unless the second is zero."""
-        if not (divisor := self.mean(bottom)):
+        """Return the ratio of two means, with its standard error by the delta method.
+
+        Parameters
+        ----------
+        top, bottom
+            The numerator and the denominator of each outcome.
+
+        Returns
+        -------
+        The ratio, or None if the mean of `bottom` is zero.
+        """
+        divisor = self.mean(bottom)
+        if not divisor:
             return None
         value = self.mean(top) / divisor
         return Estimate(value, self.error((top - value * bottom) / divisor))
 
     def effective_size(self, n_outcomes: int) -> float:
-        """The number of equally likely, independent outcomes that would do as well, by Kish's formula."""
+        """Return how many equally likely, independent outcomes would do as well as these, by Kish's formula."""
         weights = np.ones(n_outcomes) if self.weights is None else self.weights
         totals = weights if self.families is None else np.bincount(self.families, weights)
         return float(totals.sum() ** 2 / np.square(totals).sum())
 
 
 PLAIN = Sampling()
+"""The sampling of equally likely, independent outcomes."""
+
+
+def without_negative_zero(value: float) -> float:
+    """Return a plain float, with 0 in place of the −0 that a report would print with its sign."""
+    return float(value) + 0.0

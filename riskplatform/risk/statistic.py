@@ -1,18 +1,28 @@
-"""Sample statistics that can be combined, and still know their error."""
+"""Sample statistics that can be combined, and still know their standard error."""
 
 from dataclasses import dataclass
 
 from riskplatform.numerics.arrays import Floats
-from riskplatform.risk.sampling import Estimate, Sampling
+from riskplatform.risk.sampling import Estimate, Sampling, without_negative_zero
 
 
 @dataclass(frozen=True)
 class Statistic:
-    """A value with its influence function. Sums of those on shared paths have the error of the paired sum."""
+    """A value with its influence function, which says how much each outcome moves it.
+
+    Statistics on shared paths can be added, subtracted and scaled. The result has the error of the paired figure, which
+    for a difference is often far smaller than that of either part.
+
+    Attributes
+    ----------
+    value
+        The figure.
+    influence
+        A number for each outcome. It is zero for a constant, and None where the sample is too small to give an error.
+    """
 
     value: float
     influence: Floats | float | None = 0.0
-    """By outcome; zero for a constant, and None where the sample is too small to give an error."""
 
     def __add__(self, other: "Statistic | float") -> "Statistic":
         other = other if isinstance(other, Statistic) else Statistic(other)
@@ -27,14 +37,18 @@ class Statistic:
         return self + other * -1.0
 
     def at_least(self, floor: float) -> "Statistic":
+        """Return this statistic, or the floor as a constant if that is higher."""
         return self if self.value > floor else Statistic(floor)
 
     def at_most(self, cap: float) -> "Statistic":
+        """Return this statistic, or the cap as a constant if that is lower."""
         return self if self.value < cap else Statistic(cap)
 
     def estimate(self, sampling: Sampling) -> Estimate:
+        """Return the value with its standard error, for outcomes that were drawn as `sampling` says."""
+        value = without_negative_zero(self.value)
         if self.influence is None or not sampling.independent:
-            return Estimate(self.value + 0.0, None)
-        return Estimate(
-            self.value + 0.0, 0.0 if isinstance(self.influence, float | int) else sampling.error(self.influence)
-        )
+            return Estimate(value, None)
+        if isinstance(self.influence, float | int):
+            return Estimate(value, 0.0)
+        return Estimate(value, sampling.error(self.influence))
