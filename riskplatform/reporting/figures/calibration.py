@@ -9,63 +9,54 @@ from matplotlib.lines import Line2D
 from riskplatform.calibration.regimes import RegimeFit
 from riskplatform.calibration.variance import VarianceFit
 from riskplatform.reporting.figures.layout import label_sides, legend, panel_grid
-from riskplatform.reporting.figures.style import (
-    GREY,
-    INK,
-    MODEL,
-    as_percent,
-    log_scale,
-)
+from riskplatform.reporting.figures.style import GREY, INK, MODEL, as_percent, log_scale
 from riskplatform.studies import CalibrationResult
 
 
 def smiles(result: CalibrationResult) -> Figure:
+    """Draw the quoted and the fitted implied volatilities, for up to six terms from the shortest to the longest."""
     assert result.quotes is not None
     assert result.fit is not None
-    quoted, terms = result.quotes.smiles, np.unique(result.quotes.smiles.terms)
-    shown = terms[np.unique([np.abs(terms - each).argmin() for each in np.geomspace(terms[0], terms[-1], 6)])]
+    quoted = result.quotes.smiles
+    terms = np.unique(quoted.terms)
+    evenly_in_logs = np.geomspace(terms[0], terms[-1], 6)
+    shown = terms[np.unique([np.abs(terms - wanted).argmin() for wanted in evenly_in_logs])]
     figure, panels = panel_grid(shown.size, 120)
     for term, axes in zip(shown, panels, strict=True):
         rows = quoted.terms == term
-        relative = quoted.strikes[rows] / quoted.forwards[rows]
-        axes.plot(relative, quoted.volatilities[rows], ".", color=GREY, markersize=4)
-        axes.plot(relative, result.fit.volatilities[rows], color=MODEL)
+        moneyness = quoted.strikes[rows] / quoted.forwards[rows]
+        axes.plot(moneyness, quoted.volatilities[rows], ".", color=GREY, markersize=4)
+        axes.plot(moneyness, result.fit.volatilities[rows], color=MODEL)
         axes.set(title=f"{term:.2f} years", xlabel="Strike ÷ forward")
         as_percent(axes.yaxis)
     label_sides(panels, "Implied volatility")
-    legend(
-        figure,
-        [Line2D([], [], color=GREY, marker=".", linestyle=""), Line2D([], [], color=MODEL)],
-        ["quoted", "fitted"],
-    )
+    handles = [Line2D([], [], color=GREY, marker=".", linestyle=""), Line2D([], [], color=MODEL)]
+    legend(figure, handles, ["quoted", "fitted"])
     return figure
 
 
 def returns(fit: RegimeFit) -> Figure:
-    figure, panels = panel_grid(2, 150)
-    points, (mean, sd) = (
-        np.linspace(fit.returns.min(), fit.returns.max(), 300),
-        (fit.returns.mean(), fit.returns.std() or 1.0),
-    )
-    for axes in panels:
+    """Draw the monthly returns against the fitted density and a normal one, and again on a log scale for the tails."""
+    points = np.linspace(fit.returns.min(), fit.returns.max(), 300)
+    sd = fit.returns.std() or 1.0
+    normal_density = np.exp(-(((points - fit.returns.mean()) / sd) ** 2) / 2) / sd / math.sqrt(2 * math.pi)
+    figure, (linear, logarithmic) = panel_grid(2, 150)
+    for axes in (linear, logarithmic):
         heights, _, _ = axes.hist(fit.returns, 50, density=True, color=GREY, alpha=0.45)
         lines = axes.plot(points, fit.density(points), color=MODEL)
-        lines += axes.plot(
-            points, np.exp(-(((points - mean) / sd) ** 2) / 2) / sd / math.sqrt(2 * math.pi), color=INK, linestyle=":"
-        )
+        lines += axes.plot(points, normal_density, color=INK, linestyle=":")
         axes.set_xlabel("Monthly log return")
         as_percent(axes.xaxis)
-    panels[0].set_ylabel("Density, per unit of return")
-    log_scale(panels[1], base=10)
-    panels[1].set(
-        ylim=(np.min(heights, where=np.greater(heights, 0), initial=1.0) / 5, None),
-        ylabel="Density, on a log scale",
-    )
+    linear.set_ylabel("Density, per unit of return")
+    log_scale(logarithmic, base=10)
+    lowest_bar = np.min(heights, where=np.greater(heights, 0), initial=1.0)
+    logarithmic.set(ylim=(lowest_bar / 5, None), ylabel="Density, on a log scale")
     legend(figure, lines, ["two regimes", "one lognormal"])
     return figure
 
 
 def vix(fit: VarianceFit) -> Figure:
+    """Draw the history of VIX against its average and the realised volatility, whose gap is the variance premium."""
     figure, (axes,) = panel_grid(1, 135)
     axes.plot(fit.years, fit.vix, color=GREY, linewidth=0.6, label="VIX")
     axes.axhline(math.sqrt(fit.mean_vix_squared), color=INK, linestyle=":", label="its root mean square")

@@ -12,34 +12,39 @@ from riskplatform.studies import HedgeResult
 
 
 def sources(result: HedgeResult) -> Figure:
-    """Each part's share of the variance, times the standard deviation, so that a hedge's bars add up to its risk."""
-    study, colours = result.study, strategy_colours(result.study)
-    names = [name for name, each in study.strategies.items() if not isinstance(each, Unhedged)] or list(colours)
+    """Draw the attribution of each hedge's earnings risk, with a panel for each behaviour.
+
+    A bar is a source's share of the variance times the standard deviation, so that a hedge's bars add up to its risk.
+    """
+    study = result.study
+    colours = strategy_colours(study)
+    hedges = [name for name, strategy in study.strategies.items() if not isinstance(strategy, Unhedged)]
+    shown = hedges or list(colours)
     periods = frequency(study.simulation.periods_per_year)
-    figure, panels = panel_grid(len(study.behaviours), len(LABELS) * max(14, 5 * len(names)))
+    figure, panels = panel_grid(len(study.behaviours), len(LABELS) * max(14, 5 * len(shown)))
     for behaviour, axes in zip(study.behaviours, panels, strict=True):
         bars = []
-        for name in names:
-            found, sd = result.earnings[behaviour, name].sources.values(), result.earnings[behaviour, name].period_sd
-            bars.append(
-                (colours[name], [sd * each.variance_share.value if each.variance_share else 0 for each in found])
-            )
+        for strategy in shown:
+            earnings = result.earnings[behaviour, strategy]
+            shares = [source.variance_share for source in earnings.sources.values()]
+            bars.append((colours[strategy], [earnings.period_sd * share.value if share else 0 for share in shares]))
         draw_groups(axes, list(LABELS.values()), bars)
         axes.set(title=short(behaviour), xlabel=in_money(f"Part of the SD of {periods} earnings", study))
         if not opens_row(axes):
             axes.set_yticks([])
-    legend(figure, [Patch(color=colours[name]) for name in names], names)
+    legend(figure, [Patch(color=colours[strategy]) for strategy in shown], shown)
     return figure
 
 
 def quarters(result: HedgeResult, behaviour: str) -> Figure:
-    """History's earnings by calendar quarter."""
-    colours, (figure, (axes,)) = strategy_colours(result.study), panel_grid(1, 155)
+    """Draw each strategy's earnings by calendar quarter, for one behaviour in a study on history."""
+    colours = strategy_colours(result.study)
+    figure, (axes,) = panel_grid(1, 155)
     lines = []
-    for name, colour in colours.items():
-        found = result.earnings[behaviour, name].quarters
-        years = [int(each.label[:4]) + (int(each.label[-1]) - 0.5) / 4 for each in found]
-        lines += axes.plot(years, [each.earnings for each in found], color=colour, linewidth=1.1)
+    for strategy, colour in colours.items():
+        by_quarter = result.earnings[behaviour, strategy].quarters
+        middles = [int(quarter.label[:4]) + (int(quarter.label[-1]) - 0.5) / 4 for quarter in by_quarter]
+        lines += axes.plot(middles, [quarter.earnings for quarter in by_quarter], color=colour, linewidth=1.1)
     axes.axhline(0, color=INK, linewidth=0.6)
     axes.set(xlabel="Calendar year", ylabel=in_money("Quarter's earnings a contract", result.study))
     legend(figure, lines, colours)

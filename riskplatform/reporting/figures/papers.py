@@ -6,39 +6,36 @@ from matplotlib.figure import Figure
 
 from riskplatform.replication import Plot
 from riskplatform.reporting.figures.layout import legend, panel_grid, short
-from riskplatform.reporting.figures.style import (
-    SHADE,
-    key_label,
-    line_styles,
-)
+from riskplatform.reporting.figures.style import SHADE, key_label, line_styles
 from riskplatform.surface import SurrenderRegion
 
 
 def draw(plot: Plot) -> Figure:
-    """Regions get a panel each. Boundaries and curves share one for each row of the recipe."""
-    recipe, panels = plot.recipe, plot.panels
+    """Draw a paper's figure. Regions get a panel each, and boundaries and curves share one for each row."""
+    recipe = plot.recipe
+    panels = plot.panels
     if recipe.kind == "region":
         panels = {f"{row}: {name}": {name: line} for row, lines in panels.items() for name, line in lines.items()}
-    figure, cells = panel_grid(len(panels), 155)
-    for (title, lines), axes in zip(panels.items(), cells, strict=True):
+    figure, all_axes = panel_grid(len(panels), 155)
+    for (title, lines), axes in zip(panels.items(), all_axes, strict=True):
         for (name, line), (colour, dash) in zip(lines.items(), line_styles(), strict=False):
             if not isinstance(line, SurrenderRegion):
                 axes.plot(recipe.values, line, color=colour, linestyle=dash, label=name)
                 axes.set(xlabel=key_label(recipe.across), ylabel=recipe.take.replace("_", " ").capitalize())
             elif recipe.kind == "region":
-                _shade(axes, line)
+                _shade_region(axes, line)
             else:
                 lowest = [min((low for low, _ in line.intervals(time)), default=np.nan) for time in line.times]
                 axes.plot(line.times, lowest, color=colour, linestyle=dash, linewidth=1.2, label=name)
                 axes.set(xlabel="Years since sale", ylabel="Lowest account that surrenders (premium's currency)")
         axes.set_title(short(title, 48))
     if recipe.kind != "region":
-        handles, names = cells[0].get_legend_handles_labels()
+        handles, names = all_axes[0].get_legend_handles_labels()
         legend(figure, handles, names)
     return figure
 
 
-def _shade(axes: Axes, region: SurrenderRegion) -> None:
+def _shade_region(axes: Axes, region: SurrenderRegion) -> None:
     axes.contourf(region.times, region.accounts, region.at_factor().T.astype(float), [0, np.inf], colors=[SHADE])
     axes.set(
         xlabel="Years since sale",

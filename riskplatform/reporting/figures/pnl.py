@@ -23,8 +23,9 @@ from riskplatform.studies import Comparison
 
 
 def distributions(result: Comparison) -> Figure:
-    """For each behaviour, the P&L under each strategy and unhedged."""
-    study, colours = result.study, strategy_colours(result.study)
+    """Draw the histogram of P&L under each strategy and with no hedge, with a panel for each behaviour."""
+    study = result.study
+    colours = strategy_colours(study)
     figure, panels = panel_grid(len(study.behaviours), 165)
     for row, (behaviour, axes) in enumerate(zip(study.behaviours, panels, strict=True)):
         samples = [(colours[strategy], result.pnl(behaviour, strategy)) for strategy in study.strategies]
@@ -43,16 +44,27 @@ def distributions(result: Comparison) -> Figure:
         axes.set(title=short(behaviour), xlabel=in_money("Present value of P&L", study))
         as_percent(axes.yaxis)
     label_sides(panels, "Share of paths")
-    keys = dict(colours) if GREY in colours.values() else {"no hedge": GREY, **colours}
-    handles = [Line2D([], [], color=colour, linewidth=2) for colour in keys.values()]
+    named_colours = dict(colours) if GREY in colours.values() else {"no hedge": GREY, **colours}
+    handles = [Line2D([], [], color=colour, linewidth=2) for colour in named_colours.values()]
     handles.append(Line2D([], [], color=INK, marker="v", linestyle=""))
-    legend(figure, handles, [*keys, "mean of the worst 5%"])
+    legend(figure, handles, [*named_colours, "mean of the worst 5%"])
     return figure
 
 
 def fans(result: Comparison, times: Floats, fan: Floats) -> Figure:
-    """From (cell, time, level), with a row for each behaviour and a column for each strategy."""
-    study, colours = result.study, strategy_colours(result.study)
+    """Draw the quantiles of P&L to date, with a row for each behaviour and a column for each strategy.
+
+    Parameters
+    ----------
+    result
+        The hedge study.
+    times
+        The dates of the quantiles.
+    fan
+        The quantiles, shaped (pair of behaviour and strategy, date, level).
+    """
+    study = result.study
+    colours = strategy_colours(study)
     figure, cells = grid(len(study.behaviours), len(study.strategies), 115, sharex=True, sharey="row")
     for row, behaviour in enumerate(study.behaviours):
         for column, (strategy, colour) in enumerate(colours.items()):
@@ -65,8 +77,9 @@ def fans(result: Comparison, times: Floats, fan: Floats) -> Figure:
 
 
 def by_start(result: Comparison) -> Figure:
-    """For history: each window's P&L against the date of sale."""
-    study, colours = result.study, strategy_colours(result.study)
+    """Draw the P&L of each window of history against its date of sale."""
+    study = result.study
+    colours = strategy_colours(study)
     figure, panels = panel_grid(len(study.behaviours), 165)
     years = [start.year + (start.month - 1) / 12 for start in result.scenarios.starts or ()]
     for behaviour, axes in zip(study.behaviours, panels, strict=True):
@@ -79,31 +92,33 @@ def by_start(result: Comparison) -> Figure:
 
 
 def variants(result: Comparison) -> Figure:
-    """A panel for each cell of the study, with a line for each variant."""
-    cells, colours = list(result.cells), strategy_colours(result.study)
-    shown = {name: (each, dash) for (name, each), dash in zip(result.compared.items(), cycle(DASHES))}
-    figure, panels = panel_grid(len(cells), 150)
-    for cell, axes in zip(cells, panels, strict=True):
-        present = [(each, dash) for each, dash in shown.values() if cell in each.cells]
-        edges = _bins(result, [each.pnl(*cell) for each, _ in present])
-        for each, dash in present:
-            shares = _shares(each, each.pnl(*cell), edges)
-            axes.plot((edges[:-1] + edges[1:]) / 2, shares, color=colours[cell[1]], linestyle=dash, linewidth=1.4)
-        axes.set(
-            title=short(", ".join(cell), 34), xlabel=in_money("Present value of P&L", result.study), ylim=(0, None)
-        )
+    """Draw the histogram of P&L under each variant, with a panel for each pair of behaviour and strategy."""
+    colours = strategy_colours(result.study)
+    dashes = dict(zip(result.compared, cycle(DASHES)))
+    figure, panels = panel_grid(len(result.cells), 150)
+    for (behaviour, strategy), axes in zip(result.cells, panels, strict=True):
+        present = {name: variant for name, variant in result.compared.items() if (behaviour, strategy) in variant.cells}
+        edges = _bins(result, [variant.pnl(behaviour, strategy) for variant in present.values()])
+        middles = (edges[:-1] + edges[1:]) / 2
+        for name, variant in present.items():
+            shares = _shares(variant, variant.pnl(behaviour, strategy), edges)
+            axes.plot(middles, shares, color=colours[strategy], linestyle=dashes[name], linewidth=1.4)
+        title = short(f"{behaviour}, {strategy}", 34)
+        axes.set(title=title, xlabel=in_money("Present value of P&L", result.study), ylim=(0, None))
         as_percent(axes.yaxis)
     label_sides(panels, "Share of paths")
-    handles = [Line2D([], [], color=INK, linestyle=dash) for _, dash in shown.values()]
-    legend(figure, handles, shown)
+    legend(figure, [Line2D([], [], color=INK, linestyle=dash) for dash in dashes.values()], dashes)
     return figure
 
 
 def _bins(result: Comparison, samples: list[Floats]) -> Floats:
+    """Return edges that span all the samples, but for their most extreme outcomes."""
     ends = np.array([np.quantile(pnl, [0.001, 0.99]) for pnl in samples])
-    low, high = ends.min(), ends.max()
+    low = ends.min()
+    high = ends.max()
     margin = max(0.04 * (high - low), 1e-4 * result.study.specimen.premium)
-    return np.linspace(low - margin, high + margin, min(max(round(1.5 * math.sqrt(result.paths)), 10), 80))
+    n_edges = min(max(round(1.5 * math.sqrt(result.paths)), 10), 80)
+    return np.linspace(low - margin, high + margin, n_edges)
 
 
 def _shares(result: Comparison, pnl: Floats, edges: Floats) -> Floats:

@@ -3,16 +3,12 @@
 from matplotlib.figure import Figure
 
 from riskplatform.reporting.figures.layout import panel_grid
-from riskplatform.reporting.figures.style import (
-    MODEL,
-    as_percent,
-    draw_fan,
-    log_scale,
-)
+from riskplatform.reporting.figures.style import MODEL, as_percent, draw_fan, log_scale
 from riskplatform.studies import GenerateResult
 
 
 def fans(result: GenerateResult) -> Figure:
+    """Draw the quantiles through time of the index, and of VIX and the short rate if the scenarios have them."""
     titles = {
         "index": "Wealth ratio",
         "vix": "The hedger's estimate of VIX" if result.scenarios.estimates_vix else "VIX",

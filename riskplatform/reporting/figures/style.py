@@ -21,13 +21,21 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.reporting.figures import layout
 from riskplatform.studies import Study
 
-GREY, INK, SHADE = "#7a7f87", "#1d2733", "#c9d6e6"
+GREY = "#7a7f87"
+INK = "#1d2733"
+SHADE = "#c9d6e6"
 HEDGE_COLOURS = ("#e69f00", "#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#999933")
-"""For strategies alone."""
-HURTS, HELPS = "#b2182b", "#8073ac"
-"""The insurer."""
+"""These stand for strategies, and for nothing else."""
+HURTS = "#b2182b"
+HELPS = "#8073ac"
+"""These mark what is bad and what is good for the insurer."""
 MODEL = "#34506f"
 DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 4)), (0, (3, 5)))
+UNITS_OF_KEYS = {
+    "years": ("maturity", "term", "age", "duration", "deferral"),
+    "times a year": ("per_year", "steps_per_year"),
+    "decimal, a year": ("rate", "volatility", "roll_up", "charge_rate", "management", "equity_premium"),
+}
 STYLE = {
     "font.size": layout.FONT,
     "font.sans-serif": ["DejaVu Sans", "Arial"],
@@ -47,7 +55,7 @@ STYLE = {
 
 
 def as_svg(draw: Callable[[], Figure]) -> bytes:
-    """The user's own matplotlib settings play no part."""
+    """Call a function that draws a figure, and return that as SVG. The user's matplotlib settings play no part."""
     buffer = io.BytesIO()
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
@@ -59,40 +67,41 @@ def as_svg(draw: Callable[[], Figure]) -> bytes:
 
 
 def in_money(label: str, study: Study) -> str:
-    """With its unit."""
+    """Return the label of an amount, with the study's unit of money."""
     if study.block or study.capital.contracts:
         return f"{label} ({'policies' if study.block else 'contracts'}' currency)"
     return f"{label} (premium = {study.contract.premium:,.10g})"
 
 
 def in_brief(shown: str) -> str:
-    """A large amount in four digits, to fit beside a bar. The tables have the rest."""
+    """Return a formatted amount cut to four digits if it is large, to fit beside a bar. The tables have the rest."""
     value = float(shown.replace(",", ""))
     unit, suffix = layout.unit_for(abs(value))
-    return f"{'+' * shown.startswith('+')}{value / unit:.4g}{suffix}" if suffix else shown
+    sign = "+" if shown.startswith("+") else ""
+    return f"{sign}{value / unit:.4g}{suffix}" if suffix else shown
 
 
 def years_label(study: Study) -> str:
+    """Return the label of an axis of time."""
     return "Years from today" if study.block or study.contract.duration else "Years since sale"
 
 
 def key_label(key: str) -> str:
-    """A study's key, with its unit where its last word tells."""
-    units: dict[str, tuple[str, ...]] = {
-        "years": ("maturity", "term", "age", "duration", "deferral"),
-        "times a year": ("per_year", "steps_per_year"),
-    }
-    units["decimal, a year"] = ("rate", "volatility", "roll_up", "charge_rate", "management", "equity_premium")
-    return layout.short(key, 44) + "".join(
-        f" ({unit})" for unit, words in units.items() if key.rpartition(".")[2] in words
-    )
+    """Return a study's key as a label, with its unit if its last word tells that."""
+    label = layout.short(key, 44)
+    for unit, last_words in UNITS_OF_KEYS.items():
+        if key.rpartition(".")[2] in last_words:
+            return f"{label} ({unit})"
+    return label
 
 
 def as_percent(axis: Axis) -> None:
-    axis.set_major_formatter(FuncFormatter(lambda at, _: f"{100 * at:.6g}%".replace("-", "−")))
+    """Label an axis of decimals in percent."""
+    axis.set_major_formatter(FuncFormatter(lambda tick, _: f"{100 * tick:.6g}%".replace("-", "−")))
 
 
 def strategy_colours(study: Study) -> dict[str, str]:
+    """Return the colour of each strategy, by name. No hedge is grey."""
     colours = cycle(HEDGE_COLOURS)
     return {
         name: GREY if isinstance(strategy, Unhedged) else next(colours) for name, strategy in study.strategies.items()
@@ -100,9 +109,10 @@ def strategy_colours(study: Study) -> dict[str, str]:
 
 
 def draw_fan(axes: Axes, times: Floats, quantiles: Floats, colour: str) -> None:
-    """From (time, level), for the levels 5%, 25%, 50%, 75% and 95%."""
+    """Draw bands through time, from quantiles shaped (date, level) for the levels 5%, 25%, 50%, 75% and 95%."""
     dates = np.unique(np.linspace(0, times.size - 1, 150).round().astype(int))  # more would not show
-    times, quantiles = times[dates], quantiles[dates]
+    times = times[dates]
+    quantiles = quantiles[dates]
     axes.fill_between(times, quantiles[:, 0], quantiles[:, 4], color=colour, alpha=0.2, linewidth=0)
     axes.fill_between(times, quantiles[:, 1], quantiles[:, 3], color=colour, alpha=0.4, linewidth=0)
     axes.plot(times, quantiles[:, 2], color=colour)
@@ -110,18 +120,19 @@ def draw_fan(axes: Axes, times: Floats, quantiles: Floats, colour: str) -> None:
 
 
 def log_scale(axes: Axes, base: int = 2) -> None:
-    """Up the side, with plain numbers."""
+    """Give the vertical axis a log scale, labelled with plain numbers."""
     axes.set_yscale("log", base=base)
     axes.minorticks_off()
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda at, _: f"{at:.3g}"))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:.3g}"))
 
 
 def draw_groups(axes: Axes, labels: Sequence[str], bars: Sequence[tuple[str, Sequence[float]]]) -> None:
-    """Against each label, a bar of each colour. One collection draws much faster than a patch for each."""
-    height, boxes = 0.8 / len(bars), []
-    for at, (_, widths) in enumerate(bars):
+    """Draw a group of horizontal bars for each label. Each of `bars` is a colour, with its length for each label."""
+    height = 0.8 / len(bars)
+    boxes = []  # one collection of these draws much faster than a patch for each
+    for number, (_, widths) in enumerate(bars):
         for row, width in enumerate(widths):
-            top = row - 0.4 + at * height
+            top = row - 0.4 + number * height
             boxes.append([(0, top), (width, top), (width, top + height), (0, top + height)])
     axes.add_collection(PolyCollection(boxes, facecolors=[colour for colour, widths in bars for _ in widths]))
     axes.autoscale_view()
@@ -129,6 +140,7 @@ def draw_groups(axes: Axes, labels: Sequence[str], bars: Sequence[tuple[str, Seq
 
 
 def draw_columns(axes: Axes, years: ArrayLike, bottoms: ArrayLike, tops: ArrayLike, colour: str) -> None:
+    """Draw a vertical bar for each year, between its bottom and its top."""
     boxes = [
         [(year - 0.4, bottom), (year + 0.4, bottom), (year + 0.4, top), (year - 0.4, top)]
         for year, bottom, top in zip(*np.broadcast_arrays(years, bottoms, tops), strict=True)
@@ -138,18 +150,19 @@ def draw_columns(axes: Axes, years: ArrayLike, bottoms: ArrayLike, tops: ArrayLi
 
 
 def draw_changes(axes: Axes, labels: Sequence[str], changes: Sequence[float] | Floats, **options: Any) -> BarContainer:
-    """Of a liability or a loss, so that a rise hurts."""
+    """Draw a labelled bar for each change in a liability or a loss. The `options` go to matplotlib's `barh`."""
     bars = axes.barh(range(len(changes)), changes, 0.7, color=list(map(harm_colour, changes)), **options)
     name_rows(axes, labels)
     return bars
 
 
 def harm_colour(rise: float) -> str:
+    """Return the colour of a change in a liability or a loss, of which a rise hurts."""
     return HURTS if rise > 0 else HELPS
 
 
 def name_rows(axes: Axes, labels: Sequence[str]) -> None:
-    """From the top down."""
+    """Label the rows of horizontal bars from the top down, and mark zero."""
     axes.axvline(0, color=INK, linewidth=0.7)
     axes.set_ylim(len(labels) - 0.5, -0.5)
     axes.yaxis.set_major_locator(FixedLocator(range(len(labels))))
@@ -158,10 +171,10 @@ def name_rows(axes: Axes, labels: Sequence[str]) -> None:
 
 
 def rows_height(labels: Sequence[str], least: float) -> float:
-    """Of a panel with a row for each label."""
+    """Return the height in points of a panel with a row for each label, each at least `least` high."""
     return len(labels) * max(least, layout.LINE * max(label.count("\n") + 1 for label in labels) + 3)
 
 
 def line_styles() -> Iterator[tuple[str, Any]]:
-    """Colours and dashes for lines that stand for behaviours or variants, and so leave the colours to strategies."""
+    """Return an endless run of colours and dashes for behaviours or variants, which leave strategies their colours."""
     return cycle((colour, dash) for colour in (INK, GREY) for dash in DASHES[:4])

@@ -1,8 +1,9 @@
 """Figures of a sweep. The first key runs along the axis, and the second has a line for each value."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,38 +12,40 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from riskplatform.reporting.figures.layout import grid, legend, panel_grid, short
-from riskplatform.reporting.figures.style import (
-    DASHES,
-    GREY,
-    in_money,
-    key_label,
-    strategy_colours,
-)
+from riskplatform.reporting.figures.style import DASHES, GREY, in_money, key_label, strategy_colours
 from riskplatform.reporting.numbers import setting
 from riskplatform.reporting.sweep import moving_rows, short_keys, trades_cost_for_risk
 from riskplatform.studies import Comparison, FairFeeResult, Result
 from riskplatform.studies.sweep import Record
 
 MARKERS = "osD^vP*X"
-Style = dict[str, Any]
+WIDEST_LINEAR_RANGE = 30
+"""A key whose largest value is more than this many times its smallest gets a log scale."""
+
+
+class _Line(NamedTuple):
+    label: str
+    style: dict[str, Any]
+    rows: list[Record]
 
 
 def draw(result: Result) -> Figure:
+    """Draw the main figures of a value, fair-fee or hedge result against the keys of its sweep."""
     assert result.sweep is not None
-    keys, rows = result.sweep.keys, moving_rows(result)
+    keys = result.sweep.keys
+    rows = moving_rows(result)
     if isinstance(result, Comparison):
         return _hedges(result, keys, rows)
-    measures = (
-        {"fair": f"Fair {key_label(result.key)}"}
-        if isinstance(result, FairFeeResult)
-        else {
+    if isinstance(result, FairFeeResult):
+        measures = {"fair": f"Fair {key_label(result.key)}"}
+    else:
+        measures = {
             "net_liability": in_money("Net liability", result.study),
             "net_delta": "Net delta, per unit of account",
             "net_vega": in_money("Net vega, per unit of volatility", result.study),
         }
-    )
     figure, panels = panel_grid(len(measures), 170)
-    lines = list(_lines(keys, rows, None))
+    lines = _lines(keys, rows, colours=None)
     for axes, (measure, label) in zip(panels, measures.items(), strict=True):
         _against_key(axes, keys, lines, measure)
         axes.set_ylabel(label)
@@ -51,76 +54,82 @@ def draw(result: Result) -> Figure:
 
 
 def _hedges(result: Comparison, keys: Sequence[str], rows: list[Record]) -> Figure:
-    """A row of panels for each behaviour."""
-    behaviours, frontier = list(dict.fromkeys(row["behaviour"] for row in rows)), trades_cost_for_risk(result)
-    measures = {"sd": "SD of P&L", "cte95": "CTE 95"} | ({} if frontier else {"mean": "Mean P&L"})
-    figure, cells = grid(len(behaviours), len(measures), 195 if frontier else 145)
-    for behaviour, panels in zip(behaviours, cells, strict=True):
-        lines = list(
-            _lines(keys, [row for row in rows if row["behaviour"] == behaviour], strategy_colours(result.study))
-        )
+    """Each behaviour has a row of panels. A sweep that trades cost for risk is drawn as a frontier of the two."""
+    study = result.study
+    behaviours = list(dict.fromkeys(row["behaviour"] for row in rows))
+    is_frontier = trades_cost_for_risk(result)
+    measures = {"sd": "SD of P&L", "cte95": "CTE 95"}
+    if not is_frontier:
+        measures["mean"] = "Mean P&L"
+    figure, rows_of_panels = grid(len(behaviours), len(measures), 195 if is_frontier else 145)
+    for behaviour, panels in zip(behaviours, rows_of_panels, strict=True):
+        lines = _lines(keys, [row for row in rows if row["behaviour"] == behaviour], strategy_colours(study))
         for axes, (measure, label) in zip(panels, measures.items(), strict=True):
-            (_against_cost if frontier else _against_key)(axes, keys, lines, measure)
-            axes.set_ylabel(in_money(label, result.study))
-            if frontier:
-                axes.set_xlabel(in_money(f"Mean trading cost, marked with {short(short_keys(keys)[0])}", result.study))
+            if is_frontier:
+                _against_cost(axes, keys, lines, measure)
+                axes.set_xlabel(in_money(f"Mean trading cost, marked with {short(short_keys(keys)[0])}", study))
+            else:
+                _against_key(axes, keys, lines, measure)
+            axes.set_ylabel(in_money(label, study))
         panels[0].set_title(short(behaviour))
     _legend(figure, lines)
     return figure
 
 
-def _lines(
-    keys: Sequence[str], rows: list[Record], colours: dict[str, str] | None
-) -> Iterator[tuple[str, Style, list[Record]]]:
-    """Colours stand for strategies, and their depth, dashes and markers for the second key."""
+def _lines(keys: Sequence[str], rows: list[Record], colours: dict[str, str] | None) -> list[_Line]:
+    """Colours stand for strategies, and their darkness, dashes and markers for the values of the second key."""
     strategies = list(dict.fromkeys(row.get("strategy") for row in rows))
-    seconds = list(dict.fromkeys(setting(row[keys[1]]) for row in rows)) if len(keys) > 1 else [""]
+    second_values = list(dict.fromkeys(setting(row[keys[1]]) for row in rows)) if len(keys) > 1 else [""]
+    darknesses = np.linspace(0, 0.85, len(second_values))
+    lines = []
     for strategy in strategies:
-        for second, depth, dash, marker in zip(
-            seconds, np.linspace(0, 0.85, len(seconds)), cycle(DASHES), cycle(MARKERS)
-        ):
-            chosen = [
-                row
-                for row in rows
-                if row.get("strategy") == strategy and (not second or setting(row[keys[1]]) == second)
-            ]
-            named = colours is not None and (len(strategies) > 1 or not second)
-            label = ", ".join(filter(None, (strategy if named else "", second and f"{short_keys(keys)[1]} = {second}")))
-            colour = to_hex((1 - depth) * np.array(to_rgb(colours[str(strategy)] if colours else GREY)))
-            yield label, {"color": colour, "linestyle": dash, "marker": marker, "markersize": 4.5}, chosen
+        of_strategy = [row for row in rows if row.get("strategy") == strategy]
+        colour = np.array(to_rgb(colours[str(strategy)] if colours else GREY))
+        for value, darkness, dash, marker in zip(second_values, darknesses, cycle(DASHES), cycle(MARKERS)):
+            names = []
+            if colours is not None and strategy and (len(strategies) > 1 or not value):
+                names.append(strategy)
+            if value:
+                names.append(f"{short_keys(keys)[1]} = {value}")
+            style = {"color": to_hex((1 - darkness) * colour), "linestyle": dash, "marker": marker, "markersize": 4.5}
+            chosen = [row for row in of_strategy if not value or setting(row[keys[1]]) == value]
+            lines.append(_Line(", ".join(names), style, chosen))
+    return lines
 
 
-def _against_key(axes: Axes, keys: Sequence[str], lines: list[tuple[str, Style, list[Record]]], measure: str) -> None:
-    values = [row[keys[0]] for _, _, rows in lines for row in rows]
-    numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+def _against_key(axes: Axes, keys: Sequence[str], lines: list[_Line], measure: str) -> None:
+    key = keys[0]
+    values = [row[key] for line in lines for row in line.rows]
+    is_numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
     names = list(dict.fromkeys(map(setting, values)))
-    for _, style, rows in lines:
-        points = [(row[keys[0]] if numeric else names.index(setting(row[keys[0]])), row) for row in rows]
-        points.sort(key=lambda point: point[0])
-        heights = [float("nan") if row[measure] is None else row[measure] for _, row in points]
-        errors = [2 * (row.get(f"{measure}_se") or 0.0) for _, row in points]
-        axes.errorbar([at for at, _ in points], heights, errors if any(errors) else None, elinewidth=0.8, **style)
-    if not numeric:
+
+    def position(row: Record) -> Any:
+        return row[key] if is_numeric else names.index(setting(row[key]))
+
+    for line in lines:
+        rows = sorted(line.rows, key=position)
+        heights = [math.nan if row[measure] is None else row[measure] for row in rows]
+        errors = [2 * (row.get(f"{measure}_se") or 0.0) for row in rows]
+        axes.errorbar(list(map(position, rows)), heights, errors if any(errors) else None, elinewidth=0.8, **line.style)
+    if not is_numeric:
         axes.set_xticks(range(len(names)), [short(name, 14) for name in names])
         axes.margins(x=0.5 / max(len(names) - 1, 1))
-    elif min(values) > 0 and max(values) > 30 * min(values):
+    elif min(values) > 0 and max(values) > WIDEST_LINEAR_RANGE * min(values):
         axes.set_xscale("log")
         axes.set_xticks(sorted(set(values)), [setting(value) for value in sorted(set(values))])
         axes.minorticks_off()
     axes.set_xlabel(key_label(short_keys(keys)[0]))
 
 
-def _against_cost(axes: Axes, keys: Sequence[str], lines: list[tuple[str, Style, list[Record]]], measure: str) -> None:
-    for _, style, rows in lines:
-        axes.plot([row["costs"] for row in rows], [row[measure] for row in rows], **style)
-    for row in lines[0][2]:
-        axes.annotate(
-            setting(row[keys[0]]), (row["costs"], row[measure]), (4, 4), textcoords="offset points", fontsize=8.5
-        )
+def _against_cost(axes: Axes, keys: Sequence[str], lines: list[_Line], measure: str) -> None:
+    for line in lines:
+        axes.plot([row["costs"] for row in line.rows], [row[measure] for row in line.rows], **line.style)
+    for row in lines[0].rows:
+        point = row["costs"], row[measure]
+        axes.annotate(setting(row[keys[0]]), point, (4, 4), textcoords="offset points", fontsize=8.5)
     axes.margins(0.08)
 
 
-def _legend(figure: Figure, lines: list[tuple[str, Style, list[Record]]]) -> None:
-    if any(label for label, _, _ in lines):
-        handles = [Line2D([], [], **style) for _, style, _ in lines]
-        legend(figure, handles, [label for label, _, _ in lines])
+def _legend(figure: Figure, lines: list[_Line]) -> None:
+    if any(line.label for line in lines):
+        legend(figure, [Line2D([], [], **line.style) for line in lines], [line.label for line in lines])
