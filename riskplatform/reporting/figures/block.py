@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from riskplatform.reporting.figures.layout import grid, short
+from riskplatform.reporting.figures.labels import short
+from riskplatform.reporting.figures.panels import grid
 from riskplatform.reporting.figures.style import as_percent, draw_changes, in_money, rows_height
 from riskplatform.studies import BlockValueResult, Result
 

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from riskplatform.calibration.regimes import RegimeFit
 from riskplatform.calibration.variance import VarianceFit
-from riskplatform.reporting.figures.layout import label_sides, legend, panel_grid
+from riskplatform.reporting.figures.panels import label_sides, legend, panel_grid
 from riskplatform.reporting.figures.style import GREY, INK, MODEL, as_percent, log_scale
 from riskplatform.studies import CalibrationResult
 

@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from riskplatform.capital.solvency2 import charges
-from riskplatform.reporting.figures.layout import grid, legend, panel_grid, short
+from riskplatform.reporting.figures.labels import short
+from riskplatform.reporting.figures.panels import grid, legend, panel_grid
 from riskplatform.reporting.figures.style import (
     GREY,
     INK,

@@ -5,7 +5,8 @@ from matplotlib.patches import Patch
 
 from riskplatform.hedging import Unhedged
 from riskplatform.reporting.earnings import LABELS
-from riskplatform.reporting.figures.layout import legend, opens_row, panel_grid, short
+from riskplatform.reporting.figures.labels import short
+from riskplatform.reporting.figures.panels import legend, opens_row, panel_grid
 from riskplatform.reporting.figures.style import INK, draw_groups, in_money, strategy_colours
 from riskplatform.reporting.numbers import frequency
 from riskplatform.studies import HedgeResult

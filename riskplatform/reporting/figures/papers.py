@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from riskplatform.replication import Plot
-from riskplatform.reporting.figures.layout import legend, panel_grid, short
+from riskplatform.reporting.figures.labels import short
+from riskplatform.reporting.figures.panels import legend, panel_grid
 from riskplatform.reporting.figures.style import SHADE, key_label, line_styles
 from riskplatform.surface import SurrenderRegion
 

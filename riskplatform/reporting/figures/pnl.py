@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from riskplatform.numerics.arrays import Floats
-from riskplatform.reporting.figures.layout import grid, label_sides, legend, panel_grid, short
+from riskplatform.reporting.figures.labels import short
+from riskplatform.reporting.figures.panels import grid, label_sides, legend, panel_grid
 from riskplatform.reporting.figures.style import (
     DASHES,
     GREY,

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from riskplatform.reporting.figures.layout import panel_grid
+from riskplatform.reporting.figures.panels import panel_grid
 from riskplatform.reporting.figures.style import MODEL, as_percent, draw_fan, log_scale
 from riskplatform.studies import GenerateResult
 

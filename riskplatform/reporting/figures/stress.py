@@ -4,12 +4,8 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from riskplatform.reporting.figures.layout import (
-    WIDTH,
-    grid,
-    short,
-    width,
-)
+from riskplatform.reporting.figures.labels import short, width
+from riskplatform.reporting.figures.panels import WIDTH, grid
 from riskplatform.reporting.figures.style import (
     HELPS,
     HURTS,

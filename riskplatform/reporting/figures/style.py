@@ -18,7 +18,8 @@ from numpy.typing import ArrayLike
 
 from riskplatform.hedging import Unhedged
 from riskplatform.numerics.arrays import Floats
-from riskplatform.reporting.figures import layout
+from riskplatform.reporting.figures.labels import FONT, LINE, short, unit_for
+from riskplatform.reporting.figures.panels import arrange
 from riskplatform.studies import Study
 
 GREY = "#7a7f87"
@@ -37,9 +38,9 @@ UNITS_OF_KEYS = {
     "decimal, a year": ("rate", "volatility", "roll_up", "charge_rate", "management", "equity_premium"),
 }
 STYLE = {
-    "font.size": layout.FONT,
+    "font.size": FONT,
     "font.sans-serif": ["DejaVu Sans", "Arial"],
-    "axes.titlesize": layout.FONT,
+    "axes.titlesize": FONT,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
     "axes.titley": 1.0,
@@ -47,6 +48,12 @@ STYLE = {
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
     "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e1e4e8",
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
+    "xtick.major.pad": 6,
+    "ytick.major.pad": 5,
     "legend.frameon": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "riskplatform",
@@ -61,7 +68,8 @@ def as_svg(draw: Callable[[], Figure]) -> bytes:
         mpl.rcdefaults()
         mpl.rcParams.update(STYLE)  # type: ignore[arg-type, unused-ignore]
         warnings.filterwarnings("ignore", "Glyph .* missing|.* not support .* natively")  # the browser draws the text
-        layout.fit(figure := draw())
+        figure = draw()
+        arrange(figure)
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return buffer.getvalue()
 
@@ -76,7 +84,7 @@ def in_money(label: str, study: Study) -> str:
 def in_brief(shown: str) -> str:
     """Return a formatted amount cut to four digits if it is large, to fit beside a bar. The tables have the rest."""
     value = float(shown.replace(",", ""))
-    unit, suffix = layout.unit_for(abs(value))
+    unit, suffix = unit_for(abs(value))
     sign = "+" if shown.startswith("+") else ""
     return f"{sign}{value / unit:.4g}{suffix}" if suffix else shown
 
@@ -88,7 +96,7 @@ def years_label(study: Study) -> str:
 
 def key_label(key: str) -> str:
     """Return a study's key as a label, with its unit if its last word tells that."""
-    label = layout.short(key, 44)
+    label = short(key, 44)
     for unit, last_words in UNITS_OF_KEYS.items():
         if key.rpartition(".")[2] in last_words:
             return f"{label} ({unit})"
@@ -172,7 +180,7 @@ def name_rows(axes: Axes, labels: Sequence[str]) -> None:
 
 def rows_height(labels: Sequence[str], least: float) -> float:
     """Return the height in points of a panel with a row for each label, each at least `least` high."""
-    return len(labels) * max(least, layout.LINE * max(label.count("\n") + 1 for label in labels) + 3)
+    return len(labels) * max(least, LINE * max(label.count("\n") + 1 for label in labels) + 3)
 
 
 def line_styles() -> Iterator[tuple[str, Any]]:

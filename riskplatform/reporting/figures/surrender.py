@@ -12,7 +12,8 @@ from riskplatform.contracts import Contract
 from riskplatform.contracts.schedule import dates_passed
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.projection import Flow
-from riskplatform.reporting.figures.layout import label_sides, legend, panel_grid, short
+from riskplatform.reporting.figures.labels import short
+from riskplatform.reporting.figures.panels import label_sides, legend, panel_grid
 from riskplatform.reporting.figures.style import (
     DASHES,
     INK,

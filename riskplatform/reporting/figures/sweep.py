@@ -10,8 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
 
-from riskplatform.reporting.figures.layout import grid, legend, panel_grid, short
+from riskplatform.reporting.figures.labels import short
+from riskplatform.reporting.figures.panels import grid, legend, panel_grid
 from riskplatform.reporting.figures.style import DASHES, GREY, in_money, key_label, strategy_colours
 from riskplatform.reporting.numbers import setting
 from riskplatform.reporting.sweep import moving_rows, short_keys, trades_cost_for_risk
@@ -116,7 +118,7 @@ def _against_key(axes: Axes, keys: Sequence[str], lines: list[_Line], measure: s
         axes.margins(x=0.5 / max(len(names) - 1, 1))
     elif min(values) > 0 and max(values) > WIDEST_LINEAR_RANGE * min(values):
         axes.set_xscale("log")
-        axes.set_xticks(sorted(set(values)), [setting(value) for value in sorted(set(values))])
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:g}"))
         axes.minorticks_off()
     axes.set_xlabel(key_label(short_keys(keys)[0]))
 

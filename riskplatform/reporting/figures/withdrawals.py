@@ -7,7 +7,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from riskplatform.reporting.figures.layout import grid, label_sides, legend, panel_grid, short
+from riskplatform.reporting.figures.labels import short
+from riskplatform.reporting.figures.panels import grid, label_sides, legend, panel_grid
 from riskplatform.reporting.figures.style import (
     GREY,
     HURTS,
