@@ -29,6 +29,8 @@ from riskplatform.studies.block.experiment import BlockExperiment
 from riskplatform.studies.capital_result import CapitalResult, Projected, Readings, Requirement
 from riskplatform.studies.dates import timeline_of
 from riskplatform.studies.experiment import Experiment, Solves
+from riskplatform.studies.forecast.clock import Work, measured
+from riskplatform.studies.forecast.sizes import contract_simulation_size
 from riskplatform.studies.run import Progress, Run, require_finite, with_variants
 from riskplatform.studies.schema import TOLERANCE, Simulation, Study, ValuationSettings
 from riskplatform.studies.standard_formula import hedge_gains, liability_rises
@@ -148,7 +150,9 @@ def _read_contracts(
     for each in experiments:
         run.check_tolerance(each.price(behaviours[str(study.capital.behaviour)]), each.study.contract)
     projection = BlockProjection(plans, experiments[0].scenarios, study.capital, followed)
-    with run.stage("simulation", "Projecting"):
+    n_dates = sum(experiment.timeline.times.size for experiment in experiments)
+    size = contract_simulation_size(study.simulation.paths, n_dates, len(names))
+    with run.stage("simulation", "Projecting"), measured(Work.SIMULATING, size):
         found = Deficiencies.join(list(experiments[0].by_block(projection.run, timeline.times.size, "Projecting")))
         require_finite(found.greatest, found.liability, found.lifetime)
     with run.stage("valuation", "Solving Solvency II's shocks"):

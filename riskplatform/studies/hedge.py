@@ -19,6 +19,8 @@ from riskplatform.studies.cells import flat_figures, summarise
 from riskplatform.studies.dates import timeline_of
 from riskplatform.studies.earnings import explain_earnings
 from riskplatform.studies.experiment import Experiment, Solves, thin_tails
+from riskplatform.studies.forecast.clock import Work, measured
+from riskplatform.studies.forecast.sizes import audit_size
 from riskplatform.studies.hedge_result import HedgeResult
 from riskplatform.studies.memory import require_room
 from riskplatform.studies.run import Progress, Run, with_variants
@@ -175,7 +177,8 @@ def _audit(experiment: Experiment, run: Run) -> list[AuditPoint]:
     study, timeline, settings = experiment.study, experiment.timeline, experiment.study.simulation
     surface = experiment.price(study.named_behaviours[study.valuation.behaviour]).surface
     assert isinstance(surface, Surface)
-    with run.stage("simulation", "Auditing the surface by nested simulation"):
+    size = audit_size(settings, timeline.times.size)
+    with run.stage("simulation", "Auditing the surface by nested simulation"), measured(Work.SIMULATING, size):
         outer = study.real_world.scenarios(study.market, timeline.times, settings.audit_paths)
         sizes = settings.audit_paths, settings.audit_inner_paths
         points = audit(study.problem(timeline=timeline), surface, outer, *sizes, settings.seed)

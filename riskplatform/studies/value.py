@@ -12,6 +12,7 @@ from riskplatform.parallel import check_workers
 from riskplatform.studies.block.value import BlockValueResult, value_block
 from riskplatform.studies.compare import EngineRow, compare_engines
 from riskplatform.studies.engines import choose_engine
+from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.run import Progress, Result, Run, require_finite, with_variants
 from riskplatform.studies.schema import TOLERANCE, Study, valuation_study
 from riskplatform.studies.sweep import Record, sweep_valuations
@@ -110,7 +111,7 @@ def run_price(study: Study) -> Price:
 def _value(study: Study, compare: bool, progress: Progress | None) -> ValueResult:
     run, problem = Run(study, progress), study.problem(wants_surface=True)
     engine = choose_engine(study.valuation.engine, problem)
-    with run.stage("valuation", "Valuing the contract"):
+    with run.stage("valuation", "Valuing the contract"), measured(Work.SOLVING, 1):
         price, greeks = engine.price_and_greeks(problem)
         if problem.behaviour == Static():
             price = replace(price, maturity_benefit=price.value)

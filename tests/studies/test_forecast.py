@@ -26,7 +26,11 @@ def load(name, *settings):
 @pytest.mark.parametrize(
     ("job", "study"),
     [
-        ("hedge", (*CONTRACT, "variants.more.simulation.paths=150")),
+        ("value", (*CONTRACT, "sweep={contract.fee.rate=[0.011,0.012]}", "variants.other.market.rate=0.011")),
+        ("hedge", (*CONTRACT, "variants.more.simulation.paths=150", "simulation.audit_paths=1")),
+        ("capital", CONTRACT),
+        ("capital", (*CONTRACT, "capital.contracts.short={rider='gmmb',premium=100,maturity=1}")),
+        ("value", (*BLOCK, "valuation.engine=monte-carlo")),
         ("hedge", (*CONTRACT, "sweep={contract.fee.rate=[0.011,0.012],simulation.seed=[2,3]}")),
         ("value", BLOCK),
         ("hedge", (*BLOCK, "variants.larger.block.synthetic=3")),
@@ -83,6 +87,8 @@ def test_the_clock_moves_from_the_assumed_speed_to_the_runs_own():
         watch[0] = 30
         advance(10 / 500)
         assert tally.seconds_left() == pytest.approx(990 * (1 + 3) / 2)  # at the patience, each counts for half
+        watch[0] = 40
+        assert clock.seconds_left()[Work.SIMULATING] == pytest.approx(990 * 2 - 10)
         watch[0] = 1500
     assert tally.seconds_left() == pytest.approx(500 * 3, rel=1e-3)
 

@@ -17,6 +17,8 @@ from riskplatform.studies.block import sampled
 from riskplatform.studies.block.experiment import METHOD, BlockExperiment
 from riskplatform.studies.block.tasks import Projecting
 from riskplatform.studies.breakdown import Column
+from riskplatform.studies.forecast.clock import Work, measured
+from riskplatform.studies.forecast.sizes import block_projection_size, projections_for_greeks
 from riskplatform.studies.run import Progress, Result, Run, require_finite
 from riskplatform.studies.schema import Study
 from riskplatform.studies.sweep import Record, Sweep, at_point
@@ -128,7 +130,9 @@ def value_block(study: Study, workers: int | None, progress: Progress | None) ->
 
 def _by_projection(experiment: BlockExperiment, behaviour: Behaviour) -> tuple[Values, list[Estimate], str]:
     study, run, portfolio = experiment.study, experiment.run, experiment.portfolio
-    with run.stage("valuation", doing := "Projecting each fund"):
+    size = block_projection_size(study.simulation.paths, len(portfolio), len(behaviour.parts), n_views=0)
+    size *= projections_for_greeks(len(experiment.market.names))
+    with run.stage("valuation", doing := "Projecting each fund"), measured(Work.SIMULATING, size):
         scenarios, rules = _risk_neutral(experiment), [rule for _, rule in behaviour.parts]
         if scenarios.n_paths < 2:
             raise InputError("simulation.paths is 1, but the monte-carlo engine needs two or more to know its error.")

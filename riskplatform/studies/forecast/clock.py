@@ -89,6 +89,7 @@ class Clock:
         self.tallies = tallies
         self._now = now
         self._advance: Callable[[float], None] | None = None
+        self._last_heard: dict[Work, float] = {}
 
     @contextmanager
     def following(self) -> Iterator[None]:
@@ -111,13 +112,16 @@ class Clock:
             def advance(share: float) -> None:
                 seconds = max(self._now() - started - compiling.seconds, 0.0)
                 tally.record(done_before + share * size, seconds_before + seconds)
+                self._last_heard = {kind: self._now()}
 
             self._advance = advance
+            self._last_heard = {kind: started}
             try:
                 yield
                 advance(1.0)
             finally:
                 self._advance = None
+                self._last_heard = {}
 
     def advance(self, share: float) -> None:
         """Note that this share of the work that is being measured is done."""
@@ -126,7 +130,11 @@ class Clock:
 
     def seconds_left(self) -> dict[Work, float | None]:
         """Return the time that the rest of each kind of work will take, or None where nothing tells its speed yet."""
-        return {kind: tally.seconds_left() for kind, tally in self.tallies.items()}
+        left = {kind: tally.seconds_left() for kind, tally in self.tallies.items()}
+        for kind, last_heard in self._last_heard.items():  # work goes on between its reports
+            if seconds := left[kind]:
+                left[kind] = max(seconds - (self._now() - last_heard), 0.0)
+        return left
 
     def shares(self) -> dict[Work, float]:
         """Return the share of the whole run's time that each kind of work takes, with 1 for one that is unknown."""

@@ -6,7 +6,10 @@ asks for, even if its source of scenarios has fewer.
 
 import math
 
+from riskplatform.markets.monthly import KEY_TERMS
+from riskplatform.montecarlo.nested import AUDIT_DATES
 from riskplatform.studies.block.tasks import PATHS
+from riskplatform.studies.settings import Simulation
 
 PATH_COST_IN_PAIRINGS = 2
 """Drawing a contract's path and carrying its account cost about as much as hedging this many pairings on it."""
@@ -15,6 +18,18 @@ PATH_COST_IN_PAIRINGS = 2
 def contract_simulation_size(n_paths: int, n_dates: int, n_pairings: int) -> float:
     """Return the size of one simulation of a contract, for some pairings of behaviour and strategy."""
     return float(n_paths) * n_dates * (n_pairings + PATH_COST_IN_PAIRINGS)
+
+
+def audit_size(simulation: Simulation, n_dates: int) -> float:
+    """Return the size of the nested audit, whose inner paths run from each audited date to maturity."""
+    n_inner_paths = simulation.audit_paths * simulation.audit_inner_paths
+    inner_dates = sum(round((1 - share) * n_dates) for share in AUDIT_DATES)
+    return contract_simulation_size(n_inner_paths, inner_dates, n_pairings=3)  # the account, and a bump each way
+
+
+def projections_for_greeks(n_indices: int) -> int:
+    """Return how often the monte-carlo engine projects a block: as it is, and bumped by each index and key rate."""
+    return 1 + 2 * n_indices + len(KEY_TERMS)
 
 
 def block_projection_size(n_paths: int, n_policies: int, n_rules: int, n_views: int) -> float:

@@ -8,14 +8,17 @@ from riskplatform.behaviour import Behaviour, Shock
 from riskplatform.capital.solvency2 import lapse_shocks, mortality_multiples
 from riskplatform.hedging import Pairing, Strategy, bumped_markets
 from riskplatform.markets import Indices
-from riskplatform.markets.monthly import KEY_TERMS
-from riskplatform.montecarlo.nested import AUDIT_DATES
 from riskplatform.projection.block import View
 from riskplatform.studies.block.experiment import CHECK_PATHS, plan_passes
 from riskplatform.studies.capital import _block as ready_for_capital
 from riskplatform.studies.dates import timeline_of
 from riskplatform.studies.forecast.clock import Work
-from riskplatform.studies.forecast.sizes import block_projection_size, contract_simulation_size
+from riskplatform.studies.forecast.sizes import (
+    audit_size,
+    block_projection_size,
+    contract_simulation_size,
+    projections_for_greeks,
+)
 from riskplatform.studies.reverse import dials
 from riskplatform.studies.schema import Study
 from riskplatform.studies.standard_formula import market_shocks
@@ -136,9 +139,9 @@ def _value(written: Study, n_in_file: int) -> list[Workload]:
     for load in loads:
         behaviour = load.study.named_behaviours[load.study.valuation.behaviour]
         if load.study.valuation.engine == "monte-carlo":
-            n_bumps = 2 * len(Indices.of(load.study.market).names) + len(KEY_TERMS)
+            n_indices = len(Indices.of(load.study.market).names)
             projection = Projection(_rules([behaviour]), [], load.study.simulation.paths, load.n_policies)
-            load.projections += [projection] * (1 + n_bumps)
+            load.projections += [projection] * projections_for_greeks(n_indices)
         else:
             load.add_solves([behaviour])
             load.add_mix_check(behaviour)
@@ -171,15 +174,8 @@ def _hedge(written: Study, n_in_file: int) -> list[Workload]:
             surfaces_solved.append(surfaces)
         loads.append(load)
     if not own.block and own.simulation.audit_paths:
-        loads[0].simulated += audit_size(own, _n_dates([own], swept))
+        loads[0].simulated += audit_size(own.simulation, _n_dates([own], swept))
     return loads
-
-
-def audit_size(study: Study, n_dates: int) -> float:
-    """Return the size of the nested audit, whose inner paths run from each audited date to maturity."""
-    n_inner_paths = study.simulation.audit_paths * study.simulation.audit_inner_paths
-    inner_dates = sum(round((1 - share) * n_dates) for share in AUDIT_DATES)
-    return contract_simulation_size(n_inner_paths, inner_dates, n_pairings=3)  # the account, and a bump each way
 
 
 def _capital(written: Study, n_in_file: int) -> list[Workload]:
