@@ -11,7 +11,7 @@ from benchmarks.timing import best_of
 from riskplatform.calibration import Calibration
 from riskplatform.calibration.heston import STARTS, fit_heston
 from riskplatform.calibration.smiles import clean
-from riskplatform.tables.quotes import read_chain
+from riskplatform.tables.market.quotes import read_chain
 from tests.oracles import TODAY
 
 

@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from riskplatform.errors import InputError, suggest
+from riskplatform.frames import FrameCopy, is_frame
 from riskplatform.quantities import Quantity
 from riskplatform.quantities import Usual as Usual
 from riskplatform.quantities import as_decimal as as_decimal
@@ -93,6 +94,15 @@ def _resolved(given: object, info: ValidationInfo, kind: str) -> Path:
     return path
 
 
+def _file(given: object, info: ValidationInfo) -> Path | FrameCopy:
+    if isinstance(given, FrameCopy):
+        return given
+    try:
+        return FrameCopy.of(given) if is_frame(given) else _resolved(given, info, "file")
+    except InputError as error:
+        raise ValueError(f"cannot be used. {error}") from None
+
+
 def _day(given: object) -> date:
     if isinstance(given, date):
         return given.date() if isinstance(given, datetime) else given
@@ -109,7 +119,8 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Correlation = Annotated[Number, AfterValidator(_correlation)]
 Share = Annotated[NonNegative, AfterValidator(_share)]
 Day = Annotated[date, BeforeValidator(_day)]
-File = Annotated[Path, BeforeValidator(lambda given, info: _resolved(given, info, "file"))]
+File = Annotated[Path | FrameCopy, PlainValidator(_file)]
+"""A file's path. From Python, a pandas or polars DataFrame will do."""
 Folder = Annotated[Path, BeforeValidator(lambda given, info: _resolved(given, info, "folder"))]
 
 _NAMED_IN_STUDIES: "set[type[Parameters]]" = set()
@@ -175,6 +186,10 @@ class Parameters(BaseModel, metaclass=_Checked):
                 elif isinstance(item, Path):
                     yield item
 
+    def frames(self) -> Iterator[FrameCopy]:
+        """Yield the DataFrames that stand in for files, in this table and in any nested in it."""
+        return (item for item in nested_values(self) if isinstance(item, FrameCopy))
+
     def cautions(self, prefix: str = "") -> Iterator[str]:
         """A sentence for each value, here or in a nested table, that looks like a slip of units."""
         for key, value in self:
@@ -187,7 +202,16 @@ class Parameters(BaseModel, metaclass=_Checked):
                     yield caution
 
 
-_HASHED = (float, int, str, Parameters)
+_HASHED = (float, int, str, Parameters, FrameCopy)
+
+
+def nested_values(value: object) -> Iterator[object]:
+    """Yield a value, and every value that is nested in it."""
+    yield value
+    if isinstance(value, Parameters | dict):
+        value = tuple(dict(value).values())
+    for item in value if isinstance(value, tuple) else ():
+        yield from nested_values(item)
 
 
 def _refuse_code(table: Mapping[str, Any]) -> None:
@@ -218,6 +242,8 @@ def plain(value: Any) -> Any:
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return [plain(item) for item in value]
+    if isinstance(value, FrameCopy):
+        return value.name
     if isinstance(value, Path | date):
         return str(value)
     return FROM_PYTHON if callable(value) else value

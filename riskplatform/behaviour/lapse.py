@@ -17,8 +17,8 @@ from riskplatform.numerics.timeline import INSTANT
 from riskplatform.numerics.vectors import power
 from riskplatform.parameters import HERE, File, FileProblem, KeyProblem, NonNegative, Share
 from riskplatform.quantities import LAPSE_MULTIPLE
-from riskplatform.tables import Unit
-from riskplatform.tables.yearly import read_yearly_rates
+from riskplatform.tables import ReadsFiles, Unit
+from riskplatform.tables.decrements.lapses import read_lapse_rates
 
 _ONE: TypeAdapter[float] = TypeAdapter(Share, config={"allow_inf_nan": False})
 _BY_YEAR: TypeAdapter[tuple[float, ...]] = TypeAdapter(tuple[Share, ...], config={"allow_inf_nan": False})
@@ -34,7 +34,7 @@ def _rate_or_table(given: Any) -> float | tuple[float, ...] | None:
     return _BY_YEAR.validate_python(tuple(given))
 
 
-class Lapse(Behaviour):
+class Lapse(Behaviour, ReadsFiles):
     """A share `rate` leaves each year, at a constant force. With one rate for each contract year, the last continues.
     A `file` may list those by year. `table` = "vm-21" takes that regulation's rates instead.
 
@@ -53,7 +53,6 @@ class Lapse(Behaviour):
     dynamic: bool = False
     slope: NonNegative = 1.25
     multiplier: Annotated[NonNegative, LAPSE_MULTIPLE] = 1.0
-    _notes: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -65,9 +64,10 @@ class Lapse(Behaviour):
             )
         if self.file and self.rate is None:
             try:
-                rates, self._notes = read_yearly_rates(self.file, self.unit, self.columns or {}, HERE)
+                rates, reading = read_lapse_rates(self.source("file", HERE), self.unit, self.columns or {}, HERE)
             except InputError as error:
                 raise FileProblem(str(error)) from None
+            self._readings = (reading,)
             vars(self)["rate"] = tuple(rates)  # but not among the fields set
         if self.rate is None and not self.table:
             raise KeyProblem("rate", 'is missing. Give one rate, one for each contract year, or table = "vm-21".')
@@ -80,7 +80,7 @@ class Lapse(Behaviour):
         return {key: value for key, value in super().as_table().items() if key != "rate" or not self.file}
 
     def cautions(self, prefix: str = "") -> Iterator[str]:
-        yield from (*super().cautions(prefix), *self._notes)
+        yield from super().cautions(prefix)
         if not self.dynamic and self.slope != type(self).model_fields["slope"].default:
             yield f"{prefix}slope has no effect, because {prefix}dynamic is false."
 

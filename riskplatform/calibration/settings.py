@@ -4,12 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from riskplatform.parameters import Day, File, KeyProblem, NonNegative, Number, Parameters, Positive, as_decimal
+from riskplatform.parameters import Day, File, KeyProblem, NonNegative, Number, Positive, as_decimal
 from riskplatform.quantities import DIVIDEND_YIELD, INTEREST_RATE
-from riskplatform.tables import DateOrder, Unit
+from riskplatform.tables import DateOrder, ReadsFiles, Unit
 
 
-class Calibration(Parameters):
+class Calibration(ReadsFiles):
     """`quotes` give the risk-neutral model. The `index`, and with it `vix`, give the real-world ones. `rates` is any
     file that a curve can be read from, with further keys under `curve`."""
 

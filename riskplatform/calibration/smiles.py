@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,9 @@ from riskplatform.calibration.settings import Calibration
 from riskplatform.errors import InputError
 from riskplatform.markets import Curve
 from riskplatform.numerics.arrays import Flags, Floats
-from riskplatform.tables.quotes import Chain
+from riskplatform.quantities import IMPLIED_VOLATILITY
+from riskplatform.tables import Reading
+from riskplatform.tables.market.quotes import Chain
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Cleaned:
     """By reason, the number of quotes. With those used, they add up to the file's."""
     curve: Curve | None
     """As parity implies it, if the quotes do."""
+    reading: Reading
+    """That of the file, with only the rows that are used counted as kept."""
 
 
 def clean(chain: Chain, settings: Calibration, curve: Curve | None) -> Cleaned:
@@ -61,9 +65,12 @@ def clean(chain: Chain, settings: Calibration, curve: Curve | None) -> Cleaned:
         live[...] &= ~bad
 
     drop("dead", ~((chain.bids > 0) & (chain.asks > 0)) if prices else ~(values > 0))
+    if not prices:
+        drop("implausible", IMPLIED_VOLATILITY.is_unusual(values))
     drop("crossed", chain.bids > chain.asks)
     drop("too short", terms <= settings.shortest)
     forwards, discounts, implied = np.full(terms.size, np.nan), np.ones(terms.size), {}
+    warnings: tuple[str, ...] = ()
     spot, known = chain.spot, curve or (None if settings.rate is None else Curve.flat(settings.rate))
     for term in np.unique(terms[live.any(axis=0)]).tolist():
         rows, discount = terms == term, math.exp(-known.accrued(term)) if known else None
@@ -74,6 +81,11 @@ def clean(chain: Chain, settings: Calibration, curve: Curve | None) -> Cleaned:
             forwards[rows], discounts[rows] = np.nanmedian(chain.forwards[rows]), discount or 1.0
         elif spot and discount:
             forwards[rows], discounts[rows] = spot * math.exp(-settings.dividend_yield * term) / discount, discount
+            if not settings.has_dividend_yield:
+                warnings = (
+                    f"{chain.path}: some forwards come from the spot with no dividend yield, which makes those of a "
+                    "price index about 2% a year too high. Give --dividend-yield, which may be 0.",
+                )
     if live.any() and np.isnan(forwards).all():
         raise InputError(
             f"{chain.path} has too few calls and puts of the same strike for put–call parity. Give it a column of "
@@ -97,7 +109,10 @@ def clean(chain: Chain, settings: Calibration, curve: Curve | None) -> Cleaned:
         )
     found, root = values[side, row], np.sqrt(terms[row])
     volatilities = implied_sd(np.log(strikes / forwards)[row], found, 0.3 * root) / root if prices else found
-    return Cleaned(Smiles(terms[row], strikes[row], forwards[row], volatilities), dict(+dropped), _curve(implied))
+    reading = chain.reading.without({"no quote fit to use": terms.size - np.unique(row).size})
+    reading = replace(reading, warnings=reading.warnings + warnings)
+    smiles = Smiles(terms[row], strikes[row], forwards[row], volatilities)
+    return Cleaned(smiles, dict(+dropped), _curve(implied), reading)
 
 
 def _twinned(terms: Floats, strikes: Floats, live: Flags) -> Flags:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo, model_validator
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo, ValidatorFunctionWrapHandler, model_validator
 
 from riskplatform.contracts.mortality import Mortality
 from riskplatform.contracts.surrender import Surrender
@@ -14,16 +14,16 @@ from riskplatform.markets import Curve, Indices
 from riskplatform.numerics.arrays import Floats
 from riskplatform.parameters import Day, File, Folder, Integer, KeyProblem, Number, Parameters, Share
 from riskplatform.quantities import ANNUITY_RATE, FUND_FEE
-from riskplatform.tables import DateOrder, Unit
-from riskplatform.tables.inforce_folder import InforceFolder, read_inforce_folder
+from riskplatform.tables import DateOrder, ReadsFiles, Source, Unit
+from riskplatform.tables.policies.folder import InforceFolder, read_inforce_folder
 
 LEAST_EQUITY_VOLATILITY = 0.1
 """A data folder does not say which indices are equities, so those at least this volatile count as such."""
 
-_FILES: TypeAdapter[dict[str, Path]] = TypeAdapter(dict[str, File])
+_FILES: TypeAdapter[dict[str, File]] = TypeAdapter(dict[str, File])
 
 
-def _scenarios(given: Any, info: ValidationInfo) -> str | dict[str, Path]:
+def _scenarios(given: Any, info: ValidationInfo) -> str | dict[str, File]:
     if isinstance(given, dict):
         return _FILES.validate_python(given, context=info.context)
     if given not in ("model", "data"):
@@ -44,8 +44,8 @@ class FundMix(Parameters):
         return self
 
 
-class InForce(Parameters):
-    """The policies in a `file`, or so many `synthetic` ones.
+class InForce(ReadsFiles):
+    """The policies in a `file`, or so many `synthetic` ones. A pandas or polars DataFrame may be given as `policies`.
 
     `data` is a folder in Gan and Valdez's layout, which supplies the funds, the mortality and the market unless the
     study gives its own. With no funds, each index is one. `scenarios` are those of the monte-carlo engine.
@@ -67,10 +67,19 @@ class InForce(Parameters):
     penalty: Share = 0.0
     annuity_rate: Annotated[Number, ANNUITY_RATE] = 0.05
     renewal_years: Annotated[Integer, Field(ge=0, le=100)] = 30
-    scenarios: Annotated[str | dict[str, Path], PlainValidator(_scenarios)] = "model"
+    scenarios: Annotated[str | dict[str, File], PlainValidator(_scenarios)] = "model"
     checked_policies: Annotated[Integer, Field(ge=0, le=100_000)] = 40
     _folder: InforceFolder | None = None
     _lives: Mortality | None = None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _policies_are_the_file(cls, table: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        if isinstance(table, dict) and "policies" in table:
+            if table.get("file") is not None:
+                raise KeyProblem("policies", "and file are both given. Keep one.")
+            table = {key: value for key, value in table.items() if key != "policies"} | {"file": table["policies"]}
+        return validate(table)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -88,7 +97,10 @@ class InForce(Parameters):
             self._folder = folder = read_inforce_folder(self.data) if self.data else None
             self._lives = self.mortality or (folder and Mortality(male=folder.male, female=folder.female)) or None
         except InputError as error:
-            raise KeyProblem("data", f"cannot be used: {error}") from None
+            cure = " The keys that this names are those of block.mortality." if self._folder else ""
+            raise KeyProblem("data", f"cannot be used: {error}{cure}") from None
+        if folder:
+            self._readings = folder.readings + (() if self.mortality else self.lives.readings)
         return self
 
     @property
@@ -113,11 +125,13 @@ class InForce(Parameters):
         )
 
     @property
-    def scenario_files(self) -> dict[str, Path] | None:
+    def scenario_files(self) -> dict[str, Source] | None:
         """By index, unless the monte-carlo engine is to draw its own paths."""
         if isinstance(self.scenarios, dict):
-            return self.scenarios
-        return self._folder.scenarios if self._folder and self.scenarios == "data" else None
+            return {name: self.source(name, "block.") for name in self.scenarios}
+        if self._folder and self.scenarios == "data":
+            return {name: Source(path) for name, path in self._folder.scenarios.items()}
+        return None
 
     def fund_table(self, indices: tuple[str, ...]) -> tuple[tuple[str, ...], Floats, Floats]:
         """The funds' names, their weights (fund, index), and their fees."""

@@ -12,27 +12,31 @@ import numpy as np
 from pydantic import AfterValidator, PlainValidator, TypeAdapter, ValidationError, ValidationInfo, model_validator
 
 from riskplatform.errors import InputError
+from riskplatform.frames import FrameCopy, is_frame
 from riskplatform.numerics.arrays import Flags, Floats, Integers
 from riskplatform.numerics.compiler import kernel
-from riskplatform.parameters import File, KeyProblem, NonNegative, Number, Parameters, as_decimal, explain
-from riskplatform.quantities import MORTALITY_MULTIPLE
-from riskplatform.tables.by_age import read_by_age
-from riskplatform.tables.mortality import FASTEST_IMPROVEMENT, Grid, Listing, RateUnit, improvement_scale, life_table
-from riskplatform.tables.xtbml import is_xml, read_xtbml, soa_file
+from riskplatform.parameters import HERE, File, KeyProblem, NonNegative, Number, as_decimal, explain
+from riskplatform.quantities import CALENDAR_YEARS, IMPROVEMENT_RATE, MORTALITY_MULTIPLE
+from riskplatform.tables import ReadsFiles
+from riskplatform.tables.decrements.life_tables import improvement_scale, life_table
+from riskplatform.tables.decrements.listing import AgeGrid, RateUnit, SelectBy
+from riskplatform.tables.decrements.reader import read_listing
 
 SEXES = ("female", "male")
 """Indexed by whether a life is male."""
 MAKEHAM_LAST_AGE = 120
 _ROUNDING = 1e-6
 """An age this little short of a birthday has reached it."""
-_FILE: TypeAdapter[Path] = TypeAdapter(File)
+_FILE: TypeAdapter[Path | FrameCopy] = TypeAdapter(File)
 _ALREADY_READ = "mortality"
 """In a validation's context, the object whose rates are to be kept."""
 
 
-def _source(given: Any, info: ValidationInfo) -> int | Path | None:
+def _source(given: Any, info: ValidationInfo) -> int | Path | FrameCopy | None:
     if given is None or (info.context and _ALREADY_READ in info.context):
         return given  # type: ignore[no-any-return]
+    if isinstance(given, FrameCopy) or is_frame(given):
+        return _FILE.validate_python(given)
     if not isinstance(given, Path) and re.fullmatch(r"\d+(\.0)?", str(given)):
         return int(float(given))
     if not isinstance(given, str | Path):
@@ -40,10 +44,10 @@ def _source(given: Any, info: ValidationInfo) -> int | Path | None:
     return _FILE.validate_python(given, context=info.context)
 
 
-def _source_or_rate(given: Any, info: ValidationInfo) -> int | float | Path | None:
+def _source_or_rate(given: Any, info: ValidationInfo) -> int | float | Path | FrameCopy | None:
     if isinstance(given, Real) and not isinstance(given, bool):
         rate = float(given)
-        if abs(rate) < FASTEST_IMPROVEMENT:
+        if abs(rate) < IMPROVEMENT_RATE.limit:
             return rate
         if not (rate.is_integer() and rate > 20):  # the SOA's first tables are no scales
             raise ValueError(f"is {rate:g}, but a flat rate is a decimal: 0.01 is 1% a year.{as_decimal(rate)}")
@@ -51,19 +55,20 @@ def _source_or_rate(given: Any, info: ValidationInfo) -> int | float | Path | No
 
 
 def _calendar_year(year: float) -> float:
-    if not 1800 <= year <= 2300:
+    if not CALENDAR_YEARS[0] <= year <= CALENDAR_YEARS[1]:
         raise ValueError(f"is {year:g}, but must be a calendar year, such as 2025.")
     return year
 
 
-Source = Annotated[int | Path | None, PlainValidator(_source)]
-Improvement = Annotated[int | float | Path | None, PlainValidator(_source_or_rate)]
+Source = Annotated[int | Path | FrameCopy | None, PlainValidator(_source)]
+Improvement = Annotated[int | float | Path | FrameCopy | None, PlainValidator(_source_or_rate)]
 Year = Annotated[Number, AfterValidator(_calendar_year)]
 
 
-class Mortality(Parameters):
+class Mortality(ReadsFiles):
     """Yearly death rates from one `table`, from `male` and `female` ones, or from the force a + b c^age of `makeham`.
-    A table is a Society of Actuaries number, an XTbML file or a plain file.
+    A table is a Society of Actuaries number, its XTbML or CSV file, a plain file or a DataFrame. `select_by` says
+    whether the ages of select rates are issue ages or attained ones, if the table does not show it.
 
     An `improvement` scale or flat rate carries each rate from `base_year` to the date on which that year of age
     starts; today is `year`. Every rate is also multiplied by `multiplier`, up to 1. The last age's rate is always 1.
@@ -79,19 +84,21 @@ class Mortality(Parameters):
     base_year: Year | None = None
     year: Year | None = None
     multiplier: Annotated[NonNegative, MORTALITY_MULTIPLE] = 1.0
+    select_by: SelectBy | None = None
     unit: RateUnit | None = None
     columns: dict[str, str] | None = None
     improvement_unit: RateUnit | None = None
     improvement_columns: dict[str, str] | None = None
-    _tables: tuple[Grid | None, ...] = ()
-    _scales: tuple[Grid | None, ...] = ()
-    _notes: tuple[str, ...] = ()
+    _tables: tuple[AgeGrid | None, ...] = ()
+    _scales: tuple[AgeGrid | None, ...] = ()
 
     @model_validator(mode="after")
     def _well_formed(self, info: ValidationInfo) -> Self:
         self._check_keys()
         if read := (info.context or {}).get(_ALREADY_READ):
-            self._tables, self._scales, self._notes = read._tables, read._scales, read._notes
+            self._tables = read._tables
+            self._scales = read._scales
+            self._readings = read._readings
         elif not self._tables:
             self._tables = tuple(self._read(sex, self._given("table", "makeham", sex)) for sex in SEXES)
             self._scales = tuple(self._read(sex, self._given("improvement", f"{sex}_improvement")) for sex in SEXES)
@@ -126,34 +133,33 @@ class Mortality(Parameters):
                 raise KeyProblem(key, f"is missing. Improvement needs {meaning}.")
         for prefix, sources in {"": ("table", *SEXES), "improvement_": ("improvement", *scales)}.items():
             idle = self._given(f"{prefix}unit", f"{prefix}columns")
-            if idle and not any(isinstance(getattr(self, key), Path) for key in sources):
+            if idle and not any(isinstance(getattr(self, key), Path | FrameCopy) for key in sources):
                 raise KeyProblem(idle, f"is for {prefix.replace('_', ' ') or 'death '}rates from a file. Leave it out.")
 
-    def _read(self, sex: str, key: str | None) -> Grid | None:
+    def _read(self, sex: str, key: str | None) -> AgeGrid | None:
         if key is None:
             return None
-        source, scale = getattr(self, key), key.endswith("improvement")
+        source = getattr(self, key)
+        is_scale = key.endswith("improvement")
         if isinstance(source, tuple):
             return _makeham(source)
         if isinstance(source, float):
-            return Grid.of(np.array([source]))
+            return AgeGrid.of(np.array([source]))
+        unit, columns = (self.improvement_unit, self.improvement_columns) if is_scale else (self.unit, self.columns)
         try:
-            listing = self._listing(source, sex, scale)
-            grid, notes = (improvement_scale(listing), listing.notes) if scale else life_table(listing)
+            listing = read_listing(
+                source if isinstance(source, int) else self.source(key), sex, is_scale, unit, columns or {}
+            )
+            sexes_in_title = set(re.findall(r"\b((?:fe)?male)s?\b", listing.title.lower()))
+            if key.startswith(sex) and sexes_in_title == set(SEXES) - {sex}:
+                listing.log.warn(f"it is given as {key}, but its name says the other sex.")
+            grid, reading = (
+                improvement_scale(listing) if is_scale else life_table(listing, self.select_by, f"{HERE}select_by")
+            )
         except InputError as error:
-            raise KeyProblem(key, f"cannot be used. {error}") from None
-        if key.startswith(sex) and set(re.findall(r"\b((?:fe)?male)s?\b", listing.title.lower())) == set(SEXES) - {sex}:
-            notes += (f"{listing.source} is given as {key}, but its name says the other sex.",)
-        self._notes = tuple(dict.fromkeys(self._notes + notes))
+            raise KeyProblem(key, f"cannot be used. {error}".replace(HERE, "")) from None
+        self._readings = tuple(dict.fromkeys((*self._readings, reading)))
         return grid
-
-    def _listing(self, source: int | Path, sex: str, scale: bool) -> Listing:
-        unit, columns = (self.improvement_unit, self.improvement_columns) if scale else (self.unit, self.columns)
-        if isinstance(source, int):
-            return read_xtbml(soa_file(source), f"SOA table {source}", scale, None)
-        if is_xml(source):
-            return read_xtbml(source, str(source), scale, unit)
-        return read_by_age(source, sex, scale, unit, columns or {})
 
     def replace(self, **changes: Any) -> Self:
         """A new multiplier or year needs no file."""
@@ -166,12 +172,12 @@ class Mortality(Parameters):
             raise InputError(explain(error, f"{type(self).__name__}.")) from None
 
     def cautions(self, prefix: str = "") -> Iterator[str]:
-        yield from (*super().cautions(prefix), *self._notes)
+        yield from super().cautions(prefix)
         if not any(self._scales) and (key := self._given("base_year", "year")):
             yield f"{prefix}{key} has no effect, because no improvement is given."
         for key in ("improvement", "male_improvement", "female_improvement"):
-            if isinstance(rate := getattr(self, key), float) and abs(rate) > 0.05:
-                yield f"{prefix}{key} is {rate:g}, which is unusually large. Rates are decimals: 0.01 is 1%."
+            if caution := IMPROVEMENT_RATE.caution(f"{prefix}{key}", getattr(self, key)):
+                yield caution
 
     def ages(self, male: bool) -> tuple[float, float]:
         """The youngest age covered, and the age by which all have died."""
@@ -197,7 +203,7 @@ class Mortality(Parameters):
                 _survive(rates, lived, lives, times, np.empty(rates.shape[1]), alive)
         return alive
 
-    def _table(self, male: bool) -> Grid:
+    def _table(self, male: bool) -> AgeGrid:
         if (table := self._tables[bool(male)]) is None:
             sex = SEXES[bool(male)]
             raise InputError(f"mortality.{sex} is missing, but a life is {sex}. Give it, or one table for both sexes.")
@@ -223,7 +229,7 @@ class Mortality(Parameters):
         return np.where(attained == end - 1, 1.0, np.minimum(rates, 1.0)), lived
 
 
-def _makeham(law: tuple[float, ...]) -> Grid:
+def _makeham(law: tuple[float, ...]) -> AgeGrid:
     if len(law) != 3 or min(law[0] + law[1], law[1]) < 0 or not 1 <= law[2] <= 2:
         raise KeyProblem(
             "makeham",
@@ -233,10 +239,10 @@ def _makeham(law: tuple[float, ...]) -> Grid:
     a, b, c = law
     mean_growth = (c - 1) / math.log(c) if c > 1 else 1.0
     rates = -np.expm1(-a - b * mean_growth * c ** np.arange(MAKEHAM_LAST_AGE))
-    return Grid.of(np.append(rates, 1.0))
+    return AgeGrid.of(np.append(rates, 1.0))
 
 
-def _improvement(scale: Grid, age: Integers, base_year: float, date: Floats) -> Floats:
+def _improvement(scale: AgeGrid, age: Integers, base_year: float, date: Floats) -> Floats:
     """The factor on the rates of `base_year`. A scale's rate for 2021 leads from 2020 to 2021, and its edges extend."""
     yearly, accrued = _logs(scale)
     row = np.clip(age - scale.first_age, 0, len(yearly) - 1)
@@ -251,7 +257,7 @@ def _improvement(scale: Grid, age: Integers, base_year: float, date: Floats) -> 
 
 
 @lru_cache(maxsize=16)
-def _logs(scale: Grid) -> tuple[Floats, Floats]:
+def _logs(scale: AgeGrid) -> tuple[Floats, Floats]:
     """Of each year's factor, and of the product of those before it."""
     yearly = np.log1p(-scale.values)
     return yearly, yearly.cumsum(axis=1) - yearly

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from riskplatform.contracts.inforce import InForce
 from riskplatform.contracts.synthetic import synthetic_policies
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.tables.faults import name_lines
+from riskplatform.tables.parsing.faults import name_lines
 from riskplatform.tables.policies import Policies, read_policies
 
 STANDARD = 100.0
@@ -33,7 +34,7 @@ class Portfolio:
     @classmethod
     def load(cls, terms: InForce, indices: tuple[str, ...]) -> "Portfolio":
         """The last one is remembered, for as long as its file is unchanged."""
-        stat = terms.file.stat() if terms.file and terms.file.exists() else None
+        stat = terms.file.stat() if isinstance(terms.file, Path) and terms.file.exists() else None
         return _load(terms, indices, stat and (stat.st_mtime_ns, stat.st_size))
 
     def __len__(self) -> int:
@@ -183,8 +184,12 @@ def _load(terms: InForce, indices: tuple[str, ...], stamp: object) -> Portfolio:
             yield row, "term", f"the term is over {LONGEST} years"
 
     if terms.file:
-        reading = {key: getattr(terms, key) for key in ("date_order", "unit", "columns", "skip_bad_rows")}
-        policies = read_policies(terms.file, funds=funds, today=terms.date, prefix="block.", check=uncovered, **reading)
+        reading = {
+            key: getattr(terms, key) for key in ("date_order", "unit", "columns", "skip_bad_rows", "fees_per_year")
+        }
+        policies = read_policies(
+            terms.source("file", "block."), funds=funds, today=terms.date, prefix="block.", check=uncovered, **reading
+        )
     else:
         policies = synthetic_policies(terms.synthetic or 0, funds, seed=1)
         if fault := next(uncovered(policies), None):

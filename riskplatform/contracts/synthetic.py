@@ -6,8 +6,8 @@ import numpy as np
 
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats
-from riskplatform.tables.gan_valdez import TYPES, design_of
-from riskplatform.tables.inforce import Policies
+from riskplatform.tables.policies import Policies
+from riskplatform.tables.policies.gan_valdez import TYPES, design_of
 
 ROLL_UP_RATES = (0.03, 0.04, 0.05)
 WITHDRAWAL_RATES = (0.04, 0.05, 0.06)

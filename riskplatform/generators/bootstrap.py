@@ -15,6 +15,7 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import Block
 from riskplatform.parameters import Integer
+from riskplatform.tables import Reading
 
 
 class _Months(NamedTuple):
@@ -23,6 +24,7 @@ class _Months(NamedTuple):
     """At each month's end."""
     span: str
     cautions: tuple[str, ...]
+    readings: tuple[Reading, ...]
 
 
 class Bootstrap(SteppedWorld, Closes):
@@ -36,6 +38,7 @@ class Bootstrap(SteppedWorld, Closes):
         months = _months(self)
         paths.description = f"scenarios joined from {self.block_months}-month blocks of {months.span}"
         paths.cautions, paths.estimates_vix = months.cautions, months.vix is None
+        paths.readings = months.readings
 
     def contents(self) -> _Months:
         return _months(self)
@@ -60,7 +63,7 @@ def _months(world: Bootstrap) -> _Months:
         spans = "; ".join(f"{each.path} runs from {each.span}" for each in files)
         raise InputError(
             f"The history is too short for blocks of {world.block_months} months: {spans}. "
-            "Give a longer one, or lower real_world.block_months."
+            f"Give a longer one{', or lower real_world.block_months' if ends.size > 12 else ''}."
         )
     closes, notes = index.on(ends), [note for each in files for note in each.cautions(ends[0], ends[-1], 30.0)]
     growth = closes[1:] / closes[:-1] * np.exp(world.dividend_yield / 12)
@@ -69,4 +72,5 @@ def _months(world: Bootstrap) -> _Months:
         vix.on(ends[1:]) if vix else None,
         " to ".join(str(each) for each in ends[[1, -1]].astype("datetime64[D]").astype("datetime64[M]")),
         tuple(notes),
+        tuple(each.reading for each in files),
     )

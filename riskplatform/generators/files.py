@@ -1,9 +1,9 @@
 """Scenarios made elsewhere: in the Academy's layout, or as one long table."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Annotated, Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -16,20 +16,25 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import Block
 from riskplatform.parameters import File, NonNegative, Positive
-from riskplatform.tables import Grid, read_grid
+from riskplatform.quantities import INTEREST_RATE, LONGEST_TERM
+from riskplatform.tables import Grid, Reading, ReadsFiles, Source, read_grid
+from riskplatform.tables.parsing.headers import AMOUNT, RATE, TIME, Wanted
 
 COLUMNS = {
-    "scenario": ("scenario", "path", "trial", "simulation", "scenario id", "scenario number", "sim"),
-    "time": ("time", "year", "years", "t"),
-    "month": ("month", "months"),
-    "index": ("index", "equity", "level", "price", "total return index"),
-    "vix": ("vix",),
-    "short_rate": ("short rate", "rate"),
-    "discount": ("discount", "discount factor", "deflator"),
+    "scenario": Wanted(("scenario", "path", "trial", "simulation", "scenario id", "scenario number", "sim")),
+    "time": Wanted(("month", "months", "time", "year", "years", "t"), TIME),
+    "index": Wanted(("index", "equity", "level", "price", "total return index"), AMOUNT),
+    "vix": Wanted(("vix",), RATE),
+    "short_rate": Wanted(("short rate", "rate"), RATE),
+    "discount": Wanted(("discount", "discount factor", "deflator")),
 }
+WIDEST_RANGE = 1e30
+"""No index or bank account grows or shrinks by this factor. Much beyond it, a valuation's sums of squares overflow."""
+HIGHEST_MEDIAN_FACTOR = 2
+"""If half of a file's factors for one period are above this, they are percentages or levels."""
 
 
-class ScenarioFile(SteppedWorld):
+class ScenarioFile(SteppedWorld, ReadsFiles):
     """`index` is a long table with a header, or a matrix in the Academy's layout: a row for each scenario, which
     opens with 1 and then has its accumulation `factors`, at `per_year` dates a year.
 
@@ -67,6 +72,7 @@ class ScenarioFile(SteppedWorld):
         paths.n_paths, paths.cautions = min(n_rows, paths.n_paths), tuple(notes)
         paths.description, paths.estimates_vix = f"scenarios from {self.index.name}", found.vix is None
         paths.own_rates = self.has_rates
+        paths.readings = found.readings
         if found.yields is not None and market.rates.stochastic:
             seen = [
                 market.rates.deviation_showing(time, self.rates_term, each)
@@ -76,10 +82,10 @@ class ScenarioFile(SteppedWorld):
         if found.vix is not None and market.factor:
             paths.highest_factor = float(market.factor.from_vix(found.vix.ravel()).max())
 
-    def contents(self) -> "_Stored":
+    def contents(self) -> "StoredScenarios":
         return _read(self)
 
-    def observations(self, market: Market, block: Block, found: "_Stored") -> Iterator[Observation]:
+    def observations(self, market: Market, block: Block, found: "StoredScenarios") -> Iterator[Observation]:
         rates, rows, term = market.rates, slice(block.start, block.start + block.size), self.rates_term
         for date, time in enumerate(found.times.tolist()):
             vix, discount = (None if each is None else each[date, rows] for each in (found.vix, found.discount))
@@ -89,7 +95,7 @@ class ScenarioFile(SteppedWorld):
 
 
 @dataclass(frozen=True)
-class _Stored:
+class StoredScenarios:
     """Each series is (date, scenario). Yields are continuously compounded."""
 
     times: Floats
@@ -98,115 +104,178 @@ class _Stored:
     yields: Floats | None
     discount: Floats | None
     notes: tuple[str, ...]
+    readings: tuple[Reading, ...]
+
+
+class _Series(NamedTuple):
+    """What either layout holds."""
+
+    times: Floats
+    by_name: dict[str, Floats]
+    """Each is (scenario, date)."""
+    readings: tuple[Reading, ...]
 
 
 @by_file
-def _read(world: ScenarioFile) -> _Stored:
-    grid = read_grid(world.index, COLUMNS, required=("scenario", "index"), labels=("scenario",))
-    times, series, notes = _long(world, grid) if grid.names else _academy(world, grid)
-    series = {name: np.ascontiguousarray(values.T) for name, values in series.items()}
-    index, vix, yields, discount = (series.get(name) for name in ("index", "vix", "short_rate", "discount"))
-    assert index is not None
+def _read(world: ScenarioFile) -> StoredScenarios:
+    return read_scenarios(world, world.source("index", "real_world."), "real_world.factors")
+
+
+def read_scenarios(world: ScenarioFile, index_source: Source, factors_key: str | None) -> StoredScenarios:
+    """Read a world's files, with its index from `index_source`.
+
+    Messages call the setting that gives the kind of factors `factors_key`. It is None if the study has no such setting.
+    """
+    grid = read_grid(index_source, COLUMNS, required=("scenario", "index"), labels=("scenario",))
+    times, by_name, readings = _long(world, grid) if grid.names else _academy(world, grid, factors_key)
+    series = {name: np.ascontiguousarray(values.T) for name, values in by_name.items()}
+    index = _from_one(world.index, series["index"], "index")
+    vix, yields, discount = (series.get(name) for name in ("vix", "short_rate", "discount"))
     if yields is not None and discount is None:
         accrued = np.cumsum(yields[:-1] * np.diff(times)[:, None], axis=0)
         discount = np.exp(-np.vstack([np.zeros(index.shape[1]), accrued]))
+    if discount is not None:
+        discount = _from_one(world.bank or world.rates or world.index, discount, "discount factor")
+    notes = tuple(warning for reading in readings for warning in reading.warnings)
     volatility = float(np.std(np.diff(np.log(index), axis=0) / np.sqrt(np.diff(times))[:, None]))
     if volatility > 0.45:
         notes += (f"The index in {world.index} has a volatility of {volatility:.0%} a year. Check the dates' spacing.",)
-    vix = None if vix is None else vix / vix_divisor(vix, world.vix or world.index, world.vix_unit)
-    return _Stored(times, index / index[0], vix, yields, None if discount is None else discount / discount[0], notes)
+    if vix is not None:
+        vix = vix / vix_divisor(vix, world.vix or world.index, world.vix_unit)
+    return StoredScenarios(times, index, vix, yields, discount, notes, readings)
 
 
-def stored_index(world: ScenarioFile) -> tuple[Floats, Floats, tuple[str, ...]]:
-    """The times, the levels (date, scenario), and notes."""
-    found = _read(world)
-    return found.times, found.index, found.notes
-
-
-_Series = tuple[Floats, dict[str, Floats], tuple[str, ...]]
-"""The times, each series as (scenario, date), and notes."""
-
-
-def _academy(world: ScenarioFile, index: Grid) -> _Series:
-    notes, series = index.notes, {"index": _levels(world, world.index, index)}
-    for name, path in (("vix", world.vix), ("short_rate", world.rates), ("discount", world.bank)):
-        if path is None:
-            continue
-        grid = read_grid(path, {}, required=("a header",))
-        if grid.values.shape != index.values.shape:
-            shapes = ("{:,} scenarios of {:,} columns".format(*each.values.shape) for each in (grid, index))
-            raise InputError(f"{path} has {next(shapes)}, but {world.index} has {next(shapes)}. Their rows must align.")
-        _check(path, grid, name, grid.values)
-        notes += grid.notes
-        series[name] = 1 / _levels(world, path, grid) if name == "discount" else grid.values
-    if "short_rate" in series:
-        series["short_rate"] = 2 * np.log1p(series["short_rate"] / 2)
-    per_year = world.per_year or (1 if world.factors == "annual" else 12)
-    return np.arange(index.values.shape[1]) / per_year, series, notes
-
-
-def _levels(world: ScenarioFile, path: Path, grid: Grid) -> Floats:
-    """Refuses factors that are plainly of the other kind."""
-    values, cumulative = grid.values, world.factors == "cumulative"
-    if (values <= 0).mean() > 0.1:
-        raise InputError(f"{path} seems to hold returns, but must hold accumulation factors: 1.02 for a return of 2%.")
-    _check(path, grid, "index", values)
-    if not cumulative and (odd := np.flatnonzero(np.abs(values[:, 0] - 1) > 1e-9)).size:
+def _from_one(file: File, levels: Floats, noun: str) -> Floats:
+    """Return levels shaped (date, scenario) as multiples of their first, and refuse any that overflow."""
+    with np.errstate(all="ignore"):
+        multiples: Floats = levels / levels[0]
+    if not (sound := (multiples < WIDEST_RANGE) & (multiples > 1 / WIDEST_RANGE)).all():
+        date, scenario = np.argwhere(~sound)[0]
         raise InputError(
-            f"{path}, line {grid.lines[odd[0]]}: the row opens with {values[odd[0], 0]:g}. In the Academy's layout it "
-            'opens with 1 and has no scenario number; for levels, set real_world.factors = "cumulative". A long table '
-            "needs a header with scenario, time and index."
+            f"{file}: in scenario {scenario + 1} the {noun} overflows, reaching {multiples[date, scenario]:.3g} times "
+            f"its start by step {date}. Look for a mistyped number. A factor for a return of 2% is 1.02."
         )
-    levels = np.asarray(values if cumulative else np.cumprod(values, axis=1), dtype=float)
-    returns = np.diff(np.log(values), axis=1) if cumulative else np.log(values[:, 1:])
-    if path == world.index and returns[:, 1:].size >= 60 and returns.std() > 1e-3:
+    return multiples
+
+
+def _academy(world: ScenarioFile, index: Grid, factors_key: str | None) -> _Series:
+    series = {"index": _levels(world, world.index, index, factors_key)}
+    _require_kind_of_factors(world, index, factors_key)
+    readings = [replace(index.reading, holds=f"the index's {world.factors} factors, in {index.reading.holds}")]
+    others = {"vix": "VIX", "rates": "semi-annual yields", "bank": f"the bank account's {world.factors} factors"}
+    for key, holds in others.items():
+        if (file := getattr(world, key)) is None:
+            continue
+        grid = read_grid(world.source(key, "real_world."), {}, required=("a header",))
+        if grid.values.shape != index.values.shape:
+            raise InputError(f"{file} has {_size(grid)}, but {world.index} has {_size(index)}. Their rows must align.")
+        readings.append(replace(grid.reading, holds=f"{holds}, in {grid.reading.holds}"))
+        if key == "bank":
+            with np.errstate(divide="ignore", over="ignore"):
+                series["discount"] = 1 / _levels(world, file, grid, factors_key)
+        elif key == "rates":
+            _require_plausible(file, grid, "short_rate", grid.values)
+            series["short_rate"] = 2 * np.log1p(grid.values / 2)
+        else:
+            _require_plausible(file, grid, "vix", grid.values)
+            series["vix"] = grid.values
+    per_year = world.per_year or (1 if world.factors == "annual" else 12)
+    return _Series(np.arange(index.values.shape[1]) / per_year, series, tuple(readings))
+
+
+def _size(grid: Grid) -> str:
+    return "{:,} scenarios of {:,} columns".format(*grid.values.shape)
+
+
+def _how_to_give(factors: str, factors_key: str | None) -> str:
+    return f'set {factors_key} = "{factors}"' if factors_key else "convert them to each month's own factors"
+
+
+def _levels(world: ScenarioFile, file: File, grid: Grid, factors_key: str | None) -> Floats:
+    values = grid.values
+    if (values <= 0).mean() > 0.1:
+        raise InputError(f"{file} seems to hold returns, but must hold accumulation factors: 1.02 for a return of 2%.")
+    _require_plausible(file, grid, "index", values)
+    if world.factors == "cumulative":
+        return values
+    if (odd := np.flatnonzero(np.abs(values[:, 0] - 1) > 1e-9)).size:
+        raise InputError(
+            f"{file}, line {grid.lines[odd[0]]}: the row opens with {values[odd[0], 0]:g}. In the Academy's layout it "
+            f"opens with 1 and has no scenario number; for levels, {_how_to_give('cumulative', factors_key)}. A long "
+            "table needs a header with scenario, time and index."
+        )
+    with np.errstate(over="ignore"):
+        return np.asarray(np.cumprod(values, axis=1), dtype=float)
+
+
+def _require_kind_of_factors(world: ScenarioFile, grid: Grid, factors_key: str | None) -> None:
+    """Refuse an index whose factors are plainly of the other kind, as the memory of its returns shows."""
+    values = grid.values
+    is_cumulative = world.factors == "cumulative"
+    returns = np.diff(np.log(values), axis=1) if is_cumulative else np.log(values[:, 1:])
+    if returns.size == 0:
+        raise InputError(f"{world.index} has only one column, but needs one for each date.")
+    if returns[:, 1:].size >= 60 and returns.std(axis=0).mean() > 1e-3:
         memory = np.corrcoef(returns[:, :-1].ravel(), returns[:, 1:].ravel())[0, 1]
-        if returns.std(axis=0).mean() > 1e-3 and (memory < -0.35 if cumulative else memory > 0.6):
-            kind, cure = (
-                ("each period's own factors", "monthly") if cumulative else ("cumulative factors", "cumulative")
-            )
-            raise InputError(f'{path} seems to hold {kind}. If so, set real_world.factors = "{cure}".')
-    return levels
+        if is_cumulative and memory < -0.35:
+            cure = _how_to_give("monthly", factors_key)
+            raise InputError(f"{world.index} seems to hold each period's own factors. If so, {cure}.")
+        if not is_cumulative and memory > 0.6:
+            cure = _how_to_give("cumulative", factors_key)
+            raise InputError(f"{world.index} seems to hold cumulative factors. If so, {cure}.")
+    if (median := math.exp(np.median(returns))) > HIGHEST_MEDIAN_FACTOR:
+        raise InputError(
+            f"{world.index} has a typical factor of {median:.4g} for one step, which soon overflows. A factor for a "
+            f"return of 2% is 1.02. If these are levels, {_how_to_give('cumulative', factors_key)}."
+        )
 
 
 def _long(world: ScenarioFile, grid: Grid) -> _Series:
-    path, columns = world.index, dict(zip(grid.names, grid.values.T, strict=True))
-    if given := [key for key in ("vix", "rates", "bank", "per_year") if getattr(world, key)] + ["factors"] * (
-        world.factors != "monthly"
-    ):
-        raise InputError(
-            f"real_world.{given[0]} is for the Academy's layout, but {path} is a long table. Leave it out."
-        )
-    if "time" not in columns and "month" not in columns:
-        raise InputError(f"{path} needs a column named time, in years, or month.")
+    file = world.index
+    columns = dict(zip(grid.names, grid.values.T, strict=True))
+    idle = [key for key in ("vix", "rates", "bank", "per_year") if getattr(world, key)]
+    if idle or world.factors != "monthly":
+        key = idle[0] if idle else "factors"
+        raise InputError(f"real_world.{key} is for the Academy's layout, but {file} is a long table. Leave it out.")
+    if "time" not in columns:
+        raise InputError(f"{file} needs a column named time, in years, or month.")
     scenarios, rows = np.unique(columns.pop("scenario"), return_inverse=True)
-    times, dates = np.unique(columns["month"] / 12 if "month" in columns else columns["time"], return_inverse=True)
+    times, dates = np.unique(columns.pop("time"), return_inverse=True)
     if times[0] != 0 or times.size < 2:
         raise InputError(
-            f"{path} starts at time {times[0]:g} and has {times.size} date(s). It must start at 0, and go on."
+            f"{file} starts at time {times[0]:g} and has {times.size} date(s). It must start at 0, and go on."
         )
-    counts = np.bincount(cells := rows * times.size + dates, minlength=scenarios.size * times.size)
+    if times[-1] > LONGEST_TERM:
+        raise InputError(
+            f"{file} runs for {times[-1]:g} years. If its times are months or days, say so in their header."
+        )
+    cells = rows * times.size + dates
+    counts = np.bincount(cells, minlength=scenarios.size * times.size)
     if counts.max() > 1:
         twice = grid.lines[cells == counts.argmax()]
-        raise InputError(f"{path}, lines {twice[0]} and {twice[1]}: the same scenario and time appear twice. Keep one.")
+        raise InputError(f"{file}, lines {twice[0]} and {twice[1]}: the same scenario and time appear twice. Keep one.")
     if counts.min() == 0:
         row, date = divmod(int(counts.argmin()), times.size)
         raise InputError(
-            f"{path}: the scenario of line {grid.lines[rows == row][0]} has no row for time {times[date]:.6g}."
+            f"{file}: the scenario of line {grid.lines[rows == row][0]} has no row for time {times[date]:.6g}."
         )
     series = {}
-    for name in set(columns) - {"time", "month"}:
-        _check(path, grid, name, columns[name])
+    for name, values in columns.items():
+        _require_plausible(file, grid, name, values)
         series[name] = np.empty((scenarios.size, times.size))
-        series[name][rows, dates] = columns[name]
-    return times, series, grid.notes
+        series[name][rows, dates] = values
+    if (np.diff(columns["index"]) == 1).all() and len(cells) > 4:
+        raise InputError(f"{file} has a column named index that only counts its rows. Remove or rename that column.")
+    return _Series(times, series, (replace(grid.reading, holds="scenarios, in a long table"),))
 
 
-def _check(path: Path, grid: Grid, name: str, values: Floats) -> None:
+def _require_plausible(file: File, grid: Grid, name: str, values: Floats) -> None:
     if name == "short_rate":
-        bad, wanted = np.abs(values) > 0.9, "a rate is a decimal: 0.042 for 4.2%"
+        bad = INTEREST_RATE.is_impossible(values)
+        rule = "a rate is a decimal: 0.042 for 4.2%"
     else:
-        bad, wanted = values < 0 if name == "vix" else values <= 0, "it must be above zero"
+        bad = values < 0 if name == "vix" else values <= 0
+        rule = "it must be above zero"
     if bad.any():
         line = grid.lines[np.argwhere(bad)[0, 0]]
-        raise InputError(f"{path}, line {line}: there is a value of {values[bad][0]:g}, but {wanted}.")
+        raise InputError(f"{file}, line {line}: there is a value of {values[bad][0]:g}, but {rule}.")

@@ -1,8 +1,7 @@
 """Real index closes, replayed as one contract sold each month."""
 
 from collections.abc import Iterator
-from functools import partial
-from pathlib import Path
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,21 +9,23 @@ import numpy as np
 from riskplatform.errors import InputError, ScenariosTooShort
 from riskplatform.generators.source import Scenarios, Scheme, World
 from riskplatform.markets import HullWhite, Market, MarketState
-from riskplatform.markets.par import accrued_at, bootstrap
+from riskplatform.markets.par import accrued_at, accrued_from
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import Block
 from riskplatform.parameters import File, Number
-from riskplatform.quantities import DIVIDEND_YIELD
-from riskplatform.tables import DateOrder, Series, Unit, read_series
-from riskplatform.tables.cells import read_cells
-from riskplatform.tables.rates import read_yield_history
+from riskplatform.quantities import DIVIDEND_YIELD, INTEREST_RATE
+from riskplatform.tables import DateOrder, ReadsFiles, Series, Unit, read_series
+from riskplatform.tables.market.conventions import Compounding, Convention
+from riskplatform.tables.market.curves import CurveKeys
+from riskplatform.tables.market.yields import is_yield_history, read_yield_history
+from riskplatform.tables.parsing.sheets import read_sheet
 
 DAYS_A_YEAR = 365.25
 MEMORY_DAYS = 30
 """The mean age of the squared returns that stand in for VIX when there is no VIX file."""
 
-INDEX_COLUMNS = ("close", "close/last", "last", "price", "level", "index", "value", "adj close")
-VIX_COLUMNS = ("vix", "vixcls", "vix close", *INDEX_COLUMNS)
+INDEX_COLUMNS = ("close", "close/last", "last", "price", "adj close", "adjusted close", "level", "index", "value")
+VIX_COLUMNS = ("vix", "vixcls", "vix close", "close vix", *INDEX_COLUMNS)
 
 
 def missing_dividends(how_to_give: str) -> str:
@@ -36,7 +37,7 @@ def missing_dividends(how_to_give: str) -> str:
     )
 
 
-class Closes(World):
+class Closes(World, ReadsFiles):
     """A file of daily closes, to which `dividend_yield` is added, and perhaps one of `vix`."""
 
     index: File
@@ -61,25 +62,40 @@ class Closes(World):
 
     def read(self) -> tuple[Series, Series | None]:
         """The index, and VIX as a decimal."""
-        read = partial(read_series, date_order=self.date_order, order_key="real_world.date_order")
-        index = read(self.index, INDEX_COLUMNS, self.index_column, "real_world.index_column")
+        index = self._read("index", INDEX_COLUMNS, self.index_column, "closes of the index")
         if not self.vix:
             return index, None
-        quoted = read(self.vix, VIX_COLUMNS, self.vix_column, "real_world.vix_column")
-        return index, quoted.with_values(quoted.values / vix_divisor(quoted.values, quoted.path, self.vix_unit))
+        quoted = self._read("vix", VIX_COLUMNS, self.vix_column, "VIX")
+        divisor = vix_divisor(quoted.values, quoted.path, self.vix_unit)
+        reading = replace(quoted.reading, holds=f"VIX, in {'points' if divisor == 100 else 'decimals'}")
+        return index, replace(quoted, values=quoted.values / divisor, reading=reading)
+
+    def _read(self, key: str, usual_columns: tuple[str, ...], column: str | None, holds: str) -> Series:
+        return read_series(
+            self.source(key, "real_world."),
+            usual_columns,
+            column,
+            f"real_world.{key}_column",
+            date_order=self.date_order,
+            order_key="real_world.date_order",
+            holds=holds,
+        )
 
 
 class History(Closes):
     """Replays the closes, with the variance that VIX implies.
 
     A contract is sold on the first trading day of each month that leaves room for its whole term, and each of its
-    dates takes the last close on or before it. `rates` is a file of the Treasury's par yields. Without it, rates
-    follow the pricing model's curve.
+    dates takes the last close on or before it. `rates` is a file of yields by date, which are the Treasury's
+    par yields unless it, or `rates_par` and `rates_compounding`, say otherwise. Without it, rates follow the pricing
+    model's curve.
     """
 
     generator: Literal["history"] = "history"
     rates: File | None = None
     rates_unit: Unit | None = None
+    rates_par: bool | None = None
+    rates_compounding: Compounding | None = None
 
     @property
     def has_rates(self) -> bool:
@@ -89,11 +105,14 @@ class History(Closes):
         """The terms, and on each date minus the log discount factors for those."""
         if not self.rates:
             return None
-        keys = "real_world.rates_unit", "real_world.date_order"
-        terms, yields = read_yield_history(self.rates, read_cells(self.rates), self.rates_unit, self.date_order, *keys)
-        with np.errstate(all="ignore"):
-            accrued = bootstrap(terms, yields.values)
-        if (odd := np.flatnonzero(~(np.abs(accrued / terms) < 2).all(axis=1))).size:
+        keys = CurveKeys(
+            *(f"real_world.{key}" for key in ("rates_unit", "date_order", "rates_par", "rates_compounding"))
+        )
+        sheet = read_sheet(self.source("rates", "real_world."), is_yield_history)
+        given = Convention(self.rates_par, self.rates_compounding)
+        terms, yields, convention = read_yield_history(sheet, given, self.rates_unit, self.date_order, keys)
+        accrued = accrued_from(terms, yields.values, convention)
+        if (odd := np.flatnonzero(~(np.abs(accrued / terms) < INTEREST_RATE.limit).all(axis=1))).size:
             raise InputError(
                 f"{self.rates}, line {yields.lines[odd[0]]}: no curve fits these yields. Look for a mistyped one."
             )
@@ -140,6 +159,7 @@ class _Replay(Scenarios):
         for series in files:
             notes += series.cautions(first, last, step_days=float(np.median(np.diff(times))) * DAYS_A_YEAR)
         self.n_paths, self.cautions = self._starts.size, tuple(notes)
+        self.readings = tuple(series.reading for series in files)
         self.starts = self._starts.astype("datetime64[D]").tolist()
         self.description = f"historical windows starting monthly from {self.starts[0]:%B %Y} to {self.starts[-1]:%B %Y}"
         if market.factor:
@@ -201,7 +221,7 @@ def _monthly_starts(files: list[Series], term_days: int, term: float) -> Integer
     return starts
 
 
-def vix_divisor(vix: Floats, path: Path, unit: str | None) -> float:
+def vix_divisor(vix: Floats, path: object, unit: str | None) -> float:
     if unit:
         return 100 if unit == "points" else 1
     if vix.min() >= 2 and vix.max() <= 300:

@@ -3,24 +3,24 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from riskplatform.errors import InputError, ScenariosTooShort, suggest
-from riskplatform.generators.files import ScenarioFile, stored_index
+from riskplatform.generators.files import ScenarioFile, read_scenarios
 from riskplatform.generators.model import RealWorld
 from riskplatform.generators.source import Derived, Scenarios, Scheme, World
 from riskplatform.markets import Indices, Market, MarketState
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import Block
 from riskplatform.parameters import File
+from riskplatform.tables import Reading, ReadsFiles, Source
 
 RESIDUAL_STREAM = 3
 
 
-class IndexFiles(World):
+class IndexFiles(World, ReadsFiles):
     """A file of monthly scenarios for each index, by name, with their rows aligned. Each is read as `ScenarioFile`
     reads its index."""
 
@@ -31,7 +31,8 @@ class IndexFiles(World):
     def index_paths(self, market: Market, times: Floats, n_paths: int, scheme: Scheme) -> Scenarios:
         if not isinstance(market, Indices):
             raise InputError('real_world.generator is "files", which is for a block. For one index, use "file".')
-        return stored_indices(self.indices, "real_world.indices", market, times, n_paths, self.factors)
+        sources = {name: self.source(name, "real_world.") for name in self.indices}
+        return stored_indices(sources, "real_world.indices", market, times, n_paths, self.factors)
 
 
 def index_scenarios(world: World, market: Indices, times: Floats, n_paths: int) -> Scenarios:
@@ -71,20 +72,23 @@ class _Led(Derived):
 
 
 def stored_indices(
-    files: dict[str, Path],
+    files: dict[str, Source],
     key: str,
     market: Indices,
     times: Floats,
     n_paths: int,
-    factors: Literal["monthly", "cumulative"] = "monthly",
+    factors: Literal["monthly", "cumulative"] | None = None,
 ) -> Scenarios:
+    """Read a file for each index. `key` names the files, and `factors` is None where no key can give their kind."""
     if unknown := [name for name in files if name not in market.names]:
         raise InputError(f"{key}.{unknown[0]} is not an index of the market. {suggest(unknown[0], market.names)}")
     if lacking := [name for name in market.names if name not in files]:
         raise InputError(f"{key} has no file for the index {lacking[0]!r}. Give one for each.")
-    levels, notes = list[Floats](), list[str]()
+    levels, notes, readings = list[Floats](), list[str](), list[Reading]()
     for path in (files[name] for name in market.names):
-        dates, index, noted = stored_index(ScenarioFile(index=path, factors=factors))
+        world = ScenarioFile(index=path.file, factors=factors or "monthly")
+        stored = read_scenarios(world, path, factors and "real_world.factors")
+        dates, index = stored.times, stored.index
         n_shared = min(dates.size, times.size)
         if np.abs(dates[:n_shared] - times[:n_shared]).max() > 0.002:
             raise InputError(f"{path} does not step by months, as a block does. Give monthly scenarios.")
@@ -97,10 +101,13 @@ def stored_indices(
                 f"{path} has {index.shape[1]:,} scenarios, but the first index has {levels[0].shape[1]:,}."
             )
         levels.append(index[: times.size])
-        notes += noted
+        notes += stored.notes
+        readings += stored.readings
     if (n_rows := levels[0].shape[1]) > n_paths:
         notes.append(f"{key} has {n_rows:,} scenarios, of which simulation.paths takes the first {n_paths:,}.")
-    return _Stored(np.stack([each[:, :n_paths] for each in levels], axis=1), market, times, tuple(notes))
+    scenarios = _Stored(np.stack([each[:, :n_paths] for each in levels], axis=1), market, times, tuple(notes))
+    scenarios.readings = tuple(readings)
+    return scenarios
 
 
 class _Stored(Scenarios):

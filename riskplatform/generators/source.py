@@ -14,6 +14,7 @@ from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import Block
 from riskplatform.parameters import NonNegative, Number, Parameters, Usual
+from riskplatform.tables import Reading
 
 Scheme = Literal["auto", "explicit", "weighted", "branching"]
 """How a model's paths are stepped."""
@@ -44,6 +45,8 @@ class Scenarios(ABC):
     highest_true_factor: float | None = None
     """`highest_factor`, for that model."""
     cautions: tuple[str, ...] = ()
+    readings: tuple[Reading, ...] = ()
+    """How the files behind the paths were understood."""
 
     @abstractmethod
     def states(self, block: Block) -> Iterator[MarketState]:
@@ -59,6 +62,7 @@ class Derived(Scenarios):
         self.starts, self.branches, self.cautions = source.starts, source.branches, source.cautions
         self.highest_factor, self.prices = source.highest_factor, source.prices
         self.highest_true_factor = source.highest_true_factor
+        self.readings = source.readings
         self.estimates_vix, self.own_rates = source.estimates_vix, source.own_rates
 
 

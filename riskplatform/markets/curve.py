@@ -1,34 +1,47 @@
 """Today's yield curve."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
 from functools import lru_cache
 from itertools import pairwise
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from riskplatform.errors import InputError
-from riskplatform.markets.par import bootstrap
-from riskplatform.numerics.arrays import Floats
-from riskplatform.parameters import HERE, Day, File, FileProblem, KeyProblem, Number, Parameters, Positive
+from riskplatform.markets.par import accrued_from
+from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.parameters import HERE, Day, File, FileProblem, KeyProblem, Number, Positive
 from riskplatform.quantities import CURVE_TERM, INTEREST_RATE
-from riskplatform.tables import DateOrder, Unit
-from riskplatform.tables import rates as published
-from riskplatform.tables.cells import read_cells
+from riskplatform.tables import DateOrder, ReadsFiles, Unit
+from riskplatform.tables.market import eiopa
+from riskplatform.tables.market.conventions import Compounding, Convention
+from riskplatform.tables.market.curves import CurveKeys, Quoted, is_plain_curve, read_plain_curve
+from riskplatform.tables.market.yields import is_yield_history, read_yield_history
+from riskplatform.tables.parsing.sheets import Sheet, read_sheet
 
-PERIODS = {"continuous": 0, "annual": 1, "semi-annual": 2, "quarterly": 4, "monthly": 12}
+UNREAD = "unread"
+"""In a validation's context, asks for a curve whose keys are checked but whose file is not yet read."""
 
 
-class Curve(Parameters):
-    """Continuously compounded zero `rates` at `terms` in years, or a `file` that gives them.
+class Curve(ReadsFiles):
+    """Today's yield curve. The forward rate is constant between terms, and the last one continues beyond them.
 
-    That is the Treasury's par yields, on a `date`; EIOPA's workbook, for a `country`; or a plain table of terms and
-    rates with a stated `compounding`, which are zero rates unless they are `par` yields.
-
-    The forward rate is constant between terms, and the last forward rate continues beyond the last term.
+    Parameters
+    ----------
+    terms, rates
+        In years, and as continuously compounded zero rates.
+    file
+        Instead: yields by date, EIOPA's workbook, or a plain table of terms and rates. It may be a DataFrame.
+    date
+        The day to take from a file that has several.
+    country, volatility_adjustment
+        Choose among EIOPA's curves.
+    par, compounding
+        Whether the file's rates are par yields or zero rates, and how they compound, if it does not say. Yields by date
+        are otherwise taken as semi-annual par yields, and a plain table as zero rates.
+    sheet, unit, date_order, columns
+        How to read the file, where that cannot be told from it.
     """
 
     terms: Annotated[tuple[Positive, ...], CURVE_TERM] = ()
@@ -37,22 +50,23 @@ class Curve(Parameters):
     date: Day | None = None
     country: str | None = None
     volatility_adjustment: bool = False
-    compounding: Literal["continuous", "annual", "semi-annual", "quarterly", "monthly"] | None = None
+    compounding: Compounding | None = None
     par: bool = False
     unit: Unit | None = None
     date_order: DateOrder | None = None
     columns: dict[str, str] = Field(default_factory=dict)
-    _notes: tuple[str, ...] = ()
 
     @model_validator(mode="after")
-    def _well_formed(self) -> Self:
+    def _well_formed(self, info: ValidationInfo) -> Self:
+        if UNREAD in (info.context or {}):
+            return self
         if self.file is None:
             self._refuse(set(type(self).model_fields) - {"terms", "rates"}, "is for a curve that is read from a file")
         elif {"terms", "rates"} & self.model_fields_set:
             raise KeyProblem("file", "and terms or rates are both given. Keep one.")
         elif not self.terms:
             try:
-                terms, rates = self._read(self.file)
+                terms, rates = self._read()
             except InputError as error:
                 raise FileProblem(str(error)) from None
             vars(self).update(terms=tuple(terms.tolist()), rates=tuple(rates.tolist()))  # but not among the fields set
@@ -64,37 +78,52 @@ class Curve(Parameters):
             raise KeyProblem("rates", f"has {len(self.rates)} rates for {len(self.terms)} terms. Give one for each.")
         return self
 
-    def _read(self, path: Path) -> tuple[Floats, Floats]:
-        cells = read_cells(path, sheet=f"RFR_spot_{'with' if self.volatility_adjustment else 'no'}_VA")
-        if published.is_eiopa(cells):
+    @property
+    def convention(self) -> Convention:
+        """What the keys say of the file's rates."""
+        return Convention(self.par if "par" in self.model_fields_set else None, self.compounding)
+
+    def _read(self) -> tuple[Floats, Floats]:
+        """Return the file's terms, and its rates as continuously compounded zero rates."""
+        terms, rates, convention, reading = self._quoted()
+        self._readings = (reading,)
+        if convention == Convention(par=False, compounding="continuous"):
+            return terms, rates
+        zeros = accrued_from(terms, rates[None], convention)[0] / terms
+        if not (np.abs(zeros) < INTEREST_RATE.limit).all():
+            raise InputError(f"No curve prices the bonds in {self.file} at par. Look for a mistyped yield.")
+        return terms, zeros
+
+    def days_in_file(self, prefix: str) -> Integers | None:
+        """Return the days since 1970 on which the file has a curve, or None if it is no history of yields.
+
+        Messages put `prefix` before the names of keys.
+        """
+        sheet = self._sheet(prefix)
+        if self.columns or eiopa.is_eiopa(sheet) or not is_yield_history(sheet):
+            return None
+        return read_yield_history(
+            sheet, self.convention, self.unit, self.date_order, CurveKeys.under(prefix)
+        ).series.days
+
+    def _sheet(self, prefix: str) -> Sheet:
+        def has_rates(sheet: Sheet) -> bool:
+            keys = CurveKeys.under(prefix)
+            return eiopa.is_eiopa(sheet) or is_yield_history(sheet) or is_plain_curve(sheet, self.columns, keys)
+
+        return read_sheet(self.source("file", prefix), has_rates, [eiopa.sheet_name(self.volatility_adjustment)])
+
+    def _quoted(self) -> Quoted:
+        keys = CurveKeys.under(HERE)
+        sheet = self._sheet(HERE)
+        if eiopa.is_eiopa(sheet):
             self._refuse({"date", "compounding", "par", "unit", "columns"}, "does not apply to EIOPA's curves")
-            quoted, periods, par = published.read_eiopa(path, cells, self.country, f"{HERE}country"), 1, False
-        elif published.is_yield_history(cells) and not self.columns:
-            self._refuse(
-                {"country", "volatility_adjustment", "compounding", "par"}, "does not apply to dated par yields"
-            )
-            history = published.read_yield_history(
-                path, cells, self.unit, self.date_order, f"{HERE}unit", f"{HERE}date_order"
-            )
-            quoted, periods, par = history.on(self.date, f"{HERE}date"), 2, True
-        else:
-            quoted = published.read_plain_curve(path, cells, self.unit, self.columns, HERE)
-            self._refuse(
-                {"country", "volatility_adjustment", "date"}, "does not apply to a plain table of terms and rates"
-            )
-            par = self.par if "par" in self.model_fields_set else quoted.par
-            if self.compounding is None or (par and self.compounding == "continuous"):
-                kinds = ", ".join(list(PERIODS)[par:])
-                raise KeyProblem("compounding", f"must say how the table's rates compound. Choose from {kinds}.")
-            periods = PERIODS[self.compounding]
-        self._notes, terms, rates = quoted.notes, quoted.terms, quoted.rates
-        if par:
-            with np.errstate(all="ignore"):
-                zeros = bootstrap(terms, rates[None], periods)[0] / terms
-            if not (np.abs(zeros) < 2).all():
-                raise InputError(f"No curve prices the bonds in {path} at par. Look for a mistyped yield.")
-            return terms, zeros
-        return terms, periods * np.log1p(rates / periods) if periods else rates
+            return eiopa.read_eiopa(sheet, self.country, f"{HERE}country")
+        self._refuse({"country", "volatility_adjustment"}, "does not apply to any curves but EIOPA's")
+        if not self.columns and is_yield_history(sheet):
+            history = read_yield_history(sheet, self.convention, self.unit, self.date_order, keys)
+            return history.on(self.date, keys.date)
+        return read_plain_curve(sheet, self.convention, self.unit, self.columns, self.date, self.date_order, keys)
 
     def _refuse(self, keys: set[str], reason: str) -> None:
         if given := sorted(key for key in keys & self.model_fields_set if getattr(self, key)):
@@ -103,9 +132,6 @@ class Curve(Parameters):
     def as_table(self) -> dict[str, Any]:
         """A file's curve is read again, and not copied."""
         return {key: value for key, value in super().as_table().items() if value != {} and key in self.model_fields_set}
-
-    def cautions(self, prefix: str = "") -> Iterator[str]:
-        yield from (*super().cautions(prefix), *self._notes)
 
     def shifted(self, shift: float) -> "Curve":
         return Curve(terms=self.terms, rates=tuple(rate + shift for rate in self.rates))

@@ -1,10 +1,11 @@
-"""Zero rates from par yields."""
+"""Discount factors from par yields or zero rates."""
 
 import math
 
 import numpy as np
 
 from riskplatform.numerics.arrays import Floats
+from riskplatform.tables.market.conventions import Convention
 
 
 def accrued_at(terms: Floats, accrued: Floats, term: float) -> Floats:
@@ -22,15 +23,27 @@ def par_flows(term: float, coupons: int) -> tuple[Floats, Floats]:
     return times, np.diff(times, prepend=0.0)
 
 
-def bootstrap(terms: Floats, yields: Floats, coupons: int = 2) -> Floats:
-    """Minus the log discount factors (date, term) at which each date's bonds are worth par. NaN marks a term that a
-    date lacks, which is then read from the rest of its curve."""
-    accrued, (patterns, which) = np.empty_like(yields), np.unique(np.isnan(yields), axis=0, return_inverse=True)
+def accrued_from(terms: Floats, rates: Floats, convention: Convention) -> Floats:
+    """Return minus the log discount factors, from par yields or zero rates. Both are shaped (date, term).
+
+    NaN marks a term that a date lacks, which is then read from the rest of its curve. Yields that no curve fits give
+    values that are huge or not finite.
+    """
+    accrued = np.empty_like(rates)
+    patterns, which = np.unique(np.isnan(rates), axis=0, return_inverse=True)
     for number, missing in enumerate(patterns):
         rows = which.ravel() == number
-        solved = _bootstrap(terms[~missing], yields[rows][:, ~missing], coupons)
-        accrued[rows] = np.column_stack([accrued_at(terms[~missing], solved, term) for term in terms])
+        with np.errstate(all="ignore"):
+            solved = _accrued(terms[~missing], rates[rows][:, ~missing], convention)
+            accrued[rows] = np.column_stack([accrued_at(terms[~missing], solved, term) for term in terms])
     return accrued
+
+
+def _accrued(terms: Floats, rates: Floats, convention: Convention) -> Floats:
+    periods = convention.periods
+    if convention.par:
+        return _bootstrap(terms, rates, periods)
+    return terms * (periods * np.log1p(rates / periods) if periods else rates)
 
 
 def _bootstrap(terms: Floats, yields: Floats, coupons: int) -> Floats:

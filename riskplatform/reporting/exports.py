@@ -9,7 +9,10 @@ from typing import Any
 import polars as pl
 import tomli_w
 
+from riskplatform.frames import FrameCopy
+from riskplatform.parameters import Parameters
 from riskplatform.replication import Replication
+from riskplatform.reporting import inputs
 from riskplatform.reporting.csv_files import as_frame, write_csv
 from riskplatform.studies import (
     BlockValueResult,
@@ -39,6 +42,8 @@ def export(result: Result | Replication, folder: Path) -> dict[str, dict[str, st
             columns[name] = write_csv(table, folder / name)
     for name, study in _studies(result) if isinstance(result, Result) else ():
         (folder / name).write_bytes(tomli_w.dumps(study).encode(errors="replace"))
+    for frame in _frames(result) if isinstance(result, Result) else ():
+        (folder / frame.name).write_bytes(frame.parquet)
     if isinstance(result, CapitalResult):
         from riskplatform.reporting.workbook import write_workbook  # only this job needs it
 
@@ -46,6 +51,14 @@ def export(result: Result | Replication, folder: Path) -> dict[str, dict[str, st
     elif isinstance(result, GenerateResult):
         result.write_scenarios(folder)
     return columns
+
+
+def _frames(result: Result) -> set[FrameCopy]:
+    """Return the DataFrames that stood in for files. The saved studies name these copies, and so can be rerun."""
+    tables: list[Parameters] = [result.as_written or result.study]
+    if isinstance(result, CalibrationResult):
+        tables.append(result.settings)
+    return {frame for table in tables for frame in table.frames()}
 
 
 def _studies(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -61,6 +74,7 @@ def _tables(result: Result | Replication) -> Tables:
     yield "results.csv", result.rows()
     if isinstance(result, Replication):
         return
+    yield "inputs.csv", inputs.rows(result)
     yield "variants.csv", [{"variant": name, **row} for name, each in result.variants.items() for row in each.rows()]
     if result.sweep:
         yield "sweep.csv", result.sweep.rows

@@ -12,7 +12,7 @@ from polars.exceptions import PolarsError
 
 import riskplatform
 from riskplatform.replication import Replication
-from riskplatform.reporting import places, record
+from riskplatform.reporting import inputs, places, record
 from riskplatform.reporting.exports import export
 from riskplatform.studies import Result
 from riskplatform.studies.relocation import SUMMARY, WRITTEN_TO
@@ -56,4 +56,5 @@ def _provenance(result: Result | Replication) -> dict[str, Any]:
         "versions": {"riskplatform": riskplatform.__version__, "python": platform.python_version(), **libraries},
         "seed": result.study.simulation.seed if isinstance(result, Result) else None,
         "inputs": {path: digest for run in runs for path, digest in run.inputs.items()},
+        "read": [each.as_dict() for each in inputs.readings(result)] if isinstance(result, Result) else [],
     }

@@ -6,6 +6,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 import riskplatform
 from riskplatform.replication import Replication
+from riskplatform.reporting import inputs
 from riskplatform.reporting.contents import contents
 from riskplatform.reporting.numbers import error_size
 from riskplatform.studies import Result
@@ -22,4 +23,5 @@ _TEMPLATES.filters["error_size"] = error_size
 
 def render(result: Result | Replication) -> str:
     template, content = contents(result)
+    content["inputs"] = inputs.for_page(result) if isinstance(result, Result) else []
     return _TEMPLATES.get_template(template).render(version=riskplatform.__version__, today=date.today(), **content)

@@ -2,12 +2,13 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import tomli_w
+from pydantic import ValidationError
 
 from riskplatform.calibration import Calibration
 from riskplatform.contracts import GMMB, Fee, Surrender
@@ -15,12 +16,12 @@ from riskplatform.errors import InputError
 from riskplatform.generators import History, RealWorld, TwoRegimes, World
 from riskplatform.generators.history import missing_dividends, month_ends
 from riskplatform.markets import BlackScholes, Curve, Heston, Jumps, Market
+from riskplatform.markets.curve import UNREAD
+from riskplatform.parameters import explain
 from riskplatform.studies.run import Progress, Result, Run
 from riskplatform.studies.schema import Study
 from riskplatform.tables import Series
-from riskplatform.tables.cells import read_cells
-from riskplatform.tables.quotes import read_chain
-from riskplatform.tables.rates import is_yield_history, read_yield_history
+from riskplatform.tables.market.quotes import Chain, read_chain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -109,30 +110,34 @@ class CalibrationResult(Result):
 
 
 def calibrate(*, progress: Progress | None = None, **keys: Any) -> CalibrationResult:
-    """Fit a pricing model to `quotes`, real-world models to an `index` and `vix`, or both. See `Calibration`."""
+    """Fit a pricing model to option quotes, real-world models to an index's history, or both.
+
+    Parameters
+    ----------
+    progress
+        Is told what is being done.
+    **keys
+        The fields of `Calibration`, such as `quotes`, `index`, `vix` and `rates`. Each of those is a file or a
+        DataFrame.
+
+    Returns
+    -------
+    The fits, with a `study` that uses them on a sample contract.
+    """
     from riskplatform.calibration import heston, regimes, smiles, variance  # scipy's optimisers are slow to import
 
     settings = Calibration(**keys)
     run = Run(settings, progress)
     with run.stage("valuation", "Reading the files"):
-        chain = settings.quotes and read_chain(
-            settings.quotes, settings.date, settings.date_order, settings.unit, settings.columns, settings.spot
-        )
-        history, index, vix = _history(settings)
-        ends = [int(each.days[-1]) for each in (index, vix) if each]
-        curve, day = _curve(settings, settings.date or (chain.day if chain else None), min(ends, default=None), run)
-        until = settings.date or (None if chain else day)  # with no quotes, VIX and the curve are of one day
-        index, vix = (each and each.between(settings.since, until) for each in (index, vix))
-        for each in (chain, index, vix):
-            run.cautions.add(*(each.notes if each else ()))
+        chain, history, index, vix, curve = _read_files(settings, run)
     quotes = fit = by_regime = process = None
     if chain:
         with run.stage("valuation", "Fitting the quotes"):
             quotes = smiles.clean(chain, settings, curve)
             fit = heston.fit_heston(quotes.smiles, settings.jumps, settings.long_run_volatility)
-        run.cautions.add(
-            *_bound_cautions(fit.at_bounds), *_long_run_caution(settings, float(quotes.smiles.terms[-1]), fit)
-        )
+        run.record(quotes.reading)
+        run.cautions.add(*quotes.reading.warnings, *_bound_cautions(fit.at_bounds))
+        run.cautions.add(*_long_run_caution(settings, float(quotes.smiles.terms[-1]), fit))
     if index:
         with run.stage("valuation", "Fitting the history"):
             by_regime = regimes.fit_regimes(_monthly_returns(index, settings))
@@ -145,24 +150,16 @@ def calibrate(*, progress: Progress | None = None, **keys: Any) -> CalibrationRe
     if curve is None and settings.rate is None:
         raise InputError("The quotes imply no interest rate, and a study needs one. Give --rate or --rates.")
     from_vix = process.pricing_model(settings.long_run_volatility) if process else None
-    market = _market(
-        settings,
-        curve,
-        fit.parameters if fit else from_vix,
-        by_regime,
-    )
-    if history and day:
-        history = history.replace(rates=settings.rates, rates_unit=settings.curve.get("unit"))
+    market = _market(settings, curve, fit.parameters if fit else from_vix, by_regime)
     world: World = _two_regimes(by_regime) if by_regime else RealWorld()
     if process and history and isinstance(market, Heston):
         premium = process.drift + settings.dividend_yield - _mean_rate(history, process, market)
         world = RealWorld(equity_premium=_rounded(premium), variance_premium=_rounded(process.variance_premium(market)))
     study = Study(title="Calibrated to market data", market=market, real_world=world, contract=SAMPLE)
+    common = run.common()
+    common["study"] = study
     return CalibrationResult(
-        study=study,
-        seconds=run.seconds,
-        warnings=tuple(run.cautions),
-        inputs=run.common()["inputs"],
+        **common,
         settings=settings,
         quotes=quotes,
         fit=fit,
@@ -172,40 +169,102 @@ def calibrate(*, progress: Progress | None = None, **keys: Any) -> CalibrationRe
     )
 
 
+class _Files(NamedTuple):
+    chain: Chain | None
+    history: History | None
+    """Replays the whole of the files, for a back-test."""
+    closes: Series | None
+    vix: Series | None
+    """These two cover only the dates that are fitted."""
+    curve: Curve | None
+
+
+def _read_files(settings: Calibration, run: Run) -> _Files:
+    chain = None
+    if settings.quotes:
+        source = settings.source("quotes")
+        chain = read_chain(source, settings.date, settings.date_order, settings.unit, settings.columns, settings.spot)
+        run.cautions.add(*chain.notes)
+    history, index, vix = _history(settings)
+    latest = min((int(each.days[-1]) for each in (index, vix) if each), default=None)
+    curve, has_many_days = _curve(settings, settings.date or (chain.day if chain else None), latest, run)
+    if history and curve and has_many_days:
+        history = _with_rates(history, curve)
+    curves_day = curve.date if curve else None
+    until = settings.date or (None if chain else curves_day)  # with no quotes, VIX and the curve are of one day
+    index, vix = (each and each.between(settings.since, until) for each in (index, vix))
+    for series in filter(None, (index, vix)):
+        run.cautions.add(*series.notes)
+        run.record(series.reading)
+    return _Files(chain, history, index, vix, curve)
+
+
 def _history(settings: Calibration) -> tuple[History | None, Series | None, Series | None]:
     if not settings.index:
         return None, None, None
-    keys = ("index", "vix", "dividend_yield", "index_column", "vix_column", "vix_unit", "date_order")
-    history = History(**{key: getattr(settings, key) for key in keys if key in settings.model_fields_set})
+    shared = {"index", "vix", "dividend_yield", "index_column", "vix_column", "vix_unit", "date_order"}
+    keys = {key: getattr(settings, key) for key in shared & settings.model_fields_set}
+    sheets = {key: sheet for key in ("index", "vix") if keys.get(key) and (sheet := settings.source(key).sheet)}
+    history = History(**keys, sheet=sheets or None)
     try:
-        return history, *history.read()
+        index, vix = history.read()
     except InputError as error:
-        raise InputError(
-            str(error).replace("Set real_world.", "Use --set to set ").replace("real_world.", "--set ")
-        ) from None
+        raise InputError(_for_command_line(str(error))) from None
+    return history, _with_flags(index), vix and _with_flags(vix)
 
 
-def _curve(settings: Calibration, day: date | None, latest: int | None, run: Run) -> tuple[Curve | None, date | None]:
-    """The curve, and its day if the file has many. With no `day`, that is the last up to the day numbered `latest`."""
+def _for_command_line(message: str) -> str:
+    """A study has these keys under real_world, but this command takes them with --set."""
+    return re.sub(r"([Ss])et real_world\.", r"\1et ", message).replace("real_world.", "--set ")
+
+
+def _with_flags(series: Series) -> Series:
+    warnings = tuple(map(_for_command_line, series.notes))
+    return replace(series, reading=replace(series.reading, warnings=warnings))
+
+
+def _with_rates(history: History, curve: Curve) -> History:
+    """Return the history with the file from which the curve was one day's."""
+    assert not isinstance(history.sheet, str)
+    sheet = curve.source("file").sheet
+    sheets = (history.sheet or {}) | ({"rates": sheet} if sheet else {})
+    par, compounding = curve.convention
+    return history.replace(
+        rates=curve.file, rates_unit=curve.unit, rates_par=par, rates_compounding=compounding, sheet=sheets or None
+    )
+
+
+def _curve(settings: Calibration, day: date | None, latest: int | None, run: Run) -> tuple[Curve | None, bool]:
+    """Return the curve, and whether its file is a history. With no `day`, it is the last up to the day `latest`."""
     if not settings.rates:
-        return None, None
-    keys: dict[str, Any] = {"file": settings.rates, "date_order": settings.date_order, **settings.curve}
-    if is_yield_history(cells := read_cells(settings.rates)):
-        if day is None and "date" not in keys:
-            names = "curve.unit", "date_order"
-            days = read_yield_history(settings.rates, cells, keys.get("unit"), settings.date_order, *names).series.days
+        return None, False
+    keys: dict[str, Any] = {"file": settings.rates, "date_order": settings.date_order}
+    if sheet_name := settings.source("rates").sheet:
+        keys["sheet"] = sheet_name
+    keys |= settings.curve
+    try:
+        undated = Curve.model_validate(keys, context={UNREAD: True})
+    except ValidationError as error:
+        raise InputError(_about_the_curve(explain(error, "curve."))) from None
+    days = undated.days_in_file("curve.")
+    if days is not None and "date" not in keys:
+        if day is None:
             day = days[days <= (latest or np.inf)].max(initial=days[0]).astype("datetime64[D]").item()
             run.cautions.add(
                 f"The market is that of {day}, the last day that the files share. Choose another with --date."
             )
-        keys.setdefault("date", day)
+        keys["date"] = day
     try:
         curve = Curve(**keys)
     except InputError as error:
-        hint = "A key of the curve is given as --set curve.KEY=VALUE."
-        raise InputError(f"{str(error).replace('Curve.', 'curve.')} {hint}") from None
+        raise InputError(_about_the_curve(str(error).replace("Curve.", "curve."))) from None
     run.cautions.add(*curve.cautions("curve."))
-    return curve, curve.date
+    run.record(*curve.readings)
+    return curve, days is not None
+
+
+def _about_the_curve(message: str) -> str:
+    return f"{message} A key of the curve is given as --set curve.KEY=VALUE."
 
 
 def _market(
@@ -225,7 +284,10 @@ def _monthly_returns(index: Series, settings: Calibration) -> np.ndarray[Any, An
     if (gap := np.median(np.diff(index.days)) if index.days.size > 1 else 0) > 35:
         raise InputError(f"{index.path} has a close about every {gap:.0f} days, but the fit needs one each month.")
     if ends.size <= FEWEST_MONTHS:
-        raise InputError(f"{index.path} runs from {index.span}, but the fit needs {FEWEST_MONTHS} months or more.")
+        raise InputError(
+            f"{index.path} runs from {index.span}, which gives {max(ends.size - 1, 0)} monthly returns, but the fit "
+            f"needs {FEWEST_MONTHS}. Give a longer history{', or an earlier --since' if settings.since else ''}."
+        )
     return np.diff(np.log(index.on(ends))) + settings.dividend_yield / 12
 
 

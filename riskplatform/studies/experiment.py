@@ -89,6 +89,7 @@ class Experiment:
         with run.stage("simulation", "Preparing the scenarios"), if_out_of_memory(SCENARIOS_TOO_LARGE):
             self.scenarios = study.real_world.scenarios(study.market, whole.times, settings.paths, settings.scheme)
         run.cautions.add(*self.scenarios.cautions)
+        run.record(*self.scenarios.readings)
         self._solved: dict[tuple[Behaviour, Greek | None], tuple[Problem, Price]] = {}
         self._baskets: dict[object, Basket] = {}
 

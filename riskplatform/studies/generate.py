@@ -109,6 +109,7 @@ def run_generate(study: Study, *, workers: int | None = None, progress: Progress
     with run.stage("simulation", "Drawing the scenarios"):
         scenarios = study.real_world.scenarios(study.market, times, settings.paths)
         run.cautions.add(*scenarios.cautions)
+        run.record(*scenarios.readings)
         require_room({"simulation.paths": (scenarios.n_paths, BYTES_A_PATH)})
         if scenarios.n_paths < FEWEST:
             run.cautions.add(f"With under {FEWEST} scenarios, passing or failing the tests of them means nothing.")

@@ -22,6 +22,7 @@ from riskplatform.studies.fingerprint import digests
 from riskplatform.studies.schema import Study
 from riskplatform.studies.sweep import Sweep
 from riskplatform.surface import Price
+from riskplatform.tables import Reading, readings_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +39,8 @@ class Result(ABC):
     warnings: tuple[str, ...] = field(repr=False)
     inputs: Mapping[str, str] = field(default_factory=dict, repr=False)
     """The SHA-256 of each file that the run read, as it began."""
+    readings: tuple[Reading, ...] = field(default=(), repr=False)
+    """How each of those files was understood."""
     variants: Mapping[str, Self] = field(default_factory=dict, repr=False)
     """The same job's result for each of the study's variants."""
     sweep: Sweep | None = field(default=None, repr=False)
@@ -120,6 +123,11 @@ class Run:
         self.seconds = dict.fromkeys(("startup", "valuation", "simulation", "report"), 0.0)
         self.cautions = Cautions()
         self.cautions.add(*study.cautions())
+        self._readings = dict.fromkeys(readings_in(study))
+
+    def record(self, *readings: Reading | None) -> None:
+        """Keep the readings of files that were opened during the run."""
+        self._readings |= dict.fromkeys(filter(None, readings))
 
     @contextmanager
     def stage(self, name: str, doing: str) -> Iterator[None]:
@@ -170,10 +178,17 @@ class Run:
         for stage, spent in result.seconds.items():
             self.seconds[stage] += spent
         self.cautions += [each for each in result.warnings if each not in self.cautions]
+        self.record(*result.readings)
 
     def common(self) -> dict[str, Any]:
         """The fields of `Result`."""
-        return {"study": self._study, "seconds": self.seconds, "warnings": tuple(self.cautions), "inputs": self._inputs}
+        return {
+            "study": self._study,
+            "seconds": self.seconds,
+            "warnings": tuple(self.cautions),
+            "inputs": self._inputs,
+            "readings": tuple(self._readings),
+        }
 
 
 def require_finite(*figures: ArrayLike) -> None:

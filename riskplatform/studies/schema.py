@@ -13,6 +13,7 @@ from riskplatform.contracts import AnyContract, Contract
 from riskplatform.contracts.inforce import InForce
 from riskplatform.contracts.portfolio import Portfolio
 from riskplatform.errors import InputError, suggest
+from riskplatform.frames import FrameCopy
 from riskplatform.generators import AnyWorld, RealWorld
 from riskplatform.hedging import AnyStrategy, Delta, MinimumVariance, Pairing, Strategy, Unhedged
 from riskplatform.markets import ANY_MARKET, Indices, Market
@@ -129,7 +130,8 @@ class Study(Parameters):
         for at, key in enumerate(self.sweep):  # a file's path becomes a full one
             taken = {repr(values[at]): value_at(point, key_path(key)) for values, point in points}
             self.sweep[key] = tuple(
-                taken[repr(value)] if isinstance(taken[repr(value)], Path) else value for value in self.sweep[key]
+                taken[repr(value)] if isinstance(taken[repr(value)], Path | FrameCopy) else value
+                for value in self.sweep[key]
             )
         return self
 

@@ -149,7 +149,7 @@ def test_jobs_for_one_contract_refuse_a_block(tmp_path):
 
 def test_scenarios_that_are_too_short_or_not_risk_neutral_are_noticed(tmp_path):
     files, engine = scenario_files(tmp_path, n_months=24, premium=0.3)[1], {"engine": "monte-carlo"}
-    with pytest.raises(rp.InputError, match=r"needs every month for 3\.25"):
+    with pytest.raises(rp.InputError, match=r"the block runs for 3\.25"):
         rp.run_value(study(tmp_path, [policy("gmmb")], block={"scenarios": files}, valuation=engine))
     with pytest.warns(rp.StudyWarning, match="need risk-neutral scenarios"):
         rp.run_value(study(tmp_path, [policy("gmmb", term=2)], block={"scenarios": files}, valuation=engine))

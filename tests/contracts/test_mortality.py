@@ -187,7 +187,7 @@ def test_xtbml_needs_no_pymort(write, monkeypatch, encoding):
         ("age,lx\n60,1000\n", "columns.rate"),
         ("age,male\n60,1\n", "no female ones"),
         ("80,0.015\n81,0.01\n82,0\n", "like an improvement scale"),
-        ("age,duration,qx\n60,1,.1\n61,1,.1\n61,2,.2\n", "issue age 60 in year 2"),
+        ("issue age,duration,qx\n60,1,.1\n61,1,.1\n61,2,.2\n", "issue age 60 in year 2"),
         (xtbml()[:-4], "line 2: the XML is malformed"),
         (xtbml(factor=3), "ScalingFactor of 3"),
         (xtbml(("x", 1)), "age 60: 'x' must be a number"),

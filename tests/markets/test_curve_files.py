@@ -6,8 +6,10 @@ import riskplatform as rp
 from riskplatform.capital import StandardFormula
 from riskplatform.capital.solvency2 import with_interest_shock
 from riskplatform.numerics.streams import Block
-from riskplatform.tables.cells import read_cells
-from riskplatform.tables.rates import read_yield_history
+from riskplatform.tables.market.conventions import Convention
+from riskplatform.tables.market.curves import CurveKeys
+from riskplatform.tables.market.yields import read_yield_history
+from riskplatform.tables.parsing.sheets import read_sheet
 
 TREASURY = """Date,"1 Mo",1.5 Month,6 Mo,1 Yr,2 Yr,10 Yr,30 Yr
 03/17/2020,0.12,,0.24,0.30,0.47,1.02,1.63
@@ -129,7 +131,7 @@ def test_a_study_keeps_its_files_and_not_their_contents(study_file):
 
 def test_real_treasury_curves_reprice_their_bonds(real_data):
     for path in (real_data / "rates").glob("daily-treasury*.csv"):
-        history = read_yield_history(path, read_cells(path), None, None, "", "")
+        history = read_yield_history(read_sheet(path), Convention(), None, None, CurveKeys.under(""))
         for day in history.series.days[:: history.series.days.size // 8].astype("datetime64[D]").tolist():
             found, (terms, yields, *_) = rp.Curve(file=path, date=day), history.on(day, "")
             assert [par_yield(found, term) for term in terms] == pytest.approx(yields, abs=1e-9)

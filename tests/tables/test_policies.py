@@ -9,8 +9,8 @@ import pytest
 
 from riskplatform.contracts.synthetic import synthetic_policies
 from riskplatform.errors import InputError
-from riskplatform.tables.inforce_folder import read_inforce_folder
 from riskplatform.tables.policies import read_policies, write_policies
+from riskplatform.tables.policies.folder import read_inforce_folder
 
 TEN = [str(number) for number in range(1, 11)]
 TWO = ["equity", "bonds"]
@@ -280,7 +280,7 @@ def test_written_policies_read_back_the_same(tmp_path, suffix):
     ids = np.array(["007", "=1+1", "'=2", "-3", 'a,"b"', "{=4}", *block.ids[6:]])
     block = replace(block, ids=ids, fund_fees=np.tile([0.002, np.nan, 0.001], (20, 1)))
     write_policies(block, path)
-    np.testing.assert_equal(vars(read_policies(path, funds=block.funds)), vars(block))
+    np.testing.assert_equal(vars(replace(read_policies(path, funds=block.funds), reading=None)), vars(block))
     if suffix == "csv":
         assert not any(cell.startswith(("=", "-")) for row in csv.reader(path.read_text().splitlines()) for cell in row)
     if suffix == "xlsx":

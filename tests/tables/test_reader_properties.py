@@ -13,8 +13,8 @@ from hypothesis import given, settings
 
 import riskplatform as rp
 from riskplatform.tables import read_grid, read_series
+from riskplatform.tables.market.quotes import read_chain
 from riskplatform.tables.policies import read_policies
-from riskplatform.tables.quotes import read_chain
 from tests.cases import STUDY
 from tests.properties import RANDOM, examples
 

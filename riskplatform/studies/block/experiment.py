@@ -53,6 +53,7 @@ class BlockExperiment:
         with run.stage("startup", "Reading the policies"):
             self.portfolio = study.portfolio if portfolio is None else portfolio
         run.cautions.add(*self.portfolio.policies.notes, *self.portfolio.lives.cautions("block.mortality."))
+        run.record(self.portfolio.policies.reading)
         _require_fit(study)
         self.basis, self.times = Basis.of(self.market), np.arange(self.portfolio.months + 1) / 12
         self.names, self.products = _numbered(self.portfolio.policies.product.tolist())
@@ -63,6 +64,7 @@ class BlockExperiment:
         with self.run.stage("simulation", "Preparing the scenarios"), if_out_of_memory(SCENARIOS_TOO_LARGE):
             found = index_scenarios(self.study.real_world, self.market, self.times, self.study.simulation.paths)
         self.run.cautions.add(*found.cautions)
+        self.run.record(*found.readings)
         return found
 
     @property

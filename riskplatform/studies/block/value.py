@@ -156,6 +156,7 @@ def _risk_neutral(experiment: BlockExperiment) -> Scenarios:
     scenarios = stored_indices(files, "block.scenarios", market, times, n_paths)
     *_, last = scenarios.states(Block(0, scenarios.n_paths, 0))
     experiment.run.cautions.add(*scenarios.cautions)
+    experiment.run.record(*scenarios.readings)
     for name, (mean, error) in zip(market.names, map(Sampling().estimate, last.index * last.discount), strict=True):
         if abs(mean - 1) > 4 * (error or 0.0) + 0.005:
             experiment.run.cautions.add(

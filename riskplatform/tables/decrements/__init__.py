@@ -1,0 +1,1 @@
+"""Tables of death rates, of their improvement, and of lapse rates."""

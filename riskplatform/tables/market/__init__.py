@@ -1,0 +1,1 @@
+"""Histories, yield curves, option quotes and scenarios."""

@@ -1,0 +1,228 @@
+"""Reading a file of in-force policies."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from riskplatform.errors import InputError
+from riskplatform.numerics.arrays import Flags, Floats
+from riskplatform.quantities import FEE, ROLL_UP, WITHDRAWAL_RATE
+from riskplatform.tables.parsing.dates import DateOrder
+from riskplatform.tables.parsing.large import read_text_columns
+from riskplatform.tables.parsing.records import Records, Texts
+from riskplatform.tables.parsing.sources import Readable, Source
+from riskplatform.tables.parsing.table import Unit
+from riskplatform.tables.policies import gan_valdez, plain
+from riskplatform.tables.policies.arrays import RIDERS, Policies
+from riskplatform.tables.policies.columns import (
+    ALTERNATIVES,
+    count_known,
+    fund_key,
+    is_alternative,
+    is_gan_valdez,
+    place_columns,
+)
+from riskplatform.tables.policies.dates import read_dates
+from riskplatform.tables.policies.scales import check_scales
+from riskplatform.tables.policies.spans import read_spans
+
+Check = Callable[[Policies], Iterable[tuple[int, str, str]]]
+"""Finds further faults. Each is a position among the policies, a column or a field of `Policies`, and a complaint."""
+
+_SEXES = dict.fromkeys(("m", "male", "man"), 1) | dict.fromkeys(("f", "female", "woman"), 0)
+_LABELS = {"id": (), "sex": _SEXES, "rider": RIDERS, "product": [name.lower() for name in gan_valdez.TYPES]}
+_COLUMNS_BEHIND = ALTERNATIVES | {
+    "ids": ("id",),
+    "male": ("sex",),
+    "fund_values": ("account",),
+    **dict.fromkeys(("rider", "death_benefit", "ratchet"), ("product",)),
+}
+"""The columns that a field of `Policies` can come from, if the file has none of its own name."""
+
+
+def read_policies(
+    path: Readable,
+    *,
+    funds: Sequence[str],
+    today: date | None = None,
+    date_order: DateOrder | None = None,
+    unit: Unit | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    skip_bad_rows: bool = False,
+    fees_per_year: int = 1,
+    prefix: str = "",
+    check: Check | None = None,
+) -> Policies:
+    """Read in-force policies, in the plain layout or in Gan and Valdez's.
+
+    Parameters
+    ----------
+    path
+        Delimited text, a workbook or Parquet; or a pandas or polars DataFrame.
+    funds
+        The names of the funds that hold the policies' money.
+    today
+        The valuation date, which a file with dates needs unless it has a column for it.
+    date_order
+        Needed only if all the file's dates fit both orders.
+    unit
+        Of rates that have no percent sign. By default they are decimals, unless their header says otherwise.
+    columns
+        The file's own headers, by key, such as ``{"base": "Sum assured"}``.
+    sheet
+        Of a workbook. By default, the visible one that has the table.
+    skip_bad_rows
+        Leave bad rows out and name them in the notes, and do not refuse the file.
+    fees_per_year
+        How often fees fall due. Rounding to months keeps each such date on its own side of today.
+    prefix
+        What messages put before the names of keys.
+    check
+        Is shown the rows that are otherwise sound, and finds further faults in them.
+
+    Returns
+    -------
+    The policies, with `notes` on what deserves a second look, and a `reading` that says how the file was understood.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be used. For bad rows, its `faults` lists every line, column and complaint.
+    """
+    source = Source.of(path, sheet, f"{prefix}sheet")
+    named = columns or {}
+    if not funds:
+        raise InputError(f"{source} cannot be read without the name of at least one fund.")
+    table = read_text_columns(source, lambda row: count_known(row, named))
+    place = table.log.place
+    records = Records(table, place_columns(place, table.header, funds, named, prefix), _LABELS, unit, prefix)
+    _warn_of_unread_columns(records)
+    likely_causes = list(records.log.warnings)  # a misspelt header may explain the faults
+
+    is_plain = not is_gan_valdez(place, table.header, named)
+    policies = _read_rows(records, funds, is_plain, today, date_order, 12 // fees_per_year)
+    if check:
+        _run_check(check, policies, records)
+    bad = records.faults.bad
+    if bad.any():
+        share = f"{bad.sum():,} of {len(bad):,} rows"
+        if bad.all() or not skip_bad_rows:
+            cure = "" if bad.all() else f" Mend them, or set {prefix}skip_bad_rows to leave them out."
+            likely_causes += [warning for warning in records.log.warnings if "was not understood" in warning]
+            raise records.faults.refusal(f"{place}: {share} cannot be used.{cure}", likely_causes)
+        records.log.warn(f"{share} were left out, as {prefix}skip_bad_rows asks.")
+        for fault in records.faults.describe():
+            records.log.warn(f"left out {fault}")
+        records.log.drop(bad.sum(), "bad rows")
+        policies = policies.take(~bad)
+    layout = "the plain layout" if is_plain else "Gan and Valdez's layout"
+    reading = records.log.finish(f"policies, in {layout}", len(policies))
+    return replace(policies, notes=reading.warnings, reading=reading)
+
+
+def _warn_of_unread_columns(records: Records) -> None:
+    used = {column.at for column in records.columns.values()}
+    unread = [
+        name or f"number {at + 1}"
+        for at, name in enumerate(records.header)
+        if at not in used and (name or (records.body[:, at] != "").any())
+    ]
+    if repeats := [name for name in unread if is_alternative(name)]:
+        records.log.warn(f"the column(s) {', '.join(repeats)} were not read, because another gives the same span.")
+    if others := [name for name in unread if name not in repeats]:
+        records.log.warn(
+            f"the column(s) {', '.join(others)} were not read. If one holds a fund or a term of the policy, name it "
+            f"with {records.prefix}columns."
+        )
+
+
+def _run_check(check: Check, policies: Policies, records: Records) -> None:
+    sound = np.flatnonzero(~records.faults.bad)
+    if sound.size == 0:
+        return
+    for position, name, complaint in check(policies if sound.size == len(policies) else policies.take(sound)):
+        candidates = (name, fund_key(name), *_COLUMNS_BEHIND.get(name, ()))
+        key = next((key for key in candidates if key in records), name)
+        records.faults.add([int(sound[position])], records.name(key), complaint)
+
+
+def _read_rows(
+    records: Records,
+    funds: Sequence[str],
+    is_plain: bool,
+    today: date | None,
+    date_order: DateOrder | None,
+    months_between_events: int,
+) -> Policies:
+    """Return every row as a policy, with nonsense in those that have faults."""
+    layout = plain if is_plain else gan_valdez
+    ids = _read_ids(records)
+    design = layout.read_design(records)
+    male = records.choices("sex", _SEXES, "the sex is unknown. Write M or F") == 1
+    is_glwb = design.rider == "glwb"
+    is_gmwb = design.rider == "gmwb"
+    is_known = design.rider != ""
+
+    needs_term = is_known & ~is_glwb
+    dates = read_dates(records, needs_term, today, date_order, on_firsts=not is_plain)
+    spans = read_spans(records, dates, needs_term, design.rider == "gmab", months_between_events)
+
+    base = records.amounts("base")
+    records.reject(base == 0, "base", "the benefit base is zero")
+    withdraws = is_gmwb | is_glwb
+    withdrawal_rate = records.rates("withdrawal_rate", WITHDRAWAL_RATE, needed=False)
+    records.reject(withdraws & (withdrawal_rate == 0), "withdrawal_rate", "the rider needs a withdrawal rate")
+    roll_up = records.rates("roll_up", ROLL_UP, needed=design.rolls_up & (not is_plain))
+    balance = records.amounts("balance", np.where(is_gmwb, base, 0.0), needed=is_gmwb & (not is_plain))
+    if "balance" not in records and (begun := is_gmwb & (spans.duration >= 12)).any():
+        records.log.warn(
+            f"there is no column for the balance, so {begun.sum():,} gmwb(s) over a year old count as having withdrawn "
+            f"nothing. Add one, or name it with {records.prefix}columns.balance."
+        )
+    fund_values, fund_fees = layout.read_funds(records, funds)
+    check_scales(records, base, fund_values.sum(axis=1), np.where(is_gmwb, balance, 0.0))
+
+    def only_for(applies: Flags, key: str, values: Floats) -> Floats:
+        if (idle := ~applies & is_known & (values > 0)).any():
+            records.log.warn(
+                f"{records.name(key)} does not apply to {idle.sum():,} policies that have one, from line "
+                f"{records.lines[idle][0]}, and was taken as 0."
+            )
+        return np.where(applies, values, 0.0)
+
+    return Policies(
+        ids=ids,
+        lines=records.lines,
+        product=plain.product_labels(design, roll_up) if is_plain else design.product,
+        rider=design.rider,
+        death_benefit=design.death_benefit,
+        ratchet=design.ratchet,
+        roll_up=only_for(design.rolls_up, "roll_up", roll_up),
+        male=male,
+        age=spans.age,
+        duration=spans.duration,
+        term=spans.term,
+        count=records.amounts("count", 1.0),
+        base=base,
+        balance=only_for(is_gmwb, "balance", balance),
+        withdrawal_rate=only_for(withdraws, "withdrawal_rate", withdrawal_rate),
+        bonus=only_for(is_glwb, "bonus", records.rates("bonus", ROLL_UP, needed=False)),
+        rider_fee=records.rates("rider_fee", FEE),
+        management_fee=records.rates("management_fee", FEE),
+        fund_values=fund_values,
+        fund_fees=fund_fees,
+        funds=tuple(funds),
+    )
+
+
+def _read_ids(records: Records) -> Texts:
+    """A file with no ids goes by its lines."""
+    if "id" not in records:
+        return records.lines.astype(str)
+    ids = records.texts("id")
+    records.reject(ids == "", "id", "the cell is empty")
+    records.reject(records.cells("id").is_duplicated().to_numpy(), "id", "the id is on more than one row")
+    return ids
