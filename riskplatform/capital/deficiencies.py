@@ -38,7 +38,7 @@ class Deficiencies:
     """Of the whole block, as (pairing, scenario), discounted to today."""
 
     greatest: Floats
-    """The greatest accumulated deficiency at any year end: claims and expenses, less fees, charges and hedge gains."""
+    """The greatest `accumulated_deficiency` at any year end."""
     first_year: Floats
     """The first year's cash flows and hedge gains."""
     liability: Floats
@@ -59,6 +59,16 @@ class Deficiencies:
         }
         by_scenario = {name: joined(parts, name) for name in ("greatest", "first_year", "liability", "lifetime")}
         return cls(**by_scenario, trails=trails)
+
+
+def accumulated_deficiency(expenses: Floats | float, cash_and_hedge_gains: Floats, accounts: Floats) -> Floats:
+    """Return VM-21's accumulated deficiency, which is minus all the projected assets.
+
+    The general account starts empty, pays the expenses and receives the guarantee's cash flows and the hedge's gains.
+    The separate account is the `accounts` that are still in force. All three are present values.
+    """
+    general_account = cash_and_hedge_gains - expenses
+    return -(general_account + accounts)
 
 
 def year_ends(times: Floats) -> Floats:
@@ -88,7 +98,9 @@ class BlockProjection:
                 policy.step(state)
             if reads[date]:
                 realised = np.sum([policy.book.by_pairing(Line.realised) for policy in policies], axis=0)
-                deficiency = sum(policy.expenses() for policy in policies) - realised
+                expenses = sum(policy.expenses() for policy in policies)
+                accounts = np.sum([policy.book.by_pairing(Line.accounts) for policy in policies], axis=0)
+                deficiency = accumulated_deficiency(expenses, realised, state.discount * accounts)
                 np.maximum(greatest, deficiency, out=greatest)
                 deficiencies.append(deficiency[list(self.followed)])
                 levels.append(state.invested)

@@ -43,6 +43,7 @@ def with_intervals(estimates: dict[str, Estimate]) -> dict[str, Any]:
 
 
 def scenario_reserves(greatest_deficiency: Floats, account: float, cash_surrender_value: float) -> Floats:
+    """Return the starting assets plus the greatest accumulated deficiency, or the cash surrender value if more."""
     return np.maximum(account + greatest_deficiency, cash_surrender_value)
 
 

@@ -89,6 +89,10 @@ class Line:
         """Cash flows and hedge gains so far."""
         return self.cohort.cash + self.position.gains - self.position.costs
 
+    def accounts(self) -> Floats:
+        """Return the account value of the policies in force, not discounted."""
+        return np.asarray(self.cohort.in_force * self.cohort.accounts.balance)
+
     def liability(self) -> Floats:
         """Of the policies in force, as assumed, and not discounted."""
         level: Floats = self.cohort.in_force * self.view.read()[LEVEL]

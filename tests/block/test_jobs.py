@@ -60,7 +60,8 @@ def test_the_reserve_is_the_cte_of_the_whole_blocks_greatest_deficiency(tmp_path
     found, months = rp.run_capital(written), np.arange(151)
     cash, heads, accounts = np.sum([project(each, factors, lapse=0.1) for each in SOME], axis=0)
     spent = (6 * 1.1 ** (months // 12) * heads.T + 0.002 * accounts.T) * [discount(each / 12) / 12 for each in months]
-    deficiency = np.cumsum(spent.T[:-1] - cash[1:], axis=0)[11::12]
+    in_force = accounts * np.array([discount(each / 12) for each in months])[:, None]
+    deficiency = (np.cumsum(spent.T[:-1] - cash[1:], axis=0) - in_force[1:])[11::12]
     floor = 900 * 0.96 + 1200 * 0.94 + 900 * 0.95 + 600 * 0.95
     reserves = np.maximum(3600 + deficiency.max(axis=0), floor)
     assert found.cash_surrender_value == pytest.approx(floor)
@@ -149,7 +150,7 @@ def test_jobs_for_one_contract_refuse_a_block(tmp_path):
 
 def test_scenarios_that_are_too_short_or_not_risk_neutral_are_noticed(tmp_path):
     files, engine = scenario_files(tmp_path, n_months=24, premium=0.3)[1], {"engine": "monte-carlo"}
-    with pytest.raises(rp.InputError, match=r"the block runs for 3\.25"):
+    with pytest.raises(rp.InputError, match=r"ends after 2 years, but the block runs for 3\.25"):
         rp.run_value(study(tmp_path, [policy("gmmb")], block={"scenarios": files}, valuation=engine))
     with pytest.warns(rp.StudyWarning, match="need risk-neutral scenarios"):
         rp.run_value(study(tmp_path, [policy("gmmb", term=2)], block={"scenarios": files}, valuation=engine))

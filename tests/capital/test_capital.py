@@ -25,9 +25,9 @@ def test_the_example_in_the_docs(tmp_path):
         (tmp_path / name).write_text(re.search(rf"```{kind}\n(.*?)```", page, re.S)[1])
     with pytest.warns(rp.StudyWarning, match="too few lie in the tail"):
         result = rp.run_capital(rp.load_study(tmp_path / "study.toml"))
-    assert result.reserves("static", None) == pytest.approx([216, 222.1, 200])
-    assert pytest.approx(np.array([[-4, 22.1], [16, 12], [-4, -8]])) == result.worst[0].deficiency.T
-    reserve = (222.1 + 216 / 2) / 1.5
+    assert result.reserves("static", None) == pytest.approx([212, 222.1, 200])
+    assert pytest.approx(np.array([[-109.8, 22.1], [-60.4, 12], [-119.6, -8]])) == result.worst[0].deficiency.T
+    reserve = (222.1 + 212 / 2) / 1.5
     assert (result.headline.vm21.reserve.value, result.headline.vm21.c3.value) == pytest.approx(
         (reserve, (222.1 - reserve) / 4)
     )
@@ -57,6 +57,15 @@ def test_with_no_rider_fee_the_reserve_is_a_lognormal_tail():
     expected = 100 + np.exp(-0.3) * (100 - 100 * np.exp(0.5) * norm.cdf(z - sd) / 0.3)  # all of the worst 30% claim
     estimate = found.headline.vm21.cte70_adjusted
     assert estimate.value == pytest.approx(expected, abs=3 * estimate.error)
+
+
+def test_a_delta_hedge_releases_reserve():
+    """The expected figures are from a Monte Carlo simulation with closed-form deltas that shares no code with ours."""
+    options = {"real_world": WORLD, "behaviour": "static", "paths": 20_000, "steps_per_year": 12}
+    vm21 = rp.required_capital(gmmb(10, rate=0.0158), BLACK_SCHOLES, **options).headline.vm21
+    adjusted, hedged = vm21.cte70_adjusted, vm21.cte70_best_efforts
+    assert adjusted.value == pytest.approx(112.15, abs=3 * adjusted.error)
+    assert hedged.value == pytest.approx(101.66, abs=0.05 + 3 * hedged.error)
 
 
 def test_expenses_are_paid_for_the_policies_in_force():

@@ -181,6 +181,10 @@ def book(cohort: Cohort, live: Live, age: int, discounts: Floats, flows: Flows) 
         for path in range(cash.size):
             heads[path] += alive[path]
             accounts[path] += weight[path] * account[path]
+        if month % 12 == 0 and 0 < month // 12 < flows.accounts_by_row.shape[1]:
+            year_end = flows.accounts_by_row[live.homes[p], month // 12 - 1]
+            for path in range(cash.size):
+                year_end[path] += discount * weight[path] * account[path]
 
 
 @kernel

@@ -18,6 +18,8 @@ class Flows(NamedTuple):
     """(month, 2, path): the policies left in force and their accounts, neither discounted."""
     by_row: Floats
     """(row, period, path): the cash again. A row is a product or a policy, and a period a year or all of them."""
+    accounts_by_row: Singles
+    """(row, period, path): the accounts in force at the end of each period but the last, when there are none."""
     leaked: Floats
     """(row,): the management's and the funds' fees, summed over the paths."""
 
@@ -46,11 +48,13 @@ class Sums:
         def monthly(width: int) -> Singles:
             return np.zeros((n_months, width, n_paths), dtype=np.float32)
 
+        def flows() -> Flows:
+            by_row = np.zeros((*rows, n_paths))
+            accounts_by_row = np.zeros(by_row.shape, dtype=np.float32)
+            return Flows(np.zeros((n_months, n_paths)), monthly(2), by_row, accounts_by_row, np.zeros(rows[0]))
+
         return cls(
-            {
-                rule: Flows(np.zeros((n_months, n_paths)), monthly(2), np.zeros((*rows, n_paths)), np.zeros(rows[0]))
-                for rule in rules
-            },
+            {rule: flows() for rule in rules},
             {view: Risks(monthly(1 + n_indices), np.zeros((*rows, n_paths))) for view in views},
         )
 

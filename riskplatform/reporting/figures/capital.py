@@ -101,9 +101,10 @@ def worst(result: CapitalResult) -> Figure:
     times, runs = np.append(0.0, result.year_ends), _runs(result)
     figure, cells = grid(2, len(runs), 135, sharex=True, sharey="row")
     for (top, bottom), (label, colour), trail in zip(cells.T, runs.values(), result.worst, strict=False):
-        for axes, values, opening in ((top, trail.deficiency, 0.0), (bottom, trail.index, 1.0)):
+        for axes, values, opening in ((top, trail.deficiency, -result.account), (bottom, trail.index, 1.0)):
             axes.plot(times, np.insert(values, 0, opening, axis=0), color=colour, linewidth=0.9, alpha=0.8)
-            axes.axhline(opening, color=INK, linewidth=0.6)
+        top.axhline(0.0, color=INK, linewidth=0.6)
+        bottom.axhline(1.0, color=INK, linewidth=0.6)
         top.set_title(short(label))
         bottom.set(xlabel="Years from today", xlim=(0, times[-1]))
         log_scale(bottom)

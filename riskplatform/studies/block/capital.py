@@ -6,6 +6,7 @@ import numpy as np
 
 from riskplatform.behaviour import Behaviour
 from riskplatform.capital import CapitalSettings, Deficiencies, Rises, Trail, scenario_reserves, year_ends
+from riskplatform.capital.deficiencies import accumulated_deficiency
 from riskplatform.capital.solvency2 import lapse_shocks, mortality_multiples
 from riskplatform.markets import Indices
 from riskplatform.numerics.arrays import Floats
@@ -84,10 +85,11 @@ def _read(record: Record, settings: CapitalSettings) -> _Read:
         (yearly[:, None] * heads + settings.expense_rate * accounts) * paths.discounts[:, None] / 12, axis=0
     )
     ends = np.rint(12 * year_ends(months / 12)).astype(int)
-    deficiency = spent[ends - 1] - realised[ends]
+    deficiency = accumulated_deficiency(spent[ends - 1], realised[ends], paths.discounts[ends, None] * accounts[ends])
     trail = Trail(record.block.start + np.arange(record.block.size), deficiency, paths.levels[ends, 0]).worst()
     by_scenario = np.array([deficiency.max(axis=0), realised[ends[0]], record.exposures[ends[0], 0], realised[-1]])
-    products = -np.take_along_axis(record.by_product, deficiency.argmax(axis=0)[None, None], axis=1)[:, 0]
+    by_product = accumulated_deficiency(0.0, record.by_product, record.accounts_by_product)
+    products = np.take_along_axis(by_product, deficiency.argmax(axis=0)[None, None], axis=1)[:, 0]
     return _Read(
         Deficiencies(**dict(zip(BY_SCENARIO, by_scenario[:, None], strict=True)), trails={0: trail}),
         products,

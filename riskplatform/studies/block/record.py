@@ -66,6 +66,11 @@ class Record:
         share = self.pairing.strategy.ratio if self.hedger.cost_rates.size else 0.0
         return np.cumsum(self._flows("by_row") + share * self._risks("by_row"), axis=1)
 
+    @property
+    def accounts_by_product(self) -> Floats:
+        """(product, year, path): the present value of the accounts in force at each year end."""
+        return self._flows("accounts_by_row")
+
     def _flows(self, name: str) -> Floats:
         return weighted(self.pairing.actual.parts, lambda rule: getattr(self.sums.flows[rule], name))
 
