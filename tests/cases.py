@@ -1,6 +1,11 @@
 """Markets and contracts that many tests share."""
 
+import pytest
+
 import riskplatform as rp
+
+ODD_TERMS = pytest.mark.filterwarnings("ignore:.*(bonus has no effect|pays the whole income base)")
+"""For tests whose contracts have every term at once, whether or not a product would."""
 
 BLACK_SCHOLES = rp.BlackScholes(rate=0.03, volatility=0.2)
 HESTON = rp.Heston(rate=0.03, v0=0.03, kappa=2.0, theta=0.04, sigma=0.2, rho=-0.75)

@@ -1,5 +1,6 @@
 """Policyholders who follow a rule of thumb."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -85,6 +86,9 @@ class Moneyness(Behaviour):
                 "shares", f"has {len(self.shares)} shares for {len(self.ratios)} ratios. Give one for each."
             )
         return self
+
+    def may_take_nothing(self, dates: Iterable[WithdrawalDate]) -> bool:
+        return min(self.shares) == 0 or any(date.contract_amount == 0 for date in dates)
 
     def withdrawal(self, situation: WithdrawalSituation) -> ArrayLike:
         return situation.contract_amount * np.interp(situation.moneyness, self.ratios, self.shares)

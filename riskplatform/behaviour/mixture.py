@@ -13,6 +13,7 @@ from riskplatform.contracts import Contract
 from riskplatform.errors import InputError, suggest
 from riskplatform.parameters import KeyProblem, Share, one_of
 
+DEEPEST = 32
 RULES = Optimal, Static, Barrier, Partial, Moneyness, Inertia, Lapse, PartlyRational
 BUILT_IN: Mapping[str, Behaviour] = {"optimal": Optimal(), "static": Static()}
 """The names that every study has."""
@@ -44,6 +45,8 @@ class Mixture(Behaviour):
 
     def resolved(self, named: Mapping[str, Behaviour], within: tuple[str, ...] = ()) -> Self:
         """With every name looked up. `within` names the mixtures that this one is a part of."""
+        if len(within) > DEEPEST:
+            raise KeyProblem("weights", f"nest mixtures more than {DEEPEST} deep. List the rules in one mixture.")
         behaviours = {}
         for name in self.weights:
             if (found := self.behaviours.get(name) or named.get(name)) is None:

@@ -14,7 +14,7 @@ from riskplatform.errors import InputError
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.numerics.timeline import INSTANT
-from riskplatform.parameters import Parameters
+from riskplatform.parameters import Parameters, is_named_in_studies
 from riskplatform.surface import Outlook, Places
 
 _Found = TypeVar("_Found")
@@ -61,6 +61,13 @@ class Situation(_Known):
     """The time since the last decision date, for rules stated as a rate a year. Zero today."""
     _excess: Callable[[], Floats]
     """Looks up the continuation value less the account."""
+    _today: Floats | float = 0.0
+    """The `time` that is the valuation date. In a block each policy has its own."""
+
+    @property
+    def years_from_today(self) -> Floats | float:
+        """The time since the valuation date, for a contract and a block alike."""
+        return self.time - self._today
 
     def passes(self, per_year: float) -> bool:
         """This is today, or the first decision since one of the dates that come `per_year` times a year."""
@@ -80,9 +87,13 @@ class Situation(_Known):
         """The value of staying now and following the same behaviour afterwards."""
         return self.account + self._excess()
 
+    def gain_from_surrender(self) -> Floats:
+        """Return what surrendering is worth over staying, less an allowance for rounding."""
+        return -(self._excess() + (self.surrender_charge + INDIFFERENCE * self.account))
+
     def surrender_pays(self, by: float = 0.0) -> Flags:
         """Surrendering is worth more than staying, by more than this amount."""
-        return self._excess() + (self.surrender_charge + INDIFFERENCE * self.account) < -by
+        return self.gain_from_surrender() > by
 
     def unless_guaranteed(self, share: Floats) -> Floats:
         """`share`, except that nobody with an empty account walks away from guaranteed withdrawals."""
@@ -199,11 +210,20 @@ class Behaviour(Parameters):
         """Its withdrawals depend on the date alone."""
         return type(self).withdrawal is Behaviour.withdrawal
 
+    def may_take_nothing(self, dates: Iterable[WithdrawalDate]) -> bool:
+        """Return whether the rule could withdraw nothing on one of these dates, and so earn a bonus."""
+        return not self.keeps_to_plan or any(self.planned_withdrawal(date) == 0 for date in dates)
+
     @property
     def reads_terms(self) -> bool:
         """It looks at more of `situation.contract` than the premium, the charges and the withdrawal terms, so a block
         cannot put one situation to policies that differ in maturity, life or benefit."""
-        return not type(self).__module__.startswith("riskplatform.")
+        return not is_named_in_studies(type(self))
+
+    @property
+    def reads_market(self) -> bool:
+        """Its decisions in a given situation may change with rates or volatility, so a Greek must let them."""
+        return self.reads_continuation or self.reads_terms
 
     def dates(self, maturity: float) -> Iterable[float]:
         """The times since issue, up to that `maturity`, at which the rule changes or acts in a lump."""
@@ -217,7 +237,7 @@ class Behaviour(Parameters):
     def objection(self, contract: Contract) -> str | None:
         """Why the rule means nothing for this contract, or None if it applies."""
         as_agreed = self.keeps_to_plan and type(self).planned_withdrawal is Behaviour.planned_withdrawal
-        if self.stays and as_agreed and not type(self).__module__.startswith("riskplatform."):
+        if self.stays and as_agreed and not is_named_in_studies(type(self)):
             return "overrides none of surrender_share, withdrawal and planned_withdrawal, so it would be static"
         if self.stays and not as_agreed and not contract.withdrawal_terms:
             return f"is a rule for withdrawals, which a {contract.rider.upper()} does not have"

@@ -1,7 +1,7 @@
 """Changes to a behaviour, for stress tests and capital."""
 
 from collections.abc import Iterable
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,11 @@ from riskplatform.behaviour.mixture import Mixture
 from riskplatform.behaviour.rational import Optimal
 from riskplatform.behaviour.rule import Behaviour, Situation, WithdrawalSituation
 from riskplatform.contracts import Contract, WithdrawalDate
+from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.parameters import KeyProblem, NonNegative, Parameters, Share, Usual
+
+Origin = Literal["today", "issue"]
 
 
 class Shock(Parameters):
@@ -22,8 +25,10 @@ class Shock(Parameters):
 
     Yearly lapse rates are multiplied by `lapses`, but fall by at most `largest_fall`. A further `extra_lapses` of the
     policies leave each year. Lapses become dynamic, with this `slope`. Withdrawals are multiplied by `withdrawals`.
-    The share `mass_lapse` leaves at the time `mass_lapse_at`. The shares `optimal` and `static` of all policies
-    behave so instead.
+    The shares `optimal` and `static` of all policies behave so instead.
+
+    The share `mass_lapse` leaves today, or else at the time `mass_lapse_at`. `mass_lapse_from` says whether that time
+    counts from "today" or from each policy's "issue". The default is today for a contract, and issue for a block.
     """
 
     lapses: Annotated[NonNegative, Usual(20)] = 1.0
@@ -33,6 +38,7 @@ class Shock(Parameters):
     withdrawals: Annotated[NonNegative, Usual(10)] = 1.0
     mass_lapse: Share = 0.0
     mass_lapse_at: NonNegative = 0.0
+    mass_lapse_from: Origin | None = None
     optimal: Share = 0.0
     static: Share = 0.0
 
@@ -66,15 +72,15 @@ class Shock(Parameters):
             return "withdrawals", "the contract has no withdrawals"
         if self.mass_lapse_at and not self.mass_lapse:
             return "mass_lapse_at", "no share is given as mass_lapse"
+        if self.mass_lapse_from and not self.mass_lapse:
+            return "mass_lapse_from", "no share is given as mass_lapse"
         if self.largest_fall < 1 and self.lapses >= 1:
             return "largest_fall", "lapses is not below 1"
-        if self.mass_lapse and self.mass_lapse_at >= contract.maturity:
-            return "mass_lapse_at", "the contract has matured by then"
         return None
 
     def _rule(self, rule: Behaviour, leaves_at: float | None) -> Behaviour:
         if leaves_at == 0:
-            return GONE
+            return _LeavesToday()
         if self.slope is not None and has_slope(rule):
             rule = rule.replace(dynamic=True, slope=self.slope)
         lapses = self.lapses if has_lapse_rate(rule) else 1.0
@@ -82,8 +88,15 @@ class Shock(Parameters):
             rule, lapses = rule.replace(multiplier=rule.multiplier * lapses), 1.0
         if (lapses, self.extra_lapses, self.withdrawals, leaves_at) == (1, 0, 1, None):
             return rule
-        scaled = {"lapses": lapses, "largest_fall": self.largest_fall, "withdrawals": self.withdrawals}
-        return _Shocked(behaviour=rule, extra_lapses=self.extra_lapses, mass_lapse_at=leaves_at, **scaled)
+        return _Shocked(
+            behaviour=rule,
+            lapses=lapses,
+            largest_fall=self.largest_fall,
+            extra_lapses=self.extra_lapses,
+            withdrawals=self.withdrawals,
+            mass_lapse_at=leaves_at,
+            mass_lapse_from=self.mass_lapse_from if leaves_at else None,
+        )
 
 
 def has_lapse_rate(rule: Behaviour) -> bool:
@@ -103,6 +116,8 @@ class _Shocked(Behaviour):
     extra_lapses: float = 0.0
     withdrawals: float = 1.0
     mass_lapse_at: float | None = None
+    mass_lapse_from: Origin | None = None
+    """If it is None, the time is on the clock of `Situation.time`."""
 
     @property
     def reads_continuation(self) -> bool:  # type: ignore[override]
@@ -123,19 +138,20 @@ class _Shocked(Behaviour):
     def smooth(self, dated: bool) -> bool:
         return self.behaviour.smooth(dated) or self.behaviour.stays
 
-    @property
-    def leaves_today(self) -> bool:
-        return self.mass_lapse_at == 0
-
     def dates(self, maturity: float) -> Iterable[float]:
         return self.behaviour.dates(maturity)
 
     def dates_ahead(self, contract: Contract) -> Iterable[float]:
-        return sorted({*self.behaviour.dates_ahead(contract), *([self.mass_lapse_at] if self.mass_lapse_at else ())})
+        years = (self.mass_lapse_at or 0.0) - contract.duration * (self.mass_lapse_from == "issue")
+        return sorted({*self.behaviour.dates_ahead(contract), *([years] if years > INSTANT else ())})
 
     def surrender_share(self, situation: Situation) -> ArrayLike:
-        if self._all_leave(situation):
-            return situation.unless_guaranteed(np.ones(()))
+        all_leave = self._all_leave(situation)
+        if not np.any(all_leave):
+            return self._usual_share(situation)
+        return np.where(all_leave, situation.unless_guaranteed(np.ones(())), self._usual_share(situation))
+
+    def _usual_share(self, situation: Situation) -> Floats:
         staying, elapsed = 1 - self.behaviour.leaving(situation), situation.elapsed
         if self.lapses != 1 and elapsed:
             yearly = 1 - staying ** (1 / elapsed)
@@ -144,12 +160,13 @@ class _Shocked(Behaviour):
             staying = staying * (1 - situation.unless_guaranteed(np.array(1 - (1 - self.extra_lapses) ** elapsed)))
         return 1 - staying
 
-    def _all_leave(self, situation: Situation) -> bool:
-        """This is the first decision on or after the mass lapse."""
+    def _all_leave(self, situation: Situation) -> Flags | bool:
+        """Return whether this is the first decision on or after the mass lapse."""
         if self.mass_lapse_at is None:
             return False
-        since = situation.time - self.mass_lapse_at + INSTANT
-        return since > 0 and (since < situation.elapsed or situation.time == 0)
+        clocks = {None: situation.time, "today": situation.years_from_today, "issue": situation.duration}
+        since = clocks[self.mass_lapse_from] - self.mass_lapse_at + INSTANT
+        return (since > 0) & (since < situation.elapsed)
 
     def planned_withdrawal(self, date: WithdrawalDate) -> float:
         return self.withdrawals * self.behaviour.planned_withdrawal(date)
@@ -158,5 +175,22 @@ class _Shocked(Behaviour):
         return np.asarray(np.multiply(self.withdrawals, self.behaviour.withdrawing(situation)))
 
 
-GONE = _Shocked(behaviour=Static(), withdrawals=0.0, mass_lapse_at=0.0)
-"""Surrenders today."""
+class _LeavesToday(Behaviour):
+    """Surrenders today. One whose account is empty stays instead, and takes the guaranteed withdrawals."""
+
+    @property
+    def leaves_today(self) -> bool:
+        return True
+
+    @property
+    def reads_terms(self) -> bool:
+        return False
+
+    def smooth(self, dated: bool) -> bool:
+        return True
+
+    def surrender_share(self, situation: Situation) -> ArrayLike:
+        return situation.elapsed == 0 and situation.unless_guaranteed(np.ones(()))
+
+    def planned_withdrawal(self, date: WithdrawalDate) -> float:
+        return date.contract_amount if date.time > 0 else 0.0

@@ -45,7 +45,7 @@ class Contract(Parameters):
     rider: str
     premium: Positive
     maturity: Maturity
-    account: Positive | None = None
+    account: NonNegative | None = None
     guarantee: NonNegative | None = None
     roll_up: Annotated[Number, ROLL_UP] = 0.0
     annual_roll_up: Annotated[NonNegative, ROLL_UP] = 0.0
@@ -161,7 +161,7 @@ class Contract(Parameters):
     @property
     def opening_base(self) -> float:
         if self.guarantee == 0 and self.stepped_by and not self.has_balance:
-            return VANISHING * min(self.premium, self.opening_account)
+            return VANISHING * min(self.premium, self.opening_account or self.premium)
         return self.premium if self.guarantee is None else self.guarantee
 
     def benefit_base(self, time: float) -> float:

@@ -38,6 +38,10 @@ class Surrender(Parameters):
         return self
 
     @property
+    def has_charge(self) -> bool:
+        return bool(self.charge_rate or self.last_charged_year or self.cubic or self.charge)
+
+    @property
     def dates(self) -> tuple[float, ...]:
         """When the charge jumps."""
         return tuple(range(1, len(self.charges) + 1)) if self.charges else self.jumps_at or ()

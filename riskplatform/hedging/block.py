@@ -44,7 +44,10 @@ class IndexHedger:
         self._times = times = np.arange(n_months + 1) / 12
         self._instruments = tuple(strategy.traded(self._market, times[-1]).values())
         if set(strategy.reads) - {"delta"} or not all(isinstance(each, Index | Futures) for each in self._instruments):
-            raise InputError(f'{key} needs options or bonds, but a block is hedged in its indices. Use kind = "delta".')
+            raise InputError(
+                f'{key} needs options or bonds, but a block is hedged in its indices. Use kind = "delta", with no '
+                "instruments but the index or futures."
+            )
         looks = regular_dates(times[-1], strategy.per_year or 12)
         if not all(among(each, times).all() for each in (looks, *(one.rolls(times[-1]) for one in self._instruments))):
             raise InputError(f"{key} trades between months, but a block moves monthly. Let it trade on whole months.")

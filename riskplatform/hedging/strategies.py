@@ -202,7 +202,9 @@ class StaticPut(Strategy):
         fee, term, vix = contract.fee, contract.maturity, market.vix(market.factor_today)
         times = contract.duration + (np.arange(1200) + 0.5) * term / 1200
         rate = np.mean([fee.rider_rate(time, np.array(contract.opening_account), vix) for time in times])
-        notional = self.notional or contract.opening_account * math.exp(-(rate + fee.management) * term)
+        notional = self.notional or (contract.opening_account or contract.premium) * math.exp(
+            -(rate + fee.management) * term
+        )
         guaranteed = contract.opening_base if contract.withdrawal_terms else contract.benefit_base(term)
         guaranteed *= (1 + contract.annual_roll_up) ** (
             math.floor(contract.duration + term) - math.floor(contract.duration)

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from riskplatform.markets.curve import Curve
 from riskplatform.markets.model import Market
 from riskplatform.numerics.arrays import Floats, Integers
 
@@ -31,5 +32,11 @@ class MonthlyCurve:
     def at(self, months: Integers) -> Floats:
         return self.accrued[months]
 
-    def shifted(self, key: int, size: float) -> Self:
-        return type(self)(self.accrued + size * KEY_SHIFTS[key])
+    def shifted(self, key: int | None, size: float) -> Self:
+        """Return the curve with one key rate, or with None all of them, higher by `size`."""
+        return type(self)(self.accrued + size * (_TIMES if key is None else KEY_SHIFTS[key]))
+
+    def by_year(self) -> Curve:
+        """Return the zero rates at whole years, up to the last key term and well beyond."""
+        years = np.arange(1, 2 * KEY_TERMS[-1] + 1)
+        return Curve(terms=tuple(years.tolist()), rates=tuple((self.accrued[12 * years] / years).tolist()))

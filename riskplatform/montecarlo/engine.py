@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import BLOCK_PATHS, Block
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.projection import Accounts
-from riskplatform.surface import Greeks, Price
+from riskplatform.surface import Greeks, Price, Slopes
 from riskplatform.valuation import Engine, Problem
-from riskplatform.valuation.engine import first_reason
+from riskplatform.valuation.engine import first_reason, rate_slope, volatility_slope
 from riskplatform.valuation.grid.rules import DATED_BARRIER
 
 SEED = 20_180_621
@@ -27,6 +28,7 @@ MOST_PATH_STEPS = 6e7
 """Beyond this the error stands as it is."""
 CONFIDENCE = 3
 """The standard errors in the error estimate."""
+ACCOUNT_BUMP = 0.03
 
 
 class MonteCarlo(Engine):
@@ -72,18 +74,12 @@ class _Run:
     def __init__(self, problem: Problem) -> None:
         self._problem, contract, market = problem, problem.contract, problem.market
         self._per_year, self._timeline = _steps_per_year(contract), _timeline(contract)
-        self._exits: ExitRule | None = None
-        if problem.behaviour.maximises:
-            self._exits = FittedExits(
-                contract, market, self._timeline, self._states(market, Block(0, BLOCK_PATHS, SEED + 1))
-            )
-        elif problem.barrier or (problem.behaviour.exit_moneyness and contract.surrender.allowed):
-            self._exits = self._at_barrier
+        self._exits = self._exit_rule(market)
 
     def price(self, engine: str) -> Price:
         problem, premium, blocks = self._problem, self._problem.contract.premium, list[Floats]()
         while True:
-            blocks.append(self._project(problem.market, len(blocks)))
+            blocks.append(self._project(problem.market, len(blocks), self._exits))
             samples = np.concatenate(blocks, axis=1)
             means, error = samples.mean(axis=1), float(samples.std(axis=1).max()) / math.sqrt(samples.shape[1])
             sampling_ends = (
@@ -102,28 +98,50 @@ class _Run:
         )
 
     def greeks(self) -> Greeks:
-        """By wide bumps on one block of shared paths, with the rule for surrender held still."""
-        market, step, volatility = self._problem.market, 0.03, self._problem.market.volatility_today
+        """Difference wide bumps on one block of shared paths."""
+        contract, market = self._problem.contract, self._problem.market
+        volatility, bias = market.volatility_today, self._bias()
 
-        def figures(bumped: Market = market, scale: float = 1.0) -> Floats:
-            means: Floats = self._project(bumped, 0, scale).mean(axis=1)
-            return means
+        def in_market(bumped: Market) -> Floats:
+            # The best rule maximises the value, so to first order it may be held still. But with a management fee
+            # the net liability is another quantity, which moves with the rule.
+            return self._project(bumped, 0, self._exit_rule(bumped) if contract.fee.management else self._exits)
 
-        width = step * self._problem.contract.opening_account
-        down, here, up = (figures(scale=1 + shift) for shift in (-step, 0.0, step))
-        slope, gamma = (up - down) / (2 * width), float((up - 2 * here + down)[0]) / width**2
-        low, high = 0.95 * volatility, 1.05 * volatility + 1e-3
-        vega = (figures(market.with_volatility(high)) - figures(market.with_volatility(low))) / (high - low)
-        rho = (figures(market.with_shifted_rates(0.002)) - figures(market.with_shifted_rates(-0.002))) / 0.004
-        found = 1 + slope[0], gamma, vega[0], rho[0], slope[1], vega[1], rho[1]
-        return Greeks(**dict(zip((each.name for each in fields(Greeks)), map(float, found), strict=True)))
+        def estimated(by_path: Floats, allowance: float) -> Slopes:
+            standard_errors = by_path.std(axis=1) / math.sqrt(by_path.shape[1])
+            return Slopes(by_path.mean(axis=1), CONFIDENCE * standard_errors + allowance)
 
-    def _project(self, market: Market, number: int, scale: float = 1.0) -> Floats:
-        """(2, path): the value less the account, and the net liability, with the account `scale` times the premium."""
+        account = contract.opening_account or contract.premium
+        width = ACCOUNT_BUMP * account
+        centre = max(contract.opening_account, width)
+        down, here, up = (self._project(market, 0, self._exits, centre + shift) for shift in (-width, 0.0, width))
+        # The bias may come or go over a move of about the size of the account, of the volatility, or of 1 ÷ term.
+        return Greeks.of(
+            delta=estimated((up - down) / (2 * width), bias / account),
+            gamma=estimated((up - 2 * here + down) / width**2, bias / account**2),
+            vega=estimated(volatility_slope(in_market, market, 0.05 * volatility + 5e-4), bias / max(volatility, 0.01)),
+            rho=estimated(rate_slope(in_market, market, 0.002), bias * contract.maturity),
+        )
+
+    def _exit_rule(self, market: Market) -> ExitRule | None:
+        """Return the rule that replaces the behaviour's own surrenders, if there is one."""
+        problem = self._problem
+        if problem.behaviour.maximises:
+            states = self._states(market, Block(0, BLOCK_PATHS, SEED + 1))
+            return FittedExits(problem.contract, market, self._timeline, states)
+        if problem.barrier or (problem.behaviour.exit_moneyness and problem.contract.surrender.allowed):
+            return partial(self._at_barrier, market)
+        return None
+
+    def _project(self, market: Market, number: int, exits: ExitRule | None, account: float | None = None) -> Floats:
+        """Return (2, path): the value less the account, and the net liability. `account` replaces today's."""
         problem, states = self._problem, self._states(market, Block(number * BLOCK_PATHS, BLOCK_PATHS, SEED))
         behaviour = Static() if problem.behaviour.maximises else problem.behaviour
-        walk = Walk(replace(problem, behaviour=behaviour, timeline=self._timeline), next(states), exits=self._exits)
-        walk.cohort.accounts.balance *= scale
+        walk = Walk(
+            replace(problem, market=market, behaviour=behaviour, timeline=self._timeline), next(states), exits=exits
+        )
+        if account is not None:
+            walk.cohort.accounts.balance[:] = account
         walk.decide(0)
         for date, state in enumerate(states, start=1):
             walk.advance(state)
@@ -135,8 +153,8 @@ class _Run:
     def _states(self, market: Market, block: Block) -> Iterator[MarketState]:
         return RealWorld().scenarios(market, self._timeline.times, block.size).states(block)
 
-    def _at_barrier(self, date: int, state: MarketState, accounts: Accounts) -> Floats:
-        step_sd = np.sqrt(self._problem.market.variance(state.factor) / self._per_year) * (date > 0)
+    def _at_barrier(self, market: Market, date: int, state: MarketState, accounts: Accounts) -> Floats:
+        step_sd = np.sqrt(market.variance(state.factor) / self._per_year) * (date > 0)
         level = self._problem.barrier or accounts.benefit_base / (self._problem.behaviour.exit_moneyness or 1.0)
         reached: Floats = (accounts.balance * np.exp(DATED_BARRIER * step_sd) >= level) * np.sign(accounts.balance)
         return reached

@@ -1,7 +1,5 @@
 """A block's results, in tables and sentences."""
 
-from collections.abc import Mapping
-
 from riskplatform.hedging import Unhedged
 from riskplatform.reporting import earnings
 from riskplatform.reporting.numbers import (
@@ -96,14 +94,20 @@ def product_table(result: Result, most: int = MOST_COLUMNS) -> Table:
 
 
 def greeks(result: BlockValueResult) -> Table:
-    def rows(kind: str, slopes: Mapping[str, Estimate], move: float) -> list[tuple[str, ...]]:
-        return [(kind, name, amount_and_error(scaled(each, move), result.study)) for name, each in slopes.items()]
+    def row(move: str, of: str, size: float, slope: Estimate, grid_error: float | None) -> tuple[str, ...]:
+        """A sampled slope has its standard error, and a solved one the error of its grid."""
+        shown = Estimate(slope.value, grid_error) if slope.error is None else slope
+        return move, of, amount_and_error(scaled(shown, size), result.study)
 
-    terms = {f"{term} year{'s' * (term > 1)}": each for term, each in result.rhos.items()}
-    vega = {} if result.net_vega is None else {"equity indices": Estimate(result.net_vega, None)}
-    listed = rows("Index up 1%", result.deltas, 0.01) + rows("Zero rate up 10 basis points", terms, 0.001)
+    rows = [row("Index up 1%", name, 0.01, delta, result.delta_errors[name]) for name, delta in result.deltas.items()]
+    for term, rho in result.rhos.items():
+        years = f"{term} year{'s' * (term > 1)}"
+        rows.append(row("Zero rate up 10 basis points", years, 0.001, rho, result.rho_errors[term]))
+    if result.net_vega is not None:
+        vega = Estimate(result.net_vega, None)
+        rows.append(row("Volatility up one point", "equity indices", 0.01, vega, result.vega_error))
     header = ("Move", "Of", "Change in net liability")
-    return Table(header, listed + rows("Volatility up one point", vega, 0.01), range(2, 3), grouped=True)
+    return Table(header, rows, range(2, 3), grouped=True)
 
 
 def effectiveness(result: BlockHedgeResult, in_full: bool = True) -> Table:

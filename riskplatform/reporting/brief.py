@@ -37,7 +37,10 @@ def brief(result: Result | Replication) -> Items:
     if isinstance(result, Replication):
         yield from _replication(result)
         return
-    yield from (item for item in _own(result) if isinstance(item, str) or item.rows)
+    finding, *details = _own(result)
+    yield finding
+    yield from (f"\nNote: {caveat}" for caveat in result.caveats)
+    yield from (item for item in details if isinstance(item, str) or item.rows)
     if result.breakdown:
         yield from (block.product_table(result, most=4), " ".join(block.approximation(result)))
     if result.sweep:
@@ -93,7 +96,8 @@ def _block_hedge(result: BlockHedgeResult) -> Items:
 def _block_value(result: BlockValueResult) -> Items:
     yield " ".join(block.value_finding(result))
     yield block.greeks(result)
-    yield f"Engine: {result.engine} ({result.method})."
+    errors = "an estimate of the numerical error" if result.standard_error is None else "a standard error"
+    yield f"± is {errors}. Engine: {result.engine} ({result.method})."
 
 
 @_own.register
@@ -101,7 +105,7 @@ def _value(result: ValueResult) -> Items:
     yield " ".join(wording.value_finding(result))
     yield tables.valuation(result)
     yield tables.engines(result)
-    yield f"VIX {100 * result.vix:.2f}. Engine: {result.engine} ({result.method})."
+    yield f"± is a Greek's estimated error. VIX {100 * result.vix:.2f}. Engine: {result.engine} ({result.method})."
 
 
 @_own.register

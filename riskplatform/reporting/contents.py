@@ -55,6 +55,7 @@ def contents(result: Result | Replication) -> tuple[str, dict[str, Any]]:
         "study": result.study,
         "title": result.study.title,
         "warnings": result.warnings,
+        "caveats": result.caveats,
         "variants": variants.table(result) if result.variants else None,
         "by_product": _by_product(result) if result.breakdown else None,
         "sweep": _sweep(result) if result.sweep else None,
@@ -249,6 +250,7 @@ def _replication(result: Replication) -> dict[str, Any]:
     content = {
         "title": "The papers, recomputed",
         "warnings": (),
+        "caveats": (),
         "variants": None,
         "sweep": None,
         "by_product": None,

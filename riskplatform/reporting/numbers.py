@@ -15,11 +15,11 @@ def number(value: float, decimals: int) -> str:
 def amount(money: float | Estimate, study: Study, extra: int = 0) -> str:
     """To a ten-thousandth of the premium, or a millionth of a block, unless an estimate's error starts sooner."""
     value, error = money if isinstance(money, Estimate) else (money, None)
-    return number(value, _decimals(error, _money_decimals(study) + extra))
+    return number(value, _decimals(error, money_decimals(study) + extra))
 
 
 def amount_and_error(estimate: Estimate, study: Study, extra: int = 0) -> str:
-    return number_and_error(estimate, _money_decimals(study) + extra)
+    return number_and_error(estimate, money_decimals(study) + extra)
 
 
 def signed(change: float | Estimate, study: Study, extra: int = 0) -> str:
@@ -94,7 +94,7 @@ def size(study: Study) -> str:
     return f"accounts of {amount(premium, study)}" if study.block else f"a premium of {premium:,.10g}"
 
 
-def _money_decimals(study: Study) -> int:
+def money_decimals(study: Study) -> int:
     decimals = 4 - round(math.log10(study.specimen.premium))
     return max(decimals, min(decimals + 2, 0) if study.block else 0)
 

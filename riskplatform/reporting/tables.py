@@ -1,5 +1,6 @@
 """The main tables of each job."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,6 +8,7 @@ from riskplatform.reporting.numbers import (
     amount,
     amount_and_error,
     error_size,
+    money_decimals,
     number,
     number_and_error,
     percent,
@@ -15,7 +17,7 @@ from riskplatform.reporting.numbers import (
     to_error,
 )
 from riskplatform.reporting.table import Table
-from riskplatform.risk import LEVELS
+from riskplatform.risk import LEVELS, Estimate
 from riskplatform.studies import (
     Comparison,
     FairFeeResult,
@@ -79,23 +81,24 @@ def solved(result: Comparison) -> Table:
 
 def valuation(result: ValueResult) -> Table:
     study, error = result.study, result.error_estimate
+    money = money_decimals(study)
+
+    def greek(name: str, decimals: int) -> str:
+        return number_and_error(Estimate(getattr(result, name), result.greek_errors[name]), decimals)
+
     rows = [
         ("Present value", to_error(result.value, error), to_error(result.net_liability, error)),
-        ("Delta, per unit of account", number(result.delta, 4), number(result.net_delta, 4)),
-        (
-            "Gamma, per unit of account",
-            f"{round(result.gamma * study.contract.premium, 8) / study.contract.premium + 0.0:.3g}",
-            "",
-        ),
-        ("Vega, per unit of volatility", amount(result.vega, study), amount(result.net_vega, study)),
-        ("Rho, per unit of all rates", amount(result.rho, study, -1), amount(result.net_rho, study, -1)),
+        ("Delta, per unit of account", greek("delta", 4), greek("net_delta", 4)),
+        ("Gamma, per unit of account", greek("gamma", 3 + round(math.log10(study.contract.premium))), ""),
+        ("Vega, per unit of volatility", greek("vega", money), greek("net_vega", money)),
+        ("Rho, per unit of all rates", greek("rho", money - 1), greek("net_rho", money - 1)),
         (
             "Value over static behaviour" if study.contract.withdrawal_terms else "Surrender option",
             to_error(result.surrender_option, error),
             "",
         ),
         ("Value under static behaviour", to_error(result.maturity_benefit or 0.0, error), ""),
-        ("Error estimate", error_size(error), error_size(error)),
+        ("Error estimate of the present value", error_size(error), error_size(error)),
     ]
     return Table(("", "Value to the policyholder", "Insurer's net liability"), rows, range(1, 3))
 

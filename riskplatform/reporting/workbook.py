@@ -18,6 +18,11 @@ from riskplatform.studies import CapitalResult
 
 MOST_ROWS = 1_048_575
 """Under a header, in a sheet."""
+RESERVE_NOTES = (
+    "A scenario's reserve is today's account plus its greatest deficiency, or the surrender value if that is more.",
+    "A deficiency is the present value of claims and expenses so far, less fees, charges and hedge gains, and less "
+    "the accounts still in force.",
+)
 
 
 def write_workbook(result: CapitalResult, path: Path) -> None:
@@ -37,7 +42,11 @@ def write_workbook(result: CapitalResult, path: Path) -> None:
 
 
 def _fill(sheets: "_Sheets", result: CapitalResult) -> None:
-    sheets.table("Summary", capital.headline(result), [result.study.title, *capital.finding(result), *result.warnings])
+    sheets.table(
+        "Summary",
+        capital.headline(result),
+        [result.study.title, *capital.finding(result), *result.caveats, *result.warnings],
+    )
     for name, table in (
         ("VM-21", capital.vm21),
         ("Solvency II", capital.solvency2),
@@ -158,8 +167,8 @@ class _Sheets:
             self._row(sheet, row, [label, None, value] if formula else [label, value])
             if formula:
                 sheet.write_formula(row, 1, formula, self._amount, value)
-        note = "A scenario's reserve is the account plus its greatest deficiency, or the surrender value if more."
-        self._row(sheet, len(rows) + 2, [note])
+        for row, note in enumerate(RESERVE_NOTES, start=len(rows) + 2):
+            self._row(sheet, row, [note])
 
     def _row(self, sheet: Any, row: int, cells: Iterable[str | float | None], style: Any = None) -> None:
         """Text is never a formula. xlsxwriter would take text that ends in </r> for XML, so that gains a space."""

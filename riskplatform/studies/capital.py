@@ -27,6 +27,7 @@ from riskplatform.risk import Sampling
 from riskplatform.studies.block.capital import read_block
 from riskplatform.studies.block.experiment import BlockExperiment
 from riskplatform.studies.capital_result import CapitalResult, Projected, Readings, Requirement
+from riskplatform.studies.caveats import note_frozen_risks, note_terms
 from riskplatform.studies.dates import timeline_of
 from riskplatform.studies.experiment import Experiment, Solves
 from riskplatform.studies.forecast.clock import Work, measured
@@ -92,7 +93,9 @@ def _capital(written: Study, solves: Solves, progress: Progress | None) -> Capit
     else:
         read = _read_contracts(members, run, solves, names, followed)
     found, rises, prices, gains, account, floor, scenarios, times, breakdown = read
-    run.cautions.add(*_scenario_cautions(scenarios, settings))
+    run.cautions.add(*_scenario_cautions(scenarios, study))
+    note_frozen_risks(run, study)
+    note_terms(run, study, study.simulated_behaviours)
     liabilities, sampling = (
         {name: each[0] for name, each in prices.items()},
         Sampling(independent=scenarios.starts is None),
@@ -190,8 +193,8 @@ def _block(written: Study) -> tuple[Study, list[Study]]:
     return members[0].replace(strategies=study.named_strategies) if settings.contracts else members[0], members
 
 
-def _scenario_cautions(scenarios: Scenarios, settings: CapitalSettings) -> list[str]:
-    found, n = [], scenarios.n_paths
+def _scenario_cautions(scenarios: Scenarios, study: Study) -> list[str]:
+    found, n, settings = [], scenarios.n_paths, study.capital
     if scenarios.risk_neutral:
         found.append(
             "The scenarios are risk-neutral, but reserves and capital need real-world ones. "
@@ -200,8 +203,13 @@ def _scenario_cautions(scenarios: Scenarios, settings: CapitalSettings) -> list[
     levels = sorted({settings.reserve_level, settings.capital_level, settings.cte_level, settings.var_level})
     if thin := [level for level in levels if n * (1 - level / 100) < FEWEST_IN_A_TAIL - 1e-9]:
         counts = ", ".join(f"{n * (1 - level / 100):.3g} beyond {level:g}%" for level in thin)
+        wanted = round(FEWEST_IN_A_TAIL / (1 - thin[-1] / 100))
+        if n == study.simulation.paths and not scenarios.starts:
+            cure = f"set simulation.paths to {wanted:,}"
+        else:
+            cure = f"give real_world a source of {wanted:,} scenarios"
         found.append(
             f"Of {n:,} scenarios, too few lie in the tail: {counts}. Those figures and their intervals are unreliable. "
-            f"For {FEWEST_IN_A_TAIL} in each, use {round(FEWEST_IN_A_TAIL / (1 - thin[-1] / 100)):,}."
+            f"For {FEWEST_IN_A_TAIL} in each, {cure}."
         )
     return found

@@ -8,6 +8,7 @@ from riskplatform.behaviour import Behaviour
 from riskplatform.contracts import Contract
 from riskplatform.errors import InputError, NoFairFee
 from riskplatform.markets import Market
+from riskplatform.studies.caveats import note_terms
 from riskplatform.studies.changes import key_path, value_at
 from riskplatform.studies.root_search import FEE_RATE, RootSearch
 from riskplatform.studies.run import Progress, Result, Run, with_variants
@@ -83,6 +84,7 @@ def _solve(study: Study, solve: str, over: Over | None, progress: Progress | Non
     if solve in (over and over[0], *study.sweep):
         raise InputError(f"{solve} is to be solved for, so it cannot be given values too. Vary another key.")
     run, roots = Run(study, progress), dict[tuple[str, Problem], _Root | NoFairFee]()
+    note_terms(run, study, [study.problem().behaviour])
 
     def root(point: Study, label: str = "") -> _Root | NoFairFee:
         if (key := (point.valuation.engine, point.problem())) not in roots:

@@ -15,6 +15,7 @@ from riskplatform.montecarlo import AuditPoint, audit
 from riskplatform.parallel import check_workers
 from riskplatform.risk import LEVELS
 from riskplatform.studies.block.hedge import BlockHedgeResult, hedge_block
+from riskplatform.studies.caveats import note_frozen_risks, note_terms
 from riskplatform.studies.cells import flat_figures, summarise
 from riskplatform.studies.dates import timeline_of
 from riskplatform.studies.earnings import explain_earnings
@@ -94,6 +95,8 @@ def _hedge(written: Study, solves: Solves, progress: Progress | None) -> HedgeRe
     run, swept = Run(study, progress), [strategy for _, each in points for strategy in each.strategies.values()]
     experiment, named = Experiment(study, run, solves, timeline_of([study], swept)), study.named_behaviours
     run.cautions.add(*thin_tails(experiment.scenarios.n_paths, LEVELS))
+    note_frozen_risks(run, study)
+    note_terms(run, study, study.simulated_behaviours)
     headline, names = named[study.valuation.behaviour], [(b, s) for b in study.behaviours for s in study.strategies]
     if study.simulation.audit_paths and len(headline.parts) > 1:
         raise InputError(

@@ -10,7 +10,7 @@ from riskplatform.behaviour.shocks import has_lapse_rate
 from riskplatform.contracts import Contract
 from riskplatform.numerics.arrays import Floats
 from riskplatform.risk import Estimate, cte
-from riskplatform.studies.stress_settings import charges_end, dynamic_slope
+from riskplatform.studies.stress_settings import dynamic_slope
 from riskplatform.studies.trials import Trials
 
 MOST_PASSES = 3
@@ -22,10 +22,10 @@ class Dial(NamedTuple):
     key: str
     rungs: tuple[float, ...]
     at: float = 0.0
-    """The time of a mass lapse."""
+    """The time of a mass lapse since issue, or zero for today."""
 
     def shock(self, value: float) -> Shock:
-        return Shock(**{self.key: value}, mass_lapse_at=self.at)
+        return Shock(**{self.key: value}, mass_lapse_at=self.at, mass_lapse_from="issue" if self.at else None)
 
     def through(self, breaches: "list[Breach]") -> "Dial":
         """With a rung on each crossing that is not yet beside one."""
@@ -58,7 +58,7 @@ class Reversal:
         return {**searched, "limit": self.limit.figures(), "profit": self.profit.figures()}
 
 
-def dials(base: Behaviour, contract: Contract) -> dict[str, Dial]:
+def dials(base: Behaviour, contract: Contract, charges_end: float | None) -> dict[str, Dial]:
     rules, found = [rule for _, rule in base.parts], dict[str, Dial]()
     if contract.surrender.allowed:
         if any(map(has_lapse_rate, rules)):
@@ -66,8 +66,8 @@ def dials(base: Behaviour, contract: Contract) -> dict[str, Dial]:
         else:
             found["extra lapses"] = Dial("extra_lapses", (0, 0.05, 0.25))
         found["mass lapse today"] = Dial("mass_lapse", (0, 1))
-        if year := charges_end(contract):
-            found["mass lapse when charges end"] = Dial("mass_lapse", (0, 1), year)
+        if charges_end:
+            found["mass lapse when charges end"] = Dial("mass_lapse", (0, 1), charges_end)
         if (slope := dynamic_slope(base)) is not None:
             found["dynamic slope up"] = Dial("slope", (slope, 2 * slope or 1.25, 8 * slope or 10))
         if slope:

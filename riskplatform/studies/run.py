@@ -37,6 +37,8 @@ class Result(ABC):
     """With the defaults that applied."""
     seconds: dict[str, float] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
+    caveats: tuple[str, ...] = field(default=(), repr=False)
+    """Simplifications that could change a decision, and so belong beside the figures."""
     inputs: Mapping[str, str] = field(default_factory=dict, repr=False)
     """The SHA-256 of each file that the run read, as it began."""
     readings: tuple[Reading, ...] = field(default=(), repr=False)
@@ -81,7 +83,7 @@ class Result(ABC):
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         variants = {"variants": {name: each.figures() for name, each in self.variants.items()}} if self.variants else {}
-        closing = {"warnings": list(self.warnings), "seconds": self.seconds}
+        closing = {"warnings": list(self.warnings), "caveats": list(self.caveats), "seconds": self.seconds}
         sweep = {"sweep": {"keys": list(self.sweep.keys), "rows": self.sweep.rows}} if self.sweep else {}
         products = self.breakdown.figures() if self.breakdown else {}
         return {"title": self.study.title, **self.figures(), **products, **variants, **sweep, **closing}
@@ -112,7 +114,11 @@ def with_variants(job: Callable[[Study], _Result], study: Study) -> _Result:
             raise InputError(f"In variants.{name}: {error}") from None
         seconds = {stage: spent + other.seconds[stage] for stage, spent in seconds.items()}
         cautions.add(*(f"In the variant “{name}”: {each}" for each in other.warnings if each not in result.warnings))
+    caveats = [*result.caveats]
+    for name, other in variants.items():
+        caveats += [f"In the variant “{name}”: {each}" for each in other.caveats if each not in result.caveats]
     whole = result.study.replace(variants=study.variants)
+    result = replace(result, caveats=tuple(caveats))
     return replace(result, study=whole, seconds=seconds, warnings=tuple(cautions), variants=variants, as_written=study)
 
 
@@ -121,6 +127,7 @@ class Run:
         self._study, self._inputs = study, digests(study.files())
         self.progress: Progress = progress or (lambda _doing, _share: None)
         self.seconds = dict.fromkeys(("startup", "valuation", "simulation", "report"), 0.0)
+        self.caveats: list[str] = []
         self.cautions = Cautions()
         self.cautions.add(*study.cautions())
         self._readings = dict.fromkeys(readings_in(study))
@@ -162,6 +169,10 @@ class Run:
             cure = f"lower {too_long or 'contract.maturity'} to {math.floor(100 * months / 12) / 100:g} or less"
         return f"Give data that cover more years, or {cure}." if months and cure else "Give data that cover more years."
 
+    def add_caveat(self, caveat: str) -> None:
+        if caveat not in self.caveats:
+            self.caveats.append(caveat)
+
     def check_tolerance(self, price: Price, contract: Contract | None = None) -> None:
         assert isinstance(self._study, Study)
         if self._study.block:  # its policies are checked one by one
@@ -188,6 +199,7 @@ class Run:
             "warnings": tuple(self.cautions),
             "inputs": self._inputs,
             "readings": tuple(self._readings),
+            "caveats": tuple(self.caveats),
         }
 
 

@@ -158,6 +158,7 @@ class Study(Parameters):
                 contract
                 and (level := behaviour.exit_moneyness)
                 and level * contract.opening_account >= contract.opening_base
+                and contract.opening_account
             ):
                 yield (
                     f"behaviours.{name} surrenders at once: its moneyness is benefit base ÷ account, which is "
@@ -233,6 +234,12 @@ class Study(Parameters):
     def named_behaviours(self) -> dict[str, Behaviour]:
         """Those that a name can refer to: the study's own, and two that every study has."""
         return {**BUILT_IN, **self.actual_behaviours}
+
+    @property
+    def simulated_behaviours(self) -> list[Behaviour]:
+        """Those that policyholders follow, or that a strategy assumes, in a study that is ready `for_hedging`."""
+        assumed = [strategy.assumes for strategy in self.strategies.values()]
+        return [each for name, each in self.named_behaviours.items() if name in (*self.behaviours, *assumed)]
 
     @property
     def named_strategies(self) -> dict[str, Strategy]:

@@ -14,11 +14,13 @@ from riskplatform.markets import Market
 from riskplatform.parallel import check_workers
 from riskplatform.risk import Sampling, cte, cte_contrast, standard_deviation
 from riskplatform.studies.block.stress import BlockTrials
+from riskplatform.studies.caveats import note_frozen_risks, note_terms
 from riskplatform.studies.experiment import Solves, thin_tails
 from riskplatform.studies.reverse import dials, reverse
 from riskplatform.studies.run import Progress, Run, with_variants
 from riskplatform.studies.schema import Study, default_name
 from riskplatform.studies.settings import TOLERANCE, Simulation, ValuationSettings
+from riskplatform.studies.stress_reach import charges_end, partial_reach, require_effect, why_nothing_changed
 from riskplatform.studies.stress_result import Joint, Mismatch, Standing, StressResult
 from riskplatform.studies.stress_settings import USUAL_MARKETS, StressSettings, usual_shocks
 from riskplatform.studies.trials import NO_SHOCK, ContractTrials, Trial, Trials
@@ -26,6 +28,8 @@ from riskplatform.surface import Price
 
 USUAL_HEADROOM = 0.02
 """With no limit given, it is the hedged CTE plus this share of the premium."""
+ROUNDING = 1e-11
+"""A change under this share of the premium is none."""
 
 
 def stress(
@@ -82,9 +86,11 @@ def _stress(written: Study, solves: Solves, progress: Progress | None) -> Stress
         run.cautions.add("The contract leaves the policyholder no choice, so only the market is shocked.")
     run.cautions.add(*_unreached(study))
     trials: Trials = BlockTrials(study, run, solves, base) if study.block else ContractTrials(study, run, solves, base)
-    tried = dials(base.actual, contract)
+    tried = dials(base.actual, contract, charges_end(study))
     run.cautions.add(*thin_tails(trials.scenarios.n_paths, [settings.level]))
     compared = _compared(study)
+    note_frozen_risks(run, study)
+    note_terms(run, study, compared.values())
     crossed = {(a, b): Pairing(compared[a], base.strategy, compared[b]) for a in compared for b in compared}
     rungs = [dial.shock(rung) for dial in tried.values() for rung in dial.rungs]
     trials.run("Simulating the shocks", [NO_SHOCK, *shocks.values()], rungs, list(crossed.values()))
@@ -92,6 +98,12 @@ def _stress(written: Study, solves: Solves, progress: Progress | None) -> Stress
     sampling, level = trials.sampling, settings.level / 100
     today, alone = _case(trials, NO_SHOCK), {name: _case(trials, shock) for name, shock in shocks.items()}
     run.check_tolerance(today.price)
+    for label, shock in shocks.items():
+        if _is_same(alone[label], today, contract.premium):
+            note = run.cautions.add if written.stress.shocks else run.add_caveat  # a usual shock is no mistake
+            note(why_nothing_changed(study, label, shock, base.actual))
+        elif reach := partial_reach(study, label, shock):
+            run.add_caveat(reach)
     standing = _contrast([(1, today)], level, sampling)
     limit = standing.hedged_cte.value + USUAL_HEADROOM * contract.premium if settings.limit is None else settings.limit
     changes = {name: _contrast([(1, case), (-1, today)], level, sampling) for name, case in alone.items()}
@@ -103,13 +115,19 @@ def _stress(written: Study, solves: Solves, progress: Progress | None) -> Stress
     reversals = reverse(trials, tried, settings.level, limit)
 
     markets = {}
-    for label, shock in (settings.markets or {}).items():
-        gain, costs, moved = trials.after(shock)
+    for label, move in (settings.markets or {}).items():
+        gain, costs, moved = trials.after(move)
         moved.run(f"Simulating {label}", [NO_SHOCK, *shocks.values()])
         struck, both = (
             _case(moved, NO_SHOCK, gain - costs),
             {name: _case(moved, shocks[name], gain - costs) for name in ranked},
         )
+        if _is_same(struck, today, contract.premium):
+            note = run.cautions.add if written.stress.markets else run.add_caveat
+            note(
+                f"The market shock “{label}” changes nothing, because no policy's account or guarantee depends on "
+                "what it moves."
+            )
         markets[label] = Joint(
             gain,
             _contrast([(1, struck), (-1, today)], level, sampling),
@@ -143,10 +161,7 @@ def _for_stress(written: Study) -> Study:
     hedges = [label for label, strategy in study.strategies.items() if not isinstance(strategy, Unhedged)]
     strategy, base = settings.strategy or (hedges or list(study.strategies))[-1], study.named_behaviours[name]
     for label, shock in (settings.shocks or {}).items():
-        if idle := shock.idle_key(base, study.specimen):
-            raise InputError(f"stress.shocks.{label}.{idle[0]} would do nothing to “{name}”, because {idle[1]}.")
-        if shock.applied(base).parts == base.parts:
-            raise InputError(f"stress.shocks.{label} would leave “{name}” as it is. Give it a key that changes that.")
+        require_effect(study, label, shock, name)
     for label, move in (settings.markets or {}).items():
         if move.volatility <= -study.market.volatility_today and move.volatility:
             today = f"today's is only {study.market.volatility_today:.3g}"
@@ -164,7 +179,9 @@ def _for_stress(written: Study) -> Study:
         stress=settings.replace(
             behaviour=name,
             strategy=strategy,
-            shocks=usual_shocks(base, study.specimen) if settings.shocks is None else settings.shocks,
+            shocks=usual_shocks(base, study.specimen, charges_end(study))
+            if settings.shocks is None
+            else settings.shocks,
             markets=usual if settings.markets is None else settings.markets,
         ),
     )
@@ -196,6 +213,14 @@ def _compared(study: Study) -> dict[str, Behaviour]:
 def _case(trials: Trials, shock: Shock, hedge_gain: float = 0.0) -> _Case:
     hedged, unhedged = trials.under(shock)
     return _Case(trials.price(shock.applied(trials.base.actual)), Trial(hedged + hedge_gain, unhedged))
+
+
+def _is_same(shocked: _Case, base: _Case, size: float) -> bool:
+    """Return whether neither the net liability nor any path's unhedged P&L has changed, beyond the solver's error."""
+    solved_alike = abs(shocked.price.net_liability - base.price.net_liability) <= (
+        shocked.price.error_estimate + base.price.error_estimate + ROUNDING * size
+    )
+    return solved_alike and bool(np.abs(shocked.pnl.unhedged - base.pnl.unhedged).max() <= ROUNDING * size)
 
 
 def _contrast(terms: Sequence[tuple[float, _Case]], level: float, sampling: Sampling) -> Standing:

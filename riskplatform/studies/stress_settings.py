@@ -54,7 +54,8 @@ class StressSettings(Parameters):
     markets: dict[str, MarketShock] | None = None
 
 
-def usual_shocks(base: Behaviour, contract: Contract) -> dict[str, Shock]:
+def usual_shocks(base: Behaviour, contract: Contract, charges_end: float | None) -> dict[str, Shock]:
+    """`charges_end` is the year since issue in which the surrender charges end, if that is still to come."""
     rules, shocks = [rule for _, rule in base.parts], dict[str, Shock]()
     if contract.surrender.allowed:
         if any(map(has_lapse_rate, rules)):
@@ -62,8 +63,10 @@ def usual_shocks(base: Behaviour, contract: Contract) -> dict[str, Shock]:
         else:
             shocks["5% a year lapse besides"] = Shock(extra_lapses=0.05)
         shocks["40% lapse today"] = Shock(mass_lapse=0.4)
-        if year := charges_end(contract):
-            shocks["40% lapse when charges end"] = Shock(mass_lapse=0.4, mass_lapse_at=year)
+        if charges_end:
+            shocks["40% lapse when charges end"] = Shock(
+                mass_lapse=0.4, mass_lapse_at=charges_end, mass_lapse_from="issue"
+            )
         if slope := dynamic_slope(base):
             shocks |= {"dynamic slope doubled": Shock(slope=2 * slope), "no dynamic slope": Shock(slope=0)}
         elif slope is not None:
@@ -82,9 +85,3 @@ def dynamic_slope(base: Behaviour) -> float | None:
     """That of its lapses: zero if they are not dynamic, and None if it has none, or several."""
     slopes = {rule.slope * rule.dynamic for _, rule in base.parts if isinstance(rule, Lapse) and has_slope(rule)}
     return slopes.pop() if len(slopes) == 1 else None
-
-
-def charges_end(contract: Contract) -> float | None:
-    """In years from today, if that is within the contract's remaining life."""
-    left = (contract.surrender.last_charged_year or 0) - contract.duration
-    return left if 0 < left < contract.maturity else None

@@ -1,6 +1,6 @@
 """Value, net liability, Greeks and the surrender region."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -10,13 +10,14 @@ from riskplatform.contracts import Contract
 from riskplatform.markets import Market
 from riskplatform.parallel import check_workers
 from riskplatform.studies.block.value import BlockValueResult, value_block
+from riskplatform.studies.caveats import note_terms
 from riskplatform.studies.compare import EngineRow, compare_engines
 from riskplatform.studies.engines import choose_engine
 from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.run import Progress, Result, Run, require_finite, with_variants
 from riskplatform.studies.schema import TOLERANCE, Study, valuation_study
 from riskplatform.studies.sweep import Record, sweep_valuations
-from riskplatform.surface import Greeks, Price, Valuation
+from riskplatform.surface import GREEK_NAMES, Price, Valuation
 from riskplatform.valuation.incentive import Incentive, surrender_incentive
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 NUMBERS = (
     "value",
     "net_liability",
-    *(each.name for each in fields(Greeks)),
+    *GREEK_NAMES,
     "maturity_benefit",
     "surrender_option",
     "vix",
@@ -51,6 +52,7 @@ class ValueResult(Valuation, Result):
         today = region.intervals(0.0) if region else []
         return {
             **self.numbers(),
+            **{f"{name}_error": error for name, error in self.greek_errors.items()},
             "engine": self.engine,
             "method": self.method,
             "behaviour": self.study.valuation.behaviour,
@@ -111,15 +113,18 @@ def run_price(study: Study) -> Price:
 def _value(study: Study, compare: bool, progress: Progress | None) -> ValueResult:
     run, problem = Run(study, progress), study.problem(wants_surface=True)
     engine = choose_engine(study.valuation.engine, problem)
+    note_terms(run, study, [problem.behaviour])
     with run.stage("valuation", "Valuing the contract"), measured(Work.SOLVING, 1):
         price, greeks = engine.price_and_greeks(problem)
+        greeks = greeks.no_surer_than(price, study.contract.opening_account or study.contract.premium)
         if problem.behaviour == Static():
             price = replace(price, maturity_benefit=price.value)
         if (static := price.maturity_benefit) is None:
             held = replace(problem, behaviour=Static(), wants_surface=False)
             static = choose_engine("auto", held).price(held).value
         incentive = surrender_incentive(study.contract, study.market)
-        require_finite(price.value, price.net_liability, price.error_estimate, static, *vars(greeks).values())
+        require_finite(price.value, price.net_liability, price.error_estimate, static)
+        require_finite([getattr(greeks, name) for name in GREEK_NAMES], list(greeks.greek_errors.values()))
     run.check_tolerance(price)
     run.cautions.add(*_vega_caution(study.market), *study.unread_sweeps())
     comparison, option = compare_engines(problem, run) if compare else [], price.value - static

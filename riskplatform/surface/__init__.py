@@ -4,9 +4,10 @@ from riskplatform.surface.axes import Places, cubic_axis
 from riskplatform.surface.lookup import Blend, Reading, Slice, Surface
 from riskplatform.surface.outlook import Outlook
 from riskplatform.surface.region import SurrenderRegion, WithdrawalMap
-from riskplatform.surface.valuation import Greeks, Price, Valuation
+from riskplatform.surface.valuation import GREEK_NAMES, Greeks, Price, Slopes, Valuation
 
 __all__ = [
+    "GREEK_NAMES",
     "Blend",
     "Greeks",
     "Outlook",
@@ -14,6 +15,7 @@ __all__ = [
     "Price",
     "Reading",
     "Slice",
+    "Slopes",
     "Surface",
     "SurrenderRegion",
     "Valuation",

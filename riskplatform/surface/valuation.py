@@ -1,7 +1,12 @@
 """What an engine returns."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
+import numpy as np
+
+from riskplatform.numerics.arrays import Floats
 from riskplatform.surface.lookup import Blend, Surface
 from riskplatform.surface.region import SurrenderRegion, WithdrawalMap
 
@@ -26,6 +31,9 @@ class Price:
     withdrawal_map: WithdrawalMap | None = field(default=None, repr=False)
 
 
+GREEK_NAMES = ("delta", "gamma", "vega", "rho", "net_delta", "net_vega", "net_rho")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Greeks:
     """Slopes by the account, by today's index volatility and by a parallel shift in all rates, each per unit.
@@ -40,6 +48,47 @@ class Greeks:
     net_delta: float
     net_vega: float
     net_rho: float
+    greek_errors: Mapping[str, float] = field(repr=False)
+    """The estimated numerical error of each Greek, by its name."""
+
+    @staticmethod
+    def of(*, delta: "Slopes", gamma: "Slopes", vega: "Slopes", rho: "Slopes") -> "Greeks":
+        """Gather the Greeks from the slopes of the value less the account, and of the net liability."""
+        by_name = {"delta": delta, "gamma": gamma, "vega": vega, "rho": rho}
+        greeks = {name: float(slopes.values[0]) for name, slopes in by_name.items()}
+        errors = {name: float(slopes.errors[0]) for name, slopes in by_name.items()}
+        for name in ("delta", "vega", "rho"):
+            greeks[f"net_{name}"] = float(by_name[name].values[-1])
+            errors[f"net_{name}"] = float(by_name[name].errors[-1])
+        greeks["delta"] += 1
+        return Greeks(**greeks, greek_errors=errors)
+
+    def no_surer_than(self, price: Price, account: float) -> "Greeks":
+        """Return the Greeks with errors of at least what the price's own error implies.
+
+        Two grids can agree on a slope by luck. But the price's error comes and goes over a large move in the market,
+        so a slope is uncertain by at least that error divided by such a move.
+        """
+        large_moves = {"delta": account / 4, "gamma": (account / 4) ** 2, "vega": 0.2, "rho": 0.1}
+        errors = {
+            name: max(error, price.error_estimate / large_moves[name.removeprefix("net_")])
+            for name, error in self.greek_errors.items()
+        }
+        return replace(self, greek_errors=errors)
+
+
+class Slopes(NamedTuple):
+    """One derivative of the value less the account, and then of the net liability. One entry may serve as both."""
+
+    values: Floats
+    errors: Floats
+
+    @classmethod
+    def exact(cls, value: float) -> "Slopes":
+        return cls(np.array([value]), np.zeros(1))
+
+    def times(self, factor: float) -> "Slopes":
+        return Slopes(factor * self.values, abs(factor) * self.errors)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,7 @@
 """Closed forms for a contract that is held to maturity."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,9 +10,19 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.quadrature import gauss_legendre
 from riskplatform.numerics.timeline import merge_dates
-from riskplatform.surface import Greeks, Price
+from riskplatform.surface import Greeks, Price, Slopes
 from riskplatform.valuation import fourier
-from riskplatform.valuation.engine import EVENTFUL, Engine, Problem, first_reason, rate_slope, volatility_slope
+from riskplatform.valuation.engine import (
+    EMPTY,
+    EVENTFUL,
+    RATE_BUMP,
+    VOLATILITY_BUMP,
+    Engine,
+    Problem,
+    first_reason,
+    rate_slope,
+    volatility_slope,
+)
 
 
 class Analytic(Engine):
@@ -24,6 +35,7 @@ class Analytic(Engine):
         obstacles = {
             "gives no surface for a hedge to read": problem.timeline is not None,
             EVENTFUL: not problem.contract.plain,
+            EMPTY: not problem.contract.opening_account,
             "has no formula for this rider": problem.contract.has_own_claim,
             "has no formula with withdrawals": problem.contract.withdrawal_terms is not None,
             "has no formula with surrender": not problem.behaviour.stays,
@@ -51,13 +63,25 @@ class Analytic(Engine):
 
     def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
         contract, market = problem.contract, problem.market
-        delta, net_delta, gamma = map(float, _figures(contract, market)[1])
-        vega, net_vega = map(float, volatility_slope(lambda bumped: _figures(contract, bumped)[0], market))
-        rho, net_rho = map(float, rate_slope(lambda bumped: _figures(contract, bumped)[0], market))
-        greeks = Greeks(
-            delta=delta, gamma=gamma, vega=vega, rho=rho, net_delta=net_delta, net_vega=net_vega, net_rho=net_rho
+        _, (delta, net_delta, gamma), error = _figures(contract, market)
+        account = contract.opening_account
+
+        def levels(bumped: Market) -> Floats:
+            return _figures(contract, bumped)[0]
+
+        def differenced(slope: Callable[..., Floats], bump: float) -> Slopes:
+            """A central difference with twice the bump has four times the error."""
+            narrow = slope(levels, market, bump)
+            wide = slope(levels, market, 2 * bump)
+            return Slopes(narrow, np.abs(wide - narrow) / 3 + error / bump)
+
+        # The derivatives by the account are integrals like that of the value, and about as accurate.
+        return self.price(problem), Greeks.of(
+            delta=Slopes(np.array([delta - 1, net_delta]), np.full(2, error / account)),
+            gamma=Slopes(np.array([gamma]), np.array([error / account**2])),
+            vega=differenced(volatility_slope, VOLATILITY_BUMP),
+            rho=differenced(rate_slope, RATE_BUMP),
         )
-        return self.price(problem), greeks
 
 
 def _figures(contract: Contract, market: Market) -> tuple[Floats, Floats, float]:

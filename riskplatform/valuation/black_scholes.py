@@ -10,8 +10,8 @@ from riskplatform.contracts import Contract
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import merge_dates
-from riskplatform.surface import Greeks, Price, SurrenderRegion
-from riskplatform.valuation.engine import EVENTFUL, Engine, Problem, first_reason
+from riskplatform.surface import Greeks, Price, Slopes, SurrenderRegion
+from riskplatform.valuation.engine import EMPTY, EVENTFUL, Engine, Problem, first_reason, rate_slope, volatility_slope
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,7 @@ class OneFactorEngine(Engine):
             {
                 "gives no surface for a hedge to read": problem.timeline,
                 EVENTFUL: not contract.plain,
+                EMPTY: not contract.opening_account,
                 "has no formula for this rider": contract.has_own_claim,
                 "needs Black–Scholes, with no jumps and known rates": market.factor
                 or market.jumps
@@ -89,30 +90,28 @@ class OneFactorEngine(Engine):
         return self._refine(problem)[0]
 
     def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
-        (price, figures), contract, market = self._refine(problem), problem.contract, problem.market
+        price, figures, errors = self._refine(problem)
+        contract, market = problem.contract, problem.market
 
-        def slope(down: Market, up: Market, width: float) -> float:
-            values = [[self.solve(contract, each, n).figures[0] for each in (down, up)] for n in self.counts[:2]]
-            return float(self._extrapolate(np.diff(values))[0, 0]) / width
+        def values(bumped: Market) -> Floats:
+            return np.array([self.solve(contract, bumped, count).figures[:1] for count in self.counts[:3]])
 
-        volatility = market.volatility_today
-        vega = slope(
-            market.with_volatility(0.98 * volatility), market.with_volatility(1.02 * volatility), 0.04 * volatility
-        )
-        rho = slope(market.with_shifted_rates(-5e-4), market.with_shifted_rates(5e-4), 1e-3)
-        delta, gamma = map(float, figures[1:3])
-        return price, Greeks(
-            delta=delta, gamma=gamma, vega=vega, rho=rho, net_delta=delta - 1, net_vega=vega, net_rho=rho
+        return price, Greeks.of(
+            delta=Slopes(figures[1:2] - 1, errors[1:2]),
+            gamma=Slopes(figures[2:3], errors[2:3]),
+            vega=Slopes(*self._limit(volatility_slope(values, market, 0.02 * market.volatility_today))),
+            rho=Slopes(*self._limit(rate_slope(values, market, 5e-4))),
         )
 
-    def _refine(self, problem: Problem) -> tuple[Price, Floats]:
+    def _refine(self, problem: Problem) -> tuple[Price, Floats, Floats]:
+        """Return the price, and the limits of `Solved.figures` with their errors."""
         contract, results = problem.contract, []
         for count in self.counts:
             solved = self.solve(contract, problem.market, count)
             results.append(solved.figures)
             if len(results) >= 3:
-                before, best = self._extrapolate(np.array(results[-3:]))
-                error = max(2 * abs(best[0] - before[0]), abs(best[0] - solved.figures[0]) / 3, 1e-9 * contract.premium)
+                best, errors = self._limit(np.array(results[-3:]))
+                error = max(errors[0], 1e-9 * contract.premium)
                 if error <= problem.tolerance * contract.premium / 100:
                     break
         value = max(
@@ -127,12 +126,12 @@ class OneFactorEngine(Engine):
             surrender_region=solved.region,
             maturity_benefit=float(best[3]),
         )
-        return price, best
+        return price, best, errors
 
-    def _extrapolate(self, results: Floats) -> Floats:
-        """Each row from itself and the one before."""
-        extrapolated: Floats = results[1:] + np.diff(results, axis=0) / (2**self.order - 1)
-        return extrapolated
+    def _limit(self, results: Floats) -> tuple[Floats, Floats]:
+        """Extrapolate from the results on three counts of dates, and estimate the error that is left."""
+        before, best = results[1:] + np.diff(results, axis=0) / (2**self.order - 1)
+        return best, np.maximum(2 * np.abs(best - before), np.abs(best - results[-1]) / 3)
 
 
 def region_accounts(terms: Terms) -> Floats:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from riskplatform.behaviour import Behaviour, Static
 from riskplatform.contracts import Contract
 from riskplatform.markets import Market
@@ -14,6 +16,17 @@ from riskplatform.surface import Greeks, Price
 
 EVENTFUL = "has no deaths, steps in the base, fees on dates or policies in mid-life"
 """The objection to a contract that is not `plain`."""
+EMPTY = "needs an account above zero"
+
+RATE_BUMP = 1e-4
+VOLATILITY_BUMP = 5e-4
+
+INDEX_MOVE = 0.01
+VOLATILITY_MOVE = 0.01
+RATE_MOVE = 0.001
+"""The usual moves for which delta, vega and rho are quoted."""
+GREEK_ACCURACY = 0.01
+NEGLIGIBLE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -67,14 +80,22 @@ def first_reason(obstacles: Mapping[str, object]) -> str | None:
     return next((reason for reason, applies in obstacles.items() if applies), None)
 
 
-def rate_slope(function: Callable[[Market], Floats], market: Market) -> Floats:
-    """The derivative of `function` for a parallel shift in all rates."""
-    shift = 1e-4
+def rate_slope(function: Callable[[Market], Floats], market: Market, shift: float = RATE_BUMP) -> Floats:
+    """Return the derivative of `function` for a parallel shift in all rates, by a central difference."""
     return (function(market.with_shifted_rates(shift)) - function(market.with_shifted_rates(-shift))) / (2 * shift)
 
 
-def volatility_slope(function: Callable[[Market], Floats], market: Market) -> Floats:
-    """The derivative of `function` by today's index volatility."""
-    high = market.volatility_today + 5e-4
-    low = max(market.volatility_today - 5e-4, 0.0)
+def volatility_slope(function: Callable[[Market], Floats], market: Market, shift: float = VOLATILITY_BUMP) -> Floats:
+    """Return the derivative of `function` by today's index volatility, by a central difference."""
+    high = market.volatility_today + shift
+    low = max(market.volatility_today - shift, 0.0)
     return (function(market.with_volatility(high)) - function(market.with_volatility(low))) / (high - low)
+
+
+def greek_allowance(greek: Floats, move: Floats | float, tolerance: float) -> Floats:
+    """Return the error up to which a Greek needs no finer grid.
+
+    That is a small share of the Greek, or else an error that changes the effect of a usual `move` by much less than
+    the `tolerance` of the value.
+    """
+    return np.asarray(np.maximum(GREEK_ACCURACY * np.abs(greek), NEGLIGIBLE_SHARE * tolerance / move))

@@ -1,11 +1,11 @@
 """The behaviours that need no engine of their own: mixtures, and leaving at once."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
-from riskplatform.surface import Blend, Greeks, Price
+from riskplatform.surface import GREEK_NAMES, Blend, Greeks, Price, Slopes
 from riskplatform.valuation.engine import Engine, Problem
 
 
@@ -42,15 +42,17 @@ class Mixed(Engine):
 
     def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
         found = [(weight, *self._choose(part).price_and_greeks(part)) for weight, part in _parts(problem)]
-        totals = {each.name: sum(w * getattr(greeks, each.name) for w, _, greeks in found) for each in fields(Greeks)}
-        return mix([(weight, price) for weight, price, _ in found]), Greeks(**totals)
+        totals = {name: sum(weight * getattr(greeks, name) for weight, _, greeks in found) for name in GREEK_NAMES}
+        errors = {name: sum(weight * greeks.greek_errors[name] for weight, _, greeks in found) for name in GREEK_NAMES}
+        return mix([(weight, price) for weight, price, _ in found]), Greeks(**totals, greek_errors=errors)
 
 
 class AtOnce(Engine):
     name = "analytic"
 
     def objection(self, problem: Problem) -> str | None:
-        return None if problem.behaviour.leaves_today and not problem.wants_surface else "is for leaving today"
+        all_leave = problem.behaviour.leaves_today and problem.contract.opening_account > 0
+        return None if all_leave and not problem.wants_surface else "is for leaving today"
 
     def price(self, problem: Problem) -> Price:
         return self.price_and_greeks(problem)[0]
@@ -58,7 +60,8 @@ class AtOnce(Engine):
     def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
         account, kept = problem.contract.opening_account, float(problem.contract.surrender_charge(0.0, np.ones(())))
         figures = {"value": account * (1 - kept), "net_liability": -account * kept, "error_estimate": 0.0}
-        greeks = Greeks(delta=1 - kept, gamma=0, vega=0, rho=0, net_delta=-kept, net_vega=0, net_rho=0)
+        zero = Slopes.exact(0.0)
+        greeks = Greeks.of(delta=Slopes.exact(-kept), gamma=zero, vega=zero, rho=zero)
         return Price(**figures, engine=self.name, method="The surrender value"), greeks  # type: ignore[arg-type]
 
 

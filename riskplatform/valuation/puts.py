@@ -10,10 +10,10 @@ from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats, Singles
 from riskplatform.numerics.timeline import INSTANT, Timeline, merge_dates
 from riskplatform.surface import Slice, Surface
+from riskplatform.valuation.grid.extrapolation import without_one_term
 from riskplatform.valuation.grid.family import MeshFamily
 from riskplatform.valuation.grid.noise import rates_drive_index
 from riskplatform.valuation.grid.options import Put
-from riskplatform.valuation.grid.refine import extrapolate
 from riskplatform.valuation.grid.sweep import solve
 from riskplatform.valuation.pde.adi import ADI
 
@@ -96,7 +96,7 @@ def _solve(market: Market, ages: tuple[float, ...], horizon: float, highest_fact
         table = _resampled(kept.surface.liability[:, 0, mesh.rates.size // 2], mesh.accounts, accounts, axis=2)
         tables.append(_resampled(table, mesh.factors, factors(finest), axis=1))
         times = merge_dates(term, times, (times[:-1] + times[1:]) / 2)
-    prices = extrapolate(tables[0], tables[1], 2)
+    prices = without_one_term(tables[0], tables[1], ratio=2, order=2)
     prices[-1] = np.maximum(1 - accounts, 0.0)
     stored, bases = np.maximum(prices, 0.0).astype(np.float32)[:, None, None], np.ones(len(ages))
     return Surface(timeline.times, bases[:, None], np.zeros(1), factors(finest), accounts, stored, bases)

@@ -10,10 +10,14 @@ from typer.testing import CliRunner
 import riskplatform as rp
 from riskplatform.cli.commands import app
 from tests.block.policies import CURVE, EVERY_RIDER, MARKET, discount, one_fund, policy, project, scenario_files, study
+from tests.cases import ODD_TERMS
 
 LAPSE = rp.Lapse(rate=0.1)
 SOME = [EVERY_RIDER[at] for at in (1, 2, 3, 7)]
-pytestmark = pytest.mark.filterwarnings("ignore:.*tail")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*tail"),
+    ODD_TERMS,
+]
 
 
 def test_on_risk_neutral_paths_any_hedge_earns_minus_the_net_liability(tmp_path):

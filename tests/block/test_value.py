@@ -10,6 +10,9 @@ from riskplatform.studies.block.tasks import Case
 from riskplatform.studies.run import Run
 from riskplatform.valuation.batch import Basis
 from tests.block.policies import EVERY_RIDER, MARKET, alive, discount, one_fund, policy, project, scenario_files, study
+from tests.cases import ODD_TERMS
+
+pytestmark = ODD_TERMS
 
 BASES = np.array([each["base"] * each["count"] for each in EVERY_RIDER])
 

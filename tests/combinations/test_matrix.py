@@ -11,9 +11,13 @@ import pytest
 
 import riskplatform as rp
 from riskplatform.risk import Sampling
+from tests.cases import ODD_TERMS
 from tests.combinations.matrix import BEHAVIOURS, CELLS, MODELS, RIDERS, Cell, covering
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*unusually large")  # as a short contract's rates must be
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*unusually large"),  # as a short contract's rates must be
+    ODD_TERMS,
+]
 
 ERRORS = 5
 """Standard errors, which chance passes once in two million."""

@@ -3,8 +3,10 @@ import pytest
 
 import riskplatform as rp
 from riskplatform.hedging import Part
-from tests.cases import BLACK_SCHOLES, BLACK_SCHOLES_HULL_WHITE, HESTON
+from tests.cases import BLACK_SCHOLES, BLACK_SCHOLES_HULL_WHITE, HESTON, ODD_TERMS
 from tests.lives import LIFE
+
+pytestmark = ODD_TERMS
 
 TERMS = {
     "maturity": 2.5,

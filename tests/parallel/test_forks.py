@@ -11,9 +11,12 @@ import riskplatform as rp
 from riskplatform.parallel import forked, path_chunks
 from riskplatform.parallel.forks import forked_workers
 from tests.block import policies
-from tests.cases import BLACK_SCHOLES, HESTON, gmmb
+from tests.cases import BLACK_SCHOLES, HESTON, ODD_TERMS, gmmb
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="blocks are forked only on Linux")
+pytestmark = [
+    pytest.mark.skipif(sys.platform != "linux", reason="blocks are forked only on Linux"),
+    ODD_TERMS,
+]
 
 
 class InACopy(rp.Behaviour):

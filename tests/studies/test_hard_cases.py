@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 import riskplatform as rp
 from riskplatform.cli.commands import app
 from riskplatform.montecarlo import engine as monte_carlo
-from riskplatform.studies import dates, memory, run_generate, settings
+from riskplatform.studies import changes, dates, memory, run_generate, settings
 from riskplatform.studies.engines import choose_engine
 from riskplatform.valuation import Problem
 from riskplatform.valuation.grid import refine
@@ -339,6 +339,7 @@ def test_the_stated_range_of_a_key_is_the_one_enforced(study_file, key, low, hig
 def test_the_stated_totals_are_those_enforced():
     assert [int(row[1]) for row in stated("Together")] == [
         settings.MOST_SWEEP_POINTS,
+        changes.DEEPEST,
         dates.MOST_DATES,
         monte_carlo.MOST_DATES,
         refine.HOPELESS_STEPS,

@@ -17,7 +17,7 @@ from riskplatform.projection.block.paths import IndexPaths
 from riskplatform.projection.block.sums import Flows, Sums
 from riskplatform.surface.monthly import LEVEL, Sheet
 from riskplatform.valuation.batch import Basis, Sheets, sheets_of
-from riskplatform.valuation.batch.sweep import leaving_today, once_in_force
+from riskplatform.valuation.batch.sweep import once_in_force
 
 
 class View(NamedTuple):
@@ -155,8 +155,9 @@ class Projector:
             return
         account, balance = self._state(cohort, rows)
         excess: Callable[[], Floats] = cache(lambda: _level(self._sheets[rule].staying[month], rows, account, balance))
-        situation = Situation(*self._basis.shown(self._batch, month, account, balance), elapsed, rule.lookup(excess))
-        share = leaving_today(rule, situation)
+        shown, today = self._basis.shown(self._batch, month, account, balance), self._batch.starts[rows, None] / 12
+        situation = Situation(*shown, elapsed, rule.lookup(excess), today)
+        share = rule.leaving(situation)
         share = share if share.shape == account.shape else np.full(account.shape, share)
         kernels.leave(cohort, rows, share, situation.surrender_charge)
 

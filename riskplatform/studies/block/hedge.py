@@ -15,6 +15,7 @@ from riskplatform.risk.measures import tail_shares
 from riskplatform.studies.block.experiment import ROUNDING, BlockExperiment
 from riskplatform.studies.block.record import Record
 from riskplatform.studies.breakdown import Column
+from riskplatform.studies.caveats import note_frozen_risks, note_terms
 from riskplatform.studies.cells import Comparison, summarise
 from riskplatform.studies.experiment import thin_tails
 from riskplatform.studies.run import Progress, Run
@@ -80,6 +81,8 @@ def hedge_block(written: Study, workers: int | None, progress: Progress | None) 
         [(b, s) for b in study.behaviours for s in study.strategies],
     )
     run.cautions.add(*thin_tails(experiment.scenarios.n_paths, LEVELS))
+    note_frozen_risks(run, study)
+    note_terms(run, study, study.simulated_behaviours)
     closes = _period_ends(experiment.times, study.simulation.periods_per_year)
     by_block = experiment.records(
         [study.pairing(*name) for name in names],

@@ -1,7 +1,7 @@
 """A block valued by projecting each fund along risk-neutral paths."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,10 @@ from riskplatform.markets.monthly import KEY_TERMS
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import Block, split_paths
 from riskplatform.parallel import in_groups
-from riskplatform.projection.block import IndexPaths, Sums
+from riskplatform.projection.block import IndexPaths, Projector, Sums
 from riskplatform.studies.block.tasks import PATHS, Projecting
 from riskplatform.studies.run import Run
+from riskplatform.valuation.batch.greeks import RATE_BUMP
 
 INDEX_MOVE, RATE_MOVE = 0.01, 1e-4
 
@@ -74,21 +75,25 @@ def sample(job: Job, seed: int, run: Run, workers: int | None, doing: str) -> Sa
 
 
 def _sample(job: Job, piece: tuple[Block, list[Integers]]) -> Sample:
-    projecting, paths = job.projecting, job.projecting.paths(piece[0])
+    paths = job.projecting.paths(piece[0])
     parts, leaks, totals = [], [], np.zeros(())
     for rows in piece[1]:
-        projector, found = projecting.projector(rows, np.arange(rows.size)), []
-        for each in _variations(paths) if job.greeks else [paths]:
-            sums = Sums.zeros(projecting.rules, projecting.views, paths.levels.shape, (rows.size, 1))
-            projector.run(each, sums)
-            found.append(_liabilities(sums, job.behaviour))
-            if each is paths:
-                leaks.append(sum(weight * sums.flows[rule].leaked for weight, rule in job.behaviour.parts))
-        figures = _differenced(np.array(found), paths.levels.shape[1]) if job.greeks else np.array(found)
+        projector = job.projecting.projector(rows, np.arange(rows.size))
+        sums = _projected(job, projector, paths, rows.size)
+        leaks.append(sum(weight * sums.flows[rule].leaked for weight, rule in job.behaviour.parts))
+        liabilities = _liabilities(sums, job.behaviour)
+        slopes = _slopes(job, projector, paths, rows, liabilities) if job.greeks else ()
+        figures = np.array([liabilities, *slopes])
         parts.append([figures.sum(axis=2), (figures**2).sum(axis=2)])
         totals = totals + figures.sum(axis=1)
     summed, squared = np.concatenate(parts, axis=-1)
     return Sample(summed, squared, np.hstack(leaks), totals)
+
+
+def _projected(job: Job, projector: Projector, paths: IndexPaths, n_policies: int) -> Sums:
+    sums = Sums.zeros(job.projecting.rules, job.projecting.views, paths.levels.shape, (n_policies, 1))
+    projector.run(paths, sums)
+    return sums
 
 
 def _liabilities(sums: Sums, behaviour: Behaviour) -> Floats:
@@ -100,13 +105,21 @@ def _liabilities(sums: Sums, behaviour: Behaviour) -> Floats:
     return total[:, 0]
 
 
-def _variations(paths: IndexPaths) -> Iterator[IndexPaths]:
-    yield paths
+def _slopes(job: Job, projector: Projector, paths: IndexPaths, rows: Integers, unmoved: Floats) -> Iterator[Floats]:
+    """Yield the liabilities' differences (policy, path) by each index, and then by each key rate."""
+
+    def liabilities(projector: Projector, paths: IndexPaths) -> Floats:
+        return _liabilities(_projected(job, projector, paths, rows.size), job.behaviour)
+
+    def deciding_afresh(key: int, shift: float) -> Floats:
+        shifted = replace(job.projecting, basis=job.projecting.basis.shifted(key, shift))
+        return liabilities(shifted.projector(rows, np.arange(rows.size)), paths.on(shifted.basis.curve))
+
     for index in range(paths.levels.shape[1]):
-        yield from (paths.moved(index, 1 + move) for move in (INDEX_MOVE, -INDEX_MOVE))
-    yield from (paths.on(paths.curve.shifted(key, RATE_MOVE)) for key in range(len(KEY_TERMS)))
-
-
-def _differenced(runs: Floats, n_indices: int) -> Floats:
-    moved, shifted = runs[1 : 1 + 2 * n_indices], runs[1 + 2 * n_indices :]
-    return np.concatenate([runs[:1], (moved[::2] - moved[1::2]) / (2 * INDEX_MOVE), (shifted - runs[0]) / RATE_MOVE])
+        up, down = (liabilities(projector, paths.moved(index, 1 + move)) for move in (INDEX_MOVE, -INDEX_MOVE))
+        yield (up - down) / (2 * INDEX_MOVE)
+    for key in range(len(KEY_TERMS)):
+        if any(rule.reads_market for rule in job.projecting.rules):
+            yield (deciding_afresh(key, RATE_BUMP) - deciding_afresh(key, -RATE_BUMP)) / (2 * RATE_BUMP)
+        else:
+            yield (liabilities(projector, paths.on(paths.curve.shifted(key, RATE_MOVE))) - unmoved) / RATE_MOVE

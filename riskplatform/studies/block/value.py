@@ -10,13 +10,14 @@ from riskplatform.errors import InputError
 from riskplatform.generators import RealWorld, Scenarios
 from riskplatform.generators.indices import index_scenarios, stored_indices
 from riskplatform.markets.monthly import KEY_TERMS
-from riskplatform.numerics.arrays import Floats
+from riskplatform.montecarlo.engine import CONFIDENCE
 from riskplatform.numerics.streams import Block
 from riskplatform.risk import Estimate, Sampling
 from riskplatform.studies.block import sampled
 from riskplatform.studies.block.experiment import METHOD, BlockExperiment
 from riskplatform.studies.block.tasks import Projecting
 from riskplatform.studies.breakdown import Column
+from riskplatform.studies.caveats import note_terms
 from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.forecast.sizes import block_projection_size, projections_for_greeks
 from riskplatform.studies.run import Progress, Result, Run, require_finite
@@ -31,7 +32,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class BlockValueResult(Result):
-    """Greeks are of the net liability. Only the monte-carlo engine's figures have standard errors."""
+    """Greeks are of the net liability. Only the monte-carlo engine's figures have standard errors.
+
+    Every figure has an error estimate. For the solver that is the sum of the policies' grid errors, and for the
+    monte-carlo engine three standard errors.
+    """
 
     net_liability: float
     value: float
@@ -43,6 +48,9 @@ class BlockValueResult(Result):
     rhos: dict[int, Estimate]
     """By term, for each unit of rate."""
     net_vega: float | None
+    delta_errors: dict[str, float]
+    rho_errors: dict[int, float]
+    vega_error: float | None
     engine: str
     method: str
     by_policy: Values = field(repr=False)
@@ -61,11 +69,15 @@ class BlockValueResult(Result):
             for name in ("deltas", "rhos")
             for part, suffix in enumerate(("", "_se"))
         }
-        return (
-            self.numbers()
-            | slopes
-            | {"engine": self.engine, "method": self.method, "behaviour": self.study.valuation.behaviour}
-        )
+        errors = {
+            "deltas_error": self.delta_errors,
+            "rhos_error": {str(term): error for term, error in self.rho_errors.items()},
+            "net_delta_error": sum(self.delta_errors.values()) / (self.account or 1),
+            "net_rho_error": sum(self.rho_errors.values()),
+            "net_vega_error": self.vega_error,
+        }
+        method = {"engine": self.engine, "method": self.method, "behaviour": self.study.valuation.behaviour}
+        return self.numbers() | slopes | errors | method
 
     def summary(self) -> "pd.DataFrame":
         import pandas as pd
@@ -86,6 +98,8 @@ class BlockValueResult(Result):
             | {f"delta_{name}": each for name, each in zip(self.deltas, found.delta, strict=True)}
             | {f"rho_{term}y": each for term, each in zip(self.rhos, found.rho, strict=True)}
             | ({} if self.net_vega is None else {"vega": found.vega})
+            | {"error_of_delta": found.delta_error.sum(axis=0), "error_of_rho": found.rho_error.sum(axis=0)}
+            | ({} if self.net_vega is None else {"error_of_vega": found.vega_error})
         )
 
 
@@ -93,6 +107,7 @@ def value_block(study: Study, workers: int | None, progress: Progress | None) ->
     run = Run(study, progress)
     run.cautions.add(*study.unread_sweeps())
     experiment, behaviour = BlockExperiment(study, run, workers), study.named_behaviours[study.valuation.behaviour]
+    note_terms(run, study, [behaviour])
     if sampling := study.valuation.engine == "monte-carlo":
         values, totals, method = _by_projection(experiment, behaviour)
     else:
@@ -100,6 +115,10 @@ def value_block(study: Study, workers: int | None, progress: Progress | None) ->
         values, method = experiment.values(behaviour), METHOD
         totals = [Estimate(float(each.sum()), None) for each in (values.net_liability, *values.delta, *values.rho)]
     names, error = experiment.market.names, totals[0].error
+    if sampling:
+        errors = [CONFIDENCE * (each.error or 0.0) for each in totals]
+    else:
+        errors = [float(each.sum()) for each in (values.error, *values.delta_error, *values.rho_error)]
     columns = [
         Column("delta", "Indices up 1%", experiment.by_product(values.delta.sum(axis=0)), move=0.01),
         Column("rho", "Rates up 10 basis points", experiment.by_product(values.rho.sum(axis=0)), move=0.001),
@@ -111,11 +130,14 @@ def value_block(study: Study, workers: int | None, progress: Progress | None) ->
         net_liability=totals[0].value,
         value=float(values.value.sum()),
         account=float(breakdown.columns[0].by_product.sum()),
-        error_estimate=3 * (error or 0.0) if sampling else float(values.error.sum()),
+        error_estimate=errors[0],
         standard_error=error,
         deltas=dict(zip(names, totals[1:], strict=False)),
         rhos=dict(zip(KEY_TERMS, totals[1 + len(names) :], strict=True)),
         net_vega=None if sampling else float(values.vega.sum()),
+        delta_errors=dict(zip(names, errors[1:], strict=False)),
+        rho_errors=dict(zip(KEY_TERMS, errors[1 + len(names) :], strict=True)),
+        vega_error=None if sampling else float(values.vega_error.sum()),
         engine="monte-carlo" if sampling else "pde",
         method=method,
         by_policy=values,
@@ -143,8 +165,10 @@ def _by_projection(experiment: BlockExperiment, behaviour: Behaviour) -> tuple[V
         require_finite(found.sums)
     means, n_indices = found.means, len(experiment.market.names)
     value = portfolio.policies.count * portfolio.accounts + means[0] - found.leaked / scenarios.n_paths
-    slopes: list[Floats] = np.split(means[1:], [n_indices])
-    values = Values(means[0], value, found.errors[0], slopes[0], slopes[1], np.zeros(len(portfolio)))
+    values = Values.zeros(len(portfolio), n_indices)
+    values.net_liability[:], values.value[:], values.error[:] = means[0], value, found.errors[0]
+    values.delta[:], values.rho[:] = np.split(means[1:], [n_indices])
+    values.delta_error[:], values.rho_error[:] = np.split(CONFIDENCE * found.errors[1:], [n_indices])
     method = f"each fund projected along {scenarios.n_paths:,} {scenarios.description}"
     return values, [Sampling().estimate(each) for each in found.totals], method
 

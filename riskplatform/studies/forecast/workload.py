@@ -24,6 +24,7 @@ from riskplatform.studies.schema import Study
 from riskplatform.studies.standard_formula import market_shocks
 from riskplatform.studies.stress import _compared as compared_behaviours
 from riskplatform.studies.stress import _for_stress as ready_for_stress
+from riskplatform.studies.stress_reach import charges_end
 from riskplatform.studies.trials import NO_SHOCK
 
 
@@ -213,7 +214,7 @@ def _stress(written: Study, n_in_file: int) -> list[Workload]:
 
     shocks = [NO_SHOCK, *(study.stress.shocks or {}).values()]
     priced = [shock.applied(base.actual) for shock in shocks]
-    searched = dials(base.actual, study.specimen).values()
+    searched = dials(base.actual, study.specimen, charges_end(study)).values()
     compared = compared_behaviours(study).values()
     crossed = [Pairing(actual, base.strategy, assumed) for actual in compared for assumed in compared]
     first = under([*shocks, *(dial.shock(rung) for dial in searched for rung in dial.rungs)])

@@ -1,5 +1,6 @@
-"""Each policy's value to a tolerance, and its Greeks."""
+"""Each policy's value and Greeks, on grids that grow finer until they are accurate enough."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -9,16 +10,28 @@ from riskplatform.behaviour import Behaviour
 from riskplatform.contracts.batch import Batch
 from riskplatform.contracts.portfolio import STANDARD
 from riskplatform.markets.monthly import KEY_TERMS
-from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.valuation.batch.kernels import EXCESS, FUND_FEE, LIABILITY, RATES, VARIANCE
-from riskplatform.valuation.batch.sweep import GREEKS, LEVELS, Basis, Sweep
+from riskplatform.numerics.arrays import Flags, Floats, Integers
+from riskplatform.valuation.batch.greeks import greek_solver
+from riskplatform.valuation.batch.kernels import EXCESS, LIABILITY
+from riskplatform.valuation.batch.sweep import LEVELS, Basis, Sweep
+from riskplatform.valuation.engine import INDEX_MOVE, RATE_MOVE, VOLATILITY_MOVE, greek_allowance
 
 FINEST = 4
+"""The level of the finest grid. Each level halves the spacing."""
+FINEST_FOR_GREEKS = 2
+"""Beyond this level, only the net liability can ask for a finer grid."""
+LOOSE_TOLERANCE = 0.02
+"""From this tolerance up, the coarsest grid is worth trying."""
+
+_Solve = Callable[[Batch, Integers, int], Floats]
+"""Gives figures (figure, policy) for some of a batch's policies, their rows in that batch, and a level."""
+_Test = Callable[[Floats, Floats, int], Flags]
+"""Picks out the policies that need a finer grid, from their figures and errors on a level."""
 
 
 @dataclass(frozen=True)
 class Values:
-    """In money, with the policies as the last axis."""
+    """In money, with the policies as the last axis. Each error is an estimate of a figure's numerical error."""
 
     net_liability: Floats
     value: Floats
@@ -30,50 +43,67 @@ class Values:
     """(key term, policy)"""
     vega: Floats
     """For each unit rise in the volatility of all equity indices."""
+    delta_error: Floats
+    rho_error: Floats
+    vega_error: Floats
 
     @classmethod
     def zeros(cls, n_policies: int, n_indices: int) -> Self:
-        by_policy = (np.zeros((*shape, n_policies)) for shape in ((), (), (), (n_indices,), (len(KEY_TERMS),), ()))
-        return cls(*by_policy)
+        leading_axes = {"delta": (n_indices,), "rho": (len(KEY_TERMS),)}
+        shapes = (leading_axes.get(each.name.removesuffix("_error"), ()) for each in fields(cls))
+        return cls(*(np.zeros((*shape, n_policies)) for shape in shapes))
 
     def add(self, other: "Values", weight: float = 1.0, rows: Integers | slice = slice(None)) -> None:
         for each in fields(self):
             getattr(self, each.name)[..., rows] += weight * getattr(other, each.name)
 
 
-def value_batch(batch: Batch, basis: Basis, behaviour: Behaviour, tolerance: float, greeks: bool) -> Values:
-    """Solve on two grids, and on finer ones for the policies that still change by more than `tolerance` for each 100
-    of base. The last change is the error estimate. Rho and the effects of the mix come from the coarsest grid."""
-    level = 0 if tolerance >= 0.02 else 1
-    coarse, slopes = Sweep(batch, basis, behaviour, level, GREEKS if greeks else LEVELS).run()
-    values, errors, rows = coarse[:LEVELS].copy(), np.zeros(len(batch)), np.arange(len(batch))
-    while rows.size and (level := level + 1) <= FINEST:
-        part = batch if rows.size == len(batch) else Batch(batch.portfolio.take(rows))
-        finer, slopes[rows] = Sweep(part, basis, behaviour, level, LEVELS).run()
-        errors[rows] = np.maximum(np.abs(finer[LIABILITY] - values[LIABILITY, rows]) / 2, errors[rows] / 8)
-        values[:, rows] = finer
-        rows = rows[errors[rows] > tolerance * STANDARD / 100]
-    sizes, found = batch.portfolio.sizes, Values.zeros(len(batch), len(basis.market.names))
-    found.net_liability[:], found.error[:] = sizes * values[LIABILITY], sizes * errors
-    found.value[:] = sizes * (values[EXCESS] + batch.accounts)
-    if greeks:
-        found.delta[:] = sizes * _index_deltas(batch, basis, slopes * batch.accounts, coarse)
-        found.rho[:] = sizes * coarse[RATES:][::-1]
-        found.vega[:] = sizes * coarse[VARIANCE] * _variance_slopes(batch, basis)
+def value_batch(batch: Batch, basis: Basis, behaviour: Behaviour, tolerance: float, with_greeks: bool) -> Values:
+    """Value each policy to within `tolerance` for each 100 of its base, and perhaps find its Greeks too."""
+    n_indices = len(basis.market.names)
+    first_level = 0 if tolerance >= LOOSE_TOLERANCE else 1
+    allowed = tolerance * STANDARD / 100
+    moves = np.repeat([INDEX_MOVE, VOLATILITY_MOVE, RATE_MOVE], [n_indices, 1, len(KEY_TERMS)])[:, None]
+
+    def levels(part: Batch, _: Integers, level: int) -> Floats:
+        return Sweep(part, basis, behaviour, level, LEVELS).run().decided()
+
+    def are_rough(figures: Floats, errors: Floats, level: int) -> Flags:
+        rough = errors[LIABILITY] > allowed
+        if with_greeks and level < FINEST_FOR_GREEKS:
+            rough |= (errors[LEVELS:] > greek_allowance(figures[LEVELS:], moves, allowed)).any(axis=0)
+        return np.asarray(rough)
+
+    solver = greek_solver(batch, basis, behaviour) if with_greeks else None
+    figures, errors = _refined(batch, first_level, solver or levels, are_rough)
+
+    sizes = batch.portfolio.sizes
+    found = Values.zeros(len(batch), n_indices)
+    found.net_liability[:] = sizes * figures[LIABILITY]
+    found.value[:] = sizes * (figures[EXCESS] + batch.accounts)
+    found.error[:] = sizes * errors[LIABILITY]
+    if solver:
+        errors[LEVELS:] += solver.least_error * np.abs(figures[LEVELS:])
+        splits = [n_indices, n_indices + 1]
+        found.delta[:], found.vega[:], found.rho[:] = np.split(sizes * figures[LEVELS:], splits)
+        found.delta_error[:], found.vega_error[:], found.rho_error[:] = np.split(sizes * errors[LEVELS:], splits)
     return found
 
 
-def _index_deltas(batch: Batch, basis: Basis, by_account: Floats, columns: Floats) -> Floats:
-    """A move in one index changes the account, and also the mix's variance and fee."""
-    shares, mixes = batch.portfolio.shares.T, batch.portfolio.mixes
-    covariances = mixes @ basis.market.covariance @ mixes.T @ shares
-    variance = 2 * (covariances - (shares * covariances).sum(axis=0)) * columns[VARIANCE]
-    fee = (batch.policies.fund_fees.T - batch.fund_fees) * columns[FUND_FEE]
-    by_index: Floats = mixes.T @ (shares * (by_account + (variance + fee) * (batch.accounts > 0)))
-    return by_index
+def _refined(batch: Batch, first_level: int, solve: _Solve, are_rough: _Test) -> tuple[Floats, Floats]:
+    """Solve on two grids, and on finer ones for the policies that are still rough.
 
-
-def _variance_slopes(batch: Batch, basis: Basis) -> Floats:
-    market, weights = basis.market, batch.portfolio.shares @ batch.portfolio.mixes
-    slopes: Floats = 2 * ((weights * market.is_equity) @ market.correlation * weights) @ market.volatility
-    return slopes
+    Returns the figures (figure, policy) of each policy's finest grid, and their errors. An error is half the last
+    change. Two grids can agree by luck, so it falls by no more than a factor of eight from one to the next.
+    """
+    rows = np.arange(len(batch))
+    figures = solve(batch, rows, first_level)
+    errors = np.zeros_like(figures)
+    for level in range(first_level + 1, FINEST + 1):
+        finer = solve(batch if rows.size == len(batch) else Batch(batch.portfolio.take(rows)), rows, level)
+        errors[:, rows] = np.maximum(np.abs(finer - figures[:, rows]) / 2, errors[:, rows] / 8)
+        figures[:, rows] = finer
+        rows = rows[are_rough(finer, errors[:, rows], level)]
+        if not rows.size:
+            break
+    return figures, errors

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskplatform.behaviour import Behaviour, Situation, Static, WithdrawalSituation
-from riskplatform.behaviour.rule import AllOrNothing
+from riskplatform.behaviour.rule import INDIFFERENCE, AllOrNothing
 from riskplatform.contracts import Contract
 from riskplatform.contracts.batch import EVERY, Batch
 from riskplatform.contracts.events import Amounts, Change, settle
@@ -26,7 +26,7 @@ from riskplatform.valuation.batch import kernels
 from riskplatform.valuation.batch.kernels import EXCESS, LIABILITY, RATES, VARIANCE
 from riskplatform.valuation.batch.mesh import Balances, account_axis
 
-LEVELS, SLOPES, GREEKS = VARIANCE, RATES, RATES + len(KEY_TERMS)
+LEVELS, SLOPES, TOTAL_RHO, KEY_RHOS = VARIANCE, RATES, RATES + 1, RATES + len(KEY_TERMS)
 """The numbers of columns that a solve may carry."""
 SHEET_LEVEL = 1
 
@@ -39,15 +39,44 @@ class Basis(NamedTuple):
 
     market: Indices
     curve: MonthlyCurve
+    variance_multiple: float = 1.0
+    """Of each policy's funds. Behaviours are not shown it."""
 
     @classmethod
     def of(cls, market: Indices) -> "Basis":
         return cls(market, MonthlyCurve.of(market))
 
+    def shifted(self, key: int | None, size: float) -> "Basis":
+        """Return the basis with rates shifted as by `MonthlyCurve.shifted`, in the market that behaviours see too."""
+        curve = self.curve.shifted(key, size)
+        return self._replace(market=self.market.replace(rate=None, curve=curve.by_year()), curve=curve)
+
     def shown(self, batch: Batch, month: int, account: Floats, balance: Amounts) -> Shown:
         """The fields that open any situation."""
         vix = np.array(self.market.volatility[0])
         return batch.contract, self.market, month / 12, account, batch.benefit_base(balance), vix
+
+
+class Today(NamedTuple):
+    """What a solve finds for each policy on its valuation date."""
+
+    staying: Floats
+    """(column, policy), for one that does not surrender today."""
+    staying_slope: Floats
+    """Of its net liability, by the account."""
+    leaving: Floats
+    """The share that does surrender today."""
+    accounts: Floats
+    charge_rate: Floats
+
+    def decided(self) -> Floats:
+        """Return the columns before today's decision."""
+        columns = (1 - self.leaving) * self.staying
+        columns[:LEVELS] -= self.leaving * self.charge_rate * self.accounts
+        return np.asarray(columns)
+
+    def slope_by_account(self) -> Floats:
+        return np.asarray((1 - self.leaving) * self.staying_slope - self.leaving * self.charge_rate)
 
 
 @dataclass
@@ -73,10 +102,6 @@ def once_in_force(behaviour: Behaviour) -> Behaviour:
     return Static() if behaviour.leaves_today else behaviour
 
 
-def leaving_today(behaviour: Behaviour, situation: Situation) -> Floats:
-    return situation.unless_guaranteed(np.ones(())) if behaviour.leaves_today else behaviour.leaving(situation)
-
-
 class Sweep:
     def __init__(
         self, batch: Batch, basis: Basis, behaviour: Behaviour, level: int, n_columns: int, any_balance: bool = False
@@ -85,11 +110,13 @@ class Sweep:
         self._stencils = account_axis(level, withdraws=bool(batch.contract.withdrawal_terms))
         self._cubic, self._accounts = cubic_axis(self._stencils.nodes), self._stencils.nodes[:, None]
         self._balances = Balances(batch, self._rule, level, any_balance)
-        self._volatilities, self._n_columns = batch.volatilities(basis.market.covariance), n_columns
+        self._volatilities = batch.volatilities(basis.variance_multiple * basis.market.covariance)
+        self._n_columns = n_columns
         self._level, self._schemes = level, dict[int, kernels.Scheme]()
         self._exits = batch.contract.surrender.allowed and not self._rule.stays
 
-        self._frames, self._months = _months(batch, basis.curve, max(n_columns - RATES, 0))
+        self._rate_shifts = _rate_shifts(n_columns)
+        self._frames, self._months = _months(batch, basis.curve, self._rate_shifts)
         soonest = (np.arange(batch.last + 1) - batch.starts.max()) / 12
         later = (soonest[:, None] < KEY_TERMS[1:]).sum(axis=1)
         self._live_columns = np.minimum(RATES + 1 + later, n_columns).tolist()
@@ -97,8 +124,7 @@ class Sweep:
         self._conversions = batch.conversions(basis.curve.at)
         self._values = np.zeros((len(self._balances.nodes(batch.last)), n_columns, self._accounts.size, len(batch)))
 
-    def run(self, sheets: Sheets | None = None) -> tuple[Floats, Floats]:
-        """Today's values (column, policy), and the liability's slope by the account."""
+    def run(self, sheets: Sheets | None = None) -> Today:
         batch, opening = self._batch, np.empty((1, *self._values.shape[1:]))
         starting, ending = _by_month(batch.starts), _by_month(batch.ends)
         for month in range(batch.last, batch.first - 1, -1):
@@ -135,8 +161,11 @@ class Sweep:
     def _surrender(self, month: int) -> None:
         values, account = self._values, self._accounts * self._frames[month - self._batch.first]
         shown = self._basis.shown(self._batch, month, account, self._balances.nodes(month))
-        situation = Situation(*shown, 1 / 12, self._rule.lookup(lambda: values[:, EXCESS]))
-        share = self._rule.leaving(situation)
+        situation = Situation(*shown, 1 / 12, self._rule.lookup(lambda: values[:, EXCESS]), self._batch.starts / 12)
+        if self._rule.maximises:
+            share = _share_of_cell_with(gain=situation.gain_from_surrender())
+        else:
+            share = self._rule.leaving(situation)
         values[:, : self._live_columns[month]] *= 1 - (share[:, None] if share.ndim == 3 else share)
         paid = share * situation.surrender_charge
         values[:, :VARIANCE] -= paid[:, None] if paid.ndim == 3 else paid
@@ -161,7 +190,7 @@ class Sweep:
 
     @cached_property
     def _conversion_slopes(self) -> Floats:
-        curves = (self._basis.curve.shifted(key, 1e-6) for key in reversed(range(len(KEY_TERMS))))
+        curves = (MonthlyCurve(self._basis.curve.accrued + 1e-6 * shift) for shift in self._rate_shifts)
         return np.asarray(([self._batch.conversions(each.at) for each in curves] - self._conversions) / 1e-6)
 
     def _settle(self, month: int) -> None:
@@ -171,28 +200,50 @@ class Sweep:
             self._accounts * self._months.closing_frames[at - 1],
             self._balances.nodes(month - 1),
         )
-        change = settled = settle(batch.terms(month, EVERY), account, balances)
-        if date := batch.withdrawals.get(month):
+        settled = settle(batch.terms(month, EVERY), account, balances)
+        if not (date := batch.withdrawals.get(month)):
+            self._values = self._before(month, settled, len(balances))
+            return
 
-            def excess(amount: Floats) -> Floats:
-                drawn = batch.withdraw(date, amount, settled, EVERY)
-                return self._read(month, drawn, np.array([EXCESS]), len(balances))[:, 0] + drawn.cost
+        def excess(amount: Floats) -> Floats:
+            drawn = batch.withdraw(date, amount, settled, EVERY)
+            return self._read(month, drawn, np.array([EXCESS]), len(balances))[:, 0] + drawn.cost
 
-            shown = self._basis.shown(batch, month, settled.account, settled.balance)
-            amount = rule.withdrawing(WithdrawalSituation(*shown, date, rule.lookup(lambda: AllOrNothing(excess))))
+        def before_taking(amount: Floats) -> Floats:
             change = settled.then(batch.withdraw(date, amount, settled, EVERY))
+            before = self._before(month, change, len(balances))
+            if self._exits and not rule.maximises:
+                before += self._emptying(month, change, settled.account, amount, len(balances))
+            return before
+
+        if rule.maximises:
+            taking = before_taking(np.minimum(date.contract_amount, batch.benefit_base(settled.balance)))
+            waiting = before_taking(np.zeros(()))
+            gain = waiting[:, EXCESS] - taking[:, EXCESS] - INDIFFERENCE * date.contract_amount
+            self._values = taking + _share_of_cell_with(gain)[:, None] * (waiting - taking)
+        else:
+            shown = self._basis.shown(batch, month, settled.account, settled.balance)
+            situation = WithdrawalSituation(*shown, date, rule.lookup(lambda: AllOrNothing(excess)))
+            self._values = before_taking(rule.withdrawing(situation))
+
+    def _before(self, month: int, change: Change, n_layers: int) -> Floats:
+        """Return the values just before a change."""
+        before = self._read(month, change, np.arange(self._live_columns[month]), n_layers, self._n_columns)
+        cost = change.cost
+        before[:, LIABILITY] += cost
+        before[:, EXCESS] += cost - change.management
+        return before
+
+    def _emptying(self, month: int, change: Change, account: Floats, amount: Floats, n_layers: int) -> Floats:
+        """The value jumps where a withdrawal just empties the account. Return what averaging that cell adds."""
+        left = account - amount
+        emptied = np.clip(0.5 - left / np.maximum(np.gradient(account, axis=0), 1e-9), 0, 1) - (left <= 0)
+        shape = (n_layers, *account.shape[-2:])
+        balance, growth = (np.broadcast_to(each, shape)[:, :1] for each in (change.balance, change.growth))
+        sides = Change(self._accounts[:2], balance, growth)
         columns = np.arange(self._live_columns[month])
-        before = self._read(month, change, columns, len(balances), self._n_columns)
-        if date and self._exits:  # the value jumps where the withdrawal just empties the account, so average that cell
-            left = settled.account - amount
-            emptied = np.clip(0.5 - left / np.maximum(np.gradient(settled.account, axis=0), 1e-9), 0, 1) - (left <= 0)
-            ends = np.broadcast_arrays(change.balance, change.growth, before[:, 0])
-            sides = Change(self._accounts[:2], ends[0][:, :1], ends[1][:, :1])
-            jump = -np.diff(self._read(month, sides, columns, len(balances), self._n_columns), axis=2)
-            before += jump * (emptied[:, None] if emptied.ndim == 3 else emptied)
-        self._values = before
-        self._values[:, LIABILITY] += (cost := change.cost)
-        self._values[:, EXCESS] += cost - change.management
+        jump = -np.diff(self._read(month, sides, columns, n_layers, self._n_columns), axis=2)
+        return np.asarray(jump * (emptied[:, None] if emptied.ndim == 3 else emptied))
 
     def _read(self, month: int, change: Change, columns: Integers, n_layers: int, width: int = 1) -> Floats:
         shape, layers = (
@@ -211,7 +262,7 @@ class Sweep:
         frames = self._frames[month - self._batch.first]
         return Sheet(kept, self._cubic.axis, frames, self._balances.tops(month), self._balances.spacing)
 
-    def _today(self, opening: Floats, starting: dict[int, Integers]) -> tuple[Floats, Floats]:
+    def _today(self, opening: Floats, starting: dict[int, Integers]) -> Today:
         """Today's decision is taken at today's own account, which need not be a node."""
         batch, step = self._batch, 1e-4
         frames = self._frames[batch.starts - batch.first, np.arange(len(batch))]
@@ -220,24 +271,48 @@ class Sweep:
         kernels.read(opening, np.arange(self._n_columns), self._cubic, kernels.Points(accounts, *points), out)
         values, slopes = out[0, :, 0], (out[0, LIABILITY, 1] - out[0, LIABILITY, 0]) / step
         rule = self._first_rule
-        for month, rows in starting.items() if batch.contract.surrender.allowed and not rule.stays else ():
-            shown = self._basis.shown(batch, month, batch.accounts[rows], batch.balances[rows])
-            excess: Callable[[], Floats] = values[EXCESS, rows].copy
-            share = leaving_today(rule, Situation(*shown, 0.0, rule.lookup(excess)))
-            charge = share * batch.contract.surrender_charge(month / 12, np.ones(()))
-            values[:, rows] *= 1 - share
-            values[:VARIANCE, rows] -= charge * batch.accounts[rows]
-            slopes[rows] = (1 - share) * slopes[rows] - charge
-        return values, slopes
+        leaving, charge_rate = np.zeros((2, len(batch)))
+        if batch.contract.surrender.allowed and not rule.stays:
+            for month, rows in starting.items():
+                shown = self._basis.shown(batch, month, batch.accounts[rows], batch.balances[rows])
+                excess: Callable[[], Floats] = values[EXCESS, rows].copy
+                leaving[rows] = rule.leaving(Situation(*shown, 0.0, rule.lookup(excess), month / 12))
+                charge_rate[rows] = batch.contract.surrender_charge(month / 12, np.ones(()))
+        return Today(values, slopes, leaving, batch.accounts, charge_rate)
 
 
-def _months(batch: Batch, curve: MonthlyCurve, n_keys: int) -> tuple[Floats, kernels.Months]:
+def _share_of_cell_with(gain: Floats) -> Floats:
+    """Return the share of each node's cell in which a `gain` (balance, account, policy) is positive.
+
+    The net liability jumps where an optimal decision flips, unless the holder maximises that very quantity. Averaging
+    over the cell makes it converge at second order, and move smoothly with the market.
+    """
+    positive = gain > 0
+    shares = positive.astype(float)
+    layer, cell, policy = np.nonzero(positive[:, 1:] != positive[:, :-1])
+    left, right = gain[layer, cell, policy], gain[layer, cell + 1, policy]
+    cut = left / (left - right)
+    node = cell + (cut > 0.5)
+    beyond_the_cut = np.abs(cut - 0.5) * (node > 0)  # an empty account stands for itself alone
+    np.add.at(shares, (layer, node, policy), np.where(positive[layer, node, policy], -beyond_the_cut, beyond_the_cut))
+    return shares
+
+
+def _rate_shifts(n_columns: int) -> Floats:
+    """Return (column from `RATES` on, month): what a unit shift in that column's rates adds to the interest accrued.
+    The longest key term comes first, so that the columns which are idle in late months come last."""
+    if n_columns == TOTAL_RHO:
+        return np.asarray(KEY_SHIFTS.sum(axis=0, keepdims=True))
+    return KEY_SHIFTS[::-1][: max(n_columns - RATES, 0)]
+
+
+def _months(batch: Batch, curve: MonthlyCurve, rate_shifts: Floats) -> tuple[Floats, kernels.Months]:
     """First the frames (month − first, policy): the account that 1 on the axis stands for, after any events."""
     interest = np.diff(curve.at(batch.elapsed), axis=0)
     drifts = np.vstack([np.zeros(len(batch)), np.cumsum(interest + np.log1p(-batch.fund_fees / 12), axis=0)])
     reset = np.maximum.accumulate([at * (batch.first + at in batch.eventful) for at in range(len(drifts))])
     frames, discounts = np.exp(drifts - drifts[reset]), np.exp(-interest)
-    keys = np.diff(KEY_SHIFTS[::-1][:n_keys, : batch.elapsed.max() + 2])  # longest first, so that the idle come last
+    keys = np.diff(rate_shifts[:, : batch.elapsed.max() + 2])
     return frames, kernels.Months(
         discounts * (1 - batch.dying),
         discounts * batch.dying,

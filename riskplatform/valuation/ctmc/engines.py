@@ -5,7 +5,7 @@ import numpy as np
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.chains import chain_rates
 from riskplatform.valuation.ctmc.two_layer import MOST_SHEAR, STAGE, TwoLayerChain, exponential, shear
-from riskplatform.valuation.engine import EVENTFUL, Problem, first_reason
+from riskplatform.valuation.engine import EMPTY, EVENTFUL, Problem, first_reason
 from riskplatform.valuation.grid.noise import drift_outruns_noise, nearly_still
 from riskplatform.valuation.grid.solver import GridEngine
 from riskplatform.valuation.grid.stepper import Stepper
@@ -75,6 +75,7 @@ class CTMC(GridEngine):
         return first_reason(
             {
                 EVENTFUL: not contract.plain,
+                EMPTY: not contract.opening_account,
                 "has no layer for stochastic rates": market.rates.stochastic,
                 "has no jumps": market.jumps,
                 "has no states on a level of the account, as a barrier or a fee that depends on it needs": (

@@ -78,8 +78,9 @@ class Claim(ABC):
         return self.exits and not (self.maximises or self.barrier)
 
     @abstractmethod
-    def payoff(self, market: Market, mesh: Mesh) -> Callable[[Floats], Floats]:
-        """Of some accounts, in a shape that broadcasts to (quantity, base, rate, factor, account)."""
+    def payoff(self, market: Market, mesh: Mesh) -> Callable[[Floats, Floats], Floats]:
+        """Return the payoff as a function of some accounts and some deviations of the short rate. Its result
+        broadcasts to (quantity, base, rate, factor, account)."""
 
     @abstractmethod
     def flows(self, time: float, accounts: Floats, vix: Floats) -> Flows: ...

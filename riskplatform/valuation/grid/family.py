@@ -114,13 +114,14 @@ def _account_grid(claim: Claim, market: Market, timeline: Timeline | None) -> St
         one_jump = abs(jumps.log_mean) + 4 * jumps.volatility
         reach = max(reach * math.sqrt(1 + jumps.variance * term / spread**2), reach / 2 + one_jump)
     reach = min(max(reach + abs(rates.accrued(term)), 0.5), 12)
-    top = max(claim.spot + claim.paid_in, claim.kink, *claim.levels) * math.exp(reach)
-    kink = claim.kink or claim.spot
+    spot = claim.spot or claim.kink or 100 * claim.unit  # an empty account is the first node of any grid
+    top = max(spot + claim.paid_in, claim.kink, *claim.levels) * math.exp(reach)
+    kink = claim.kink or spot
     width = min(0.5 * spread, 0.4)
-    floor = min(kink, claim.spot) * math.exp(-min(1.5 * spread + max(rates.accrued(term), 0.0) / 2, 6))
+    floor = min(kink, spot) * math.exp(-min(1.5 * spread + max(rates.accrued(term), 0.0) / 2, 6))
 
     def stretch(account: Floats) -> Floats:
-        around = sum(np.arcsinh((account / centre - 1) / width) for centre in (kink, claim.spot))
+        around = sum(np.arcsinh((account / centre - 1) / width) for centre in (kink, spot))
         total: Floats = around / 2 + min(spread / 2, 0.5) * np.arcsinh(account / floor)
         if claim.withdrawals_per_year:  # the kink sweeps down to zero with the base, and far above it little happens
             total = total / 4 + np.arcsinh(account / kink / 0.1) - 1.05 * np.arcsinh(account / kink / 3)

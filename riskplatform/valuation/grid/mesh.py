@@ -12,6 +12,8 @@ from riskplatform.valuation.grid.ledger import Ledger
 
 CELL_POINTS = (np.arange(32) + 0.5) / 32 - 0.5
 """Offsets from a node, in cells, over which a kink is averaged."""
+CROSSED_CELL_POINTS = CELL_POINTS[13 * np.arange(32) % 32]
+"""The same offsets for a second axis, in an order that spreads the pairs evenly over the cell as a lattice."""
 
 
 class Diffusion(NamedTuple):
@@ -57,6 +59,13 @@ class Mesh:
         names = ("account", "variance", "rate", "benefit base")
         sizes = [f"{size} {name}" for size, name in zip(self.shape[::-1], names, strict=True) if size > 1]
         return f"{' × '.join(sizes)} nodes, {self.times.size - 1} time steps"
+
+
+def cell_widths(nodes: Floats) -> Floats:
+    """Return the width of each node's cell. An end node stands for itself alone."""
+    widths = np.zeros(nodes.size)
+    widths[1:-1] = (nodes[2:] - nodes[:-2]) / 2
+    return widths
 
 
 def either_side(accounts: Floats) -> list[tuple[Floats, Floats]]:

@@ -18,8 +18,8 @@ class Put(Claim):
         self.unit = strike / 100
         self.maximises = self.exits = american
 
-    def payoff(self, market: Market, mesh: Mesh) -> Callable[[Floats], Floats]:
-        return lambda accounts: np.maximum(self.kink - accounts, 0.0)
+    def payoff(self, market: Market, mesh: Mesh) -> Callable[[Floats, Floats], Floats]:
+        return lambda accounts, _: np.maximum(self.kink - accounts, 0.0)
 
     def exit_value(self, time: float, accounts: Floats) -> Floats:
         return self.kink - accounts

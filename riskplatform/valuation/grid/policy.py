@@ -63,7 +63,7 @@ class Policy(Claim):
         self.jumps_at_zero = bool(terms and contract.for_life and self.gradual)
         self.levels = (*([self.barrier] if self.barrier else []), *contract.levels)
 
-    def payoff(self, market: Market, mesh: Mesh) -> Callable[[Floats], Floats]:
+    def payoff(self, market: Market, mesh: Mesh) -> Callable[[Floats, Floats], Floats]:
         return partial(self.settlement(market, mesh).payoff, self._closing)
 
     def exit_value(self, time: float, accounts: Floats) -> Floats:

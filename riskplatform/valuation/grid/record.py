@@ -43,7 +43,8 @@ class Recorder:
         self._slot = np.cumsum(self._kept) - 1
         self._to_liability = claim.outputs(mesh.accounts)[-1]
         self._liability = np.empty((self._kept.sum(), *mesh.shape), dtype=np.float32)
-        payoff = np.broadcast_to(claim.payoff(market, mesh)(mesh.accounts), (claim.n_quantities, *mesh.shape))
+        payoff = claim.payoff(market, mesh)(mesh.accounts, mesh.rates)
+        payoff = np.broadcast_to(payoff, (claim.n_quantities, *mesh.shape))
         self._liability[-1] = np.tensordot(self._to_liability, payoff, axes=1)
         self._staying: dict[int, Singles] = {}
         self._withdrawn: dict[int, Singles] = {}
@@ -102,7 +103,10 @@ class Recorder:
         """A date of `SurrenderRegion.inside`."""
         claim, mesh = self._claim, self._mesh
         usual = mesh.ledger.usual_node(time), mesh.rates.size // 2
-        gain, rounding = claim.exit_value(time, mesh.accounts) - staying[usual], 1e-7 * (mesh.accounts + claim.spot)
+        gain, rounding = (
+            claim.exit_value(time, mesh.accounts) - staying[usual],
+            1e-7 * (mesh.accounts + (claim.spot or claim.unit)),
+        )
         if push is not None:
             inside = _pasting_edge(gain, push[0][usual] > 10 * rounding)
         elif claim.exits and claim.maximises:

@@ -1,7 +1,6 @@
 """Refining the mesh until the tolerance is met."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -12,6 +11,7 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.valuation.grid.claim import Claim
+from riskplatform.valuation.grid.extrapolation import limit
 from riskplatform.valuation.grid.family import MeshFamily
 from riskplatform.valuation.grid.mesh import Mesh
 from riskplatform.valuation.grid.noise import nearly_still
@@ -39,25 +39,14 @@ class Refined:
     solution: Solution
     """Today's figures are extrapolated; the surface is that of the finest mesh that fitted in memory."""
     error: float
+    """Of the levels, whichever is larger."""
+    errors: Floats
+    """Of each of today's figures."""
     mesh: Mesh
     family: MeshFamily
     scale: int
-    first_order: bool
-    """The errors have a first-order term."""
-
-
-def extrapolate(coarse: Floats, fine: Floats, ratio: float) -> Floats:
-    """Remove the second-order error from results on two meshes."""
-    return fine + (fine - coarse) / (ratio**2 - 1)
-
-
-def extrapolate_both(results: Sequence[Floats], scales: Sequence[int], order: float = 1) -> Floats:
-    """Remove the errors of this order and of twice it, from results on three meshes.
-
-    A choice that could be made at any instant, but is made on the mesh's dates, loses in proportion to their spacing.
-    """
-    weights = np.linalg.inv(np.vander(1 / np.array(scales) ** order, increasing=True))[0]
-    return np.tensordot(weights, results, axes=1)
+    lowest_order: float
+    """Of the errors, in the spacing."""
 
 
 def refine(
@@ -76,6 +65,7 @@ def refine(
     family = MeshFamily(claim, market, timeline, highest_factor, stepper.graded, rate_reach)
     still = nearly_still(market, claim.maturity)  # the drift is then differenced upwind
     first_order = still or (timeline is None and claim.gradual) or (family.shrinks and not claim.passive)
+    lowest_order = claim.lowest_order if first_order else 2
     scales = [scale for scale in SCALES if scale >= _first_scale(claim, family, tolerance, first_order)]
     allowed, mesh_at = tolerance * claim.unit, cache(family.mesh)
     doubt = STILL_DOUBT if still else stepper.exit_doubt if claim.maximises and claim.exits and not timeline else 1
@@ -106,10 +96,9 @@ def refine(
         if len(results) < 3:
             mesh = mesh_at(scales[len(results)])
             continue
-        levels = [result[:, 0] for result in results]
-        error = _first_order_error(levels, scales, claim.lowest_order) if first_order else _error(levels, scales)
-        error = max(error * doubt, solution.doubt)
-        changes = np.abs(np.diff(levels, axis=0)).max(axis=1)
+        today, errors = limit(results, scales[: len(results)], lowest_order)
+        error = max(float(errors[:, 0].max()) * doubt, solution.doubt)
+        changes = np.abs(np.diff([result[:, 0] for result in results], axis=0)).max(axis=1)
         if retries and changes[-1] > max(4 * changes[:-1].max(), allowed):  # moving apart: the steps are too long
             retries, results = retries - 1, []
             family.halve_steps()
@@ -124,14 +113,11 @@ def refine(
         if claim.events and finer.times.size > max(MOST_STEPS, 2 * (timeline.times.size if timeline else 0)):
             break
         mesh = finer
-    today = extrapolate(results[-3], results[-1], 2)
     if solution.leaves_today:
         today = solution.today
-    elif first_order:
-        today = extrapolate_both(results[-3:], scales[len(results) - 3 : len(results)], claim.lowest_order)
     if claim.maximises and claim.exits:  # extrapolating beside the boundary can undershoot it
         today[:, 0] += max(claim.exit_value(0.0, np.array([claim.spot]))[0] - today[0, 0], 0.0)
-    return Refined(replace(solution, today=today, kept=kept), error, mesh, family, scale, first_order)
+    return Refined(replace(solution, today=today, kept=kept), error, errors * doubt, mesh, family, scale, lowest_order)
 
 
 def _first_scale(claim: Claim, family: MeshFamily, tolerance: float, first_order: bool) -> float:
@@ -158,31 +144,3 @@ def _size_keys(claim: Claim, market: Market, timeline: Timeline | None) -> str:
         "contract.maturity": True,
     }
     return " or ".join(filter(keys.get, keys))
-
-
-def _error(levels: list[Floats], scales: list[int]) -> float:
-    """The error of the last extrapolation: how far others from the same meshes disagree with it.
-
-    An exercise boundary falls between nodes differently on each mesh, so two extrapolations can agree by luck.
-    The estimate therefore never falls below a sixth of the correction itself.
-    """
-
-    def through(coarse: int, fine: int) -> Floats:
-        return extrapolate(levels[coarse], levels[fine], scales[fine] / scales[coarse])
-
-    last = len(levels) - 1
-    best = through(last - 2, last)
-    doubts = [2 * (through(last - 1, last) - through(last - 2, last - 1)), (best - levels[last]) / 6]
-    if last >= 3:
-        doubts.append(best - through(last - 3, last - 1))
-    return float(np.abs(doubts).max())
-
-
-def _first_order_error(levels: list[Floats], scales: list[int], order: float) -> float:
-    """The same for `extrapolate_both`: its change since the last rung, or at first its second-order part."""
-    n = len(levels)
-    best = extrapolate_both(levels[-3:], scales[n - 3 : n], order)
-    other = levels[-1] + (levels[-1] - levels[-2]) / ((scales[n - 1] / scales[n - 2]) ** order - 1)
-    if n > 3:
-        other = extrapolate_both(levels[-4:-1], scales[n - 4 : n - 1], order)
-    return float(np.abs([best - other, (best - levels[-1]) / 20]).max())

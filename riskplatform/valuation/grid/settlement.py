@@ -12,7 +12,7 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import JUST_BEFORE, nearest
 from riskplatform.surface import Outlook, Places, cubic_axis
 from riskplatform.valuation.grid.empty import emptied, remove_jump
-from riskplatform.valuation.grid.mesh import CELL_POINTS, Mesh, either_side
+from riskplatform.valuation.grid.mesh import CELL_POINTS, Mesh, cell_widths, either_side
 
 After = Callable[[Floats, Floats], Floats]
 """The quantities just after an event, at accounts and benefit bases that broadcast against the mesh's other axes."""
@@ -27,8 +27,7 @@ class Settlement:
     def __init__(self, contract: Contract, market: Market, mesh: Mesh, managed: Floats, jumps_at_zero: bool) -> None:
         self._contract, self._market, self._mesh, self._jumps_at_zero = contract, market, mesh, jumps_at_zero
         self._managed, self._vix = managed.reshape(-1, 1, 1, 1, 1), market.vix(mesh.factors)[:, None]
-        self._widths = np.gradient(mesh.accounts)
-        self._widths[[0, -1]] = 0
+        self._widths = cell_widths(mesh.accounts)
         self._places: dict[int, Places] = {}
 
     def before(self, event: Event, values: Floats) -> None:
@@ -44,10 +43,10 @@ class Settlement:
             claims[node] = contract.death_claim(event.time, points).mean()
             values += event.dying * claims
 
-    def payoff(self, event: Event | None, accounts: Floats) -> Floats:
+    def payoff(self, event: Event | None, accounts: Floats, rates: Floats) -> Floats:
         """Just before maturity, and any event of that date."""
         contract, mesh = self._contract, self._mesh
-        conversion = contract.conversion(self._market.rates, mesh.rates.reshape(-1, 1, 1))
+        conversion = contract.conversion(self._market.rates, rates.reshape(-1, 1, 1))
 
         def claim(account: Floats, benefit_base: Floats) -> Floats:
             return contract.maturity_claim(account, benefit_base * conversion, mesh.ledger.last)

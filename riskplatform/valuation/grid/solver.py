@@ -1,20 +1,34 @@
 """An engine that refines a mesh, whatever takes its steps."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import ClassVar
-
-import numpy as np
 
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.surface import Greeks, Price
-from riskplatform.valuation.engine import Engine, Problem, rate_slope, volatility_slope
+from riskplatform.surface import Greeks, Price, Slopes
+from riskplatform.valuation.engine import (
+    RATE_MOVE,
+    VOLATILITY_MOVE,
+    Engine,
+    Problem,
+    greek_allowance,
+    rate_slope,
+    volatility_slope,
+)
+from riskplatform.valuation.grid.extrapolation import limit
+from riskplatform.valuation.grid.mesh import Mesh
 from riskplatform.valuation.grid.policy import Policy
-from riskplatform.valuation.grid.refine import SCALES, Refined, extrapolate, extrapolate_both, refine
+from riskplatform.valuation.grid.refine import SCALES, Refined, refine
 from riskplatform.valuation.grid.stepper import Stepper
 from riskplatform.valuation.grid.sweep import solve
 
 BUMP_SHARE = 1 / 75
-"""Vega and rho by bumping use the finest mesh within this share of the most work, or a quarter of the price's."""
+"""A mesh is cheap enough to bump if it is within this share of the most work, or a quarter of the price's."""
+FEWEST_BUMPED = 4
+"""Meshes. Three give an extrapolation, and a fourth shows how much noise in the differences it has magnified."""
+
+_Slope = Callable[[Callable[[Market], Floats], Market], Floats]
 
 
 class GridEngine(Engine):
@@ -28,38 +42,41 @@ class GridEngine(Engine):
 
     def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
         refined, market = self._refine(problem), problem.market
-        claim, family = Policy(problem.contract, problem.behaviour), refined.family
-        budget = max(self.stepper_for(problem).most_work * BUMP_SHARE, refined.mesh.work / 4)
-        scale = max(s for s in SCALES[2:] if s == SCALES[2] or (s <= refined.scale and family.mesh(s).work <= budget))
-        scales = SCALES[SCALES.index(scale) - 2 :][:3] if refined.first_order else (scale // 2, scale)
-        meshes = [family.mesh(each) for each in scales]  # held still, so that their errors cancel
-
-        def levels(bumped: Market) -> Floats:
-            found = [
-                solve(self.stepper_for(problem), claim, bumped, mesh, problem.timeline).today[:, 0] for mesh in meshes
-            ]
-            if refined.first_order:
-                return extrapolate_both(found, scales, claim.lowest_order)
-            return extrapolate(found[0], found[1], 2)
-
-        today = refined.solution.today
+        today, errors = refined.solution.today, refined.errors
+        delta, gamma, by_factor = (Slopes(today[:, column], errors[:, column]) for column in (1, 2, 3))
         if refined.solution.leaves_today:
-            vega = rho = np.zeros(1)
+            vega = rho = Slopes.exact(0.0)
         else:
-            rho = rate_slope(levels, market)
+            rho = self._bumped_slopes(problem, refined, rate_slope, RATE_MOVE)
             if market.factor:
-                vega = today[:, 3] * volatility_slope(lambda bumped: bumped.factor_today, market)
+                vega = by_factor.times(float(volatility_slope(lambda bumped: bumped.factor_today, market)))
             else:
-                vega = volatility_slope(levels, market)
-        return self._price(problem, refined), Greeks(
-            delta=float(1 + today[0, 1]),
-            gamma=float(today[0, 2]),
-            vega=float(vega[0]),
-            rho=float(rho[0]),
-            net_delta=float(today[-1, 1]),
-            net_vega=float(vega[-1]),
-            net_rho=float(rho[-1]),
-        )
+                vega = self._bumped_slopes(problem, refined, volatility_slope, VOLATILITY_MOVE)
+        return self._price(problem, refined), Greeks.of(delta=delta, gamma=gamma, vega=vega, rho=rho)
+
+    def _bumped_slopes(self, problem: Problem, refined: Refined, slope: _Slope, usual_move: float) -> Slopes:
+        """Solve again in bumped markets, where the policyholder decides afresh, and extrapolate the differences.
+
+        Each mesh is held still across the bump, so that most of its error cancels. The meshes grow finer until the
+        slope is accurate enough, or until they reach that of the price.
+        """
+        stepper, claim = self.stepper_for(problem), Policy(problem.contract, problem.behaviour)
+        tolerance = problem.tolerance * claim.unit
+
+        def levels(mesh: Mesh, bumped: Market) -> Floats:
+            return solve(stepper, claim, bumped, mesh, problem.timeline).today[:, 0]
+
+        scales: list[int] = []
+        slopes: list[Floats] = []
+        ladder = _bump_scales(refined, stepper)
+        for scale in ladder:
+            scales.append(scale)
+            slopes.append(slope(partial(levels, refined.family.mesh(scale)), problem.market))
+            if len(slopes) >= min(FEWEST_BUMPED, len(ladder)):
+                found = Slopes(*limit(slopes, scales, refined.lowest_order))
+                if (found.errors <= greek_allowance(found.values, usual_move, tolerance)).all():
+                    break
+        return found
 
     def _refine(self, problem: Problem) -> Refined:
         return refine(
@@ -84,3 +101,11 @@ class GridEngine(Engine):
             method=f"{self.stepper_for(problem).name} on {refined.mesh}, extrapolated",
             **(solution.kept._asdict() if solution.kept else {}),
         )
+
+
+def _bump_scales(refined: Refined, stepper: type[Stepper]) -> Sequence[int]:
+    """Return the scales up to that of the price, starting with the finest few that are cheap."""
+    scales = SCALES[: SCALES.index(refined.scale) + 1]
+    budget = max(stepper.most_work * BUMP_SHARE, refined.mesh.work / 4)
+    n_cheap = sum(refined.family.mesh(scale).work <= budget for scale in scales)
+    return scales[max(n_cheap - FEWEST_BUMPED, 0) :]

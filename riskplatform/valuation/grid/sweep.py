@@ -9,7 +9,7 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.stencils import polynomial_weights
 from riskplatform.numerics.timeline import INSTANT, JUST_BEFORE, Timeline, among, nearest
 from riskplatform.valuation.grid.claim import Claim
-from riskplatform.valuation.grid.mesh import CELL_POINTS, Mesh
+from riskplatform.valuation.grid.mesh import CELL_POINTS, CROSSED_CELL_POINTS, Mesh, cell_widths
 from riskplatform.valuation.grid.record import Kept, Recorder
 from riskplatform.valuation.grid.stepper import NEVER, OPTIMAL, Stepper
 
@@ -138,7 +138,9 @@ class _Sweep:
             gone = self.push[0, by_base.argmax(), by_rate.argmax(), by_factor[0].argmax()] > 0
         exits = np.flatnonzero(gone)
         first, last = exits[exits < here].max(initial=0), exits[exits >= here].min(initial=gone.size - 1) + 1
-        by_account = polynomial_weights(mesh.accounts, account, int(first), int(last))
+        by_account = polynomial_weights(mesh.accounts, account, max(int(first), claim.jumps_at_zero), int(last))
+        if account == 0:  # its slopes are those of the smallest accounts, but its level is its own
+            by_account[0] = mesh.accounts == 0
         staying = outputs @ np.column_stack([line @ by_account.T, factor_slope @ by_account[0]])
 
         exit_line = claim.exit_value(0.0, mesh.accounts)
@@ -158,8 +160,15 @@ class _Sweep:
 
 
 def _smoothed_payoff(claim: Claim, market: Market, mesh: Mesh) -> Floats:
-    """The payoff averaged over each node's cell, which restores second order wherever the kink lies."""
-    widths = np.gradient(mesh.accounts)
-    widths[[0, -1]] = 0
-    payoff = claim.payoff(market, mesh)
-    return np.asarray(sum(payoff(mesh.accounts + offset * widths) for offset in CELL_POINTS) / CELL_POINTS.size)
+    """Average the payoff over each node's cell, which restores second order wherever a kink lies.
+
+    The cell spans the rate axis too. A ratcheting income benefit has a kink along that axis alone, at the rate where
+    the annuity's market price passes its guaranteed one.
+    """
+    payoff, accounts, rates = claim.payoff(market, mesh), mesh.accounts, mesh.rates
+    account_widths, rate_widths = cell_widths(accounts), cell_widths(rates)
+    points = (
+        payoff(accounts + across * account_widths, rates + along * rate_widths)
+        for across, along in zip(CELL_POINTS, CROSSED_CELL_POINTS, strict=True)
+    )
+    return np.asarray(sum(points) / CELL_POINTS.size)

@@ -1,0 +1,115 @@
+"""Figures that are right as computed, but that a user could easily misread.
+
+A probable mistake is a warning. Anything else is a caveat, which the terminal and the report state beside the finding.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from riskplatform.behaviour import Behaviour
+from riskplatform.contracts import Contract
+from riskplatform.generators import RealWorld
+from riskplatform.studies.run import Run
+from riskplatform.studies.schema import Study
+
+
+def note_terms(run: Run, study: Study, behaviours: Iterable[Behaviour]) -> None:
+    """Say what may surprise in the contracts' terms, for a job that values them under these behaviours."""
+    optimal = any(rule.maximises for behaviour in behaviours for _, rule in behaviour.parts)
+    for key, contract in _distinct_contracts(study):
+        if contract.death_benefit and contract.withdrawal_terms:
+            note = run.cautions.add if contract.for_life else run.add_caveat
+            note(_death_benefit_on_the_income_base(key, contract))
+        if _bonus_is_never_earned(study, contract):
+            run.cautions.add(_unearned_bonus(key))
+        if optimal and _has_default_penalty(study, contract):
+            note = run.add_caveat if contract.surrender.has_charge else run.cautions.add
+            note(_free_withdrawals(key, contract))
+        if optimal and _fees_leak(study, contract) and (contract.surrender.allowed or contract.withdrawal_terms):
+            run.add_caveat(
+                "Optimal behaviour is what is best for the policyholder. With a management or fund fee it is not the "
+                "insurer's worst case: policyholders also leave to escape that fee, so a shift towards optimal "
+                "behaviour can lower the net liability."
+            )
+
+
+def note_frozen_risks(run: Run, study: Study) -> None:
+    """Say which of interest rates and volatility cannot move in a simulation, so that no P&L holds their risk."""
+    world, model = study.real_world, study.market
+    true_model = world.market.with_rates_of(model, "") if isinstance(world, RealWorld) and world.market else model
+    rates_move = world.has_rates or true_model.rates.stochastic
+    volatility_moves = bool(model.factor or true_model.factor)
+    frozen = [name for name, moves in (("interest rates", rates_move), ("volatility", volatility_moves)) if not moves]
+    if not frozen:
+        return
+    if not volatility_moves and not isinstance(world, RealWorld):  # the index's own volatility may well move
+        frozen[-1] = "the volatility at which the liability is valued"
+    risks = " or ".join(name for name, moves in (("rho", rates_move), ("vega", volatility_moves)) if not moves)
+    run.add_caveat(
+        f"In this study {' and '.join(frozen)} cannot move, so no simulated P&L or tail holds any {risks} risk. "
+        "A real hedge leaves more risk than is shown here, and for a long guarantee often several times as much."
+    )
+
+
+def _distinct_contracts(study: Study) -> Iterator[tuple[str, Contract]]:
+    """Yield each contract with its key. A block is represented by one policy of each kind."""
+    if not study.block:
+        yield "contract", study.contract
+        yield from ((f"capital.contracts.{name}", contract) for name, contract in study.capital.contracts.items())
+        return
+    portfolio = study.portfolio
+    policies = portfolio.policies
+    riders = np.unique(policies.rider, return_inverse=True)[1]
+    kinds = 8 * riders + 4 * policies.death_benefit + 2 * (policies.bonus > 0) + (policies.management_fee > 0)
+    for row in np.unique(kinds, return_index=True)[1].tolist():
+        yield "block", portfolio.contract(row, from_issue=True)
+
+
+def _death_benefit_on_the_income_base(key: str, contract: Contract) -> str:
+    rider = contract.rider.upper()
+    subject = f"In the block, a {rider}'s death benefit" if key == "block" else f"On a {rider}, {key}.death_benefit"
+    return (
+        f"{subject} pays the whole income base at death, even from an empty account, and withdrawals of the contract "
+        "amount never reduce it. That is far dearer than a return of the premium less withdrawals. If that is what "
+        "the product pays, leave the death benefit out, which comes much nearer."
+    )
+
+
+def _bonus_is_never_earned(study: Study, contract: Contract) -> bool:
+    if not (terms := contract.withdrawal_terms) or not terms.bonus:
+        return False
+    dates = contract.withdrawal_dates(np.linspace(0, contract.maturity, 100))[:-1]
+    named = study.named_behaviours
+    behaviours = [named[name] for name in (study.valuation.behaviour, *study.behaviours)]
+    return not any(rule.may_take_nothing(dates) for behaviour in behaviours for _, rule in behaviour.parts)
+
+
+def _unearned_bonus(key: str) -> str:
+    subject = "The policies' bonus" if key == "block" else f"{key}.withdrawal.bonus"
+    return (
+        f"{subject} has no effect. It is earned only on a date when nothing is withdrawn, and every behaviour of this "
+        'study withdraws on every date. To defer income, add a behaviour with kind = "partial" and a deferral.'
+    )
+
+
+def _has_default_penalty(study: Study, contract: Contract) -> bool:
+    terms = study.block or contract.withdrawal_terms
+    return contract.has_balance and terms is not None and "penalty" not in terms.model_fields_set
+
+
+def _free_withdrawals(key: str, contract: Contract) -> str:
+    penalty = "block.penalty" if key == "block" else f"{key}.withdrawal.penalty"
+    if contract.surrender.has_charge:
+        found = "no penalty, as is the default, so a large withdrawal escapes the surrender charge"
+    else:
+        found = "no penalty and no surrender charge, only because those are the defaults"
+    return (
+        f"A GMWB is valued under optimal behaviour with {found}. The policyholder can then take out any amount for "
+        f"nothing, which makes the liability large. Give {penalty}, as 0 if there really is none, or choose another "
+        "behaviour."
+    )
+
+
+def _fees_leak(study: Study, contract: Contract) -> bool:
+    return bool(contract.fee.management or (study.block and study.portfolio.policies.fund_fees.any()))
