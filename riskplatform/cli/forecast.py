@@ -10,8 +10,6 @@ if TYPE_CHECKING:
 
 LONG_RUN = 30.0
 """A run that is expected to take fewer seconds than this is not announced."""
-SECONDS_TO_SETTLE = 4.0
-"""The first statement waits this long from the start, so that it can rest on the run's own speed."""
 SECONDS_OF_SILENCE = 10.0
 """After this long, a run says that it is long even if it cannot yet tell how long."""
 CHANGE_WORTH_TELLING = 1.5
@@ -57,7 +55,7 @@ class Forecaster:
     def news(self, reminding: bool) -> str | None:
         """Return what is due to be said now, if anything. With `reminding`, that includes the time left."""
         elapsed = self._now() - self._started
-        if elapsed < SECONDS_TO_SETTLE:
+        if elapsed < self.clock.seconds_to_settle:
             return None
         left = self.seconds_left()
         sentence = self._while_unknown(elapsed) if left is None else self._once_known(elapsed, left, reminding)

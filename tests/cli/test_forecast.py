@@ -18,7 +18,7 @@ class Watched:
         self.now = 0.0
         self.simulating = Tally(1000, seconds_per_unit, patience=0, uniform=True)
         self.solving = Tally(n_solves, None, patience=0, uniform=False)
-        clock = Clock({Work.SIMULATING: self.simulating, Work.SOLVING: self.solving})
+        clock = Clock({Work.SIMULATING: self.simulating, Work.SOLVING: self.solving}, seconds_to_settle=4)
         self.forecaster = Forecaster(clock, lambda: "Do less.", started=0, now=lambda: self.now)
 
     def news_at(self, seconds, done=0, reminding=True):
@@ -42,6 +42,7 @@ def test_a_short_run_says_nothing():
 
 def test_a_long_run_states_its_time_once_then_reminds_a_log_and_corrects_itself():
     run = Watched(0.6)
+    assert run.news_at(3) is None
     assert run.news_at(5, done=5 / 0.6) == "This run will take about 10 minutes. Do less."
     assert run.news_at(30, done=50) is None
     assert run.news_at(120, done=200, reminding=False) is None
@@ -84,7 +85,6 @@ def test_a_large_block_states_its_time_in_the_log_before_any_of_its_work_is_done
         raise KeyboardInterrupt
 
     monkeypatch.setattr(ProgressDisplay, "show_forecast", show_forecast)
-    monkeypatch.setattr("riskplatform.cli.forecast.SECONDS_TO_SETTLE", 0)
     monkeypatch.setattr("riskplatform.studies.forecast.trial.SHORTEST_TRIAL", float("inf"))
     monkeypatch.setattr("riskplatform.studies.block.tasks.solve", first_task)
     monkeypatch.setattr("riskplatform.studies.block.tasks.project", first_task)

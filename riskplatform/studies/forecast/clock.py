@@ -81,12 +81,17 @@ class Clock:
     ----------
     tallies
         One for each kind of work.
+    seconds_to_settle
+        How far into the run its forecast is first worth stating.
     now
         Returns the time in seconds.
     """
 
-    def __init__(self, tallies: Mapping[Work, Tally], now: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self, tallies: Mapping[Work, Tally], seconds_to_settle: float = 0.0, now: Callable[[], float] = time.monotonic
+    ) -> None:
         self.tallies = tallies
+        self.seconds_to_settle = seconds_to_settle
         self._now = now
         self._advance: Callable[[float], None] | None = None
         self._last_heard: dict[Work, float] = {}

@@ -35,6 +35,9 @@ BLOCK_PATIENCE = {Work.SOLVING: math.inf, Work.SIMULATING: 30.0}
 CONTRACT_PATIENCE = 0.5
 """These are the `patience` of a `Tally`. A block is solved one rider at a time, so its early speed says little of the
 rest. A contract's paths are all alike."""
+CONTRACT_SECONDS_TO_SETTLE = 8.0
+"""A contract has no trial, and its first chunk of paths, which also carries the attribution, is up to three times as
+slow as the rest. By this time the later half of the run is usually past that."""
 
 
 def set_clock(job: str, study: Study, n_cores: int) -> Clock:
@@ -57,7 +60,8 @@ def set_clock(job: str, study: Study, n_cores: int) -> Clock:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the job itself will warn
             loads = workloads(job, study)
-            return Clock({kind: _tally(kind, job, loads, n_cores) for kind in Work})
+            tallies = {kind: _tally(kind, job, loads, n_cores) for kind in Work}
+        return Clock(tallies, 0.0 if study.block else CONTRACT_SECONDS_TO_SETTLE)
     except InputError:
         return Clock({kind: Tally(0, None, CONTRACT_PATIENCE, uniform=False) for kind in Work})
 
