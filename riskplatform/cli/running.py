@@ -128,6 +128,7 @@ def _forecast(job: Job, study: "Study", display: ProgressDisplay) -> Iterator[No
     from riskplatform.studies.advice import in_a_sentence, ways_to_shorten
     from riskplatform.studies.forecast.trial import set_clock
     from riskplatform.studies.forecast.workload import FORECAST_JOBS
+    from riskplatform.studies.memory import if_out_of_memory
 
     if job.name not in FORECAST_JOBS:
         yield
@@ -149,7 +150,11 @@ def _forecast(job: Job, study: "Study", display: ProgressDisplay) -> Iterator[No
         started = time.monotonic()
         if study.block:
             display("Reading the policies", None)
-        clock = set_clock(job.name, study, n_cores)
+            cure = "Lower block.synthetic." if study.block.synthetic else "Split the block into parts, and run each."
+            with if_out_of_memory(f"The policies leave no room to work. {cure}"):
+                clock = set_clock(job.name, study, n_cores)
+        else:
+            clock = set_clock(job.name, study, n_cores)
         with display.forecasting(Forecaster(clock, advice, started, lambda: time.monotonic() - compiling.seconds)):
             yield
 
