@@ -29,18 +29,20 @@ from riskplatform.studies import CapitalResult
 
 
 def waterfall(result: CapitalResult) -> Figure:
+    """Draw the steps by which the hedge changes the VM-21 requirement, and the Solvency II capital."""
     figure, ((left, right),) = grid(1, 2, 165, width_ratios=(5, 4))
-    cell, vm21, settings = result.headline, result.headline.vm21, result.study.capital
+    cell = result.headline
+    vm21 = cell.vm21
     steps = {
         "Reserve:\nbest efforts": vm21.cte70_best_efforts.value - vm21.cte70_adjusted.value,
         "Reserve:\nerror factor": vm21.stochastic_reserve.value - vm21.cte70_best_efforts.value,
         "C-3\ncharge": -vm21.c3_credit.value,
     }
-    _steps(left, result, vm21.total.value + vm21.total_credit.value - result.account, steps, vm21.total.half_width)
+    unhedged = vm21.total.value + vm21.total_credit.value - result.account
+    _steps(left, result, unhedged, steps, vm21.total.half_width)
     left.set_title("Reserve and C-3 charge, over the account")
-    equity_hedged = charges(
-        cell.solvency2.rises._replace(equity=cell.solvency2_hedged.rises.equity), settings.solvency2
-    ).total
+    rises = cell.solvency2.rises._replace(equity=cell.solvency2_hedged.rises.equity)
+    equity_hedged = charges(rises, result.study.capital.solvency2).total
     steps = {"Equity": equity_hedged - cell.solvency2.total, "Interest": cell.solvency2_hedged.total - equity_hedged}
     _steps(right, result, cell.solvency2.total, steps, None)
     right.set_title("Solvency II capital")
@@ -58,8 +60,8 @@ def _steps(axes: Axes, result: CapitalResult, start: float, steps: Mapping[str, 
         *(signed(Estimate(step, error), result.study) for step in steps.values()),
         amount(Estimate(levels[-1], error), result.study),
     ]
-    for at, (label, top) in enumerate(zip(labels, np.maximum([0, *levels], [*levels, 0]), strict=True)):
-        axes.annotate(in_brief(label), (at, top), (0, 3), textcoords="offset points", ha="center")
+    for position, (label, top) in enumerate(zip(labels, np.maximum([0, *levels], [*levels, 0]), strict=True)):
+        axes.annotate(in_brief(label), (position, top), (0, 3), textcoords="offset points", ha="center")
     axes.axhline(0, color=INK, linewidth=0.6)
     axes.use_sticky_edges = False
     axes.margins(y=0.12)
@@ -68,11 +70,15 @@ def _steps(axes: Axes, result: CapitalResult, start: float, steps: Mapping[str, 
 
 
 def reserves(result: CapitalResult) -> Figure:
-    """The share of scenarios whose reserve exceeds each amount, on a log scale so that the tail shows."""
-    (figure, (axes,)), settings, n = panel_grid(1, 170), result.study.capital, result.scenarios.n_paths
-    ranks, runs = np.unique(np.geomspace(1, n, 400).astype(int)), _runs(result)
+    """Draw the share of scenarios whose reserve exceeds each amount, on a log scale so that the tail shows."""
+    settings = result.study.capital
+    n_paths = result.scenarios.n_paths
+    ranks = np.unique(np.geomspace(1, n_paths, 400).astype(int))
+    runs = _runs(result)
+    figure, (axes,) = panel_grid(1, 170)
     for strategy, (_, colour) in runs.items():
-        axes.plot(np.sort(result.reserves(result.behaviour, strategy))[::-1][ranks - 1], ranks / n, color=colour)
+        largest_first = np.sort(result.reserves(result.behaviour, strategy))[::-1]
+        axes.plot(largest_first[ranks - 1], ranks / n_paths, color=colour)
     for level in (settings.reserve_level, settings.capital_level):
         axes.axhline(1 - level / 100, color=INK, linewidth=0.7, linestyle=":")
         axes.annotate(
@@ -89,7 +95,8 @@ def reserves(result: CapitalResult) -> Figure:
         xlabel=in_money("Scenario reserve, with the account", result.study),
         ylabel="Share of scenarios at or above it",
     )
-    axes.set_yticks(ticks := [10.0**-power for power in range(len(str(n)))], [f"{100 * tick:g}%" for tick in ticks])
+    ticks = [10.0**-power for power in range(len(str(n_paths)))]
+    axes.set_yticks(ticks, [f"{100 * tick:g}%" for tick in ticks])
     axes.minorticks_off()
     handles = [Line2D([], [], color=colour) for _, colour in runs.values()]
     legend(figure, handles, [label for label, _ in runs.values()])
@@ -97,8 +104,9 @@ def reserves(result: CapitalResult) -> Figure:
 
 
 def worst(result: CapitalResult) -> Figure:
-    """Each run's worst scenarios: what the fund did, and the deficiency."""
-    times, runs = np.append(0.0, result.year_ends), _runs(result)
+    """Draw the accumulated deficiency and the fund in the worst scenarios, with and without the hedge."""
+    times = np.append(0.0, result.year_ends)
+    runs = _runs(result)
     figure, cells = grid(2, len(runs), 135, sharex=True, sharey="row")
     for (top, bottom), (label, colour), trail in zip(cells.T, runs.values(), result.worst, strict=False):
         for axes, values, opening in ((top, trail.deficiency, -result.account), (bottom, trail.index, 1.0)):
@@ -114,7 +122,9 @@ def worst(result: CapitalResult) -> Figure:
 
 
 def behaviours(result: CapitalResult) -> Figure:
-    study, colours = result.study, strategy_colours(result.study)
+    """Draw three measures of capital for each behaviour and strategy."""
+    study = result.study
+    colours = strategy_colours(study)
     names = [short(name, 20) for name in study.behaviours]
     figure, (panels,) = grid(1, 3, rows_height(names, 7 + 14 * len(colours)), sharey=True)
     measures: dict[str, Callable[[Any], float]] = {
@@ -129,11 +139,11 @@ def behaviours(result: CapitalResult) -> Figure:
         ]
         draw_groups(axes, names, bars)
         axes.set(title=title, xlabel=in_money("Amount", study))
-    legend(figure, [Patch(color=each) for each in colours.values()], colours)
+    legend(figure, [Patch(color=colour) for colour in colours.values()], colours)
     return figure
 
 
 def _runs(result: CapitalResult) -> dict[str | None, tuple[str, str]]:
-    """The headline's runs, by strategy: each one's label and colour."""
+    """Return the label and the colour of the headline's runs, by strategy. The run with no hedge has the key None."""
     colour = strategy_colours(result.study)[result.strategy]
     return {None: ("no hedge", GREY)} | ({} if colour == GREY else {result.strategy: (result.strategy, colour)})

@@ -21,48 +21,49 @@ from riskplatform.studies import StressResult
 
 
 def tornado(result: StressResult) -> Figure:
-    shocks = dict(sorted(result.shocks.items(), key=lambda each: -abs(each[1].hedged_cte.value)))
+    """Draw each shock's change in the hedged and unhedged CTE and in the net liability, largest first."""
+    shocks = dict(sorted(result.shocks.items(), key=lambda item: -abs(item[1].hedged_cte.value)))
     names = [short(name, 32) for name in shocks]
-    figure, (row,) = grid(1, 3, rows_height(names, 21), sharey=True)
-    narrowest = (WIDTH - max(map(width, names))) / 3 - 25
-    panels = {
-        f"Hedged CTE {result.level:g}": [each.hedged_cte for each in shocks.values()],
-        f"Unhedged CTE {result.level:g}": [each.unhedged_cte for each in shocks.values()],
-        "Net liability": [Estimate(each.net_liability, None) for each in shocks.values()],
+    figure, (panels,) = grid(1, 3, rows_height(names, 21), sharey=True)
+    panel_width = (WIDTH - max(map(width, names))) / 3 - 25
+    measures = {
+        f"Hedged CTE {result.level:g}": [shock.hedged_cte for shock in shocks.values()],
+        f"Unhedged CTE {result.level:g}": [shock.unhedged_cte for shock in shocks.values()],
+        "Net liability": [Estimate(shock.net_liability, None) for shock in shocks.values()],
     }
-    for axes, (title, changes) in zip(row, panels.items(), strict=True):
-        values, errors = [value for value, _ in changes], [2 * (error or 0.0) for _, error in changes]
+    for axes, (title, changes) in zip(panels, measures.items(), strict=True):
+        values = [change.value for change in changes]
+        errors = [2 * (change.error or 0.0) for change in changes]
         bars = draw_changes(axes, names, values, xerr=errors, error_kw={"linewidth": 0.8})
-        labels = [in_brief(signed(each, result.study)) for each in changes]
+        labels = [in_brief(signed(change, result.study)) for change in changes]
         axes.bar_label(bars, labels, padding=3, fontsize=8.5)
-        low, high = min(0.0, *np.subtract(values, errors)), max(0.0, *np.add(values, errors))
-        share = min(max(map(width, labels)) / narrowest, 0.4)  # of the panel, for a label at each end
-        room = (high - low) * share / (1 - 2 * share) or 1.0
+        low = min(0.0, *np.subtract(values, errors))
+        high = max(0.0, *np.add(values, errors))
+        share_for_a_label = min(max(map(width, labels)) / panel_width, 0.4)
+        room = (high - low) * share_for_a_label / (1 - 2 * share_for_a_label) or 1.0
         axes.set(title=title, xlabel=in_money("Change", result.study))
         axes.set_xlim(low - room * (1 if min(values) < 0 else 0.1), high + room)
     return figure
 
 
 def joint(result: StressResult) -> Figure:
-    """The change in the hedged CTE, by behaviour shock and market shock."""
-    alone = [Estimate(0.0, None), *(each.hedged_cte for each in result.shocks.values())]
-    struck = [
-        [each.hedged_cte for each in (found.alone, *found.together.values())] for found in result.markets.values()
-    ]
-    changes = np.array([[each.value for each in column] for column in (alone, *struck)]).T
-    names = [short(name, 32) for name in ("behaviour as assumed", *result.shocks)]
-    figure, ((axes,),) = grid(1, 1, rows_height(names, 21))
-    most = 1.7 * float(np.abs(changes).max()) or 1.0  # so that the text shows on the deepest colour
+    """Draw the change in the hedged CTE as a table of behaviour shocks by market shocks."""
+    columns = [[Estimate(0.0, None), *(shock.hedged_cte for shock in result.shocks.values())]]
+    for market in result.markets.values():
+        columns.append([case.hedged_cte for case in (market.alone, *market.together.values())])
+    changes = np.array([[change.value for change in column] for column in columns]).T
+    row_names = [short(name, 32) for name in ("behaviour as assumed", *result.shocks)]
+    column_names = [short(name, 22) for name in ("market as it is", *result.markets)]
+    figure, ((axes,),) = grid(1, 1, rows_height(row_names, 21))
+    end_of_scale = 1.7 * float(np.abs(changes).max()) or 1.0  # so that the text shows on the deepest colour
     colours = LinearSegmentedColormap.from_list("harm", [HELPS, "#f7f7f7", HURTS])
-    axes.pcolormesh(changes, cmap=colours, vmin=-most, vmax=most, edgecolors="white")
-    for column, found in enumerate((alone, *struck)):
-        for row, change in enumerate(found):
+    axes.pcolormesh(changes, cmap=colours, vmin=-end_of_scale, vmax=end_of_scale, edgecolors="white")
+    for column_number, column in enumerate(columns):
+        for row_number, change in enumerate(column):
             label = in_brief(signed(change, result.study))
-            axes.text(column + 0.5, row + 0.5, label, ha="center", va="center", color=INK)
-    axes.set_xticks(
-        np.arange(changes.shape[1]) + 0.5, [short(name, 22) for name in ("market as it is", *result.markets)]
-    )
-    axes.set_yticks(np.arange(len(changes)) + 0.5, names)
+            axes.text(column_number + 0.5, row_number + 0.5, label, ha="center", va="center", color=INK)
+    axes.set_xticks(np.arange(len(column_names)) + 0.5, column_names)
+    axes.set_yticks(np.arange(len(row_names)) + 0.5, row_names)
     axes.set_title(in_money(f"Change in hedged CTE {result.level:g}", result.study))
     axes.invert_yaxis()
     axes.spines[:].set_visible(False)
