@@ -145,6 +145,7 @@ IMPLIED_VOLATILITY = Quantity("an implied volatility", (0.01, 2))
 
 CURVE_TERM = Quantity("a term", (0, 150), limit=LONGEST_TERM + 1, slip=_other_unit_for_years)
 """EIOPA's curves, which are the longest that are published, end at 150 years."""
+CONTRACT_TERM = Quantity("a contract's term", (0, 100), slip=_other_unit_for_years)
 OPTION_TERM = Quantity("an option's term", (0, 15), limit=31, slip=_other_unit_for_years)
 """Listed options end within about ten years, and dealers quote up to thirty."""
 

@@ -22,6 +22,7 @@ from riskplatform.numerics.timeline import INSTANT, JUST_BEFORE, among, merge_da
 from riskplatform.parameters import KeyProblem, NonNegative, Number, Parameters, Positive, is_named_in_studies
 from riskplatform.quantities import (
     BALANCE_TO_PREMIUM,
+    CONTRACT_TERM,
     FIXED_FEE_TO_PREMIUM,
     GUARANTEE_TO_PREMIUM,
     LONGEST_TERM,
@@ -30,7 +31,7 @@ from riskplatform.quantities import (
 )
 
 SHORTEST, LONGEST = 1e-4, LONGEST_TERM
-Maturity = Annotated[Number, Field(ge=SHORTEST, le=LONGEST)]
+Maturity = Annotated[Number, Field(ge=SHORTEST, le=LONGEST), CONTRACT_TERM]
 VANISHING = 1e-7
 """A base that steps is the unit of a policy's size, so a base of zero is taken as this share of the premium."""
 

@@ -215,7 +215,7 @@ def _history(settings: Calibration) -> tuple[History | None, Series | None, Seri
 
 def _for_command_line(message: str) -> str:
     """A study has these keys under real_world, but this command takes them with --set."""
-    return re.sub(r"([Ss])et real_world\.", r"\1et ", message).replace("real_world.", "--set ")
+    return message.replace("Set real_world.", "Use --set to set ").replace("real_world.", "--set ")
 
 
 def _with_flags(series: Series) -> Series:

@@ -42,6 +42,7 @@ def test_the_same_ranges_hold_in_python():
         ({"guarantee": 1.1}, "guarantee is 1.1, which is 0.011 times the premium"),
         ({"account": 95_000}, "account is 95,000, which is 950 times the premium"),
         ({"amount": 120}, "fee.amount is 120, which is 1.2 times the premium"),
+        ({"maturity": 120}, "maturity reaches 120, which is unusually large. It must be in years"),
         ({"rate": 0.5}, "fee.rate reaches 0.5, which is unusually large"),
     ],
 )

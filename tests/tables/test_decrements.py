@@ -78,6 +78,18 @@ def test_the_rates_decide_where_only_one_reading_makes_sense(write, selection, b
     assert "To confirm that, set contract.mortality.select_by" in next(mortality.cautions("contract.mortality."))
 
 
+def test_a_duration_that_is_not_understood_draws_a_warning(write):
+    mortality = rp.Mortality(table=write(["Issue age,first,1,2+", *select_rows([0.6, 0.8, 1], by_issue_age=True)]))
+    assert "the column 'first' was not read" in next(mortality.cautions())
+
+
+def test_ages_at_which_all_durations_are_certain_to_die_show_a_table_by_attained_age(write):
+    rows = select_rows([0.6, 0.8, 1], by_issue_age=False)
+    assert_selected_at_60(rp.Mortality(table=write(["Age,0,1,2", *rows, "81,1,1,1", "82,1,1,1"])), [0.6, 0.8])
+    with pytest.raises(rp.InputError, match="select_by"):  # either kind may be closed by one such row
+        rp.Mortality(table=write(["Age,0,1,2", *rows, "81,1,1,1"]))
+
+
 def test_empty_corners_show_a_table_by_attained_age(write):
     rows = select_rows([0.6, 0.8, 1], by_issue_age=False)
     rows[0] = f"50,{0.6 * ultimate(50)},,{ultimate(50)}"

@@ -50,6 +50,9 @@ CONTINUOUS = {"compounding": "continuous"}
         ("Date,1,10\n2025-12-30,1,1\n2025-12-31,2,3", DAY | CONTINUOUS),
         ("Spot curve\nmonths:,12,120\n30 Dec 25,1,1\n31 Dec 25,2,3", DAY | CONTINUOUS),
         ("Date,ZC100YR,ZC1000YR\n2025-12-31,0.02,0.03", {}),
+        ("Date,12,120\n,months,months\n2025-12-31,2,3", CONTINUOUS),
+        ("Rates in basis points\nterm,rate\n1,200\n10,300", CONTINUOUS),
+        ("110% of last year\nterm,rate\n1,0.02\n10,0.03", CONTINUOUS),
         ("1Y,10Y\n2%,3%", CONTINUOUS),
         ("Our curve\nTerm (months),12,120\nZero rate (bp),200,300", CONTINUOUS),
         ("date,term,rate\n2025-12-30,1,9\n2025-12-30,10,9\n2025-12-31,1,2\n2025-12-31,10,3", DAY | CONTINUOUS),
@@ -70,6 +73,10 @@ def test_the_federal_reserves_par_yields_need_no_warning(write, text, keys, par_
     assert list(curve.cautions()) == []
 
 
+def test_discount_factors_give_zero_rates(write):
+    assert rp.Curve(file=write("term,DF\n2,0.9")).rates == pytest.approx([-np.log(0.9) / 2])
+
+
 def test_dated_rates_of_no_stated_kind_are_par_yields_with_a_warning_whose_cures_work(write):
     path = write("Date,1Y,10Y\n2025-12-31,4,4")
     (caution,) = rp.Curve(file=path).cautions("market.curve.")
@@ -86,6 +93,8 @@ def test_dated_rates_of_no_stated_kind_are_par_yields_with_a_warning_whose_cures
     ("text", "message"),
     [
         ("term,rate\n1,0.02\n2,0.025\n5,3\n10,0.035", "line 4: 3 looks like a percentage, but most"),
+        ("1,0.02\n5,0.03", "no column named 'term'"),
+        ("term,discount factor\n1,98", "98 is no discount factor"),
         ("year,rate\n2026,0.02\n2027,0.03", "looks like a calendar year"),
     ],
 )
@@ -106,6 +115,7 @@ CLOSES = [100.5, 101, 99.25, 102, 103, 101.5]
         (",Date,SPX", "{n},{day},{close}"),
         ("Ticker,^X,^X\nPrice,Open,Close\nDate,,", "{day},1,{close}"),
         ("Price,Close,Close,Open,Open\nTicker,^VIX,^X,^VIX,^X\nDate,,,,", "{day},20,{close},1,1"),
+        ("Saved from Python\n,^X,^X\n,Open,Close\nDate,,", "{day},1,{close}"),
         ("Price,Date,Close,Open\nTicker,,^X,^X", "{n},{day},{close},1"),
         ("Date,Close,Open\n,^X,^X", "{day},{close},1"),
         ("Date,Close_^X,Adj Close_^X", "{day},{close},1"),

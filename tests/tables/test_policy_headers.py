@@ -49,7 +49,7 @@ EXPECTED = pytest.approx([62, 24, 120, 250_000, 0.012, 150_000, 50_000])
         ("duration", {"duration_mth": "24"}),
         ("duration", {"durationInMonths": "24"}),
         ("duration", {"Duration [qtrs]": "8"}),
-        ("duration", {"Duration, days": "730"}),
+        ("duration", {"Duration, days": "730.5"}),
         ("duration", {"Months in force": "24"}),
         ("term", {"Term (m)": "120"}),
         ("term", {"term (remaining)": "8"}),

@@ -12,7 +12,7 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.tables.decrements.listing import Entry, Listing, RateUnit, SelectBy
 from riskplatform.tables.parsing.headers import RATE, TIME, Column, Wanted, compact, find_columns, with_users_names
 from riskplatform.tables.parsing.numbers import is_number
-from riskplatform.tables.parsing.qualifiers import PER_MILLE, PERCENT, YEARS, Aspect, Qualifier, qualifier_in
+from riskplatform.tables.parsing.qualifiers import PER_MILLE, PERCENT, YEARS, Aspect, qualifier_in
 from riskplatform.tables.parsing.sheets import Sheet, cell_at
 from riskplatform.tables.parsing.table import Table, find_header, require_table, table_under
 
@@ -154,8 +154,8 @@ def _steps_across(sheet: Sheet, wanted: Mapping[str, Wanted], is_scale: bool) ->
             table = table_under(sheet, line, ages, also_numeric=[0, *labels])
             if not has_ages:
                 table.columns["age"] = Column("age", 0)
-            in_titles = qualifier_in(table.titles, Aspect.SHARE_UNIT)
-            columns = [_across_column(cell_at(table.header, at), at, in_titles) for at in labels]
+            _warn_of_unread_numbers(table, {*labels, *(column.at for column in table.columns.values())})
+            columns = [_across_column(cell_at(table.header, at), at) for at in labels]
             notation = next((select_by for _, select_by in reversed(labels.values()) if select_by), None)
             return _Layout(table, columns, [step for step, _ in labels.values()], notation)
         if has_ages and named & {"rate", *SEXES}:
@@ -163,12 +163,19 @@ def _steps_across(sheet: Sheet, wanted: Mapping[str, Wanted], is_scale: bool) ->
     return None
 
 
-def _across_column(header: str, at: int, unit_in_titles: Qualifier | None) -> Column:
-    brackets = header[header.index("(") :] if "(" in header else ""
-    column = replace(Column.under(f"rate {brackets}", "rate", at, RATE), header=header)
-    if unit_in_titles and Aspect.SHARE_UNIT not in column.qualifiers:
-        return replace(column, qualifiers={Aspect.SHARE_UNIT: unit_in_titles})
-    return column
+def _warn_of_unread_numbers(table: Table, used: set[int]) -> None:
+    """A duration whose header is not understood would otherwise shift all the later ones."""
+    for at, header in enumerate(table.header):
+        if at not in used and any(map(is_number, table.cells(Column("", at)))):
+            table.log.warn(
+                f"the column {header or at + 1!r} was not read. If it holds rates, head it with its duration or year."
+            )
+
+
+def _across_column(header: str, at: int) -> Column:
+    """The header's name is a duration or a year, and only its brackets can give a unit."""
+    _, bracket, rest = header.partition("(")
+    return replace(Column.under(f"rate {bracket}{rest}", "rate", at, RATE), header=header)
 
 
 def _step_label(header: str, is_scale: bool) -> tuple[int | None, SelectBy | None] | None:

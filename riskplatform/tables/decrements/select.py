@@ -17,6 +17,9 @@ _TELLING_AGES = slice(40, 100)
 _ROUNDING = 1.01
 """A rate must be this many times a later duration's to count as higher."""
 _SHARE_TO_CONTRADICT = 0.3
+_SHARE_OF_DURATIONS = 0.2
+"""The shares of ages and of durations that contradict a reading. They were chosen on the Society of Actuaries' select
+tables, some of which dip at one duration."""
 _FEWEST_AGES = 8
 _LONG_SELECT_PERIOD = 10
 """In years. Selection does not wear off faster than people age for as long as this."""
@@ -54,7 +57,7 @@ def decide_select_by(listing: Listing, given: SelectBy | None, key: str) -> Sele
         listing.log.warn(f"its select rates are labelled as by {_spelt(listing.select_by)}, but {key} was followed.")
     if stated := given or listing.select_by:
         return stated
-    shown = _shown_by_corners(select) or _shown_by_rates(listing, select)
+    shown = _shown_by_corners(select) or _shown_by_last_ages(select) or _shown_by_rates(listing, select)
     if listing.usually_by and shown not in (None, listing.usually_by):
         listing.log.warn(
             f"its select rates were read by {_spelt(listing.usually_by)}, as is usual in this format, but they look as "
@@ -125,6 +128,17 @@ def _shown_by_corners(select: AgeGrid) -> SelectBy | None:
     return "attained-age" if as_attained else "issue-age"
 
 
+def _shown_by_last_ages(select: AgeGrid) -> SelectBy | None:
+    """By issue age, the newly selected would not be certain to die at an age that the longer insured can survive.
+
+    The last row does not count, since any table may be closed with a row of ones.
+    """
+    certain = select.values[:-1] == 1
+    if not (certain[:, 0].any() and certain[:, -1].any()):
+        return None
+    return "attained-age" if certain[:, 0].argmax() < certain[:, -1].argmax() + select.width - 1 else None
+
+
 def _shown_by_rates(listing: Listing, select: AgeGrid) -> SelectBy | None:
     """Among lives of one age, those who were underwritten more recently are no more likely to die."""
     both: tuple[SelectBy, ...] = get_args(SelectBy)
@@ -135,8 +149,9 @@ def _shown_by_rates(listing: Listing, select: AgeGrid) -> SelectBy | None:
 
 
 def _selection_raises_deaths(rates: Floats) -> bool:
-    """Tell whether some duration has higher rates than the next at many attained ages."""
+    """Tell whether several durations have higher rates than the next at many attained ages."""
     earlier, later = rates[_TELLING_AGES, :-1], rates[_TELLING_AGES, 1:]
     n_compared = (np.isfinite(earlier) & (later < 1)).sum(axis=0)
     n_higher = (earlier > _ROUNDING * later).sum(axis=0)
-    return bool(((n_compared >= _FEWEST_AGES) & (n_higher > _SHARE_TO_CONTRADICT * n_compared)).any())
+    contradicts = (n_compared >= _FEWEST_AGES) & (n_higher > _SHARE_TO_CONTRADICT * n_compared)
+    return bool(contradicts.mean() >= _SHARE_OF_DURATIONS)

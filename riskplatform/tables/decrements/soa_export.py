@@ -13,6 +13,7 @@ from riskplatform.tables.decrements.listing import Entry
 from riskplatform.tables.decrements.plain import whole_years
 from riskplatform.tables.decrements.soa import Content, SoaTable, SubTable
 from riskplatform.tables.parsing.headers import Column, compact
+from riskplatform.tables.parsing.numbers import is_number
 from riskplatform.tables.parsing.reading import ReadingLog
 from riskplatform.tables.parsing.sheets import Sheet
 from riskplatform.tables.parsing.table import Table
@@ -63,7 +64,9 @@ def _content(name: str) -> Content | None:
 
 def _sub_table(sheet: Sheet, block: Rows, log: ReadingLog) -> SubTable:
     corner = next((line for line, row in block.items() if compact(row[0]) == _CORNER), max(block))
-    body = {line: row for line, row in block.items() if line > corner}
+    last = max((line for line, row in block.items() if any(map(is_number, row))), default=corner)
+    body = {line: row for line, row in block.items() if corner < line <= last}
+    log.pass_over([line for line in block if line > max(corner, last)])
     header = block[corner]
     steps = {at: cell for at, cell in enumerate(header) if at and cell}
     axes = _field(block, "axisname") or _field(block, "applicableid") or ["Age", "Duration"][: 1 + (len(steps) > 1)]

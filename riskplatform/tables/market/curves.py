@@ -15,7 +15,7 @@ from riskplatform.tables.market.term_headers import term_column
 from riskplatform.tables.parsing.dates import DateOrder
 from riskplatform.tables.parsing.headers import DATE, RATE, TIME, Wanted, find_columns, with_users_names
 from riskplatform.tables.parsing.numbers import MISSING, is_number
-from riskplatform.tables.parsing.qualifiers import Aspect
+from riskplatform.tables.parsing.qualifiers import Aspect, qualifier_in
 from riskplatform.tables.parsing.reading import Reading
 from riskplatform.tables.parsing.sheets import Sheet, cell_at
 from riskplatform.tables.parsing.table import Table, Unit, UnitBySize, find_header, require_table
@@ -33,9 +33,12 @@ COLUMNS = {
         ),
         RATE | {Aspect.COMPOUNDING},
     ),
+    "discount": Wanted(("discount factor", "discount", "df")),
     "date": Wanted(("date", "curve date", "valuation date", "as of date"), DATE),
 }
 _SAME_TERM = 1e-9
+_HIGHEST_DISCOUNT_FACTOR = 2
+"""Negative rates take one above 1, but never this far."""
 
 
 class CurveKeys(NamedTuple):
@@ -66,7 +69,12 @@ class Quoted(NamedTuple):
 def is_plain_curve(sheet: Sheet, named: Mapping[str, str], keys: CurveKeys) -> bool:
     """Tell whether a sheet has terms and rates, down its rows or across them."""
     wanted = with_users_names(COLUMNS, named, keys.columns)
-    return bool(find_header(sheet, wanted, ("term", "rate")) or _turned_upright(sheet))
+    return bool(_quoted_as(sheet, wanted) or _turned_upright(sheet))
+
+
+def _quoted_as(sheet: Sheet, wanted: Mapping[str, Wanted]) -> str | None:
+    """Return the key of the column that a header has beside its terms."""
+    return next((key for key in ("rate", "discount") if find_header(sheet, wanted, ("term", key))), None)
 
 
 def read_plain_curve(
@@ -78,7 +86,7 @@ def read_plain_curve(
     order: DateOrder | None,
     keys: CurveKeys,
 ) -> Quoted:
-    """Read a column of terms and a column of rates, or a row of each.
+    """Read a column of terms and a column of rates or discount factors, or a row of each.
 
     Parameters
     ----------
@@ -95,13 +103,17 @@ def read_plain_curve(
     keys
         What messages call these settings.
     """
-    if not named and not find_header(sheet, COLUMNS, ("term", "rate")):
+    wanted = with_users_names(COLUMNS, named, keys.columns)
+    if not named and not _quoted_as(sheet, wanted):
         sheet = _turned_upright(sheet) or sheet
-    table = require_table(sheet, COLUMNS, ("term", "rate"), named, keys.columns)
+    quoted_as = "discount" if "discount" in named else _quoted_as(sheet, wanted) or "rate"
+    table = require_table(sheet, COLUMNS, ("term", quoted_as), named, keys.columns)
     if day and "date" not in table.columns:
         raise InputError(f"{keys.date} does not apply to {table.place}, which has no column of dates. Leave it out.")
     if "date" in table.columns and (day or _repeats_terms(table)):
         table = _rows_of_day(table, day, order, keys)
+    if quoted_as == "discount":
+        return _from_discount_factors(table, keys)
     rate_column = table.columns["rate"]
     rates = table.shares([rate_column], unit, keys.unit, RATES_BY_SIZE)[:, 0]
     terms = table.years(table.columns["term"])
@@ -110,6 +122,16 @@ def read_plain_curve(
     quoted = checked_curve(table, terms, rates, convention, keys.unit)
     convention.require_compounding(table.place, keys.compounding)
     return quoted
+
+
+def _from_discount_factors(table: Table, keys: CurveKeys) -> Quoted:
+    factors = table.numbers(table.columns["discount"])
+    if (odd := np.flatnonzero((factors <= 0) | (factors > _HIGHEST_DISCOUNT_FACTOR))).size:
+        raise table.fault(odd[0], f"{factors[odd[0]]:g} is no discount factor, which is the price of 1, such as 0.97.")
+    terms = table.years(table.columns["term"])
+    rates = np.divide(-np.log(factors), terms, out=np.zeros(len(table)), where=terms != 0)
+    quoted = checked_curve(table, terms, rates, Convention(par=False, compounding="continuous"), keys.columns)
+    return quoted._replace(reading=replace(quoted.reading, holds="discount factors"))
 
 
 def _turned_upright(sheet: Sheet) -> Sheet | None:
@@ -122,10 +144,13 @@ def _turned_upright(sheet: Sheet) -> Sheet | None:
     columns = [term_column(cell, at) for at, cell in enumerate(terms) if at >= has_labels and cell]
     if len(columns) < 2 or not all(columns) or not any(map(is_number, rates)):
         return None
+    years = [each.years for each in columns if each]
+    if all(map(is_number, filter(None, terms))) and not has_labels and (len(years) < 3 or years != sorted(years)):
+        return None  # as likely to be columns with no header
     labels = [terms[0], rates[0]] if has_labels else ["", ""]
     known = find_columns(sheet.place, labels, COLUMNS)
     header = [
-        label if key in known else f"{key} ({label})" if label else key
+        label if key in known else f"{key} ({label})" if key == "rate" or qualifier_in(label, Aspect.TIME_UNIT) else key
         for key, label in zip(("term", "rate"), labels, strict=True)
     ]
     upright = [[terms[each.column.at], cell_at(rates, each.column.at)] for each in columns if each]

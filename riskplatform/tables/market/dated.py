@@ -27,7 +27,7 @@ def has_dates(sheet: Sheet) -> bool:
 def dated_table(sheet: Sheet) -> Table:
     """Return the rows that have dates, with those as the column "date"."""
     line, header, date_at = _named_header(sheet) or _unnamed_header(sheet)
-    header = _from_stacked_rows(sheet, date_at) or header
+    header = _from_stacked_rows(sheet, line, date_at) or header
     body = {at: row for at, row in sheet.rows.items() if at > line and row != header}
     first = next(at for at, row in body.items() if is_date(cell_at(row, date_at)))
     last = next(at for at in reversed(body) if is_date(cell_at(body[at], date_at)))
@@ -91,16 +91,22 @@ def _is_part_of_stacked_header(row: list[str]) -> bool:
     return compact(row[0]) in (*_ROW_OF_FIELDS, *_ROW_OF_TICKERS, "date")
 
 
-def _from_stacked_rows(sheet: Sheet, date_at: int) -> list[str] | None:
-    """Return one header from a row of fields and a row of tickers, which may come in either order.
+def _from_stacked_rows(sheet: Sheet, line: int, date_at: int) -> list[str] | None:
+    """Return one header from a row of fields and a row of tickers, which lie about this line in either order.
 
     With several tickers, each is added to its fields, as in "Close ^GSPC".
     """
-    labelled = {compact(row[0]): row for _, row in sheet.opening()[:3]}
+    above = [row for at, row in sheet.opening() if at < line and sum(map(bool, row)) > 1][-2:]
+    nearby = [*above, *[row for at, row in sheet.opening() if at >= line][:2]]
+    labelled = {compact(row[0]): row for row in nearby}
     fields = next((labelled[label] for label in _ROW_OF_FIELDS if label in labelled), None)
     tickers = next((labelled[label] for label in _ROW_OF_TICKERS if label in labelled), None)
     if not (fields and tickers):
-        return None
+        if not above or sum(map(bool, sheet.rows.get(line, []))) != 1:
+            return None
+        # The dates' name has a row to itself, under rows that pandas has left unlabelled.
+        fields, *others = sorted(above, key=lambda row: "close" not in map(compact, row))
+        tickers = others[0] if others else []
     several = len(set(tickers[1:]) - {""}) > 1
     header = [f"{name} {cell_at(tickers, at)}".strip() if several else name for at, name in enumerate(fields)]
     header[0] = ""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from riskplatform.tables.market.conventions import TREASURY, Convention
 from riskplatform.tables.parsing.headers import RATE, Column
+from riskplatform.tables.parsing.numbers import is_number
 from riskplatform.tables.parsing.qualifiers import DECIMAL, PERCENT, YEARS, Aspect, Qualifier, parse_qualifiers, words
 from riskplatform.tables.parsing.table import term_in_years
 
@@ -72,6 +73,8 @@ def term_column(header: str, at: int, bare: Qualifier = YEARS) -> TermColumn | N
 
 def _split_off_term(header: str, bare: Qualifier) -> tuple[float, str] | None:
     name, bracket, rest = header.partition("(")
+    if is_number(name.strip()) and (years := term_in_years(f"{name} {rest.rstrip(')')}" if bracket else "")):
+        return years, ""
     if years := term_in_years(name, bare):
         return years, bracket + rest
     for found in _TERM.finditer(header):

@@ -17,8 +17,8 @@ from riskplatform.tables.market.series import Series, as_series, rows_in_order
 from riskplatform.tables.market.term_headers import TermColumn, term_column
 from riskplatform.tables.parsing.dates import DateOrder
 from riskplatform.tables.parsing.numbers import is_number
-from riskplatform.tables.parsing.qualifiers import YEARS, Aspect, qualifier_in
-from riskplatform.tables.parsing.sheets import Sheet, cell_at
+from riskplatform.tables.parsing.qualifiers import YEARS, Aspect, Qualifier, qualifier_in
+from riskplatform.tables.parsing.sheets import Sheet
 from riskplatform.tables.parsing.table import Table, Unit
 
 _TREASURYS_HEADER = re.compile(r"[\d.]+ (Mo|Month|Yr)", re.IGNORECASE)
@@ -73,30 +73,34 @@ def read_yield_history(
         What messages call those settings.
     """
     table = dated_table(sheet)
+    dates = table.columns["date"]
+    if _unit_in_corner(table):
+        dates = replace(dates, unheeded="")
     columns = _one_curve(table, _term_columns(table), given)
     convention = _convention(table, columns, given, keys)
-    in_titles = qualifier_in(table.titles, Aspect.SHARE_UNIT)
-    title_unit = {Aspect.SHARE_UNIT: in_titles} if in_titles else {}
-    rate_columns = [replace(each.column, qualifiers={**title_unit, **each.column.qualifiers}) for each in columns]
     if columns[0].is_coded:  # its publisher's unit is beyond doubt, however low the rates
         unit = unit or cast(Unit, columns[0].column.qualifiers[Aspect.SHARE_UNIT].label)
-    rates = table.shares(rate_columns, unit, keys.unit, RATES_BY_SIZE)
+    rates = table.shares([each.column for each in columns], unit, keys.unit, RATES_BY_SIZE)
     missing = np.asarray(np.isnan(rates).all(axis=1))
     if missing.all():
         raise InputError(f"{table.place} has dates, but no yields.")
     require_plausible(table, rates, keys.unit)
-    days = table.dates(table.columns["date"], order, keys.date_order)
+    days = table.dates(dates, order, keys.date_order)
     series = as_series(table, days, rates, rows_in_order(table, days, missing), str(convention))
     return YieldHistory(np.array([each.years for each in columns]), series, convention)
 
 
 def _term_columns(table: Table) -> list[TermColumn]:
-    """Bare numbers are years, unless the cell in the corner gives another unit, as the Bank of England's does."""
+    bare = _unit_in_corner(table) or YEARS
     date_at = table.columns["date"].at
-    corner = cell_at(table.header, date_at)
-    bare = qualifier_in(corner, Aspect.TIME_UNIT) if corner.lower().strip(":)").endswith("s") else None
-    found = (term_column(header, at, bare or YEARS) for at, header in enumerate(table.header) if at != date_at)
+    found = (term_column(header, at, bare) for at, header in enumerate(table.header) if at != date_at)
     return [column for column in found if column]
+
+
+def _unit_in_corner(table: Table) -> Qualifier | None:
+    """The cell above the dates may give the unit of the terms beside it, as in "months:". A lone "Month" does not."""
+    corner = table.columns["date"].header
+    return qualifier_in(corner, Aspect.TIME_UNIT) if corner.lower().rstrip(":)").endswith("s") else None
 
 
 def _one_curve(table: Table, columns: list[TermColumn], given: Convention) -> list[TermColumn]:

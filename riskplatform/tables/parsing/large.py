@@ -30,7 +30,7 @@ class TextColumns(NamedTuple):
     header: list[str]
     """It is shorter than the body if a row is too long."""
     body: "pl.DataFrame"
-    """Trimmed text, with no nulls and no empty rows."""
+    """Trimmed text with no nulls, and no empty rows. Parquet's numbers stay numbers, for speed."""
     lines: Integers
     decimal_mark: str | None
     log: ReadingLog
@@ -41,16 +41,29 @@ def read_text_columns(source: Source, count_known: CountKnown) -> TextColumns:
     import polars as pl  # slow to import
 
     header, body, lines, decimal_mark, log = _read_quickly(source, count_known) or _read_any(source, count_known)
-    repeats_header = pl.all_horizontal(pl.nth(at) == name for at, name in enumerate(header))
-    kept = body.select(pl.any_horizontal(pl.all() != "") & ~repeats_header).to_series()
+    is_text = [kind == pl.String for kind in body.dtypes]
+    filled = pl.any_horizontal(
+        pl.nth(at) != "" if text else pl.nth(at).is_not_null() for at, text in enumerate(is_text)
+    )
+    if all(is_text):
+        repeats_header = pl.all_horizontal(pl.nth(at) == name for at, name in enumerate(header))
+        filled &= ~repeats_header
+    kept = body.select(filled).to_series()
     if not kept.any():
         raise InputError(f"{log.place} has a header, but no rows under it.")
     if not kept.all():
         body, lines = body.filter(kept), lines[kept.to_numpy()]
     header = header[: max((at for at, name in enumerate(header) if name), default=0) + 1]
-    if len(body) > 1 and (with_units := with_units_row(header, body.row(0))):
+    if len(body) > 1 and (with_units := with_units_row(header, as_text(body[0]).row(0))):
         header, body, lines = with_units, body[1:], lines[1:]
     return TextColumns(header, body, lines, decimal_mark, log)
+
+
+def as_text(body: "pl.DataFrame") -> "pl.DataFrame":
+    """Return some of a body's rows or columns with any numbers as text."""
+    import polars as pl
+
+    return body.cast(pl.String).fill_null("")
 
 
 def _read_quickly(source: Source, count_known: CountKnown) -> TextColumns | None:
@@ -61,7 +74,8 @@ def _read_quickly(source: Source, count_known: CountKnown) -> TextColumns | None
     is_parquet = raw.startswith(PARQUET_SIGNATURE)
     try:
         if is_parquet:
-            body = pl.read_parquet(raw).fill_nan(None).cast(pl.String)
+            stay_numbers = pl.Float64, pl.Int64, pl.Int32
+            body = pl.read_parquet(raw).fill_nan(None).with_columns(pl.exclude(stay_numbers).cast(pl.String))
             header = body.columns
         elif _is_plain_csv(raw, count_known):
             body = pl.read_csv(raw, has_header=False, infer_schema=False)
@@ -75,9 +89,9 @@ def _read_quickly(source: Source, count_known: CountKnown) -> TextColumns | None
         return None
     if not header:
         raise InputError(f"{source} is empty.")
-    body = body.fill_null("")
+    body = body.with_columns(pl.col(pl.String).fill_null(""))
     if is_parquet or not raw.isascii() or b" " in raw or b"\t" in raw:
-        body = body.select(pl.all().str.strip_chars().str.strip_chars(INVISIBLE))
+        body = body.with_columns(pl.col(pl.String).str.strip_chars().str.strip_chars(INVISIBLE))
     header = [cell.strip().strip(INVISIBLE) for cell in header]
     return TextColumns(header, body, np.arange(len(body)) + 2, ".", Sheet(source, {}).new_log())
 

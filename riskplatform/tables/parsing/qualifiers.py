@@ -77,6 +77,10 @@ _PHRASES = {
 }
 """Over words in lower case with single spaces. Where two patterns fit, the first that suits the column wins."""
 _PATTERNS = [(re.compile(rf"(?:{pattern})(?: |$)"), qualifier) for pattern, qualifier in _PHRASES.items()]
+_UNIT_IN_TITLE = re.compile(
+    r"(\bin |\bunits?:? ?|\()(%|‰|per ?cent|basis points|bps?\b)(?! of)|\bper (1[, ]?000|100[, ]?000|thousand|mille)\b",
+    re.IGNORECASE,
+)
 _SYMBOLS = str.maketrans({"%": " percent ", "‰": " per mille ", "×": " x "} | dict.fromkeys("$€£¥", " currency "))
 
 
@@ -117,6 +121,12 @@ def parse_qualifiers(given: Sequence[str], aspects: Container[Aspect]) -> tuple[
             left_over += text[:longest].split()
         text = text[longest:]
     return found, left_over
+
+
+def unit_in_title(title: str) -> Qualifier | None:
+    """Return the unit of rates that a title states, as "Yields in percent" does and "110% of experience" does not."""
+    stated = _UNIT_IN_TITLE.search(title)
+    return qualifier_in(stated[0], Aspect.SHARE_UNIT) if stated else None
 
 
 def qualifier_in(text: str, aspect: Aspect) -> Qualifier | None:

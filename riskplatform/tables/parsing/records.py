@@ -13,7 +13,7 @@ from riskplatform.numerics.arrays import Flags, Floats, Integers
 from riskplatform.quantities import Quantity
 from riskplatform.tables.parsing.faults import Faults
 from riskplatform.tables.parsing.headers import Column, compact
-from riskplatform.tables.parsing.large import TextColumns
+from riskplatform.tables.parsing.large import TextColumns, as_text
 from riskplatform.tables.parsing.numbers import (
     BLANK,
     FORMULA_ERROR,
@@ -71,10 +71,10 @@ class Records:
         self._decimal_mark_by_format = table.decimal_mark
 
         rows = range(len(table.body))
-        first = next((row for row in rows if not self._is_remark(table.body.row(row))), None)
+        first = next((row for row in rows if not self._is_remark(as_text(table.body[row]).row(0))), None)
         if first is None:
             raise InputError(f"{self.log.place} has a header, but no rows of data under it.")
-        end = 1 + next(row for row in reversed(rows) if not self._is_remark(table.body.row(row)))
+        end = 1 + next(row for row in reversed(rows) if not self._is_remark(as_text(table.body[row]).row(0)))
         self.body = table.body[first:end]
         self.lines = table.lines[first:end]
         self.log.pass_over([*table.lines[:first], *table.lines[end:]])
@@ -82,8 +82,8 @@ class Records:
         self.faults = Faults(self.lines)
         self._faulted: dict[str, Flags] = {}
         self._too_long = np.zeros(len(self), dtype=bool)
-        for spare in self.body.get_columns()[len(self.header) :]:
-            self._too_long |= (spare != "").to_numpy()
+        for at in range(len(self.header), self.body.width):
+            self._too_long |= (self.cells_at(at) != "").to_numpy()
         if self._too_long.any():
             complaint = "there are more cells than columns. Quote any number with a comma"
             self.faults.add(np.flatnonzero(self._too_long).tolist(), "", complaint)
@@ -106,7 +106,11 @@ class Records:
 
     def cells(self, key: str) -> "pl.Series":
         """Return a column's text."""
-        return self.body.to_series(self.columns[key].at)
+        return self.cells_at(self.columns[key].at)
+
+    def cells_at(self, at: int) -> "pl.Series":
+        """Return the text of the column in this place."""
+        return as_text(self.body[:, [at]]).to_series()
 
     def reject(self, rows: Flags, key: str, complaint: str) -> None:
         """Record a fault in some rows of a column. Only a cell's first is kept, since the others follow from it."""
@@ -166,13 +170,13 @@ class Records:
         self.reject(numbers.own_power != 0, key, "this has a unit that no span of time has")
         unit = self.columns[key].qualifiers.get(Aspect.TIME_UNIT, YEARS)
         self.log.column(self.columns[key], unit.label)
-        return np.minimum(numbers.values, 1e9) * (
-            12 / unit.size
-        )  # a larger one is a fault anyway, and must not overflow
+        in_a_year = unit.size * (365.25 / 365 if unit.label in ("days", "weeks") else 1)  # a long span has leap days
+        capped = np.minimum(numbers.values, 1e9)  # a larger one is a fault anyway, and must not overflow
+        return capped * (12 / in_a_year)
 
     def is_in_shares(self, key: str) -> bool:
         """Tell whether a column's header or its first cells say that it holds percentages."""
-        marked = self.cells(key).head(_SAMPLE_ROWS).str.ends_with("%").any()
+        marked = as_text(self.body.head(_SAMPLE_ROWS)).to_series(self.columns[key].at).str.ends_with("%").any()
         return bool(marked) or Aspect.SHARE_UNIT in self.columns[key].qualifiers
 
     def shares(self, key: str, needed: Flags | bool = True) -> Floats:
@@ -224,14 +228,17 @@ class Records:
 
     def _numbers(self, key: str, needed: Flags | bool) -> tuple[Numbers, Flags]:
         """Return a column with NaN for each fault, and which of its cells are empty."""
-        cells = self.cells(key)
-        values = cells.cast(float, strict=False).to_numpy()
-        numbers = Numbers(values, np.zeros(len(self)))
-        blank = np.zeros(len(self), dtype=bool)
-        if not (all_plain := np.isfinite(values).all()):
-            blank = cells.str.to_lowercase().is_in(sorted(BLANK)).to_numpy()
-            all_plain = (np.isfinite(values) | blank).all()
-        if not all_plain or self._decimal_mark != ".":  # polars' cast agrees with the parser on plain numbers only
+        column = self.body.to_series(self.columns[key].at)
+        is_typed = column.dtype.is_numeric()
+        values = column.cast(float, strict=False).to_numpy()
+        is_plain = np.isfinite(values)  # polars' cast agrees with the parser on plain numbers with a decimal point
+        if is_typed or is_plain.all():
+            blank = column.is_null().to_numpy()
+        else:
+            blank = column.str.to_lowercase().is_in(sorted(BLANK)).to_numpy()
+        if (is_plain | blank).all() and (is_typed or self._decimal_mark == "."):
+            numbers = Numbers(values, np.zeros(len(self)))
+        else:
             numbers = self._parsed(key, blank)
         self.reject(blank & needed, key, "the cell is empty. If it means nothing, write 0")
         if (negative := numbers.values < 0).any():
@@ -256,7 +263,7 @@ class Records:
     @cached_property
     def _decimal_mark(self) -> str | None:
         """The decimal mark of the file, from a sample of its rows or else from its format."""
-        sample = self.body.gather_every(1 + len(self) // _SAMPLE_ROWS)
+        sample = as_text(self.body.gather_every(1 + len(self) // _SAMPLE_ROWS))
         places = {column.at for column in self.columns.values()} - self._labels.keys()
         cells = [cell for at in places for cell in sample.to_series(at).to_list()]
         return commonest_decimal_mark(cells or [""]) or self._decimal_mark_by_format

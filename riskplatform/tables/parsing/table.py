@@ -27,6 +27,7 @@ from riskplatform.tables.parsing.qualifiers import (
     Aspect,
     Qualifier,
     parse_qualifiers,
+    unit_in_title,
     words,
 )
 from riskplatform.tables.parsing.reading import ReadingLog
@@ -129,8 +130,9 @@ class Table:
     ) -> Floats:
         """Return rates as decimals, shaped (row, column).
 
-        A sign in the cells settles the unit, or else `unit`, or else the header, or else the values' size. With no
-        rule `by_size` they are decimals. Messages call the setting that gives the unit `unit_key`.
+        A sign in the cells settles the unit, or else `unit`, or else the header, or a title, or the values' size.
+        With no rule `by_size` they are decimals.
+        Messages call the setting that gives the unit `unit_key`.
         """
         parsed = [self.parse(column) for column in columns]
         values = np.column_stack([each.values for each in parsed])
@@ -144,9 +146,12 @@ class Table:
         in_headers = [column.qualifiers.get(Aspect.SHARE_UNIT) for column in columns]
         usual = next(filter(None, in_headers), None)
         judged = ""
-        if not (unit or usual or marked.any()) and by_size:
-            usual = self._unit_by_size(values, by_size, unit_key)
-            judged = ", judged by size"
+        if not (unit or usual or marked.any()):
+            if usual := self._unit_in_title(values, unit_key):
+                judged = ", as a title says"
+            elif by_size:
+                usual = self._unit_by_size(values, by_size, unit_key)
+                judged = ", judged by size"
         found = []
         for column, numbers, in_header in zip(columns, parsed, in_headers, strict=True):
             chosen = chosen_unit(unit, in_header) or usual or DECIMAL
@@ -155,6 +160,15 @@ class Table:
         if PERCENT in in_headers and not unit and not marked.any() and by_size:
             warn_if_already_decimal(self.log, columns[0], values, by_size.decimal_up_to, unit_key)
         return np.column_stack(found)
+
+    def _unit_in_title(self, values: Floats, unit_key: str) -> Qualifier | None:
+        stated = unit_in_title(self.titles)
+        if stated and np.nanmax(np.abs(values), initial=0) <= 1:
+            self.log.warn(
+                f"the rates were read in the unit that a title gives, {stated.label}, though all are 1 or less. "
+                f'If they are decimals, set {unit_key} to "decimal".'
+            )
+        return stated
 
     def _unit_by_size(self, values: Floats, rule: UnitBySize, unit_key: str) -> Qualifier:
         sizes = np.sort(np.abs(values[np.nan_to_num(values) != 0]))

@@ -3,8 +3,9 @@
 import io
 import re
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Protocol
 
 from riskplatform.errors import InputError, suggest
@@ -92,19 +93,23 @@ def choose_sheet(
         return alike[0], []
     if len(names) == 1:
         return names[0], []
-    openings = {name: book.read(name, OPENING_ROWS)[0] for name in names}
-    with_table = [name for name in names if openings[name] and has_table(openings[name])]
-    shown = [name for name in with_table if book.visible[name]]
-    if with_table and not shown:
+    opening = cache(lambda name: book.read(name, OPENING_ROWS)[0])
+
+    def with_table(candidates: Iterable[str]) -> list[str]:
+        return [name for name in candidates if opening(name) and has_table(opening(name))]
+
+    usual = {compact(name) for name in usual_names}
+    visible = [name for name in names if book.visible[name]]
+    found = with_table(name for name in visible if usual & {compact(name), *words(name)}) or with_table(visible)
+    if len(found) == 1:
+        return found[0], []
+    if found:
+        rivals = ", ".join(map(repr, found[1:]))
+        cure = f"Choose one with {source.sheet_key}."
+        return found[0], [f"the first sheet with such a table was read, and not {rivals}. {cure}"]
+    if hidden := with_table(names):
         raise InputError(
-            f"{source} has its table only on the hidden sheet {with_table[0]!r}. "
+            f"{source} has its table only on the hidden sheet {hidden[0]!r}. "
             f"To read that, set {source.sheet_key} to its name."
         )
-    if not shown:
-        return max(names, key=lambda name: (book.visible[name], sum(map(len, openings[name].values())))), []
-    usual = {compact(name) for name in usual_names}
-    first, *others = [name for name in shown if usual & {compact(name), *words(name)}] or shown
-    if not others:
-        return first, []
-    rivals = ", ".join(map(repr, others))
-    return first, [f"the first sheet with such a table was read, and not {rivals}. Choose one with {source.sheet_key}."]
+    return max(visible or names, key=lambda name: sum(map(len, opening(name).values()))), []

@@ -128,7 +128,7 @@ def _warn_of_unread_columns(records: Records) -> None:
     unread = [
         name or f"number {at + 1}"
         for at, name in enumerate(records.header)
-        if at not in used and (name or (records.body[:, at] != "").any())
+        if at not in used and (name or (records.cells_at(at) != "").any())
     ]
     if repeats := [name for name in unread if is_alternative(name)]:
         records.log.warn(f"the column(s) {', '.join(repeats)} were not read, because another gives the same span.")
