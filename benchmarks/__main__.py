@@ -7,7 +7,7 @@ from importlib import import_module
 
 NAMES = (
     *("american_put", "paths", "hedge_loop", "study", "waits", "growth", "machine"),
-    *("block", "stress", "capital", "calibration", "withdrawals", "schemes", "engines"),
+    *("reading", "block", "stress", "capital", "calibration", "withdrawals", "schemes", "engines"),
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -30,7 +30,7 @@ def formatter(number_format: str, epoch: date) -> Formatter:
     code = _LAYOUT.sub("", _LITERAL.sub("", positive)).strip().lower()
     if "%" in code:
         return partial(_shifted, places=2, unit="%")
-    if code != "general" and re.search("[dy]|mmm", code):
+    if code not in ("general", "standard") and re.search("[dy]|mmm", code):
         return partial(_iso_date, epoch=epoch)
     if literal in ("%", "‰", "bp", "bps"):  # the sign is only shown, so the number is already in that unit
         return partial(_shifted, places=0, unit=literal)

@@ -87,6 +87,7 @@ class ReadingLog:
 
     def column(self, column: Column, unit: str = "") -> None:
         """Record that a column was used, and warn of any words in its header that were not."""
+        unit = "" if unit == column.key else unit
         self._columns[column.at, column.key] = ColumnReading(
             column.header or f"column {column.at + 1}", column.key, unit
         )

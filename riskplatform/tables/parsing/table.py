@@ -131,8 +131,7 @@ class Table:
         """Return rates as decimals, shaped (row, column).
 
         A sign in the cells settles the unit, or else `unit`, or else the header, or a title, or the values' size.
-        With no rule `by_size` they are decimals.
-        Messages call the setting that gives the unit `unit_key`.
+        With no rule `by_size` they are decimals. Messages call the setting that gives the unit `unit_key`.
         """
         parsed = [self.parse(column) for column in columns]
         values = np.column_stack([each.values for each in parsed])
