@@ -11,8 +11,8 @@ import riskplatform as rp
 from benchmarks.study import measure, run
 from riskplatform.contracts.synthetic import synthetic_policies
 from riskplatform.numerics.streams import Block
-from riskplatform.studies.block import sampled, tasks
-from riskplatform.studies.block.experiment import BlockExperiment
+from riskplatform.studies.experiment import block_sampling, block_tasks
+from riskplatform.studies.experiment.block import BlockExperiment
 from riskplatform.studies.run import Run
 from riskplatform.tables.policies import write_policies
 
@@ -67,10 +67,10 @@ def inner_paths_needed(study, outer_paths):
     paths = BlockExperiment(
         study.replace(real_world=rp.RealWorld(), simulation={"paths": inner}), experiment.run, 2
     ).scenarios
-    job = tasks.Projecting(portfolio, basis, paths, [rule], [], experiment.products)
-    found = sampled.sample(sampled.Job(job, rule, True), 1, experiment.run, 2, "")
+    job = block_tasks.Projecting(portfolio, basis, paths, [rule], {}, experiment.products)
+    found = block_sampling.sample(block_sampling.Job(job, rule, True), 1, experiment.run, 2, "")
     deltas, errors = (each[1:6] / portfolio.policies.base for each in (found.means, found.errors))
-    solved = experiment.solve([tasks.Case(rule, basis)], "", greeks=True)[0].delta / portfolio.policies.base
+    solved = experiment.solve([block_tasks.Case(rule, basis)], "", greeks=True)[0].delta / portfolio.policies.base
     noise, gap = np.mean(errors**2), np.mean((solved - deltas) ** 2)
     equal = inner * noise / gap  # the gap includes the noise, so this errs in favour of nesting
     print(f"  the solver's error in delta is at most {gap**0.5:.2%} of the base, which takes {equal:,.0f} inner paths")
@@ -81,10 +81,12 @@ def projection_cost(study):
     """Core seconds for one inner path of the average policy, summed over each month from which it would start."""
     experiment = BlockExperiment(study, Run(study, None), 1)
     portfolio = experiment.portfolio
-    job = tasks.Projecting(portfolio, experiment.basis, experiment.scenarios, [rp.Static()], [], experiment.products)
-    chunk, months = job.chunks()[0], portfolio.ends - portfolio.policies.duration
+    job = block_tasks.Projecting(
+        portfolio, experiment.basis, experiment.scenarios, [rp.Static()], {}, experiment.products
+    )
+    chunk, months = job.shares_of_work()[0], portfolio.ends - portfolio.policies.duration
     start = time.perf_counter()
-    tasks.project(job, (Block(0, 1000, 1), chunk))
+    block_tasks.project([job], (0, Block(0, 1000, 1), chunk))
     each = (time.perf_counter() - start) / (1000 * months[np.concatenate(chunk)].sum())
     return each * np.mean(months * (months + 1) / 2)
 

@@ -4,7 +4,7 @@ import subprocess
 
 from benchmarks.study import COMMAND, measure
 from benchmarks.timing import best_of
-from riskplatform.studies.memory import WORKING_COPIES, installed
+from riskplatform.parallel.memory import WORKING_COPIES, installed
 
 STORED_BYTES = 8 * (9 + 3) + 4 * (9 + 5 * 3)
 """For each path: nine cells' P&L, each behaviour's unhedged P&L, and in single precision their costs and totals."""

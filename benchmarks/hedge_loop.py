@@ -10,7 +10,7 @@ from benchmarks.timing import best_of
 from riskplatform.hedging import Simulator
 from riskplatform.numerics.streams import BLOCK_PATHS, Block
 from riskplatform.studies import forked
-from riskplatform.studies.experiment import Experiment, Solves
+from riskplatform.studies.experiment import Solves, experiment_for
 from riskplatform.studies.run import Run
 
 ONE_CELL = {
@@ -24,7 +24,7 @@ ONE_CELL = {
 
 def prepared(unset, cells=None):
     study = rp.load_study(unset=[*unset, "real_world"]).for_hedging()
-    experiment = Experiment(study, Run(study, None), solves := Solves(1))
+    experiment = experiment_for(study, Run(study, None), solves := Solves(1))
     cells = cells or [(behaviour, strategy) for behaviour in study.behaviours for strategy in study.strategies]
     behaviours = [study.named_behaviours[name] for name in dict(cells)]
     return experiment, solves, experiment.plan([study.pairing(*cell) for cell in cells], behaviours), behaviours
@@ -32,9 +32,9 @@ def prepared(unset, cells=None):
 
 def one_cell(label, unset, cell, n_normals):
     experiment, _, plan, behaviours = prepared(unset, [cell])
-    simulator, n_steps = Simulator(plan, experiment.scenarios, behaviours), plan.timeline.times.size - 1
+    simulator, n_steps = Simulator(plan, behaviours), plan.times.size - 1
     stream, out = np.random.default_rng(1), np.empty((n_normals, BLOCK_PATHS))
-    loop, outcome = best_of(5, lambda: simulator.run(Block(0, BLOCK_PATHS, 1)))
+    loop, outcome = best_of(5, lambda: simulator.run(experiment.paths(plan, Block(0, BLOCK_PATHS, 1))))
     normals = best_of(5, lambda: [stream.standard_normal(out=out) for _ in range(n_steps)])[0]
     each, errors = 1e9 / n_steps / BLOCK_PATHS, outcome.pnl[0] + experiment.price(behaviours[0]).net_liability
     print(

@@ -210,6 +210,12 @@ class Behaviour(Parameters):
         """Its withdrawals depend on the date alone."""
         return type(self).withdrawal is Behaviour.withdrawal
 
+    def departs_from(self, other: "Behaviour", dates: Iterable[WithdrawalDate]) -> bool:
+        """Return whether the rule may withdraw otherwise than another plans to, on one of these dates."""
+        return not self.keeps_to_plan or any(
+            self.planned_withdrawal(date) != other.planned_withdrawal(date) for date in dates
+        )
+
     def may_take_nothing(self, dates: Iterable[WithdrawalDate]) -> bool:
         """Return whether the rule could withdraw nothing on one of these dates, and so earn a bonus."""
         return not self.keeps_to_plan or any(self.planned_withdrawal(date) == 0 for date in dates)

@@ -1,64 +1,67 @@
-"""A block of contracts, projected along shared paths and read at each year end."""
+"""VM-21's accumulated deficiencies and the first year's own funds, read from hedged liability streams."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from riskplatform.capital.settings import CapitalSettings
-from riskplatform.generators import Scenarios
-from riskplatform.hedging import Book, Plan
-from riskplatform.hedging.book import Line
-from riskplatform.markets import MarketState
+from riskplatform.hedging import Hedger, Plan
+from riskplatform.hedging.hedger import HedgedStream
+from riskplatform.hedging.simulator import realised_by_product
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.numerics.streams import Block
-from riskplatform.numerics.timeline import among, nearest
+from riskplatform.numerics.timeline import INSTANT, among, nearest
+from riskplatform.projection import ProjectedPaths, weighted
+from riskplatform.projection.stream import ByProduct
 
 N_WORST = 10
 
 
 @dataclass(frozen=True)
-class Trail:
-    """The scenarios in which one pairing's greatest deficiency is worst, worst first."""
+class WorstScenarios:
+    """The scenarios in which one pairing's greatest deficiency is largest, worst first."""
 
     scenarios: Integers
     deficiency: Floats
     index: Floats
     """Each (year end, scenario)."""
 
-    def worst(self) -> Self:
-        order = np.argsort(-self.deficiency.max(axis=0), kind="stable")[:N_WORST]
-        return type(self)(self.scenarios[order], self.deficiency[:, order], self.index[:, order])
+    @classmethod
+    def among(cls, candidates: Sequence["WorstScenarios"]) -> Self:
+        scenarios = np.concatenate([each.scenarios for each in candidates])
+        deficiency = np.hstack([each.deficiency for each in candidates])
+        index = np.hstack([each.index for each in candidates])
+        order = np.argsort(-deficiency.max(axis=0), kind="stable")[:N_WORST]
+        return cls(scenarios[order], deficiency[:, order], index[:, order])
 
 
 @dataclass(frozen=True)
 class Deficiencies:
-    """Of the whole block, as (pairing, scenario), discounted to today."""
+    """The figures of all the policies together. Each is (pairing, scenario), and discounted to today."""
 
     greatest: Floats
     """The greatest `accumulated_deficiency` at any year end."""
     first_year: Floats
     """The first year's cash flows and hedge gains."""
     liability: Floats
-    """That which the pairing assumes, after the first year."""
+    """The net liability that the pairing assumes, after the first year."""
     lifetime: Floats
-    """The P&L. Like the two above, it is before expenses."""
-    trails: dict[int, Trail]
-    """For the pairings that were followed."""
+    """The P&L. Like the two figures above, it is before expenses."""
+    worst: list[WorstScenarios]
+    """For each pairing that was followed."""
+    by_product: Floats | None
+    """(followed pairing, product, scenario): for a block, each product's deficiency where the whole's is greatest."""
 
     @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        def joined(pieces: Sequence[object], name: str) -> Floats:
-            return np.concatenate([getattr(each, name) for each in pieces], axis=-1)
+    def join(cls, chunks: Sequence[Self]) -> Self:
+        def joined(name: str) -> Floats:
+            return np.concatenate([getattr(chunk, name) for chunk in chunks], axis=-1)
 
-        trails = {
-            row: Trail(*(joined([each.trails[row] for each in parts], of.name) for of in fields(Trail))).worst()  # type: ignore[arg-type]
-            for row in parts[0].trails
-        }
-        by_scenario = {name: joined(parts, name) for name in ("greatest", "first_year", "liability", "lifetime")}
-        return cls(**by_scenario, trails=trails)
+        worst = [WorstScenarios.among(each) for each in zip(*(chunk.worst for chunk in chunks), strict=True)]
+        by_product = None if chunks[0].by_product is None else joined("by_product")
+        return cls(joined("greatest"), joined("first_year"), joined("liability"), joined("lifetime"), worst, by_product)
 
 
 def accumulated_deficiency(expenses: Floats | float, cash_and_hedge_gains: Floats, accounts: Floats) -> Floats:
@@ -72,65 +75,63 @@ def accumulated_deficiency(expenses: Floats | float, cash_and_hedge_gains: Float
 
 
 def year_ends(times: Floats) -> Floats:
-    """With the end of the projection."""
-    return np.append(np.arange(1.0, math.ceil(times[-1] - 1e-9)), times[-1])
+    """Return the whole years of a projection, and then its end."""
+    return np.append(np.arange(1.0, math.ceil(times[-1] - INSTANT)), times[-1])
 
 
 @dataclass(frozen=True)
-class BlockProjection:
-    """Each contract has a plan with the same pairings in the same order. Their timelines differ only in their ends."""
+class DeficiencyReader:
+    """Hedges the liability streams of any chunk of paths, and reads them at each year end."""
 
-    plans: Sequence[Plan]
-    scenarios: Scenarios
+    plan: Plan
     settings: CapitalSettings
     followed: Sequence[int]
+    """The pairings whose worst scenarios and products are wanted."""
 
-    @property
-    def times(self) -> Floats:
-        return max((plan.timeline.times for plan in self.plans), key=len)
-
-    def run(self, block: Block, on_date: Callable[[], None] = lambda: None) -> Deficiencies:
-        times, policies = self.times, [_Policy(plan, block.size, self.settings) for plan in self.plans]
-        reads, first = among(times, year_ends(times)), nearest(times, year_ends(times)[0])
-        greatest, deficiencies, levels = np.full((len(self.plans[0].pairings), block.size), -np.inf), [], []
-        for date, state in enumerate(self.scenarios.states(block)):
-            for policy in policies:
-                policy.step(state)
-            if reads[date]:
-                realised = np.sum([policy.book.by_pairing(Line.realised) for policy in policies], axis=0)
-                expenses = sum(policy.expenses() for policy in policies)
-                accounts = np.sum([policy.book.by_pairing(Line.accounts) for policy in policies], axis=0)
+    def run(self, paths: ProjectedPaths, on_date: Callable[[], None] = lambda: None) -> Deficiencies:
+        times, chunk = self.plan.times, paths.chunk
+        hedger = Hedger(self.plan, paths.project(chunk.size, False), chunk.size)
+        is_year_end = among(times, year_ends(times))
+        first_year_end = nearest(times, year_ends(times)[0])
+        expenses = np.zeros((len(self.plan.pairings), chunk.size))
+        greatest = np.full(expenses.shape, -np.inf)
+        deficiencies, levels = [], []
+        for date, state in enumerate(paths.states):
+            hedger.step(state)
+            if is_year_end[date]:
+                realised = hedger.by_pairing(HedgedStream.realised)
+                accounts = hedger.by_pairing(lambda each: each.stream.account_value())
                 deficiency = accumulated_deficiency(expenses, realised, state.discount * accounts)
                 np.maximum(greatest, deficiency, out=greatest)
                 deficiencies.append(deficiency[list(self.followed)])
                 levels.append(state.invested)
-            if date == first:
+            if date == first_year_end:
                 first_year = realised
-                liability = state.discount * np.sum([each.book.by_pairing(Line.liability) for each in policies], axis=0)
+                liability = state.discount * hedger.by_pairing(lambda each: each.stream.liability())
+            if date < times.size - 1 and (self.settings.expenses or self.settings.expense_rate):
+                expenses += state.discount * self._expenses(hedger, times[date + 1] - state.time)
             on_date()
-        numbers, by_year, index = block.start + np.arange(block.size), np.array(deficiencies), np.array(levels)
-        trails = {row: Trail(numbers, by_year[:, at], index).worst() for at, row in enumerate(self.followed)}
-        return Deficiencies(greatest, first_year, liability, realised, trails)
+        by_year = np.swapaxes(deficiencies, 0, 1)
+        numbers = chunk.start + np.arange(chunk.size)
+        worst = [WorstScenarios.among([WorstScenarios(numbers, each, np.array(levels))]) for each in by_year]
+        by_product = None if paths.by_product is None else self._by_product(paths.by_product, by_year.argmax(axis=1))
+        return Deficiencies(greatest, first_year, liability, realised, worst, by_product)
 
+    def _expenses(self, hedger: Hedger, step: float) -> Floats:
+        """Return the expenses of the coming step, which are paid at its start for the policies then in force."""
+        settings = self.settings
+        per_policy = settings.expenses * (1 + settings.expense_inflation) ** math.floor(hedger.state.time + INSTANT)
+        return step * hedger.by_pairing(
+            lambda each: (
+                per_policy * each.stream.policies_in_force() + settings.expense_rate * each.stream.account_value()
+            )
+        )
 
-class _Policy:
-    """One contract's book until it matures, and its expenses."""
-
-    def __init__(self, plan: Plan, n_paths: int, settings: CapitalSettings) -> None:
-        self.book, self._settings = Book(plan, n_paths), settings
-        has_expenses = settings.expenses or settings.expense_rate
-        self._spent = {cohort: np.zeros(n_paths) for cohort in self.book.cohorts.values() if has_expenses}
-
-    def step(self, state: MarketState) -> None:
-        """A step's expenses are paid at its start, for the policies then in force."""
-        book, settings = self.book, self._settings
-        if book.date == len(book.plan.agenda) - 1:
-            return
-        for cohort, spent in self._spent.items() if book.date >= 0 else ():
-            yearly = settings.expenses * (1 + settings.expense_inflation) ** math.floor(book.state.time + 1e-9)
-            rate = yearly * cohort.heads + settings.expense_rate * cohort.in_force * cohort.accounts.balance
-            spent += rate * (state.time - book.state.time) * book.state.discount
-        book.step(state)
-
-    def expenses(self) -> Floats | float:
-        return self.book.by_pairing(lambda line: self._spent[line.cohort]) if self._spent else 0.0
+    def _by_product(self, products: ByProduct, worst_years: Integers) -> Floats:
+        realised = realised_by_product(self.plan, products)
+        found = []
+        for row, years in zip(self.followed, worst_years, strict=True):
+            accounts = weighted(self.plan.pairings[row].actual.parts, products.account_value)
+            deficiencies = accumulated_deficiency(0.0, realised[row], accounts)
+            found.append(np.take_along_axis(deficiencies, years[None, None], axis=1)[:, 0])
+        return np.array(found)

@@ -53,7 +53,7 @@ class CapitalSettings(Parameters):
     behaviour: str | None = None
     strategy: str | None = None
     contracts: dict[str, AnyContract] = Field(default_factory=dict)
-    """Further ones, which make a block with the study's own."""
+    """Further ones, which only this job adds to the study's own."""
 
     expenses: NonNegative = 0.0
     expense_inflation: Annotated[Number, Usual(0.15)] = 0.0

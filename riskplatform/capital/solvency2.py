@@ -11,7 +11,7 @@ from riskplatform.markets import Curve, Market
 from riskplatform.numerics.arrays import Floats
 
 
-class Rises(NamedTuple):
+class ShockImpacts(NamedTuple):
     """In the net liability under each instant shock, less any hedge's gain."""
 
     equity: float
@@ -33,13 +33,13 @@ class Charges(NamedTuple):
     market: float
     life: float
     total: float
-    rises: Rises
+    rises: ShockImpacts
 
     def figures(self) -> dict[str, Any]:
         return self._asdict() | {"rises": self.rises._asdict()}
 
 
-def charges(rises: Rises, formula: StandardFormula) -> Charges:
+def charges(rises: ShockImpacts, formula: StandardFormula) -> Charges:
     equity, interest = max(rises.equity, 0.0), max(rises.interest_up, rises.interest_down, 0.0)
     lapse = max(rises.lapse_up, rises.lapse_down, rises.mass_lapse, 0.0)
     link = formula.equity_rates_up if rises.interest_up > rises.interest_down else formula.equity_rates_down

@@ -193,7 +193,7 @@ def calibrate(
     """Model parameters from option quotes or history, as a block for a study."""
     from riskplatform import studies
     from riskplatform.calibration import Calibration
-    from riskplatform.studies.files import apply_settings
+    from riskplatform.config.files import apply_settings
 
     keys = {
         key: value for key, value in context.params.items() if key in Calibration.model_fields and value is not None

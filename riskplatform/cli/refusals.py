@@ -22,7 +22,7 @@ def refusals() -> Iterator[None]:
         typer.echo(f"Interrupted. {stop}".strip(), err=True)
         raise typer.Exit(INTERRUPTED) from None
     except MemoryError as error:
-        from riskplatform.studies.memory import memory_advice
+        from riskplatform.parallel.memory import memory_advice
 
         typer.echo(
             memory_advice(error) or "The run is out of memory. Close other programs, or use a larger machine.", err=True

@@ -72,9 +72,9 @@ def run_study(job: Job, study_name: str, edits: Edits, output: Output, long: Lon
     long
         For a job that can go to a cluster or be resumed, the options that say so.
     """
+    from riskplatform.parallel.memory import if_out_of_memory
     from riskplatform.studies import forked, load_study
     from riskplatform.studies.advice import way_to_fit_in_memory
-    from riskplatform.studies.memory import if_out_of_memory
 
     def work(study: "Study", display: ProgressDisplay) -> "Result":
         try:
@@ -125,10 +125,10 @@ def print_json(fields: dict[str, Any]) -> None:
 def _forecast(job: Job, study: "Study", display: ProgressDisplay) -> Iterator[None]:
     """Have the display tell the time of the job within the context, if it is one that can be forecast."""
     from riskplatform.parallel import available_workers, current_cluster
+    from riskplatform.parallel.memory import if_out_of_memory
     from riskplatform.studies.advice import in_a_sentence, ways_to_shorten
     from riskplatform.studies.forecast.trial import set_clock
     from riskplatform.studies.forecast.workload import FORECAST_JOBS
-    from riskplatform.studies.memory import if_out_of_memory
 
     if job.name not in FORECAST_JOBS:
         yield
@@ -169,7 +169,7 @@ def _check_free(folder: Path | None) -> None:
 def _work_and_write(
     work: "Callable[[], Result | Replication]", output: Output, progress: "Progress"
 ) -> "tuple[Result | Replication, Path | None]":
-    from riskplatform.studies.memory import if_out_of_memory
+    from riskplatform.parallel.memory import if_out_of_memory
 
     seconds_importing = seconds_since_start()
     result = work()

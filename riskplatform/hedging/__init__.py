@@ -1,29 +1,30 @@
-"""Instruments, strategies, the hedge simulator and the attribution of its earnings."""
+"""Instruments, strategies, the hedger that reads a liability stream, and the attribution of its earnings."""
 
-from riskplatform.hedging.attribution import Part
-from riskplatform.hedging.book import Book
 from riskplatform.hedging.detail import Detail
+from riskplatform.hedging.hedger import Hedger
 from riskplatform.hedging.instant import InstantMove, instant_move
-from riskplatform.hedging.instruments import Bond, Futures, Greek, Index, Instrument, Swap
+from riskplatform.hedging.instruments import Bond, Futures, Index, Instrument, Swap
 from riskplatform.hedging.options import Put, VarianceSwap
 from riskplatform.hedging.outcome import Outcome
 from riskplatform.hedging.plan import Pairing, Plan
+from riskplatform.hedging.programme import Programme, prepare_programme
 from riskplatform.hedging.quotes import Basket, Quotes
 from riskplatform.hedging.sensitivities import Exposure, bumped_markets
 from riskplatform.hedging.simulator import Simulator
 from riskplatform.hedging.strategies import AnyStrategy, Delta, Greeks, MinimumVariance, StaticPut, Strategy, Unhedged
+from riskplatform.projection import Greek, Part
 
 __all__ = [
     "AnyStrategy",
     "Basket",
     "Bond",
-    "Book",
     "Delta",
     "Detail",
     "Exposure",
     "Futures",
     "Greek",
     "Greeks",
+    "Hedger",
     "Index",
     "InstantMove",
     "Instrument",
@@ -32,6 +33,7 @@ __all__ = [
     "Pairing",
     "Part",
     "Plan",
+    "Programme",
     "Put",
     "Quotes",
     "Simulator",
@@ -42,4 +44,5 @@ __all__ = [
     "VarianceSwap",
     "bumped_markets",
     "instant_move",
+    "prepare_programme",
 ]

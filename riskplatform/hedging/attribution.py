@@ -1,246 +1,116 @@
-"""Where a step's earnings come from.
+"""Where each step's earnings come from.
 
-The market's move is taken in turn: the index, the fund's departure from it, and then volatility and rates. Each leg is
-valued on the opening date by the trapezoidal rule on the slopes at its ends, which holds every second-order term. Time
-is the step on which nothing moves. Behaviour is what policyholders did, against what the hedge assumed that they would.
-No part is found by subtraction but the unexplained rest, which is of third order in the move.
-
-Delta is the mismatch that the strategy left when it last looked. What has opened since then counts as gamma, so that
-the split does not depend on how often the simulation stops in between. On the step into a payoff's kink, and
-the last three into a ratchet's or a renewal's, slopes say little. The index's and the fund's legs are then valued in
-full on the closing date.
+The liability's side comes with its stream. This module adds the instruments' side, and splits off delta. Delta is the
+mismatch that the strategy left when it last looked. Any mismatch that has opened since then counts as gamma, so that
+the split does not depend on how often the simulation stops in between.
 """
-
-from collections.abc import Callable
-from dataclasses import replace
-from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
 from riskplatform.hedging import kernels
-from riskplatform.hedging.book import Assumption, Book, Line, View, weighted
-from riskplatform.hedging.instruments import FACTOR, INDEX, LEVEL, RATE
-from riskplatform.hedging.position import Hedge
-from riskplatform.hedging.quotes import Quotes
+from riskplatform.hedging.hedger import HedgedStream, Hedger
+from riskplatform.hedging.position import InstrumentQuotes
 from riskplatform.markets import MarketState
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.compiler import kernel
 from riskplatform.numerics.streams import ByPath
-from riskplatform.projection import Accounts, Cohort
-from riskplatform.surface import Slice
+from riskplatform.projection.moves import excess_growth, market_moves
+from riskplatform.projection.stream import LEVEL, N_STEPWISE_PARTS, Move, Part
 
 
-class Part(IntEnum):
-    DELTA = 0
-    GAMMA = 1
-    VEGA = 2
-    RHO = 3
-    TIME = 4
-    """And fees."""
-    BEHAVIOUR = 5
-    BASIS = 6
-    COSTS = 7
-    UNEXPLAINED = 8
+class Attribution(ByPath):
+    """Steps a hedger whose projections explain their steps, and adds up the parts. Amounts are discounted to today."""
 
+    def __init__(self, hedger: Hedger, n_indices: int, n_paths: int) -> None:
+        self._hedger = hedger
+        self._rows = {each: row for row, each in enumerate(hedger.hedged)}
+        sharing: dict[object, list[HedgedStream]] = {}
+        for each in hedger.hedged:
+            sharing.setdefault((each.stream.unit, each.programme), []).append(each)
+        self._groups = list(sharing.values())
+        """The streams of a group earn the same for each unit in force."""
+        self._left_open = np.zeros((len(self._groups), n_indices, n_paths))
+        """One unit's net delta at each group's last look."""
+        self._sums = np.zeros((len(hedger.hedged), N_STEPWISE_PARTS, n_paths))
+        self._opening = np.zeros((len(hedger.hedged), n_paths))
 
-N_MOVED = Part.BASIS + 1
-"""The parts that are found step by step."""
+    def opening_liability(self, each: HedgedStream) -> Floats:
+        """Return the liability as assumed, before today's decisions."""
+        return np.asarray(self._opening[self._rows[each]])
 
-
-class _Move(NamedTuple):
-    """A step's effect on one policy's liability, or on one unit of each instrument."""
-
-    parts: Floats
-    """(..., `Part`, path), but for delta."""
-    delta: Floats
-    """By the discounted index, as the step opens."""
-
-    def only(self) -> "_Move":
-        return _Move(self.parts[0], self.delta[0])
-
-
-class Analyst(ByPath):
-    """Steps a book, and explains each step. Amounts are discounted to today."""
-
-    def __init__(self, book: Book, n_paths: int) -> None:
-        self._book, lines = book, book.lines
-        self._views = list(dict.fromkeys(line.view for line in lines))
-        self._desks = list(dict.fromkeys(line.desk for line in lines if line.desk))
-        self._sharing: dict[Hedge, list[int]] = {}
-        """Lines with the same hedge earn the same for each policy in force."""
-        for at, line in enumerate(lines):
-            self._sharing.setdefault(line.position.hedge, []).append(at)
-        self._left_open = np.zeros((len(self._sharing), n_paths))
-        """One policy's net delta at each hedge's last look."""
-        self._sums = np.zeros((len(lines), N_MOVED, n_paths))
-        self._opening = np.zeros((len(lines), n_paths))
-
-    def opening_liability(self, line: Line) -> Floats:
-        """As assumed, before today's decisions."""
-        found: Floats = self._opening[self._book.lines.index(line)]
-        return found
-
-    def earnings(self, line: Line) -> Floats:
-        """(`Part`, path), from today up to and with the latest date's decisions and trades."""
-        moved, costs = self._sums[self._book.lines.index(line)], -line.position.costs
-        earned = self._book.marked(line) + self.opening_liability(line)
-        return np.vstack([moved, costs, earned - costs - moved.sum(axis=0)])
+    def stepwise(self, each: HedgedStream) -> Floats:
+        """Return the earnings so far as (`Part`, path), with the costs and the unexplained rest left at zero."""
+        return np.pad(self._sums[self._rows[each]], ((0, len(Part) - N_STEPWISE_PARTS), (0, 0)))
 
     def step(self, state: MarketState) -> None:
-        book, started = self._book, self._book.date >= 0
-        book.inherit(state.parents)
-        if started and state.parents is not None:
+        hedger = self._hedger
+        is_first = hedger.date < 0
+        if state.parents is not None and not is_first:
+            hedger.inherit(state.parents)
             self.inherit(state.parents)
-        if started:
-            self._arrive(state)
+        start = state if is_first else hedger.state
+        opening_units = {each: each.stream.units.copy() for each in hedger.hedged}
+        for stream in hedger.netted:
+            stream.open_step()
+        hedger.mark(state)
+        hedger.project()
+        for stream in hedger.netted:
+            stream.explain_step(is_first)
+        if is_first:
+            self._opening[:] = [each.stream.opening_liability for each in hedger.hedged]
         else:
-            book.arrive(state)
-        expected = {view: self._before_decisions(view, view.accounts, state) for view in self._views}
-        if not started:
-            self._opening[:] = [expected[line.view] for line in book.lines]
-        booked = {(line.cohort, line.view): line for line in book.lines}
-        surprises = {(cohort, view): cohort.in_force * expected[view] - cohort.cash for cohort, view in booked}
-        book.decide()
-        book.trade()
-        for key, line in booked.items():
-            surprises[key] += line.cohort.cash - state.discount * line.liability()
-        for sums, line in zip(self._sums, book.lines, strict=True):
-            sums[Part.BEHAVIOUR] += surprises[line.cohort, line.view]
-        for left_open, (first, *_) in zip(self._left_open, self._sharing.values(), strict=True):
-            left_open[:] = book.lines[first].view.spread(left_open)
+            self._add_market_and_time(start, state, opening_units)
+        hedger.trade()
+        for each, row in self._rows.items():
+            self._sums[row, Part.BEHAVIOUR] += each.stream.surprise
+        for left_open, (first, *_) in zip(self._left_open, self._groups, strict=True):
+            left_open[:] = first.stream.unit.per_new_unit(left_open)
 
-    def _arrive(self, end: MarketState) -> None:
-        """Take the book to the next date, and add the parts that the market and time make."""
-        book, start = self._book, self._book.state
-        still, index = start.held_until(end), _growth(start.index[0], end.index[0], start, end)
-        fund = index if start.fund is None else _growth(start.invested, end.invested, start, end)
-        views = {view: _trapezoids(self._reader(view), start, end, index, fund).only() for view in self._views}
-        desks = {desk: _instruments(desk.quotes, end, still, index) for desk in self._desks}
-        rolled = {accounts: accounts.copy() for accounts in {view.accounts for view in self._views}}
-        for accounts in rolled.values():
-            accounts.advance(start, still)
-        book.arrive(end)
-        rise = start.index[0] * start.discount * (index - 1)
-        occasion, *_ = coming = book.plan.agenda[book.date : book.date + 3]
-        for view, move in views.items():
-            accounts = rolled[view.accounts]
-            unmoved = self._before_decisions(view, accounts, still)
-            move.parts[Part.TIME] += unmoved - accounts.fees
-            if occasion.matures or any(each.event and each.event.steps for each in coming):
-                moved, funded = (
-                    self._before_decisions(view, accounts.copy(each), still) - accounts.fees * each
-                    for each in (index, fund)
-                )
-                if occasion.matures:  # only an annuity's price still moves with the market
-                    paid = self._before_decisions(
-                        view, accounts.copy(fund), replace(still, rate_deviation=end.rate_deviation)
-                    )
-                    move.parts[Part.VEGA], move.parts[Part.RHO] = 0, paid - accounts.fees * fund - funded
-                move.parts[Part.GAMMA], move.parts[Part.BASIS] = (
-                    moved - (unmoved - accounts.fees) - move.delta * rise,
-                    funded - moved,
-                )
-
-        for left_open, (hedge, sharing) in zip(self._left_open, self._sharing.items(), strict=True):
-            line = book.lines[sharing[0]]
-            parts, delta = -views[line.view].parts, -views[line.view].delta
-            if line.desk:
-                for row, units in enumerate(hedge.holdings):
-                    kernels.add_scaled(desks[line.desk].parts[row], units, parts)
-                    delta += desks[line.desk].delta[row] * units
-            if line.looks[book.date - 1]:
-                left_open[:] = delta
-            parts[Part.DELTA] = left_open * rise
-            parts[Part.GAMMA] += (delta - left_open) * rise
-            for at in sharing:
-                kernels.add_scaled(parts, book.lines[at].cohort.in_force, self._sums[at])
-
-    def _reader(self, view: View) -> Callable[[Floats | None, MarketState], Floats]:
-        def read(multiple: Floats | None, state: MarketState) -> Floats:
-            def one(assumption: Assumption) -> Floats:
-                return view.accounts.exposure_after(self._placed(assumption, state), multiple)
-
-            return (view.read() if multiple is None else weighted(view.assumed, one))[None]
-
-        return read
-
-    def _placed(self, assumption: Assumption, state: MarketState) -> Slice:
-        surface = assumption.slices[None]
-        return surface if state is self._book.state else surface.at(state.factor, state.rate_deviation)
-
-    def _before_decisions(self, view: View, accounts: Accounts, state: MarketState) -> Floats:
-        """One policy's liability on the book's date, if it is about to do what is assumed."""
-        plan, date = self._book.plan, self._book.date
-
-        def one(assumption: Assumption) -> Floats:
-            surface, cohort = self._placed(assumption, state), Cohort(accounts.copy(), assumption.rule, plan.market)
-            cohort.act(state, plan.agenda[date], surface)
-            left: Floats = state.discount * cohort.in_force * cohort.accounts.exposure(surface)[LEVEL]
-            return left - cohort.cash
-
-        return weighted(view.assumed, one)
+    def _add_market_and_time(
+        self, start: MarketState, end: MarketState, opening_units: dict[HedgedStream, Floats]
+    ) -> None:
+        date = self._hedger.date
+        rises = end.index * end.discount - start.index * start.discount
+        instrument_moves: dict[InstrumentQuotes, list[Move]] = {}
+        for left_open, group in zip(self._left_open, self._groups, strict=True):
+            first = group[0]
+            if date >= first.programme.looks.size:
+                continue
+            parts = -first.stream.unit.move.parts
+            deltas = -first.stream.unit.move.deltas
+            for hedge in (position.hedge for position in first.positions):
+                if hedge.quotes not in instrument_moves:
+                    instrument_moves[hedge.quotes] = _instrument_moves(hedge.quotes)
+                for move, holding in zip(instrument_moves[hedge.quotes], hedge.holdings, strict=True):
+                    kernels.add_scaled(move.parts, holding, parts)
+                    deltas[hedge.leg.index] += move.deltas[0] * holding
+            if first.programme.looks[date - 1]:
+                left_open[:] = deltas
+            parts[Part.DELTA] = (left_open * rises).sum(axis=0)
+            parts[Part.GAMMA] += ((deltas - left_open) * rises).sum(axis=0)
+            for each in group:
+                kernels.add_scaled(parts, opening_units[each], self._sums[self._rows[each]])
 
 
-def _growth(opening: Floats, closing: Floats, start: MarketState, end: MarketState) -> Floats:
-    """Over the short rate."""
-    return closing * end.discount / (opening * start.discount)
-
-
-def _instruments(held: Quotes, end: MarketState, still: MarketState, index: Floats) -> _Move:
-    """Under the model that sets their prices."""
+def _instrument_moves(quotes: InstrumentQuotes) -> list[Move]:
+    """Return the last step's effect on one unit of each instrument, under the model that sets their prices."""
+    held = quotes.before
+    start, end = held.state, quotes.closing.state
+    still = start.held_until(end)
+    growth = excess_growth(start.index[0], end.index[0], start, end)
 
     def read(multiple: Floats | None, state: MarketState) -> Floats:
         return held.traded if multiple is None else held.traded_at(state.moved(multiple))
 
-    move = _trapezoids(read, held.state.traded, end.traded, index, index)
+    moves = market_moves(read, start.traded, end.traded, growth, growth)
     unmoved = still.discount * held.traded_at(still)[:, LEVEL]
-    move.parts[:, Part.TIME] += unmoved
-    if rows := [at for at, each in enumerate(held.basket.instruments) if each.kinked(held.issues[at], end)]:
-        moved = still.discount * held.traded_at(still.moved(index))[:, LEVEL]
-        rise = held.state.index[0] * held.state.discount * (index - 1)
-        move.parts[rows, Part.GAMMA] = (moved - unmoved - move.delta * rise)[rows]
-        move.parts[rows, Part.VEGA] = move.parts[rows, Part.RHO] = 0
-    return move
-
-
-def _trapezoids(
-    read: Callable[[Floats | None, MarketState], Floats],
-    start: MarketState,
-    end: MarketState,
-    index: Floats,
-    fund: Floats,
-) -> _Move:
-    """The rise in the quantities (quantity, 4, path) that `read` gives at a multiple of the index or account. Time gets
-    just the opening level, negated."""
-    opening, moved = read(None, start), read(index, start)
-    funded = moved if fund is index else read(fund, start)
-    factor, rate = end.factor - start.factor, end.rate_deviation - start.rate_deviation
-    shifted = replace(start, factor=end.factor, rate_deviation=end.rate_deviation)
-    closing = read(fund, shifted) if factor.any() or rate.any() else funded
-    legs, parts = _Legs(index, fund, factor, rate, start.discount), np.zeros((len(opening), N_MOVED, index.size))
-    for readings in zip(opening, moved, funded, closing, parts, strict=True):
-        _integrate(legs, *readings)
-    return _Move(parts, opening[:, INDEX] / start.index[0])
-
-
-class _Legs(NamedTuple):
-    """The multiples of the index and of the fund, and the changes in the factor and the rate."""
-
-    index_multiple: Floats
-    fund_multiple: Floats
-    factor: Floats
-    rate: Floats
-    discount: Floats
-
-
-@kernel
-def _integrate(legs: _Legs, opening: Floats, moved: Floats, funded: Floats, closing: Floats, parts: Floats) -> None:
-    index, fund, factor, rate, discount = legs
-    for p in range(index.size):
-        slope, half = moved[INDEX, p] / index[p], discount[p] / 2
-        parts[Part.GAMMA.value, p] = half * (slope - opening[INDEX, p]) * (index[p] - 1)
-        parts[Part.BASIS.value, p] = half * (slope + funded[INDEX, p] / fund[p]) * (fund[p] - index[p])
-        parts[Part.VEGA.value, p] = half * (funded[FACTOR, p] + closing[FACTOR, p]) * factor[p]
-        parts[Part.RHO.value, p] = half * (funded[RATE, p] + closing[RATE, p]) * rate[p]
-        parts[Part.TIME.value, p] = -discount[p] * opening[LEVEL, p]
+    for move, level in zip(moves, unmoved, strict=True):
+        move.parts[Part.TIME] += level
+    expiring = [row for row, each in enumerate(held.basket.instruments) if each.kinked(held.issues[row], end)]
+    if expiring:  # slopes say little about a payoff's kink, so the index's move is valued in full
+        moved = still.discount * held.traded_at(still.moved(growth))[:, LEVEL]
+        rise = start.index[0] * start.discount * (growth - 1)
+        for row in expiring:
+            parts = moves[row].parts
+            parts[Part.GAMMA] = moved[row] - unmoved[row] - moves[row].deltas[0] * rise
+            parts[Part.VEGA] = parts[Part.RHO] = 0
+    return moves

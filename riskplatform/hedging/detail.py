@@ -8,13 +8,14 @@ from typing import Any, Self
 import numpy as np
 
 from riskplatform.generators.history import DAYS_A_YEAR
-from riskplatform.hedging.attribution import Analyst, Part
-from riskplatform.hedging.book import Book, Line
+from riskplatform.hedging.attribution import Attribution
+from riskplatform.hedging.hedger import HedgedStream, Hedger
 from riskplatform.hedging.plan import Plan
 from riskplatform.markets import MarketState
 from riskplatform.numerics.arrays import Floats, Integers, Singles
 from riskplatform.numerics.streams import ByPath
 from riskplatform.numerics.timeline import INSTANT
+from riskplatform.projection import Part, ProjectedPaths
 
 FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 FAN_DATES = 30
@@ -38,6 +39,8 @@ class Quarters:
 
 @dataclass(frozen=True)
 class Detail:
+    """The attribution may cover fewer of the first paths than the rest does, or none."""
+
     parts: Floats
     """(pairing, `Part`, path): lifetime earnings, discounted to today."""
     products: Floats
@@ -48,11 +51,19 @@ class Detail:
     hedge_gain: Singles
     """Each (pairing, period, path), in the money of the period's end. The gain is net of costs."""
     turnover: Floats
-    """(pairing, instrument, path), padded with zeros."""
+    """(pairing, label, path), in the order of `Plan.turnover_labels` and padded with zeros."""
     fan: Floats
-    """(pairing, fan date, level): quantiles of P&L to date less the liability. Of the first block alone."""
+    """(pairing, fan date, level): quantiles of P&L to date less the liability, on the first chunk of paths."""
     fan_times: Floats
     quarters: Quarters | None
+
+    @property
+    def n_attributed(self) -> int:
+        return int(self.parts.shape[-1])
+
+    @property
+    def n_recorded(self) -> int:
+        return int(self.hedge_gain.shape[-1])
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
@@ -61,79 +72,113 @@ class Detail:
         return replace(parts[0], **joined)
 
 
-class Observer(ByPath):
-    """Runs a book of its own, and records its `Detail`."""
+class PeriodRecorder(ByPath):
+    """Runs a hedger of its own on the first paths of a chunk, and records its `Detail`."""
 
-    def __init__(self, plan: Plan, n_paths: int, periods_per_year: float, starts: list[date] | None) -> None:
-        self.book, times, n_pairings = Book(plan, n_paths, counts_trades=True), plan.timeline.times, len(plan.pairings)
-        self._analyst = Analyst(self.book, n_paths)
-        passed = np.floor((times + INSTANT) * periods_per_year)
-        self._closes = sorted({*(np.flatnonzero(np.diff(passed)) + 1).tolist(), times.size - 1})
+    def __init__(
+        self, plan: Plan, paths: ProjectedPaths, n_paths: int, periods_per_year: float, starts: list[date] | None
+    ) -> None:
+        times, n_pairings = plan.times, len(plan.pairings)
+        explains = paths.n_explainable > 0
+        self.hedger = Hedger(plan, paths.project(n_paths, explains), n_paths, counts_trades=True)
+        self._attribution = Attribution(self.hedger, plan.n_indices, n_paths) if explains else None
+        self._n_attributed = paths.n_explainable if paths.n_explainable < n_paths else None
+        periods_passed = np.floor((times + INSTANT) * periods_per_year)
+        self._period_ends = sorted({*(np.flatnonzero(np.diff(periods_passed)) + 1).tolist(), times.size - 1})
         self._fan_dates = np.unique(np.linspace(0, times.size - 1, FAN_DATES + 1).round().astype(int)).tolist()
         self._fan: list[Floats] = []
-        self._closed, self._products = np.zeros((2, n_pairings, len(Part), n_paths))
-        self._periods = np.zeros((2, n_pairings, len(self._closes), n_paths), dtype=np.float32)
+        self._opening = np.zeros((n_pairings, n_paths))
+        self._earned = np.zeros((n_pairings, len(Part), n_paths))
         self._gained = np.zeros((n_pairings, n_paths))
+        """Both up to the end of the last period."""
+        self._products = np.zeros(self._earned.shape)
+        self._periods = np.zeros((2, n_pairings, len(self._period_ends), n_paths), dtype=np.float32)
         self._waiting: deque[MarketState] = deque()
-        self._calendar = _Calendar(starts, times.tolist(), n_pairings) if starts else None
+        attributes_all = self._n_attributed is None
+        self._calendar = _Calendar(starts, times.tolist(), n_pairings) if starts and attributes_all else None
 
     def put_off(self, state: MarketState) -> None:
-        """Keep a step for later, while there is room. The observer's work is mostly Python's, and would hold up the
-        threads of the other blocks."""
+        """Keep a step for later, while there is room. The recorder's work is mostly Python's, and would hold up the
+        threads of the other chunks."""
         self._waiting.append(state)
         if len(self._waiting) * state.discount.size > MOST_WAITING:
             self.step(self._waiting.popleft())
 
     def step(self, state: MarketState) -> None:
-        book = self.book
-        if state.parents is not None and book.date >= 0:
+        hedger = self.hedger
+        if state.parents is not None and hedger.date >= 0:
             self.inherit(state.parents)
-        self._analyst.step(state)
+        (self._attribution or hedger).step(state)
+        if hedger.date == 0:
+            self._opening = hedger.by_pairing(self._opening_liability)
         if self._calendar:
-            self._calendar.add(book.date, *self._so_far(), state.discount)
-        if book.date in self._closes:
-            parts, gained = self._so_far()
-            of_period, gain = parts - self._closed, gained - self._gained
-            earned = of_period.sum(axis=1)
-            self._periods[:, :, self._closes.index(book.date)] = np.array([gain - earned, gain]) / state.discount
-            self._products += of_period * earned[:, None]
-            self._closed, self._gained = parts, gained
-        if book.date in self._fan_dates:
-            marked = book.by_pairing(book.marked)
+            self._calendar.add(hedger.date, *self._so_far(), state.discount)
+        if hedger.date in self._period_ends:
+            self._close_period(self._period_ends.index(hedger.date), state.discount)
+        if hedger.date in self._fan_dates:
+            marked = hedger.by_pairing(hedger.marked)
             self._fan.append(np.quantile(marked, FAN_LEVELS, axis=-1, weights=state.weight, method="inverted_cdf"))
-
-    def _so_far(self) -> tuple[Floats, Floats]:
-        """The earnings by part, and the hedge's gains net of costs."""
-        by_pairing = self.book.by_pairing
-        return by_pairing(self._analyst.earnings), by_pairing(lambda line: line.position.gains - line.position.costs)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Observed, (self.detail(),)
 
     def detail(self) -> Detail:
         while self._waiting:
             self.step(self._waiting.popleft())
-        book = self.book
-        most = max(len(line.position.turnover) for line in book.lines)
-
-        def turnover(line: Line) -> Floats:
-            return np.pad(line.position.turnover, ((0, most - len(line.position.turnover)), (0, 0)))
-
+        attributed = slice(self._n_attributed)
         return Detail(
-            parts=self._closed,
-            products=self._products,
-            opening_liability=book.by_pairing(self._analyst.opening_liability),
+            parts=self._earned[..., attributed],
+            products=self._products[..., attributed],
+            opening_liability=self._opening[..., attributed],
             liability_loss=self._periods[0],
             hedge_gain=self._periods[1],
-            turnover=book.by_pairing(turnover),
+            turnover=self._turnover(),
             fan=np.transpose(self._fan, (2, 0, 1)),
-            fan_times=book.plan.timeline.times[self._fan_dates],
+            fan_times=self.hedger.plan.times[self._fan_dates],
             quarters=self._calendar.quarters if self._calendar else None,
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Recorded, (self.detail(),)
 
-class _Observed(Observer):
-    """What an observer pickles as. Its book would bring every surface along."""
+    def _opening_liability(self, each: HedgedStream) -> Floats:
+        """Without an attribution, today's decisions are taken as having gone just as assumed."""
+        if not self._attribution:
+            return each.stream.liability() - each.stream.cash
+        opening = self._attribution.opening_liability(each).copy()
+        if self._n_attributed is not None:
+            opening[self._n_attributed :] = opening[0]
+        return opening
+
+    def _close_period(self, period: int, discount: Floats) -> None:
+        earned, gained = self._so_far()
+        by_part = earned - self._earned
+        earnings = by_part.sum(axis=1)
+        gain = gained - self._gained
+        self._periods[:, :, period] = np.array([gain - earnings, gain]) / discount
+        self._products += by_part * earnings[:, None]
+        self._earned = earned
+        self._gained = gained
+
+    def _so_far(self) -> tuple[Floats, Floats]:
+        """Return the earnings by part, and the hedge's gains net of costs."""
+        hedger = self.hedger
+        earned = hedger.by_pairing(self._attribution.stepwise) if self._attribution else np.zeros(self._earned.shape)
+        earned[:, Part.COSTS] = -hedger.by_pairing(lambda each: each.costs)
+        earned[:, Part.UNEXPLAINED] = hedger.by_pairing(hedger.marked) + self._opening - earned.sum(axis=1)
+        return earned, hedger.by_pairing(lambda each: each.gains - each.costs)
+
+    def _turnover(self) -> Floats:
+        plan = self.hedger.plan
+        labels = [plan.turnover_labels(row) for row in range(len(plan.pairings))]
+        turnover = np.zeros((len(labels), max(map(len, labels)), self._gained.shape[-1]))
+        for totals, names, mix in zip(turnover, labels, self.hedger.mixes, strict=True):
+            for weight, each in mix:
+                for position in each.positions:
+                    for label, traded in zip(position.hedge.leg.labels, position.turnover, strict=True):
+                        totals[names.index(label)] += weight * traded
+        return turnover
+
+
+class _Recorded(PeriodRecorder):
+    """What a recorder pickles as. Its hedger would bring every surface along."""
 
     def __init__(self, detail: Detail) -> None:
         self._detail = detail

@@ -1,43 +1,56 @@
 """What the hedge in place gains if the market moves at once."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from riskplatform.hedging.book import Book, Line, weighted
-from riskplatform.hedging.plan import Plan
+from riskplatform.hedging.hedger import HedgedStream, Hedger
+from riskplatform.hedging.position import UnitHedge
 from riskplatform.hedging.quotes import Basket, Quotes
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats
 
 
 class InstantMove(NamedTuple):
-    """By pairing."""
+    """Each is by pairing."""
 
     gains: Floats
     before: list[Floats]
     after: list[Floats]
-    """What is held of each instrument, as a signed size."""
+    """What is held of each instrument as a signed size, in the order of `Plan.cost_rates`."""
 
 
-def instant_move(plan: Plan, today: MarketState, shocked: Market, multiple: float) -> InstantMove:
-    """From one path's opening state, if the index moves to a `multiple` of itself and instruments then trade at the
-    prices of the `shocked` model."""
-    book, factor = Book(plan, 1), shocked.factor_today.reshape(1)
-    book.step(today)
-    after = MarketState(0.0, today.index * multiple, today.discount, shocked.vix(factor), factor, np.zeros(1))
+def instant_move(hedger: Hedger, markets: Sequence[Market], multiples: Floats) -> InstantMove:
+    """Mark today's hedges in a shocked market.
 
-    def figures(line: Line) -> Floats:
-        """(3, instrument): the gains, and the sizes before and after."""
-        if not line.desk:
-            return np.zeros((3, 0))
-        held = line.desk.quotes
-        basket = Basket.prepare(held.basket.instruments, shocked, None, {}, plan.timeline.times, (None, None))
-        moved, units = Quotes(basket, held.issues, after), line.cohort.in_force * line.position.hedge.holdings
-        found: Floats = (units * [moved.prices - held.prices, held.sizes, moved.sizes])[..., 0]
-        return found
+    Parameters
+    ----------
+    hedger
+        On one path, after today's trades.
+    markets
+        For each index, the model at whose prices its instruments then trade.
+    multiples
+        Each index moves to this multiple of itself.
+    """
 
-    found = [weighted(mix, figures) for mix in book.mixes]
-    return InstantMove(
-        np.array([each[0].sum() for each in found]), [each[1] for each in found], [each[2] for each in found]
-    )
+    def per_unit(hedge: UnitHedge) -> Floats:
+        """Return (3, instrument): the gains, and the sizes before and after."""
+        held, market = hedge.quotes.current, markets[hedge.leg.index]
+        times = hedger.plan.times[: hedge.programme.looks.size]
+        basket = Basket.prepare(held.basket.instruments, market, None, {}, times, (None, None))
+        factor = market.factor_today.reshape(1)
+        index = held.state.index * multiples[hedge.leg.index]
+        state = MarketState(0.0, index, held.state.discount, market.vix(factor), factor, np.zeros(1))
+        moved = Quotes(basket, held.issues, state)
+        return np.asarray(hedge.holdings * [moved.prices - held.prices, held.sizes, moved.sizes])[..., 0]
+
+    def figures(weight: float, each: HedgedStream) -> list[Floats]:
+        return [weight * each.stream.units[0] * per_unit(position.hedge) for position in each.positions]
+
+    found = [
+        np.hstack([np.zeros((3, 0)), *(leg for weight, each in mix for leg in figures(weight, each))])
+        for mix in hedger.mixes
+    ]
+    gains = np.array([gains.sum() for gains, _, _ in found])
+    return InstantMove(gains, [before for _, before, _ in found], [after for _, _, after in found])

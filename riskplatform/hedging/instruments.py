@@ -13,11 +13,8 @@ from riskplatform.markets import Market, MarketState, Rates
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import INSTANT, regular_dates
 from riskplatform.parameters import KeyProblem, Number, Parameters, Share, Usual
+from riskplatform.projection.stream import INDEX, LEVEL, RATE, Greek
 
-LEVEL, INDEX, FACTOR, RATE = range(4)
-"""The rows of a quote or an exposure: a level, and its slopes by the log index, the factor and the short rate."""
-
-Greek = Literal["delta", "gamma", "vega", "rho"]
 Term = Annotated[Number, Field(ge=0.002, le=100)]
 
 
@@ -42,11 +39,23 @@ class Pricer:
 
 
 class Instrument(Parameters):
-    """A traded claim with no interim payments. Each trade loses `cost` times its `size`."""
+    """A traded claim with no interim payments.
+
+    Parameters
+    ----------
+    cost
+        The share of its `size` that each trade loses.
+    index
+        The name of its underlying, in a market of several indices. By default the index and its futures are held on
+        every index, and anything else is on the first.
+    """
 
     cost: Annotated[Share | None, Usual(0.05)] = None
+    index: str | None = None
     greeks: ClassVar[tuple[Greek, ...]]
-    """Those that it is fit to hedge."""
+    """The Greeks that it is fit to hedge."""
+    on_every_index: ClassVar[bool] = False
+    """Whether it is held on each index of the market, unless it names one."""
 
     def rolls(self, horizon: float) -> Floats:
         """When the contract in hand is replaced by a new one. Today is the first."""
@@ -103,6 +112,7 @@ class Index(Instrument):
 
     kind: Literal["index"] = "index"
     greeks: ClassVar[tuple[Greek, ...]] = ("delta",)
+    on_every_index: ClassVar[bool] = True
 
     def quote(self, issue: Issue, pricer: Pricer, state: MarketState, out: Floats) -> None:
         out[LEVEL] = out[INDEX] = state.index[0]
@@ -114,6 +124,7 @@ class Futures(Rolled):
     kind: Literal["futures"] = "futures"
     term: Term = 0.25
     greeks: ClassVar[tuple[Greek, ...]] = ("delta",)
+    on_every_index: ClassVar[bool] = True
 
     def issue(self, pricer: Pricer, state: MarketState) -> Issue:
         bond = state.bonds(pricer.rates, [state.time + self.term])

@@ -6,11 +6,12 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import AfterValidator
 
-from riskplatform.hedging.instruments import FACTOR, INDEX, LEVEL, Greek, Issue, Pricer, Rolled, Term
+from riskplatform.hedging.instruments import Issue, Pricer, Rolled, Term
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.parameters import Positive, as_decimal
+from riskplatform.projection.stream import FACTOR, INDEX, LEVEL, Greek
 from riskplatform.valuation.puts import PutPrices
 
 

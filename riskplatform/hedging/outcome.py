@@ -6,66 +6,63 @@ from typing import Any, Self
 
 import numpy as np
 
-from riskplatform.hedging.detail import Observer
+from riskplatform.hedging.detail import PeriodRecorder
 from riskplatform.numerics.arrays import Floats, Integers, Singles
 from riskplatform.projection import Flow
 
-BY_PATH = ("pnl", "costs", "unhedged", "totals", "weights", "families")
-SUMMED = ("flows", "mass", "observers")
+BY_PATH = ("pnl", "costs", "unhedged", "totals", "by_product", "weights", "families")
+SUMMED = ("flows", "mass", "recorders")
 
 
 @dataclass(frozen=True)
-class Profits:
-    """Amounts are discounted to today."""
+class Outcome:
+    """The results of some paths. Amounts are discounted to today."""
 
     pnl: Floats
     """(pairing, path)"""
     costs: Singles
-    """(pairing, path): those of trading, which the P&L includes."""
+    """(pairing, path): the trading costs, which the P&L includes."""
     unhedged: Floats
     """(behaviour, path)"""
-
-
-@dataclass(frozen=True)
-class Outcome(Profits):
-    """The results of some paths."""
-
-    totals: Singles
-    """(behaviour, `Total`, path)"""
+    opening_deltas: Floats
+    """(pairing, index): today's, on the first path."""
+    by_product: Floats | None
+    """(pairing, product, path): for a block, the P&L of each product."""
+    totals: Singles | None
+    """(behaviour, `Total`, path), if the projection records the policyholders' experience."""
+    flows: Floats | None
+    """(behaviour, `Flow`, date) likewise, summed over the paths by weight."""
+    mass: Floats
+    """(date,): the sum of the weights."""
     weights: Floats | None
     """(path,), if paths are not equally likely."""
     families: Integers | None
     """(path,): the number of the opening path from which each descends, if paths branch."""
-    flows: Floats
-    """(behaviour, `Flow`, date), summed over the paths by weight."""
-    mass: Floats
-    """(date,): the sum of the weights."""
-    observers: list[Observer]
-    """Of the first blocks. They may have steps still to take."""
+    recorders: list[PeriodRecorder]
+    """Those of the first chunks. They may have steps still to take."""
 
     def mean_flow(self, flow: Flow) -> Floats:
-        """(behaviour, date)"""
+        """Return (behaviour, date). It is zero if the experience was not recorded."""
+        if self.flows is None:
+            return np.zeros((len(self.unhedged), self.mass.size))
         return self.flows[:, flow] / self.mass
 
     @classmethod
-    def join(cls, parts: Iterable[Self], room: int) -> Self:
-        """Copy each part into the whole as it arrives, so that they are never all held twice. They must have at most
-        `room` paths between them."""
+    def join(cls, parts: Iterable[Self], most_paths: int) -> Self:
+        """Copy each part into the whole as it arrives, so that they are never all held twice."""
         whole: dict[str, Any] = {}
-        filled = 0
+        n_paths = 0
         for part in parts:
-            paths = slice(filled, filled + part.pnl.shape[-1])
+            paths = slice(n_paths, n_paths + part.pnl.shape[-1])
             for name, piece in vars(part).items():
                 if name in BY_PATH and piece is not None:
                     if name not in whole:
-                        whole[name] = np.empty((*piece.shape[:-1], room), piece.dtype)
+                        whole[name] = np.empty((*piece.shape[:-1], most_paths), piece.dtype)
                     whole[name][..., paths] = piece
+                elif name in SUMMED and piece is not None and name in whole:
+                    whole[name] = whole[name] + piece
                 else:
-                    whole[name] = whole[name] + piece if name in SUMMED and filled else whole.get(name, piece)
-            filled = paths.stop
-        return cls(
-            **{
-                name: each[..., :filled] if name in BY_PATH and each is not None else each
-                for name, each in whole.items()
-            }
-        )
+                    whole.setdefault(name, piece)
+            n_paths = paths.stop
+        trimmed = {name: whole[name][..., :n_paths] for name in BY_PATH if whole[name] is not None}
+        return cls(**whole | trimmed)

@@ -1,19 +1,15 @@
-"""What a simulation runs: a contract, its behaviours and their hedges. Nothing here depends on the paths."""
+"""What a simulation hedges, and with what. Nothing here depends on the paths."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from riskplatform.behaviour import Behaviour
-from riskplatform.contracts import Contract
-from riskplatform.hedging.instruments import Greek
-from riskplatform.hedging.quotes import Basket
+from riskplatform.hedging.programme import Programme
 from riskplatform.hedging.strategies import Strategy
-from riskplatform.markets import Market
-from riskplatform.numerics.timeline import Timeline
-from riskplatform.projection import Occasion, agenda
-from riskplatform.surface import Surface
+from riskplatform.numerics.arrays import Floats
 
 
 class Pairing(NamedTuple):
@@ -30,18 +26,66 @@ class Pairing(NamedTuple):
         return [(w, Pairing(rule, self.strategy, rule if known else self.assumed)) for w, rule in self.actual.parts]
 
 
+class StreamKey(NamedTuple):
+    """It names one liability stream."""
+
+    member: int
+    """The number of one of the study's contracts, or zero for its block."""
+    actual: Behaviour
+    """A single rule."""
+    assumed: Behaviour
+
+
+class Cover(NamedTuple):
+    """Some streams, each with its weight, and the one programme that hedges their sum."""
+
+    streams: tuple[tuple[float, StreamKey], ...]
+    programme: Programme
+
+
 @dataclass(frozen=True)
 class Plan:
-    contract: Contract
-    market: Market
-    """The hedger's model."""
-    timeline: Timeline
+    times: Floats
     pairings: Sequence[Pairing]
-    baskets: Mapping[Strategy, Basket]
-    """For each strategy that trades."""
-    surfaces: Mapping[tuple[Behaviour, Greek | None], Surface]
-    """By single rule and bumped market: those assumed, and those of rules that read their own value."""
+    covers: Sequence[Sequence[tuple[float, Cover]]]
+    """For each pairing, the covers whose weighted results add up to its own."""
+    sizes: Sequence[float]
+    """Of each member: a contract's premium, or a block's accounts."""
+    n_indices: int
 
-    @cached_property
-    def agenda(self) -> list[Occasion]:
-        return agenda(self.contract, self.timeline)
+    @classmethod
+    def of(
+        cls,
+        times: Floats,
+        pairings: Sequence[Pairing],
+        sizes: Sequence[float],
+        n_indices: int,
+        programme_for: Callable[[Strategy, int | None], Programme],
+    ) -> "Plan":
+        """Plan the pairings. `programme_for` takes a strategy and the member to hedge, or None for all together."""
+        members = range(len(sizes))
+
+        def covers(pairing: Pairing) -> list[tuple[float, Cover]]:
+            streams = [
+                (weight, StreamKey(member, part.actual, part.assumed))
+                for member in members
+                for weight, part in pairing.parts
+            ]
+            if pairing.strategy.netted:
+                return [(1.0, Cover(tuple(streams), programme_for(pairing.strategy, None)))]
+            return [
+                (weight, Cover(((1.0, key),), programme_for(pairing.strategy, key.member))) for weight, key in streams
+            ]
+
+        return cls(times, pairings, [covers(pairing) for pairing in pairings], sizes, n_indices)
+
+    def turnover_labels(self, row: int) -> list[str]:
+        """Return the names under which one pairing's trades are counted."""
+        legs = (leg for _, cover in self.covers[row] for leg in cover.programme.legs)
+        return list(dict.fromkeys(label for leg in legs for label in leg.labels))
+
+    def cost_rates(self, row: int) -> Floats:
+        """Return the cost rate of each instrument of each leg of each of one pairing's covers, in that order."""
+        return np.array(
+            [rate for _, cover in self.covers[row] for leg in cover.programme.legs for rate in leg.cost_rates]
+        )

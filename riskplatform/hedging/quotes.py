@@ -7,11 +7,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from riskplatform.hedging import kernels
-from riskplatform.hedging.instruments import LEVEL, Greek, Instrument, Issue, Pricer
+from riskplatform.hedging.instruments import Instrument, Issue, Pricer
 from riskplatform.hedging.sensitivities import Exposure, Sensitivities
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Flags, Floats, Integers
 from riskplatform.numerics.timeline import among
+from riskplatform.projection.stream import LEVEL, Greek
 
 FAINTEST = 4e-4
 """An instrument fades out of a match as the risk that only it can offset falls below this share of its size."""

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from riskplatform.hedging.instruments import FACTOR, INDEX, LEVEL, RATE, Greek
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
+from riskplatform.projection.stream import FACTOR, INDEX, LEVEL, RATE, Greek
 
 GAMMA_MOVE = 0.01
 """Gamma is the change in delta across this move in the index, each way."""
@@ -74,7 +74,7 @@ class Sensitivities(ABC):
 
 
 class Exposure(Sensitivities):
-    """Those of the net liability of one policy in force, by path."""
+    """The Greeks of the net liability that a strategy is to hedge, by path."""
 
     def __init__(self, market: Market, read: Callable[[float | None, Greek | None], Floats]) -> None:
         self.market, self._reader = market, read

@@ -1,77 +1,134 @@
-"""A plan, run on one block of paths at a time."""
+"""A plan, run on one chunk of paths at a time."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
-from riskplatform.generators import Scenarios
-from riskplatform.hedging.book import Book, Line, weighted
-from riskplatform.hedging.detail import Observer
+from riskplatform.hedging.detail import PeriodRecorder
+from riskplatform.hedging.hedger import HedgedStream, Hedger
 from riskplatform.hedging.outcome import Outcome
 from riskplatform.hedging.plan import Plan
 from riskplatform.markets import MarketState
-from riskplatform.numerics.arrays import Integers
-from riskplatform.numerics.streams import Block
-from riskplatform.projection import Flow
+from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.projection import Flow, ProjectedPaths, Total, weighted
+from riskplatform.projection.stream import INDEX, ByProduct
 
 LOOK_EVERY = 8
 WORTH_DROPPING = 0.75
 """Paths on which every policy has left are looked for on every few dates, and go once the rest are under this share."""
 
+_AMOUNTS = {"flows": [Flow.FEES, Flow.CHARGES, Flow.CLAIMS], "totals": [Total.CLAIMS]}
+"""The parts of the experience that add over contracts. The others are shares of the policies, and are averaged."""
+
 
 @dataclass(frozen=True)
 class Simulator:
-    """The world (`scenarios`) is independent of the plan's model, assumed behaviours and actual ones."""
+    """Hedges the liability streams of any chunk of paths, and returns the outcome."""
 
     plan: Plan
-    scenarios: Scenarios
     behaviours: Sequence[Behaviour]
     """The actual ones to report on."""
-    detail_paths: int = 0
-    """The first paths get a closer look, whose time and memory would be too much for all. Where paths branch, it
-    takes in whole blocks."""
+    recorded_paths: int = 0
+    """The first paths get a closer look, whose time and memory would be too much for all."""
     periods_per_year: float = 4
+    branches: bool = False
+    starts: list[date] | None = None
+    """These two are the scenarios'. If paths branch or are windows of history, the closer look takes whole chunks."""
 
-    def run(self, block: Block, on_date: Callable[[], None] = lambda: None) -> Outcome:
-        plan, scenarios, n_dates = self.plan, self.scenarios, self.plan.timeline.times.size
-        observed = min(max(self.detail_paths - block.start, 0), block.size)
-        observed = block.size if observed and (scenarios.branches or scenarios.starts) else observed
-        observer = Observer(plan, observed, self.periods_per_year, scenarios.starts) if observed else None
-        book = observer.book if observer and observed == block.size else Book(plan, block.size)
-        flows, mass = np.zeros((len(book.cohorts), len(Flow), n_dates)), np.zeros(n_dates)
-        ancestors, remaining = np.arange(block.size), _Remaining(book, self.behaviours)
-        for date, state in enumerate(scenarios.states(block)):
-            if observer and observer.book is book:
-                observer.step(state)
+    def run(self, paths: ProjectedPaths, on_date: Callable[[], None] = lambda: None) -> Outcome:
+        plan, chunk = self.plan, paths.chunk
+        recorder = None
+        if n_recorded := min(max(self.recorded_paths - chunk.start, 0), chunk.size):
+            n_recorded = chunk.size if self.branches or self.starts else n_recorded
+            starts = self.starts and self.starts[chunk.start : chunk.start + chunk.size]
+            recorder = PeriodRecorder(plan, paths, n_recorded, self.periods_per_year, starts)
+        records_all = recorder is not None and n_recorded == chunk.size
+        hedger = (
+            recorder.hedger if recorder and records_all else Hedger(plan, paths.project(chunk.size, False), chunk.size)
+        )
+        remaining = _Remaining(hedger, self.behaviours)
+        ancestors = np.arange(chunk.size)
+        flows, mass = [], []
+        for number, state in enumerate(paths.states):
+            if recorder and records_all:
+                recorder.step(state)
             else:
-                book.step(remaining.of(state))
-                if date % LOOK_EVERY == 1 and not scenarios.branches:
-                    remaining.drop_finished()
-                if observer:
-                    observer.put_off(state.first(observed))
-            ancestors = ancestors if state.parents is None else ancestors[state.parents]
-            flows[:, :, date] = [cohort.flows for cohort in book.cohorts.values()]
-            mass[date] = state.discount.size if state.weight is None else state.weight.sum()
+                hedger.step(remaining.of(state))
+                if recorder:
+                    recorder.put_off(state.first(n_recorded))
+            if number == 0:
+                opening_deltas = hedger.by_pairing(lambda each: _first_deltas(each, plan.n_indices))
+            flows.append(_experience(hedger, self.behaviours, "flows"))
+            mass.append(state.discount.size if state.weight is None else state.weight.sum())
+            if number % LOOK_EVERY == 1 and not (records_all or self.branches):
+                remaining.drop_finished()
+            if state.parents is not None:
+                ancestors = ancestors[state.parents]
             on_date()
-        by_rule = dict(zip(book.cohorts, flows, strict=True))
+        by_product = None
+        if paths.by_product is not None:
+            by_product = np.array([by_year[:, -1] for by_year in realised_by_product(plan, paths.by_product)])
         return Outcome(
             **remaining.results(),
+            opening_deltas=opening_deltas,
+            by_product=by_product,
+            flows=None if flows[0] is None else np.stack(flows, axis=-1),  # type: ignore[arg-type]
+            mass=np.array(mass, dtype=float),
             weights=state.weight,
-            families=block.start + ancestors if scenarios.branches else None,
-            flows=np.array([weighted(each.parts, by_rule.__getitem__) for each in self.behaviours]),
-            mass=mass,
-            observers=[observer] if observer else [],
+            families=chunk.start + ancestors if self.branches else None,
+            recorders=[recorder] if recorder else [],
         )
 
 
-class _Remaining:
-    """The paths that a book still carries, and the results of those that it has dropped."""
+def realised_by_product(plan: Plan, products: ByProduct) -> list[Floats]:
+    """Return each pairing's cash flows and hedge gains so far, as (product, year, path).
 
-    def __init__(self, book: Book, behaviours: Sequence[Behaviour]) -> None:
-        self._book, self._behaviours = book, behaviours
+    A product is credited with a monthly hedge of its own deltas. So costs, bands, slower rebalancing and other
+    instruments belong to no product.
+    """
+    found = []
+    for pairing, covers in zip(plan.pairings, plan.covers, strict=True):
+        realised = weighted(pairing.actual.parts, products.cash)
+        if any(each.on_every_index for leg in covers[0][1].programme.legs for each in leg.basket.instruments):
+            gains = weighted(pairing.parts, lambda part: products.delta_hedge_gains(part.actual, part.assumed))
+            realised = realised + pairing.strategy.ratio * gains
+        found.append(realised)
+    return found
+
+
+def _first_deltas(each: HedgedStream, n_indices: int) -> Floats:
+    stream = each.stream
+    return np.array([stream.units[0] * stream.unit.read(index)[INDEX, 0] for index in range(n_indices)])
+
+
+def _experience(hedger: Hedger, behaviours: Sequence[Behaviour], field: str) -> Floats | None:
+    """Return one field of the `Experience` for each behaviour, or None if the projection does not record it."""
+    projections = hedger.projections
+    if projections[0].experience(behaviours[0].parts[0][1]) is None:
+        return None
+
+    def of_rule(rule: Behaviour) -> Floats:
+        by_contract = [getattr(projection.experience(rule), field) for projection in projections]
+        if len(by_contract) == 1:
+            return np.asarray(by_contract[0])
+        combined = np.mean(by_contract, axis=0)
+        combined[_AMOUNTS[field]] *= len(by_contract)
+        return np.asarray(combined)
+
+    return np.array([weighted(behaviour.parts, of_rule) for behaviour in behaviours])
+
+
+class _Remaining:
+    """The paths that a hedger still carries, and the results of those that it has dropped."""
+
+    def __init__(self, hedger: Hedger, behaviours: Sequence[Behaviour]) -> None:
+        self._hedger = hedger
+        self._behaviours = behaviours
+        self._streams = [*hedger.streams.values(), *hedger.netted]
         self._paths: Integers | None = None
         self._results: dict[str, Any] = {}
 
@@ -79,28 +136,30 @@ class _Remaining:
         return state if self._paths is None else state.inherited_by(self._paths)
 
     def drop_finished(self) -> None:
-        cohorts = self._book.cohorts.values()
-        if any(np.count_nonzero(each.in_force > 0) >= WORTH_DROPPING * each.in_force.size for each in cohorts):
+        if any(np.count_nonzero(each.units > 0) >= WORTH_DROPPING * each.units.size for each in self._streams):
             return
-        held = np.any([each.in_force != 0 for each in cohorts], axis=0)
-        held[0] = True  # so that no array is ever empty
-        if held.mean() < WORTH_DROPPING:
+        in_force = np.any([each.units != 0 for each in self._streams], axis=0)
+        in_force[0] = True  # so that no array is ever empty
+        if in_force.mean() < WORTH_DROPPING:
             self.results()
-            self._book.inherit(kept := np.flatnonzero(held))
+            kept = np.flatnonzero(in_force)
+            self._hedger.inherit(kept)
             self._paths = kept if self._paths is None else self._paths[kept]
 
     def results(self) -> dict[str, Any]:
-        """`Outcome`'s fields by path, for all the paths."""
-        book = self._book
+        """Return those fields of an `Outcome` that the hedger holds by path, for all the paths."""
+        hedger = self._hedger
+        totals = _experience(hedger, self._behaviours, "totals")
         found = {
-            "pnl": book.by_pairing(Line.realised),
-            "costs": book.by_pairing(lambda line: line.position.costs).astype(np.float32),
-            "unhedged": book.by_behaviour(self._behaviours, lambda cohort: cohort.cash),
-            "totals": book.by_behaviour(self._behaviours, lambda cohort: cohort.totals).astype(np.float32),
+            "pnl": hedger.by_pairing(HedgedStream.realised),
+            "costs": hedger.by_pairing(lambda each: each.costs).astype(np.float32),
+            "unhedged": hedger.unhedged(self._behaviours),
+            "totals": None if totals is None else totals.astype(np.float32),
         }
         if self._paths is None:
             self._results = found
         else:
             for name, values in found.items():
-                self._results[name][..., self._paths] = values
+                if values is not None:
+                    self._results[name][..., self._paths] = values
         return self._results

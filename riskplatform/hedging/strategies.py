@@ -9,13 +9,14 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from riskplatform.contracts import Contract
-from riskplatform.hedging.instruments import Bond, Futures, Greek, Index, Instrument, Swap
+from riskplatform.hedging.instruments import Bond, Futures, Index, Instrument, Swap
 from riskplatform.hedging.options import Put, Strike, VarianceSwap
 from riskplatform.hedging.quotes import Quotes
 from riskplatform.hedging.sensitivities import Exposure
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.parameters import KeyProblem, NonNegative, Parameters, Positive, Share, Usual, as_decimal, one_of
+from riskplatform.projection import Greek
 
 INSTRUMENTS = Index, Futures, Bond, Swap, Put, VarianceSwap
 
@@ -37,12 +38,27 @@ Instruments = Annotated[
 
 
 class Strategy(Parameters):
-    """A rule for hedging `ratio` of the net liability.
+    """A rule for hedging the net liability.
 
-    It looks at the hedge `per_year` times a year (by default on every step), with the Greeks of the behaviour that it
-    `assumes`: a behaviour's name, "actual", or by default the valuation's. It then trades, unless each trade would be
-    within `band` times the premium. It also trades whenever an instrument rolls. Each trade in the index or its
-    futures loses `cost` of its value.
+    Parameters
+    ----------
+    per_year
+        How many times a year it looks at the hedge. The default is on every step. It also trades whenever an
+        instrument rolls.
+    assumes
+        The behaviour whose Greeks it hedges: a behaviour's name, "actual", or by default the valuation's.
+    cost
+        The share of its value that each trade in the index or its futures loses.
+    ratio
+        The share of the liability that it hedges.
+    band
+        It does not trade if every trade would be within this share of the premium, or of a block's accounts.
+    on_exit
+        What happens between rebalancings when policies leave. With "close" the hedge shrinks at once, in proportion.
+        With "hold" it stays as it is. The default is "close" for contracts, and "hold" for a block.
+    netted
+        Whether the parts of a mixture, and a study's several contracts, share one hedge. Otherwise each has its own,
+        and their trades do not offset. The default is false for contracts, and true for a block.
     """
 
     per_year: Annotated[Positive, Field(le=10_000)] | None = None
@@ -50,6 +66,8 @@ class Strategy(Parameters):
     cost: Annotated[Share, Usual(0.02)] = 0.0
     ratio: NonNegative = 1.0
     band: Annotated[NonNegative, Usual(0.5)] = 0.0
+    on_exit: Literal["close", "hold"] | None = None
+    netted: bool | None = None
 
     @model_validator(mode="after")
     def _ratio_is_a_decimal(self) -> Self:
@@ -67,7 +85,7 @@ class Strategy(Parameters):
 
     @property
     def reads(self) -> tuple[Greek, ...]:
-        """Name "vega" or "rho" here to read it under a model in which volatility or rates are constant."""
+        """Name "vega" or "rho" here to read it where volatility or rates are constant, and "gamma" for a block's."""
         return ()
 
     def cost_of(self, instrument: Instrument) -> float:

@@ -1,7 +1,26 @@
-"""Contracts carried forward along paths: account, decrements, cash flows and exposures."""
+"""Policies carried forward along market paths, and the liability stream that they yield."""
 
 from riskplatform.projection.accounts import Accounts
 from riskplatform.projection.agenda import Occasion, agenda
 from riskplatform.projection.cohort import Cohort, Flow, Total
+from riskplatform.projection.contract import ContractProjection, SolvedContract
+from riskplatform.projection.explained import ExplainedContractProjection
+from riskplatform.projection.stream import Greek, LiabilityStream, Part, ProjectedPaths, Projection, weighted
 
-__all__ = ["Accounts", "Cohort", "Flow", "Occasion", "Total", "agenda"]
+__all__ = [
+    "Accounts",
+    "Cohort",
+    "ContractProjection",
+    "ExplainedContractProjection",
+    "Flow",
+    "Greek",
+    "LiabilityStream",
+    "Occasion",
+    "Part",
+    "ProjectedPaths",
+    "Projection",
+    "SolvedContract",
+    "Total",
+    "agenda",
+    "weighted",
+]

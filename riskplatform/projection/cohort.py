@@ -15,9 +15,8 @@ from riskplatform.numerics.streams import ByPath
 from riskplatform.projection import kernels
 from riskplatform.projection.accounts import Accounts
 from riskplatform.projection.agenda import Occasion
+from riskplatform.projection.kernels import EQUAL_WEIGHTS
 from riskplatform.surface import Slice
-
-EQUAL_WEIGHTS = np.zeros(0)
 
 
 class Flow(IntEnum):

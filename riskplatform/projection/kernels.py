@@ -2,8 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.compiler import kernel
+
+EQUAL_WEIGHTS = np.zeros(0)
 
 
 class Period(NamedTuple):

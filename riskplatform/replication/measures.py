@@ -35,7 +35,7 @@ class Subject:
 
     @cached_property
     def hedged(self) -> HedgeResult:
-        return cast(HedgeResult, run_hedge(self.study, workers=1))
+        return run_hedge(self.study, workers=1)
 
     def fair(self, key: str) -> Estimate:
         found = run_fair_fee(self.study, solve=key)

@@ -1,21 +1,16 @@
 """A block's results, in tables and sentences."""
 
-from riskplatform.hedging import Unhedged
-from riskplatform.reporting import earnings
 from riskplatform.reporting.numbers import (
     amount,
     amount_and_error,
-    loss_or_gain,
-    number_and_error,
     percent,
     percent_and_error,
     scaled,
     signed,
-    size,
 )
 from riskplatform.reporting.table import Figures, Rough, Table
-from riskplatform.risk import Estimate, profile
-from riskplatform.studies import BlockHedgeResult, BlockValueResult, Result
+from riskplatform.risk import Estimate
+from riskplatform.studies import BlockValueResult, Result
 
 MOST_COLUMNS = 8
 """Of amounts by product. The file products.csv has them all."""
@@ -34,26 +29,6 @@ def value_finding(result: BlockValueResult) -> list[str]:
         f"A fall of 1% in every index changes it by {signed(falls[0], study)}, and a fall of 10 basis points in all "
         f"rates by {signed(falls[1], study)}.",
     ]
-
-
-def hedge_finding(result: BlockHedgeResult) -> list[str]:
-    study, lead = result.study, result.lead
-    exposed = profile(result.outcome.unhedged[list(study.behaviours).index(lead)], result.sampling)
-
-    sentences = [
-        f"Unhedged, the worst 5% of outcomes average {loss_or_gain(exposed.cte[95], study)} on {size(study)}, "
-        f"when policyholders behave as “{lead}”."
-    ]
-    if hedges := [name for name, strategy in study.strategies.items() if not isinstance(strategy, Unhedged)]:
-        best = min(hedges, key=lambda name: result.cells[lead, name].cte[95].value)
-        cell, schedule = result.cells[lead, best], earnings.schedule(study.strategies[best], study)
-        sentences.append(
-            f"The hedge “{best}” trades the indices {schedule}, and makes that {loss_or_gain(cell.cte[95], study)}."
-        )
-        if cut := cell.sd_reduction:
-            verb = "cuts" if cut.value >= 0 else "raises"
-            sentences.append(f"It {verb} the standard deviation of P&L by {percent(abs(cut.value))}.")
-    return sentences
 
 
 def approximation(result: Result) -> list[str]:
@@ -108,17 +83,3 @@ def greeks(result: BlockValueResult) -> Table:
         rows.append(row("Volatility up one point", "equity indices", 0.01, vega, result.vega_error))
     header = ("Move", "Of", "Change in net liability")
     return Table(header, rows, range(2, 3), grouped=True)
-
-
-def effectiveness(result: BlockHedgeResult, in_full: bool = True) -> Table:
-    measured = {cell: found.effectiveness for cell, found in result.programmes.items()}
-    return earnings.effectiveness_of(result, measured, in_full)
-
-
-def trades(result: BlockHedgeResult) -> Table:
-    rows = [
-        (f"{behaviour}, {name}", index, amount(found.opening[index], result.study), number_and_error(turnover, 2))
-        for (behaviour, name), found in result.programmes.items()
-        for index, turnover in found.turnover.items()
-    ]
-    return Table(("Behaviour, strategy", "Index", "Delta today", "Turnover"), rows, range(2, 4), grouped=True)

@@ -19,7 +19,6 @@ from riskplatform.reporting import (
 from riskplatform.reporting.numbers import amount
 from riskplatform.reporting.table import Table
 from riskplatform.studies import (
-    BlockHedgeResult,
     BlockValueResult,
     CapitalResult,
     FairFeeResult,
@@ -65,7 +64,7 @@ def _own(result: Result) -> Items:
 def _hedge(result: HedgeResult) -> Items:
     yield " ".join(wording.hedge_finding(result))
     yield tables.comparison(result, every_error=False)
-    if lead := earnings.lead(result):
+    if lead := result.lead:
         yield f"When policyholders behave as “{lead}”:"
         yield earnings.programme(result, lead)
         if result.detail and result.detail.quarters:
@@ -82,14 +81,6 @@ def _hedge(result: HedgeResult) -> Items:
         f"{amount(result.net_liability, result.study)}. "
         f"VaR and CTE are losses, and cuts are against no hedge. {errors}."
     )
-
-
-@_own.register
-def _block_hedge(result: BlockHedgeResult) -> Items:
-    yield " ".join(block.hedge_finding(result))
-    yield tables.comparison(result, every_error=False)
-    yield block.effectiveness(result, in_full=False)
-    yield f"{result.paths:,} {result.scenarios.description}. VaR and CTE are losses, and cuts are against no hedge."
 
 
 @_own.register

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from riskplatform.replication import Replication
@@ -92,16 +91,17 @@ def _hedge(result: HedgeResult) -> dict[str, Any]:
         "tails": [tables.tails(result, measure) for measure in ("CTE", "VaR")],
         "surrenders": tables.surrenders(result),
         "audit": tables.audit(result) if result.audit else None,
+        "deltas": earnings.deltas(result) if result.breakdown else None,
         "solved": tables.solved(result),
         "assumptions": tables.assumptions(study, SIMULATION_TABLES),
         "decisions": frequency(study.simulation.steps_per_year),
-        "lead": (lead := earnings.lead(result) or next(iter(study.behaviours))),
+        "lead": (lead := result.lead or next(iter(study.behaviours))),
         "programme": earnings.programme(result, lead),
         "detail": _detail(result, lead) if result.detail else None,
         "distributions": _image(lambda: pnl.distributions(result)),
         "regions": _image(lambda: surrender.regions(study, regions)) if regions else None,
         "timing": _image(lambda: surrender.timing(result)) if result.anyone_surrenders else None,
-        "withdrawals": _withdrawals(result) if study.contract.withdrawal_terms else None,
+        "withdrawals": _withdrawals(result) if result.emptied else None,
         "variant_figure": _image(lambda: pnl.variants(result)) if result.variants else None,
         "by_start": _image(lambda: pnl.by_start(result)) if result.scenarios.starts else None,
     }
@@ -111,9 +111,10 @@ def _detail(result: HedgeResult, lead: str) -> dict[str, Any]:
     assert result.detail is not None
     detail, history = result.detail, result.detail.quarters is not None
     return {
-        "paths": f"{result.detail.parts.shape[-1]:,}",
+        "paths": f"{detail.n_attributed:,}",
+        "recorded_paths": f"{detail.n_recorded:,}",
         "periods": frequency(result.study.simulation.periods_per_year),
-        "sources": _image(lambda: earnings_figures.sources(result)),
+        "sources": _image(lambda: earnings_figures.sources(result)) if detail.n_attributed else None,
         "fans": _image(lambda: pnl.fans(result, detail.fan_times, detail.fan)),
         "means": earnings.attribution(result, of_variance=False),
         "shares": earnings.attribution(result, of_variance=True),
@@ -121,22 +122,6 @@ def _detail(result: HedgeResult, lead: str) -> dict[str, Any]:
         "turnover": earnings.turnover(result),
         "worst": earnings.worst_quarters(result, lead) if history else None,
         "quarters": _image(lambda: earnings_figures.quarters(result, lead)) if history else None,
-    }
-
-
-def _block_hedge(result: BlockHedgeResult) -> dict[str, Any]:
-    fans = np.array([each.fan for each in result.programmes.values()])
-    return {
-        "finding": block.hedge_finding(result),
-        "comparison": tables.comparison(result, every_error=True),
-        "tails": [tables.tails(result, measure) for measure in ("CTE", "VaR")],
-        "effectiveness": block.effectiveness(result),
-        "trades": block.trades(result),
-        "periods": frequency(result.study.simulation.periods_per_year),
-        "solved": tables.solved(result),
-        "assumptions": tables.assumptions(result.study, SIMULATION_TABLES),
-        "distributions": _image(lambda: pnl.distributions(result)),
-        "fans": _image(lambda: pnl.fans(result, np.arange(fans.shape[1]) / 12, fans)),
     }
 
 
@@ -261,7 +246,7 @@ def _replication(result: Replication) -> dict[str, Any]:
 
 _PAGES: dict[type[Result], tuple[str, Callable[[Any], dict[str, Any]]]] = {
     HedgeResult: ("hedge.html", _hedge),
-    BlockHedgeResult: ("block_hedge.html", _block_hedge),
+    BlockHedgeResult: ("hedge.html", _hedge),
     BlockValueResult: ("block_value.html", _block_value),
     ValueResult: ("value.html", _value),
     FairFeeResult: ("fair_fee.html", _fair_fee),

@@ -14,7 +14,6 @@ from riskplatform.hedging import (
     Unhedged,
     VarianceSwap,
 )
-from riskplatform.projection import Flow
 from riskplatform.reporting.numbers import (
     amount,
     amount_and_error,
@@ -26,17 +25,10 @@ from riskplatform.reporting.numbers import (
     percent_and_error,
 )
 from riskplatform.reporting.table import Table
-from riskplatform.risk import Effectiveness
-from riskplatform.studies import Comparison, HedgeResult, Study
-from riskplatform.studies.earnings import PARTS, Earnings
+from riskplatform.studies import HedgeResult, Study
+from riskplatform.studies.hedge.earnings import PARTS, Earnings
 
 LABELS = {part: part for part in PARTS} | {"time": "time and fees"}
-
-
-def lead(result: HedgeResult) -> str | None:
-    """The behaviour that the report opens with: the valuation's, or else the first that does not leave at once."""
-    left = dict(zip(result.study.behaviours, result.outcome.mean_flow(Flow.SURRENDERED)[:, 0], strict=True))
-    return next((name for name in (result.study.valuation.behaviour, *left) if left.get(name, 1) < 1), None)
 
 
 def finding(result: HedgeResult, behaviour: str, name: str) -> list[str]:
@@ -84,10 +76,6 @@ def programme(result: HedgeResult, behaviour: str) -> Table:
 
 
 def effectiveness(result: HedgeResult, in_full: bool = True) -> Table:
-    return effectiveness_of(result, {cell: found.effectiveness for cell, found in _hedged(result)}, in_full)
-
-
-def effectiveness_of(result: Comparison, measured: dict[tuple[str, str], Effectiveness | None], in_full: bool) -> Table:
     """If not `in_full`, it fits a terminal."""
     header = (
         "SD cut, period",
@@ -100,8 +88,8 @@ def effectiveness_of(result: Comparison, measured: dict[tuple[str, str], Effecti
         "SD cut, lifetime",
     )
     rows = []
-    for cell, measures in measured.items():
-        if measures:
+    for cell, found in _hedged(result):
+        if measures := found.effectiveness:
             shown = [
                 *map(
                     percent_and_error, (measures.volatility_reduction, measures.dollar_offset, measures.loss_recovery)
@@ -130,20 +118,25 @@ def turnover(result: HedgeResult) -> Table:
     study, rows = result.study, []
     for (behaviour, name), found in _hedged(result):
         strategy = study.strategies[name]
-        for label, instrument in strategy.traded(study.market, study.specimen.maturity).items():
+        traded = strategy.traded(study.market, study.specimen.maturity)
+        on_indices = [each for each in traded.values() if each.on_every_index]
+        for label, turnover in found.turnover.items():
+            instrument = traded.get(label) or next(each for each in on_indices if each.index in (None, label))
             cost = f"{10_000 * strategy.cost_of(instrument):g}"
-            rows.append(
-                (
-                    f"{behaviour}, {name}",
-                    label,
-                    _described(instrument),
-                    cost,
-                    number_and_error(found.turnover[label], 2),
-                )
-            )
+            rows.append((f"{behaviour}, {name}", label, _described(instrument), cost, number_and_error(turnover, 2)))
     return Table(
         ("Behaviour, strategy", "Instrument", "", "Cost, basis points", "Turnover"), rows, range(3, 5), grouped=True
     )
+
+
+def deltas(result: HedgeResult) -> Table:
+    """Return today's delta to each index, as each hedge assumes it."""
+    rows = [
+        (f"{behaviour}, {name}", index, amount(delta, result.study))
+        for (behaviour, name), _ in _hedged(result)
+        for index, delta in result.deltas[behaviour, name].items()
+    ]
+    return Table(("Behaviour, strategy", "Index", "Delta today"), rows, range(2, 3), grouped=True)
 
 
 def worst_quarters(result: HedgeResult, behaviour: str) -> Table:
@@ -171,7 +164,8 @@ def _main_sources(found: Earnings) -> list[str]:
 
 
 def _traded(strategy: Strategy, study: Study) -> list[str]:
-    return [_described(each) for each in strategy.traded(study.market, study.specimen.maturity).values()]
+    described = [_described(each) for each in strategy.traded(study.market, study.specimen.maturity).values()]
+    return ["the indices" if study.block and each == "the index" else each for each in described]
 
 
 def _described(instrument: Instrument) -> str:

@@ -18,7 +18,6 @@ from riskplatform.studies import (
     BlockValueResult,
     CalibrationResult,
     CapitalResult,
-    Comparison,
     GenerateResult,
     HedgeResult,
     Result,
@@ -80,8 +79,6 @@ def _tables(result: Result | Replication) -> Tables:
         yield "sweep.csv", result.sweep.rows
     if result.breakdown:
         yield "products.csv", result.breakdown.rows()
-    if isinstance(result, Comparison):
-        yield "paths.parquet", result.path_table()
     if isinstance(result, BlockValueResult):
         yield "policies.csv", result.policy_table()
     elif isinstance(result, CapitalResult):
@@ -89,6 +86,7 @@ def _tables(result: Result | Replication) -> Tables:
     elif isinstance(result, StressResult):
         yield from _stress(result)
     elif isinstance(result, HedgeResult):
+        yield "paths.parquet", result.path_table()
         yield from _earnings(result)
         yield from _policyholders(result)
         yield "audit.csv", [point.figures() for point in result.audit]
@@ -113,7 +111,7 @@ def _earnings(result: HedgeResult) -> Tables:
         ],
         "quarters.csv": [cell | each.figures() for cell, found in cells for each in found.quarters],
     }.items()
-    if result.detail:
+    if result.n_attributed:
         yield "attribution.parquet", result.attribution_table()
 
 

@@ -11,11 +11,11 @@ from typing import Any
 from polars.exceptions import PolarsError
 
 import riskplatform
+from riskplatform.config.relocation import SUMMARY, WRITTEN_TO
 from riskplatform.replication import Replication
 from riskplatform.reporting import inputs, places, record
 from riskplatform.reporting.exports import export
 from riskplatform.studies import Result
-from riskplatform.studies.relocation import SUMMARY, WRITTEN_TO
 
 
 def write_report(result: Result | Replication, folder: str | Path, *, html: bool = True) -> Path:

@@ -91,6 +91,8 @@ def setting(value: object) -> str:
 
 def size(study: Study) -> str:
     premium = study.specimen.premium
+    if study.contracts:
+        return f"premiums of {premium:,.10g}"
     return f"accounts of {amount(premium, study)}" if study.block else f"a premium of {premium:,.10g}"
 
 

@@ -3,8 +3,8 @@
 from riskplatform.reporting.numbers import amount, amount_and_error, number, percent, signed, signed_and_error, size
 from riskplatform.reporting.table import Table
 from riskplatform.studies import StressResult
-from riskplatform.studies.reverse import Breach, Dial
-from riskplatform.studies.stress_result import Standing
+from riskplatform.studies.stress.result import StressMetrics
+from riskplatform.studies.stress.reverse import Breach, ShockAxis
 
 
 def finding(result: StressResult) -> list[str]:
@@ -107,12 +107,12 @@ def reverse(result: StressResult) -> Table:
     return Table(("Assumption", "Now", limit, "Mean profit is gone at"), rows, range(1, 4))
 
 
-def _changes(change: Standing, result: StressResult) -> list[str]:
+def _changes(change: StressMetrics, result: StressResult) -> list[str]:
     simulated = change.hedged_cte, change.unhedged_cte, change.hedged_mean
     return [signed(change.net_liability, result.study), *(signed_and_error(each, result.study) for each in simulated)]
 
 
-def _breach(dial: Dial, breach: Breach) -> str:
+def _breach(dial: ShockAxis, breach: Breach) -> str:
     if breach.at is None:
         return "already" if breach.status == "already" else f"not even at {_position(dial, dial.rungs[-1])}"
     return _position(dial, breach.at.value) + (
@@ -120,7 +120,7 @@ def _breach(dial: Dial, breach: Breach) -> str:
     )
 
 
-def _position(dial: Dial, value: float) -> str:
+def _position(dial: ShockAxis, value: float) -> str:
     if dial.key in ("lapses", "withdrawals"):
         return f"× {number(value, 2)}"
     return number(value, 2) if dial.key == "slope" else percent(value, 1)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from riskplatform.reporting.numbers import amount, amount_and_error, error_size, number, setting, to_error
 from riskplatform.reporting.table import Table
 from riskplatform.risk import Estimate
-from riskplatform.studies import BlockValueResult, Comparison, Result, ValueResult
+from riskplatform.studies import BlockValueResult, HedgeResult, Result, ValueResult
 from riskplatform.studies.sweep import Record
 
 
@@ -19,7 +19,7 @@ def moving_rows(result: Result) -> list[Record]:
     """Of a hedge study, leaves out the cells that the sweep does not change, unless it changes none."""
     assert result.sweep is not None
     rows = result.sweep.rows
-    if not isinstance(result, Comparison):
+    if not isinstance(result, HedgeResult):
         return rows
     seen: dict[tuple[str, str], set[tuple[float, float]]] = {}
     for row in rows:
@@ -29,13 +29,13 @@ def moving_rows(result: Result) -> list[Record]:
 
 def trades_cost_for_risk(result: Result) -> bool:
     """The sweep is over strategies alone, and they pay for their trades."""
-    if not isinstance(result, Comparison) or not result.sweep:
+    if not isinstance(result, HedgeResult) or not result.sweep:
         return False
     costs = {row["costs"] for row in moving_rows(result)}
     return all(key.startswith("strategies.") for key in result.sweep.keys) and len(costs) > 1
 
 
-def trade_off(result: Comparison) -> list[str]:
+def trade_off(result: HedgeResult) -> list[str]:
     if not result.sweep or not trades_cost_for_risk(result):
         return []
     study, rows, keys = result.study, moving_rows(result), result.sweep.keys
@@ -52,7 +52,7 @@ def table(result: Result) -> Table:
     assert result.sweep is not None
     study, keys, found = result.study, result.sweep.keys, moving_rows(result)
     names, rows = short_keys(keys), list[tuple[str, ...]]()
-    if isinstance(result, Comparison):
+    if isinstance(result, HedgeResult):
         order = list(dict.fromkeys((row["behaviour"], row["strategy"]) for row in found))
         for row in sorted(found, key=lambda row: order.index((row["behaviour"], row["strategy"]))):
             figures = (

@@ -19,7 +19,6 @@ from riskplatform.reporting.numbers import (
 from riskplatform.reporting.table import Table
 from riskplatform.risk import LEVELS, Estimate
 from riskplatform.studies import (
-    Comparison,
     FairFeeResult,
     HedgeResult,
     Incidence,
@@ -29,10 +28,10 @@ from riskplatform.studies import (
 from riskplatform.valuation.incentive import Incentive
 
 VALUATION_TABLES = ("contract", "block", "market", "valuation", "behaviours", "variants")
-SIMULATION_TABLES = (*VALUATION_TABLES, "strategies", "real_world", "simulation")
+SIMULATION_TABLES = ("contract", "contracts", *VALUATION_TABLES[1:], "strategies", "real_world", "simulation")
 
 
-def comparison(result: Comparison, every_error: bool) -> Table:
+def comparison(result: HedgeResult, every_error: bool) -> Table:
     """Without `every_error`, only the mean and the CTE show theirs, to fit a terminal."""
     study, rows = result.study, []
     for (behaviour, strategy), cell in result.cells.items():
@@ -44,7 +43,7 @@ def comparison(result: Comparison, every_error: bool) -> Table:
     return Table(header, rows, range(2, 8), grouped=True)
 
 
-def tails(result: Comparison, measure: str) -> Table:
+def tails(result: HedgeResult, measure: str) -> Table:
     rows = [
         (*names, *(amount_and_error(getattr(cell, measure.lower())[level], result.study) for level in LEVELS))
         for names, cell in result.cells.items()
@@ -71,7 +70,7 @@ def _incidence(found: Incidence) -> tuple[str, str]:
     return percent_and_error(found.share), number_and_error(found.mean_time, 2)
 
 
-def solved(result: Comparison) -> Table:
+def solved(result: HedgeResult) -> Table:
     rows = [
         (name, to_error(price.net_liability, price.error_estimate), error_size(price.error_estimate), price.method)
         for name, price in result.prices.items()

@@ -13,7 +13,6 @@ from riskplatform.risk import Estimate
 from riskplatform.studies import (
     BlockValueResult,
     CapitalResult,
-    Comparison,
     FairFeeResult,
     HedgeResult,
     Result,
@@ -49,7 +48,7 @@ def finding(result: HedgeResult) -> list[str]:
 def table(result: Result) -> Table:
     """The job's main figures for each variant."""
     rows: list[tuple[str, ...]] = []
-    if isinstance(result, Comparison):
+    if isinstance(result, HedgeResult):
         for cell in dict.fromkeys(cell for each in result.compared.values() for cell in each.cells):
             for name, each in result.compared.items():
                 if found := each.cells.get(cell):

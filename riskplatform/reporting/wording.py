@@ -2,12 +2,12 @@
 
 import math
 
+from riskplatform.config.schema import ACTUAL
 from riskplatform.hedging import Unhedged
 from riskplatform.reporting import earnings, sweep, variants
 from riskplatform.reporting.numbers import amount, loss_or_gain, percent, size, to_error
 from riskplatform.risk import Estimate, profile
 from riskplatform.studies import FairFeeResult, HedgeResult, ValueResult
-from riskplatform.studies.schema import ACTUAL
 from riskplatform.valuation.incentive import Incentive
 
 
@@ -16,7 +16,7 @@ def hedge_finding(result: HedgeResult) -> list[str]:
 
 
 def _hedges(result: HedgeResult) -> list[str]:
-    study, cells, names, lead = result.study, result.cells, list(result.study.behaviours), earnings.lead(result)
+    study, cells, names, lead = result.study, result.cells, list(result.study.behaviours), result.lead
     first = study.valuation.behaviour if study.valuation.behaviour in names else names[0]
     gone = [f"Policyholders who behave as “{first}” all surrender on the day of sale, which leaves nothing to hedge."]
     if lead is None:
@@ -26,8 +26,8 @@ def _hedges(result: HedgeResult) -> list[str]:
 
     sentences = [
         *opening,
-        f"Unhedged, the worst 5% of outcomes average {loss_or_gain(exposed.cte[95], study, -1)} on a premium of "
-        f"{study.contract.premium:,.10g}, when policyholders behave as “{lead}”.",
+        f"Unhedged, the worst 5% of outcomes average {loss_or_gain(exposed.cte[95], study, -1)} on {size(study)}, "
+        f"when policyholders behave as “{lead}”.",
     ]
     hedges = [name for name, strategy in study.strategies.items() if not isinstance(strategy, Unhedged)]
     if not hedges:

@@ -1,24 +1,27 @@
 """One module for each job, the study that describes it, and the workers that run it."""
 
+from riskplatform.config.files import DEFAULT_STUDY, copy_examples, list_examples, load_study
+from riskplatform.config.schema import Study
+from riskplatform.config.stress import MarketShock
 from riskplatform.parallel import forked
-from riskplatform.studies.block.hedge import BlockHedgeResult
-from riskplatform.studies.block.value import BlockValueResult
 from riskplatform.studies.calibrate import CalibrationResult, calibrate
-from riskplatform.studies.capital import required_capital, run_capital
-from riskplatform.studies.capital_result import CapitalResult
-from riskplatform.studies.cells import Cell, Comparison
-from riskplatform.studies.fair_fee import FairFeeResult, fair_fee, run_fair_fee
-from riskplatform.studies.files import DEFAULT_STUDY, copy_examples, list_examples, load_study
-from riskplatform.studies.generate import GenerateResult, run_generate
-from riskplatform.studies.hedge import hedge, run_hedge
-from riskplatform.studies.hedge_result import HedgeResult, Incidence
+from riskplatform.studies.capital.job import required_capital, run_capital
+from riskplatform.studies.capital.result import CapitalResult
+from riskplatform.studies.fair_fee.job import FairFeeResult, fair_fee, run_fair_fee
+from riskplatform.studies.generate.job import GenerateResult, run_generate
+from riskplatform.studies.hedge.cells import Cell
+from riskplatform.studies.hedge.job import hedge, run_hedge
+from riskplatform.studies.hedge.policyholders import Incidence
+from riskplatform.studies.hedge.result import BlockHedgeResult, HedgeResult
 from riskplatform.studies.run import Progress, Result
-from riskplatform.studies.schema import Study
-from riskplatform.studies.stress import run_stress, stress
-from riskplatform.studies.stress_result import StressResult
-from riskplatform.studies.stress_settings import MarketShock
+from riskplatform.studies.stress.job import run_stress, stress
+from riskplatform.studies.stress.result import StressResult
 from riskplatform.studies.sweep import Sweep
-from riskplatform.studies.value import ValueResult, run_price, run_value, value
+from riskplatform.studies.value.block import BlockValueResult
+from riskplatform.studies.value.job import ValueResult, run_price, run_value, value
+
+Comparison = HedgeResult
+"""Another name for the result of a hedge study."""
 
 __all__ = [
     "DEFAULT_STUDY",

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 
+from riskplatform.config.schema import Study
 from riskplatform.errors import InputError
 from riskplatform.generators import History
-from riskplatform.studies.dates import timeline_of
+from riskplatform.studies.experiment.dates import timeline_of
 from riskplatform.studies.forecast.clock import Work
-from riskplatform.studies.schema import Study
 
 WORTH_NAMING = 0.2
 """The keys of one kind of work are named if it takes at least this share of the run."""
@@ -84,6 +84,8 @@ def _fewer_cases(job: str, study: Study) -> Iterator[str]:
             yield f"list fewer [behaviours] (now {len(study.behaviours)})"
         if len(study.named_strategies) > 1 and not study.block:  # a block's strategies share one projection
             yield f"list fewer [strategies] (now {len(study.named_strategies)})"
+    if job != "value" and study.contracts:
+        yield f"list fewer [contracts] (now {len(study.contracts)})"
     if job == "capital" and study.capital.contracts:
         yield f"list fewer capital.contracts (now {len(study.capital.contracts)})"
     if job == "stress":
@@ -116,8 +118,8 @@ def _steps_set_the_dates(study: Study) -> bool:
         return False
     halved = study.simulation.replace(steps_per_year=study.simulation.steps_per_year / 2)
     try:
-        dates_now = timeline_of([study.for_hedging()]).times
-        dates_then = timeline_of([study.replace(simulation=halved).for_hedging()]).times
+        dates_now = timeline_of(study.for_hedging().one_by_one()).times
+        dates_then = timeline_of(study.replace(simulation=halved).for_hedging().one_by_one()).times
     except InputError:
         return False
     return bool(dates_then.size <= 0.75 * dates_now.size)

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from riskplatform.numerics.arrays import Floats
 from riskplatform.risk import Estimate
 
@@ -36,6 +39,12 @@ class Column(NamedTuple):
     """A table shows a slope for this move, as its label says."""
     error: float | None = None
     """If it is simulated, the standard error of its total."""
+
+    @classmethod
+    def sharing(cls, key: str, label: str, parts: ArrayLike, whole: Estimate) -> "Column":
+        """Return the column of a simulated figure, of which the products' parts may leave a rest."""
+        by_product = np.asarray(parts, dtype=float)
+        return cls(key, label, by_product, rest=float(whole.value - by_product.sum()), error=whole.error)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import tomli_w
 from pydantic import ValidationError
 
 from riskplatform.calibration import Calibration
+from riskplatform.config.schema import Study
 from riskplatform.contracts import GMMB, Fee, Surrender
 from riskplatform.errors import InputError
 from riskplatform.generators import History, RealWorld, TwoRegimes, World
@@ -19,7 +20,6 @@ from riskplatform.markets import BlackScholes, Curve, Heston, Jumps, Market
 from riskplatform.markets.curve import UNREAD
 from riskplatform.parameters import explain
 from riskplatform.studies.run import Progress, Result, Run
-from riskplatform.studies.schema import Study
 from riskplatform.tables import Series
 from riskplatform.tables.market.quotes import Chain, read_chain
 

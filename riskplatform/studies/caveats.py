@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
+from riskplatform.config.schema import Study
 from riskplatform.contracts import Contract
 from riskplatform.generators import RealWorld
 from riskplatform.studies.run import Run
-from riskplatform.studies.schema import Study
 
 
 def note_terms(run: Run, study: Study, behaviours: Iterable[Behaviour]) -> None:
@@ -52,11 +52,21 @@ def note_frozen_risks(run: Run, study: Study) -> None:
     )
 
 
+def note_contracts_left_out(run: Run, study: Study, job: str) -> None:
+    """Say which of a study's further contracts a job other than `capital` does not count."""
+    if study.contracts and job not in ("hedge", "stress"):
+        run.cautions.add(f"{job} reads only [contract]. The {len(study.contracts)} in [contracts] are left out.")
+    if study.capital.contracts and job in ("hedge", "stress"):
+        run.add_caveat(
+            f"The {len(study.capital.contracts)} in capital.contracts are left out, because only capital reads them. "
+            "To count them in every simulated job, list them as [contracts.NAME]."
+        )
+
+
 def _distinct_contracts(study: Study) -> Iterator[tuple[str, Contract]]:
     """Yield each contract with its key. A block is represented by one policy of each kind."""
     if not study.block:
-        yield "contract", study.contract
-        yield from ((f"capital.contracts.{name}", contract) for name, contract in study.capital.contracts.items())
+        yield from study.contracts_by_key(for_capital=True).items()
         return
     portfolio = study.portfolio
     policies = portfolio.policies

@@ -1,10 +1,7 @@
 """All that a run's numbers depend on, and the wording of how two runs differ."""
 
-import hashlib
 import json
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from functools import lru_cache
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +9,8 @@ import numba
 import numpy as np
 import scipy
 
-from riskplatform.studies.schema import Study
+from riskplatform.config.digests import digests
+from riskplatform.config.schema import Study
 from riskplatform.version import build
 
 Fingerprint = dict[str, dict[str, str]]
@@ -64,19 +62,3 @@ def _within(path: Path) -> Iterator[Path]:
     for each in path.iterdir():
         if not each.name.startswith(".") and each.suffix != UNFINISHED and (each.is_file() or not each.is_symlink()):
             yield from _within(each)
-
-
-def digests(files: Iterable[Path]) -> dict[str, str]:
-    """The SHA-256 of each that can be read. Whatever reads the others will say what is wrong with them."""
-    found = {}
-    for file in sorted({*files}):
-        with suppress(OSError):
-            state = file.stat()
-            found[str(file)] = _digest(file.resolve(), (state.st_mtime_ns, state.st_ctime_ns, state.st_size))
-    return found
-
-
-@lru_cache(maxsize=256)
-def _digest(file: Path, stamp: object) -> str:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from riskplatform.config.schema import Study
 from riskplatform.errors import InputError, StudyWarning
 from riskplatform.parallel.checkpoints import RECORD, keeping
 from riskplatform.parameters import FROM_PYTHON
 from riskplatform.studies.fingerprint import UNFINISHED, Fingerprint, differences, fingerprint
-from riskplatform.studies.schema import Study
 
 SHORT_RUN = 2.0
 """What a run finishes within this many seconds is not worth keeping."""

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from riskplatform.config.digests import digests
+from riskplatform.config.schema import Study
 from riskplatform.contracts import Contract
 from riskplatform.errors import Cautions, InputError, NoFairFee, ScenariosTooShort, StudyWarning
 from riskplatform.numerics.compile_events import compile_timer
 from riskplatform.parameters import Parameters
 from riskplatform.studies.breakdown import Breakdown
-from riskplatform.studies.fingerprint import digests
-from riskplatform.studies.schema import Study
 from riskplatform.studies.sweep import Sweep
 from riskplatform.surface import Price
 from riskplatform.tables import Reading, readings_in
@@ -161,10 +161,8 @@ class Run:
         if study.block:
             cure = study.portfolio.how_to_shorten(months)
         else:
-            terms = {"contract.maturity": study.contract.maturity, "generate.years": study.generate.years or 0.0}
-            terms |= {
-                f"capital.contracts.{name}.maturity": each.maturity for name, each in study.capital.contracts.items()
-            }
+            terms = {f"{key}.maturity": each.maturity for key, each in study.contracts_by_key(for_capital=True).items()}
+            terms["generate.years"] = study.generate.years or 0.0
             too_long = " and ".join(key for key, term in terms.items() if term > years)
             cure = f"lower {too_long or 'contract.maturity'} to {math.floor(100 * months / 12) / 100:g} or less"
         return f"Give data that cover more years, or {cure}." if months and cure else "Give data that cover more years."
@@ -175,8 +173,6 @@ class Run:
 
     def check_tolerance(self, price: Price, contract: Contract | None = None) -> None:
         assert isinstance(self._study, Study)
-        if self._study.block:  # its policies are checked one by one
-            return
         allowed = self._study.valuation.tolerance * (contract or self._study.contract).premium / 100
         if price.error_estimate > allowed:
             self.cautions.add(

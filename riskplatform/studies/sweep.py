@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
+from riskplatform.config.schema import Study
 from riskplatform.errors import InputError
 from riskplatform.parameters import plain
-from riskplatform.studies.schema import Study
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -133,7 +133,7 @@ def test_a_result_folder_keeps_text_as_text_and_reruns(tmp_path, monkeypatch, jo
         ({"market": rp.BlackScholes(curve=CURVE, volatility=0.2)}, "block.funds.stock.mix has 'a'"),
         ({"behaviour": rp.Barrier(account=130)}, "Use moneyness"),
         ({"behaviour": rp.Partial(share=0.5)}, "a rule for withdrawals"),
-        ({"strategies": {"puts": rp.Greeks()}}, "strategies.puts needs options or bonds"),
+        ({"strategies": {"puts": rp.Greeks(instruments={"put": rp.Put(index="c")}, match=["vega"])}}, "not an index"),
         ({"strategies": {"weekly": rp.Delta(per_year=52)}}, "strategies.weekly trades between months"),
         ({"simulation": {"steps_per_year": 52}}, "must be 12"),
         ({"valuation": {"engine": "ctmc"}}, "a block takes"),

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import norm
 
 import riskplatform as rp
-from riskplatform.capital import CapitalSettings, Rises, StandardFormula, statutory
+from riskplatform.capital import CapitalSettings, ShockImpacts, StandardFormula, statutory
 from riskplatform.capital.solvency2 import charges, shocked_rates
 from riskplatform.risk import Sampling
 from tests import oracles
@@ -121,9 +121,9 @@ def test_a_lapse_shock_counts_only_on_the_contracts_that_it_hurts():
 
 def test_charges_add_up_by_the_correlations():
     formula = StandardFormula()
-    assert charges(Rises(3, 4, -1, 0, 0, 0), formula).total == pytest.approx(5)
-    assert charges(Rises(3, -1, 5, 1, 2, -1), formula).total == pytest.approx(np.sqrt(49 + 4 + 7))
-    assert charges(Rises(-3, -1, -5, 0, 0, 0), formula).total == 0
+    assert charges(ShockImpacts(3, 4, -1, 0, 0, 0), formula).total == pytest.approx(5)
+    assert charges(ShockImpacts(3, -1, 5, 1, 2, -1), formula).total == pytest.approx(np.sqrt(49 + 4 + 7))
+    assert charges(ShockImpacts(-3, -1, -5, 0, 0, 0), formula).total == 0
 
 
 def test_interest_shocks_have_their_floor_and_leave_negative_rates():

@@ -86,8 +86,8 @@ def test_a_large_block_states_its_time_in_the_log_before_any_of_its_work_is_done
 
     monkeypatch.setattr(ProgressDisplay, "show_forecast", show_forecast)
     monkeypatch.setattr("riskplatform.studies.forecast.trial.SHORTEST_TRIAL", float("inf"))
-    monkeypatch.setattr("riskplatform.studies.block.tasks.solve", first_task)
-    monkeypatch.setattr("riskplatform.studies.block.tasks.project", first_task)
+    monkeypatch.setattr("riskplatform.studies.experiment.block_tasks.solve", first_task)
+    monkeypatch.setattr("riskplatform.studies.experiment.block_tasks.project", first_task)
     said = run(job, "synthetic-block", "--set", "block.synthetic=50000", "--workers", "1").stderr
     assert "This run will take about" in said
     assert "lower block.synthetic (now 50,000)" in said
@@ -99,7 +99,7 @@ def test_a_large_block_states_its_time_in_the_log_before_any_of_its_work_is_done
     [
         ("synthetic-block", "contracts.portfolio.Portfolio.load", "Lower block.synthetic", "paths"),
         ("synthetic-block", "contracts.portfolio.Portfolio.specimen", "Lower block.synthetic", "paths"),
-        ("study.toml", "studies.experiment._solve", "Raise valuation.tolerance", "paths"),
+        ("study.toml", "studies.experiment.solves._solve", "Raise valuation.tolerance", "paths"),
         ("study.toml", "hedging.Simulator.run", "lower simulation.paths", "tolerance"),
     ],
 )

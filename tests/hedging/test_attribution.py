@@ -4,7 +4,7 @@ import pytest
 
 import riskplatform as rp
 from riskplatform.hedging import Part
-from riskplatform.studies.earnings import PARTS
+from riskplatform.studies.hedge.earnings import PARTS
 from tests.cases import BATES, BLACK_SCHOLES, BLACK_SCHOLES_HULL_WHITE, HESTON, gmmb, gmwb
 
 BASIS = rp.RealWorld(equity_premium=0.04, fund=rp.Fund(beta=0.9, tracking_error=0.04))

@@ -88,7 +88,7 @@ def test_a_piece_never_gets_the_answer_to_one_that_was_given_up():
 
 
 def test_copies_solve_a_block_as_one_thread_does(tmp_path, monkeypatch):
-    monkeypatch.setattr("riskplatform.studies.block.experiment.WORTH_FORKING", 0)
+    monkeypatch.setattr("riskplatform.studies.experiment.block.WORTH_FORKING", 0)
     block = policies.study(tmp_path, policies.EVERY_RIDER, block={"checked_policies": 0})
     alone = rp.run_value(block, workers=1).policy_table()
     with forked():

@@ -15,9 +15,12 @@ from typer.testing import CliRunner
 
 import riskplatform as rp
 from riskplatform.cli.commands import app
+from riskplatform.config import changes, settings
 from riskplatform.montecarlo import engine as monte_carlo
-from riskplatform.studies import changes, dates, memory, run_generate, settings
+from riskplatform.parallel import memory
+from riskplatform.studies import run_generate
 from riskplatform.studies.engines import choose_engine
+from riskplatform.studies.experiment import dates
 from riskplatform.valuation import Problem
 from riskplatform.valuation.grid import refine
 from riskplatform.valuation.pde.adi import ADI

@@ -91,7 +91,7 @@ def test_a_nan_is_refused_and_never_reported():
     ],
 )
 def test_a_study_that_cannot_fit_in_memory_is_refused_before_any_solve(monkeypatch, job, key, keys):
-    monkeypatch.setattr("riskplatform.studies.memory.installed", lambda: 8e9)
+    monkeypatch.setattr("riskplatform.parallel.memory.installed", lambda: 8e9)
     monkeypatch.setattr("riskplatform.studies.experiment.Solves.prices", None)
     with pytest.raises(rp.InputError, match=f"has 8 GB. Lower simulation.{key} to about"):
         job(rp.load_study().replace(simulation=keys))

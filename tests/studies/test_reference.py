@@ -13,12 +13,12 @@ import riskplatform as rp
 from riskplatform.behaviour.mixture import RULES
 from riskplatform.calibration.settings import Calibration
 from riskplatform.capital.settings import CapitalSettings, StandardFormula
+from riskplatform.config.changes import TAGS
+from riskplatform.config.settings import GenerateSettings, Simulation, ValuationSettings
+from riskplatform.config.stress import StressSettings
 from riskplatform.hedging.strategies import INSTRUMENTS
 from riskplatform.markets import Market
 from riskplatform.parameters import Parameters
-from riskplatform.studies.changes import TAGS
-from riskplatform.studies.settings import GenerateSettings, Simulation, ValuationSettings
-from riskplatform.studies.stress_settings import StressSettings
 
 DOCS = Path(__file__).parents[2] / "docs"
 MODELS = rp.BlackScholes, rp.Heston, rp.ThreeHalves, rp.FourHalves, rp.HullWhiteSV, rp.Scott, rp.AlphaHypergeometric

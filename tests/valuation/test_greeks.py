@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import riskplatform as rp
-from riskplatform.studies.block.experiment import BlockExperiment
+from riskplatform.studies.experiment.block import BlockExperiment
 from riskplatform.studies.run import Run
 from tests.block import policies as block
 from tests.cases import BLACK_SCHOLES, BLACK_SCHOLES_HULL_WHITE, HESTON, MERTON, gmmb

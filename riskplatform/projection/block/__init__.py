@@ -1,7 +1,20 @@
-"""A block's policies carried along paths, fund by fund, a batch at a time. Only sums are kept."""
+"""A block's policies carried along paths, fund by fund and a batch at a time. Only their sums are kept."""
 
+from riskplatform.projection.block.kept import GreekNotKept, KeptProducts, KeptProjection
 from riskplatform.projection.block.paths import IndexPaths
-from riskplatform.projection.block.projector import Projector, View
-from riskplatform.projection.block.sums import Flows, Risks, Sums
+from riskplatform.projection.block.projector import BatchSurfaces, Projector
+from riskplatform.projection.block.sums import Extra, Request, Shape, Sums, View
 
-__all__ = ["Flows", "IndexPaths", "Projector", "Risks", "Sums", "View"]
+__all__ = [
+    "BatchSurfaces",
+    "Extra",
+    "GreekNotKept",
+    "IndexPaths",
+    "KeptProducts",
+    "KeptProjection",
+    "Projector",
+    "Request",
+    "Shape",
+    "Sums",
+    "View",
+]

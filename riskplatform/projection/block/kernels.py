@@ -172,11 +172,11 @@ def book(cohort: Cohort, live: Live, age: int, discounts: Floats, flows: Flows) 
     for p in live.rows:
         month, cash = age - live.starts[p], cohort.cash[p]
         total, discount = flows.cash[month], discounts[month]
-        own = flows.by_row[live.homes[p], min(max(month - 1, 0) // 12, flows.by_row.shape[1] - 1)]
+        own = flows.cash_by_row[live.homes[p], min(max(month - 1, 0) // 12, flows.cash_by_row.shape[1] - 1)]
         for path in range(cash.size):
             total[path] += discount * cash[path]
             own[path] += discount * cash[path]
-        heads, accounts = flows.running[month, 0], flows.running[month, 1]
+        heads, accounts = flows.in_force[month, 0], flows.in_force[month, 1]
         alive, weight, account = cohort.heads[p], cohort.weight[p], cohort.account[p]
         for path in range(cash.size):
             heads[path] += alive[path]
@@ -225,7 +225,7 @@ def expose(
             by_fee[path] *= held
         _spread(funds, drift, p, reading, own, work[1:])
         gains, carried = (
-            risks.by_row[live.homes[p], min(month // 12, risks.by_row.shape[1] - 1)],
+            risks.gains_by_row[live.homes[p], min(month // 12, risks.gains_by_row.shape[1] - 1)],
             discounts[month + 1] / discount,
         )
         for i in range(funds.mixes.shape[1]):
@@ -259,3 +259,13 @@ def _add_index(slope: Floats, returns: Floats, carried: float, total: Singles, g
     for path in range(slope.size):
         total[path] += slope[path]
         gains[path] += slope[path] * (returns[path] * carried - 1)
+
+
+@kernel
+def add_by_month(figures: Floats, live: Live, age: int, discounts: Floats, totals: Floats) -> None:
+    """Add `figures` (row, path), discounted, to the `totals` (month, path) of each policy's own month from today."""
+    for at, p in enumerate(live.rows):
+        month = age - live.starts[p]
+        figure, total, discount = figures[at], totals[month], discounts[month]
+        for path in range(figure.size):
+            total[path] += discount * figure[path]

@@ -1,15 +1,15 @@
 """A block of paths, whole, so that policies can be streamed past it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from riskplatform.generators import Scenarios
+from riskplatform.markets import MarketState
 from riskplatform.markets.monthly import MonthlyCurve
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.streams import Block
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +19,8 @@ class IndexPaths:
     curve: MonthlyCurve
 
     @classmethod
-    def draw(cls, scenarios: Scenarios, block: Block, curve: MonthlyCurve) -> Self:
-        return cls(np.array([state.index for state in scenarios.states(block)]), curve)
+    def of(cls, states: Iterable[MarketState], curve: MonthlyCurve) -> Self:
+        return cls(np.array([state.index for state in states]), curve)
 
     @cached_property
     def growth(self) -> Floats:
@@ -30,6 +30,9 @@ class IndexPaths:
     @cached_property
     def discounts(self) -> Floats:
         return np.exp(-self.curve.accrued[: len(self.levels)])
+
+    def first(self, n_paths: int) -> Self:
+        return type(self)(np.ascontiguousarray(self.levels[..., :n_paths]), self.curve)
 
     def moved(self, index: int, multiple: float) -> Self:
         """With an index at this multiple of itself, from just after today."""

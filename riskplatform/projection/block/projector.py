@@ -1,7 +1,7 @@
 """One batch on one block of paths, month by month since issue."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,17 +14,16 @@ from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.projection.block import kernels
 from riskplatform.projection.block.kernels import Cohort, Live
 from riskplatform.projection.block.paths import IndexPaths
-from riskplatform.projection.block.sums import Flows, Sums
+from riskplatform.projection.block.sums import Extra, Flows, Sums, View
 from riskplatform.surface.monthly import LEVEL, Sheet
-from riskplatform.valuation.batch import Basis, Sheets, sheets_of
+from riskplatform.valuation.batch import Basis, Sheets
 from riskplatform.valuation.batch.sweep import once_in_force
 
+BatchSurfaces = Mapping[tuple[Behaviour, Extra | None], Sheets]
+"""By rule, in the study's market or in that of `Extra.VEGA` or `Extra.RHO`."""
 
-class View(NamedTuple):
-    """Policies that follow one rule, as another values them."""
-
-    actual: Behaviour
-    assumed: Behaviour
+GAMMA_MOVE = 0.01
+"""Gamma is the change in delta across this move in the account, each way."""
 
 
 class _Roll(NamedTuple):
@@ -55,60 +54,162 @@ def _rolls(batch: Batch, homes: Integers) -> Iterator[tuple[int, _Roll]]:
 
 
 class Projector:
-    """It solves the surfaces that the rules and the views need, and may then be run on any paths."""
+    """Carries one batch of policies along any paths, and adds what it finds to the block's sums."""
 
-    def __init__(self, batch: Batch, basis: Basis, rules: list[Behaviour], views: list[View], homes: Integers) -> None:
-        """Among the sums, each policy has the row that `homes` gives."""
-        self._batch, self._basis, self._rules, self._views = batch, basis, rules, views
-        self._rolls = list(_rolls(batch, homes))
-        strays = dict.fromkeys((rule for rule in rules if rule.reads_continuation), False)
-        for actual, assumed in views:
-            strays[assumed] = strays.get(assumed, False) or self._strays(once_in_force(actual), once_in_force(assumed))
-        self._sheets: Mapping[Behaviour, Sheets] = {
-            rule: sheets_of(batch, basis, rule, any_balance) for rule, any_balance in strays.items()
-        }
+    def __init__(self, batch: Batch, basis: Basis, surfaces: BatchSurfaces, output_rows: Integers) -> None:
+        """`output_rows` gives each policy's row among the sums."""
+        self._batch = batch
+        self._basis = basis
+        self._surfaces = surfaces
+        self._sheets = {rule: sheets for (rule, bump), sheets in surfaces.items() if bump is None}
+        self._rolls = list(_rolls(batch, output_rows))
 
     def run(self, paths: IndexPaths, sums: Sums) -> None:
-        """Add to the `sums`."""
-        batch, n_paths = self._batch, paths.levels.shape[2]
+        """Project the policies under each rule that the `sums` list, and value them for each view."""
+        n_indices, n_paths = paths.levels.shape[1:]
         funds, drift, covariance = self._funds(n_paths)
-        work, conversions = np.empty((1 + paths.levels.shape[1], n_paths)), batch.conversions(paths.curve.at)
-        cohorts, market = (
-            {rule: self._cohort(n_paths) for rule in self._rules},
-            kernels.Market(paths.growth, paths.discounts),
-        )
-        allowed = batch.contract.surrender.allowed
-        acting = [(rule, cohort, sums.flows[rule], allowed and not rule.stays) for rule, cohort in cohorts.items()]
-        watching = [
-            (cohorts[view.actual], self._sheets[view.assumed].liability, sums.risks[view]) for view in self._views
+        work = np.empty((1 + n_indices, n_paths))
+        market = kernels.Market(paths.growth, paths.discounts)
+        conversions = self._batch.conversions(paths.curve.at)
+        cohorts = {rule: self._cohort(n_paths) for rule in sums.flows}
+        acting = [(rule, cohorts[rule], flows) for rule, flows in sums.flows.items()]
+        valued = [
+            (cohorts[view.actual], self._sheets[view.assumed].liability, risks) for view, risks in sums.risks.items()
         ]
-        for month, (present, aged, staying, deciding, new, ending) in self._rolls:
-            kernels.grow(funds, aged, month, paths.growth, work)
-            deaths = kernels.Deaths(batch.dying[month - batch.first - 1], batch.covered)
-            for rule, cohort, flows, exits in acting:
-                kernels.advance(cohort, funds, aged, month, deaths, paths.discounts, flows.leaked)
-                if month in batch.eventful and aged.rows.size:
-                    self._settle(rule, cohort, month, aged, paths.discounts, flows)
-                if exits:
-                    self._surrender(once_in_force(rule), cohort, month, deciding, 1 / 12)
-                    self._surrender(rule, cohort, month, new, 0.0)
-                if ending.size:
-                    claim = batch.closing_claim(
-                        cohort.account[ending], cohort.balance[ending], conversions[ending, None]
-                    )
-                    kernels.leave(cohort, ending, np.ones_like(claim), -claim)
-                kernels.book(cohort, present, month, paths.discounts, flows)
-            if watching and (rows := staying.rows).size:
+        extras = [
+            self._adder(kind, view, cohorts[view.actual], funds, drift, paths.discounts, totals)
+            for (view, kind), totals in sums.extras.items()
+            if kind not in (Extra.UNMOVED, Extra.EXPECTED)
+        ]
+        for month, roll in self._rolls:
+            kernels.grow(funds, roll.aged, month, paths.growth, work)
+            for rule, cohort, flows in acting:
+                self._take_month(rule, cohort, funds, month, roll, paths.discounts, conversions, flows)
+                kernels.book(cohort, roll.present, month, paths.discounts, flows)
+            if valued and (rows := roll.staying.rows).size:
                 kernels.lean(funds, rows, covariance, drift)
-                for cohort, sheets, risks in watching:
+                for cohort, sheets, risks in valued:
                     reading = sheets[month].read(rows, *self._state(cohort, rows))
-                    kernels.expose(cohort, funds, drift, staying, month, reading, market, risks, work)
+                    kernels.expose(cohort, funds, drift, roll.staying, month, reading, market, risks, work)
+                for add in extras:
+                    add(month, roll.staying)
 
-    def _strays(self, actual: Behaviour, assumed: Behaviour) -> bool:
-        dates = self._batch.withdrawals.values()
-        return not actual.keeps_to_plan or any(
-            actual.planned_withdrawal(d) != assumed.planned_withdrawal(d) for d in dates
+    def explain(self, paths: IndexPaths, sums: Sums) -> None:
+        """Add to `Extra.UNMOVED` and `Extra.EXPECTED`, by taking each month again on a copy of the policies."""
+        n_indices, n_paths = paths.levels.shape[1:]
+        funds, drift, covariance = self._funds(n_paths)
+        work = np.empty((1 + n_indices, n_paths))
+        conversions = self._batch.conversions(paths.curve.at)
+        cohorts = {view.actual: self._cohort(n_paths) for view in sums.risks}
+        any_flows = next(iter(sums.flows.values()))
+        unread = any_flows._replace(management_fees=np.zeros_like(any_flows.management_fees))
+        interest = np.append(1.0, paths.discounts[:-1] / paths.discounts[1:])
+
+        def add_if_as_assumed(kind: Extra, funds: kernels.Funds, month: int, roll: _Roll) -> None:
+            for (view, of), totals in sums.extras.items():
+                if of is kind:
+                    cohort = Cohort(*(array.copy() for array in cohorts[view.actual]))
+                    self._take_month(view.assumed, cohort, funds, month, roll, paths.discounts, conversions, unread)
+                    liability = self._liability(self._sheets[view.assumed], cohort, drift, month, roll.staying.rows)
+                    kernels.add_by_month(liability, roll.staying, month, paths.discounts, totals)
+                    kernels.add_by_month(-cohort.cash[roll.present.rows], roll.present, month, paths.discounts, totals)
+
+        for month, roll in self._rolls:
+            kernels.grow(funds, roll.aged, month, paths.growth, work)
+            elapsed = np.clip(month - self._batch.starts, 0, interest.size - 1)
+            still = funds._replace(growth=(1 - funds.fee / 12) * interest[elapsed, None])
+            add_if_as_assumed(Extra.UNMOVED, still, month, roll)
+            kernels.lean(funds, roll.staying.rows, covariance, drift)
+            add_if_as_assumed(Extra.EXPECTED, funds, month, roll)
+            for rule, cohort in cohorts.items():
+                self._take_month(rule, cohort, funds, month, roll, paths.discounts, conversions, unread)
+
+    def _take_month(
+        self,
+        rule: Behaviour,
+        cohort: Cohort,
+        funds: kernels.Funds,
+        month: int,
+        roll: _Roll,
+        discounts: Floats,
+        conversions: Floats,
+        flows: Flows,
+    ) -> None:
+        """Grow the accounts, and take the month's deaths, events, surrenders and last claims in that order."""
+        batch, ending = self._batch, roll.ending
+        deaths = kernels.Deaths(batch.dying[month - batch.first - 1], batch.covered)
+        kernels.advance(cohort, funds, roll.aged, month, deaths, discounts, flows.management_fees)
+        if month in batch.eventful and roll.aged.rows.size:
+            self._settle(rule, cohort, month, roll.aged, discounts, flows)
+        if batch.contract.surrender.allowed and not rule.stays:
+            self._surrender(once_in_force(rule), cohort, month, roll.deciding, 1 / 12)
+            self._surrender(rule, cohort, month, roll.new, 0.0)
+        if ending.size:
+            claim = batch.closing_claim(cohort.account[ending], cohort.balance[ending], conversions[ending, None])
+            kernels.leave(cohort, ending, np.ones_like(claim), -claim)
+
+    def _adder(
+        self,
+        kind: Extra,
+        view: View,
+        cohort: Cohort,
+        funds: kernels.Funds,
+        drift: kernels.Lean,
+        discounts: Floats,
+        totals: Floats,
+    ) -> Callable[[int, Live], None]:
+        """Return the function that adds a month's figures to one of the extra sums."""
+        if kind is Extra.UNITS:
+            return self._units_adder(cohort, totals)
+        sheets = self._surfaces[view.assumed, None if kind is Extra.GAMMA else kind]
+
+        def add_liability(month: int, live: Live) -> None:
+            kernels.add_by_month(
+                self._liability(sheets, cohort, drift, month, live.rows), live, month, discounts, totals
+            )
+
+        def add_gammas(month: int, live: Live) -> None:
+            account, balance = self._state(cohort, live.rows)
+            sheet = sheets.liability[month]
+            up, down = (
+                sheet.read(live.rows, account * (1 + move), balance)[:, 1] for move in (GAMMA_MOVE, -GAMMA_MOVE)
+            )
+            by_account = cohort.weight[live.rows] * account * (up - down) / (2 * GAMMA_MOVE)
+            betas = np.einsum("pfn,fi->ipn", funds.shares[live.rows], self._fund_betas)
+            for index, beta in enumerate(betas):
+                kernels.add_by_month(by_account * beta**2, live, month, discounts, totals[:, index])
+
+        return add_gammas if kind is Extra.GAMMA else add_liability
+
+    def _units_adder(self, cohort: Cohort, totals: Floats) -> Callable[[int, Live], None]:
+        """A policy's units fall with its chance of being in force, and with any cut in its base."""
+        units = cohort.weight.copy()
+        heads, weight = cohort.heads.copy(), cohort.weight.copy()
+        undiscounted = np.ones(len(totals))
+
+        def add(month: int, live: Live) -> None:
+            rows = live.rows
+            staying = cohort.heads[rows] / np.maximum(heads[rows], 1e-300)
+            units[rows] *= np.minimum(staying, cohort.weight[rows] / np.maximum(weight[rows], 1e-300))
+            heads[rows], weight[rows] = cohort.heads[rows], cohort.weight[rows]
+            kernels.add_by_month(units[rows], live, month, undiscounted, totals)
+
+        return add
+
+    def _liability(self, sheets: Sheets, cohort: Cohort, drift: kernels.Lean, month: int, rows: Integers) -> Floats:
+        """Return (row, path): the net liability in force, allowing to first order for the drift in the mix."""
+        level, _, by_volatility, by_fee = sheets.liability[month].read(rows, *self._state(cohort, rows)).swapaxes(0, 1)
+        return np.asarray(
+            cohort.weight[rows] * (level + by_volatility * drift.volatility[rows] + by_fee * drift.fee[rows])
         )
+
+    @cached_property
+    def _fund_betas(self) -> Floats:
+        """(fund, index): each fund's expected move for a unit move in that index."""
+        covariance = self._basis.market.covariance
+        variances = covariance.diagonal()
+        betas = np.where(variances > 0, covariance / np.maximum(variances, 1e-300), np.eye(variances.size))
+        return np.asarray(self._batch.portfolio.mixes @ betas)
 
     def _funds(self, n_paths: int) -> tuple[kernels.Funds, kernels.Lean, Floats]:
         batch, portfolio, covariance = self._batch, self._batch.portfolio, self._basis.market.covariance
@@ -144,7 +245,7 @@ class Projector:
             change = settled.then(batch.withdraw(date, amount, settled, pick))
         weight = cohort.weight[rows]
         leaked = (weight * change.management).sum(axis=1) * discounts[month - batch.starts[rows]]
-        np.add.at(flows.leaked, live.homes[rows], leaked)
+        np.add.at(flows.management_fees, live.homes[rows], leaked)
         cohort.cash[rows] -= weight * change.cost
         cohort.account[rows], cohort.weight[rows] = change.account, weight * change.growth
         if batch.has_balance:

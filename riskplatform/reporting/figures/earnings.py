@@ -28,7 +28,9 @@ def sources(result: HedgeResult) -> Figure:
         for strategy in shown:
             earnings = result.earnings[behaviour, strategy]
             shares = [source.variance_share for source in earnings.sources.values()]
-            bars.append((colours[strategy], [earnings.period_sd * share.value if share else 0 for share in shares]))
+            bars.append(
+                (colours[strategy], [(earnings.period_sd or 0) * share.value if share else 0 for share in shares])
+            )
         draw_groups(axes, list(LABELS.values()), bars)
         axes.set(title=short(behaviour), xlabel=in_money(f"Part of the SD of {periods} earnings", study))
         if not opens_row(axes):

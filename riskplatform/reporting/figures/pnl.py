@@ -20,10 +20,10 @@ from riskplatform.reporting.figures.style import (
     strategy_colours,
     years_label,
 )
-from riskplatform.studies import Comparison
+from riskplatform.studies import HedgeResult
 
 
-def distributions(result: Comparison) -> Figure:
+def distributions(result: HedgeResult) -> Figure:
     """Draw the histogram of P&L under each strategy and with no hedge, with a panel for each behaviour."""
     study = result.study
     colours = strategy_colours(study)
@@ -52,7 +52,7 @@ def distributions(result: Comparison) -> Figure:
     return figure
 
 
-def fans(result: Comparison, times: Floats, fan: Floats) -> Figure:
+def fans(result: HedgeResult, times: Floats, fan: Floats) -> Figure:
     """Draw the quantiles of P&L to date, with a row for each behaviour and a column for each strategy.
 
     Parameters
@@ -77,7 +77,7 @@ def fans(result: Comparison, times: Floats, fan: Floats) -> Figure:
     return figure
 
 
-def by_start(result: Comparison) -> Figure:
+def by_start(result: HedgeResult) -> Figure:
     """Draw the P&L of each window of history against its date of sale."""
     study = result.study
     colours = strategy_colours(study)
@@ -92,7 +92,7 @@ def by_start(result: Comparison) -> Figure:
     return figure
 
 
-def variants(result: Comparison) -> Figure:
+def variants(result: HedgeResult) -> Figure:
     """Draw the histogram of P&L under each variant, with a panel for each pair of behaviour and strategy."""
     colours = strategy_colours(result.study)
     dashes = dict(zip(result.compared, cycle(DASHES)))
@@ -112,7 +112,7 @@ def variants(result: Comparison) -> Figure:
     return figure
 
 
-def _bins(result: Comparison, samples: list[Floats]) -> Floats:
+def _bins(result: HedgeResult, samples: list[Floats]) -> Floats:
     """Return edges that span all the samples, but for their most extreme outcomes."""
     ends = np.array([np.quantile(pnl, [0.001, 0.99]) for pnl in samples])
     low = ends.min()
@@ -122,6 +122,6 @@ def _bins(result: Comparison, samples: list[Floats]) -> Floats:
     return np.linspace(low - margin, high + margin, n_edges)
 
 
-def _shares(result: Comparison, pnl: Floats, edges: Floats) -> Floats:
+def _shares(result: HedgeResult, pnl: Floats, edges: Floats) -> Floats:
     weights = np.ones(pnl.size) if result.sampling.weights is None else result.sampling.weights
     return np.histogram(pnl, edges, weights=weights / weights.sum())[0].astype(float)

@@ -76,7 +76,7 @@ def as_svg(draw: Callable[[], Figure]) -> bytes:
 
 def in_money(label: str, study: Study) -> str:
     """Return the label of an amount, with the study's unit of money."""
-    if study.block or study.capital.contracts:
+    if study.block or study.contracts or study.capital.contracts:
         return f"{label} ({'policies' if study.block else 'contracts'}' currency)"
     return f"{label} (premium = {study.contract.premium:,.10g})"
 
@@ -91,7 +91,7 @@ def in_brief(shown: str) -> str:
 
 def years_label(study: Study) -> str:
     """Return the label of an axis of time."""
-    return "Years from today" if study.block or study.contract.duration else "Years since sale"
+    return "Years from today" if study.block or study.contracts or study.contract.duration else "Years since sale"
 
 
 def key_label(key: str) -> str:

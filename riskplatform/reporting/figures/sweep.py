@@ -17,7 +17,7 @@ from riskplatform.reporting.figures.panels import grid, legend, panel_grid
 from riskplatform.reporting.figures.style import DASHES, GREY, in_money, key_label, strategy_colours
 from riskplatform.reporting.numbers import setting
 from riskplatform.reporting.sweep import moving_rows, short_keys, trades_cost_for_risk
-from riskplatform.studies import Comparison, FairFeeResult, Result
+from riskplatform.studies import FairFeeResult, HedgeResult, Result
 from riskplatform.studies.sweep import Record
 
 MARKERS = "osD^vP*X"
@@ -36,7 +36,7 @@ def draw(result: Result) -> Figure:
     assert result.sweep is not None
     keys = result.sweep.keys
     rows = moving_rows(result)
-    if isinstance(result, Comparison):
+    if isinstance(result, HedgeResult):
         return _hedges(result, keys, rows)
     if isinstance(result, FairFeeResult):
         measures = {"fair": f"Fair {key_label(result.key)}"}
@@ -55,7 +55,7 @@ def draw(result: Result) -> Figure:
     return figure
 
 
-def _hedges(result: Comparison, keys: Sequence[str], rows: list[Record]) -> Figure:
+def _hedges(result: HedgeResult, keys: Sequence[str], rows: list[Record]) -> Figure:
     """Each behaviour has a row of panels. A sweep that trades cost for risk is drawn as a frontier of the two."""
     study = result.study
     behaviours = list(dict.fromkeys(row["behaviour"] for row in rows))

@@ -6,10 +6,10 @@ asks for, even if its source of scenarios has fewer.
 
 import math
 
+from riskplatform.config.settings import Simulation
 from riskplatform.markets.monthly import KEY_TERMS
 from riskplatform.montecarlo.nested import AUDIT_DATES
-from riskplatform.studies.block.tasks import PATHS
-from riskplatform.studies.settings import Simulation
+from riskplatform.studies.experiment.block_tasks import PATHS
 
 PATH_COST_IN_PAIRINGS = 2
 """Drawing a contract's path and carrying its account cost about as much as hedging this many pairings on it."""

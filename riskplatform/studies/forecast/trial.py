@@ -8,17 +8,17 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 
+from riskplatform.config.schema import Study
 from riskplatform.errors import InputError
 from riskplatform.numerics.compile_events import compile_timer
 from riskplatform.numerics.streams import split_paths
 from riskplatform.projection.block import IndexPaths, Sums
-from riskplatform.studies.block import tasks
-from riskplatform.studies.block.experiment import BlockExperiment
+from riskplatform.studies.experiment import block_tasks
+from riskplatform.studies.experiment.block import BlockExperiment
 from riskplatform.studies.forecast.clock import Clock, Tally, Work
 from riskplatform.studies.forecast.sizes import block_projection_size
 from riskplatform.studies.forecast.workload import Workload, workloads
 from riskplatform.studies.run import Run
-from riskplatform.studies.schema import Study
 
 USUAL_BLOCK_SECONDS = {Work.SOLVING: 1e-3, Work.SIMULATING: 8e-3}
 USUAL_CONTRACT_SECONDS = {Work.SOLVING: None, Work.SIMULATING: 1.5e-8}
@@ -112,13 +112,13 @@ _Estimator = Callable[[float, float, _Timer], float]
 
 def _solving_estimator(experiment: BlockExperiment, load: Workload, greeks: bool) -> _Estimator:
     portfolio = experiment.portfolio
-    cases = [tasks.Case(rule, experiment.basis) for rule in load.solved]
-    solving = tasks.Solving(portfolio, cases, load.study.valuation.tolerance, greeks)
-    batches = portfolio.batches(tasks.SOLVED_TOGETHER, any(rule.reads_terms for rule in load.solved))
+    cases = [block_tasks.Case(rule, experiment.basis) for rule in load.solved]
+    solving = block_tasks.Solving(portfolio, cases, load.study.valuation.tolerance, greeks)
+    batches = portfolio.batches(block_tasks.SOLVED_TOGETHER, any(rule.reads_terms for rule in load.solved))
 
     def estimate(case_share: float, batch_share: float, timed: _Timer) -> float:
         piece = int(case_share * len(cases)), batches[int(batch_share * len(batches))]
-        return timed(lambda: tasks.solve(solving, piece)) * len(cases) * len(batches)
+        return timed(lambda: block_tasks.solve(solving, piece)) * len(cases) * len(batches)
 
     return estimate
 
@@ -126,19 +126,21 @@ def _solving_estimator(experiment: BlockExperiment, load: Workload, greeks: bool
 def _projecting_estimator(experiment: BlockExperiment, load: Workload) -> _Estimator:
     portfolio = experiment.portfolio
     scenarios = experiment.scenarios
-    chunk = split_paths(scenarios.n_paths, load.study.simulation.seed, tasks.PATHS)[0]
-    batches = portfolio.batches(tasks.PROJECTED_TOGETHER, alike=False)
+    chunk = split_paths(scenarios.n_paths, load.study.simulation.seed, block_tasks.PATHS)[0]
+    batches = portfolio.batches(block_tasks.PROJECTED_TOGETHER, alike=False)
     sizes = list(itertools.accumulate(projection.size for projection in load.projections))
-    share_of_paths = math.ceil(scenarios.n_paths / tasks.PATHS) / math.ceil(load.study.simulation.paths / tasks.PATHS)
-    paths = IndexPaths.draw(scenarios, chunk, experiment.basis.curve)
+    share_of_paths = math.ceil(scenarios.n_paths / block_tasks.PATHS) / math.ceil(
+        load.study.simulation.paths / block_tasks.PATHS
+    )
+    paths = IndexPaths.of(scenarios.states(chunk), experiment.basis.curve)
 
     def estimate(projection_share: float, batch_share: float, timed: _Timer) -> float:
-        rules, views, _, _ = load.projections[bisect.bisect(sizes, projection_share * sizes[-1])]
+        rules, request, _, _ = load.projections[bisect.bisect(sizes, projection_share * sizes[-1])]
         rows = batches[int(batch_share * len(batches))]
-        projecting = tasks.Projecting(portfolio, experiment.basis, scenarios, rules, views, experiment.products)
-        sums = Sums.zeros(rules, views, paths.levels.shape, projecting.rows)
+        projecting = block_tasks.Projecting(portfolio, experiment.basis, scenarios, rules, request, experiment.products)
+        sums = Sums.zeros(rules, request, projecting.shape(chunk))
         seconds = timed(lambda: projecting.projector(rows, experiment.products[rows]).run(paths, sums))
-        one_pass = block_projection_size(chunk.size, len(portfolio), len(rules), len(views))
+        one_pass = block_projection_size(chunk.size, len(portfolio), len(rules), len(request))
         return seconds * len(batches) * share_of_paths * sizes[-1] / one_pass
 
     return estimate

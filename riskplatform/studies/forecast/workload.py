@@ -4,14 +4,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from riskplatform.behaviour import Behaviour, Shock
-from riskplatform.capital.solvency2 import lapse_shocks, mortality_multiples
+from riskplatform.behaviour import Behaviour
+from riskplatform.config.schema import Study
 from riskplatform.hedging import Pairing, Strategy, bumped_markets
 from riskplatform.markets import Indices
-from riskplatform.projection.block import View
-from riskplatform.studies.block.experiment import CHECK_PATHS, plan_passes
-from riskplatform.studies.capital import _block as ready_for_capital
-from riskplatform.studies.dates import timeline_of
+from riskplatform.projection.block import Request, View
+from riskplatform.studies.capital.job import projected_runs, ready_for_capital
+from riskplatform.studies.capital.solvency2 import revaluations
+from riskplatform.studies.experiment.block import CHECK_PATHS
+from riskplatform.studies.experiment.block_passes import plan_passes, rules_of
+from riskplatform.studies.experiment.dates import timeline_of
 from riskplatform.studies.forecast.clock import Work
 from riskplatform.studies.forecast.sizes import (
     audit_size,
@@ -19,26 +21,25 @@ from riskplatform.studies.forecast.sizes import (
     contract_simulation_size,
     projections_for_greeks,
 )
-from riskplatform.studies.reverse import dials
-from riskplatform.studies.schema import Study
-from riskplatform.studies.standard_formula import market_shocks
-from riskplatform.studies.stress import _compared as compared_behaviours
-from riskplatform.studies.stress import _for_stress as ready_for_stress
-from riskplatform.studies.stress_reach import charges_end
-from riskplatform.studies.trials import NO_SHOCK
+from riskplatform.studies.hedge.job import reported_behaviours
+from riskplatform.studies.hedge.sweep import pairings_of, simulated_together, solved_for
+from riskplatform.studies.stress.cases import crossed_pairings, ready_for_stress
+from riskplatform.studies.stress.reach import charges_end
+from riskplatform.studies.stress.reverse import shock_axes
+from riskplatform.studies.stress.trials import NO_SHOCK, single_rule_pairings
 
 
 class Projection(NamedTuple):
     """One pass over a block's policies."""
 
     rules: list[Behaviour]
-    views: list[View]
+    request: Request
     n_paths: int
     n_policies: int
 
     @property
     def size(self) -> float:
-        return block_projection_size(self.n_paths, self.n_policies, len(self.rules), len(self.views))
+        return block_projection_size(self.n_paths, self.n_policies, len(self.rules), len(self.request))
 
 
 @dataclass
@@ -47,7 +48,7 @@ class Workload:
 
     study: Study
     n_policies: int
-    """It is 1 for a contract."""
+    """Those of a block, or else the number of contracts."""
     solved: list[Behaviour] = field(default_factory=list)
     """The single rule of each solve."""
     projections: list[Projection] = field(default_factory=list)
@@ -61,12 +62,12 @@ class Workload:
             return len(self.solved) * self.n_policies
         return self.simulated + sum(projection.size for projection in self.projections)
 
-    def add_simulation(self, pairings: Sequence[Pairing], n_dates: int) -> None:
+    def add_simulation(self, pairings: Sequence[Pairing], n_dates: int, explained: bool = False) -> None:
         """Add a run of these pairings on the study's paths."""
         n_paths = self.study.simulation.paths
         if self.study.block:
-            for one_pass in plan_passes(pairings):
-                self.projections.append(Projection(one_pass.rules, one_pass.views, n_paths, self.n_policies))
+            for request in plan_passes(pairings, explained):
+                self.projections.append(Projection(rules_of(request), request, n_paths, self.n_policies))
         elif pairings:
             self.simulated += contract_simulation_size(n_paths, n_dates, len(pairings))
 
@@ -90,7 +91,9 @@ class Workload:
         """Add the projection of the policies on which a block measures the error of a constant mix."""
         if self.study.block and (n_checked := min(self.study.block.checked_policies, self.n_policies)):
             rules = _rules([behaviour])
-            self.projections.append(Projection(rules, [View(rule, rule) for rule in rules], CHECK_PATHS, n_checked))
+            self.projections.append(
+                Projection(rules, {View(rule, rule): frozenset() for rule in rules}, CHECK_PATHS, n_checked)
+            )
 
 
 def workloads(job: str, study: Study) -> list[Workload]:
@@ -115,7 +118,7 @@ def workloads(job: str, study: Study) -> list[Workload]:
 
 def _new_workload(study: Study, n_in_file: int) -> Workload:
     """Another file of policies is taken to be as long as the study's own, which spares reading it twice."""
-    return Workload(study, (study.block.synthetic or n_in_file) if study.block else 1)
+    return Workload(study, (study.block.synthetic or n_in_file) if study.block else 1 + len(study.contracts))
 
 
 def _with_sweep(written: Study) -> list[Study]:
@@ -126,9 +129,13 @@ def _rules(behaviours: Iterable[Behaviour]) -> list[Behaviour]:
     return list(dict.fromkeys(rule for behaviour in behaviours for _, rule in behaviour.parts))
 
 
-def _n_dates(studies: Sequence[Study], other_strategies: Iterable[Strategy] = ()) -> int:
-    """Return the dates of a contract's simulation. A block's size does not count its dates."""
-    return 0 if studies[0].block else timeline_of(studies, other_strategies).times.size
+def _n_dates(study: Study, other_strategies: Iterable[Strategy] = ()) -> int:
+    """Return the dates of each contract's simulation, added up. A block's size does not count its dates."""
+    if study.block:
+        return 0
+    members = study.one_by_one()
+    timeline = timeline_of(members, other_strategies)
+    return sum(timeline.until(member.contract.maturity).times.size for member in members)
 
 
 def _value(written: Study, n_in_file: int) -> list[Workload]:
@@ -141,7 +148,7 @@ def _value(written: Study, n_in_file: int) -> list[Workload]:
         behaviour = load.study.named_behaviours[load.study.valuation.behaviour]
         if load.study.valuation.engine == "monte-carlo":
             n_indices = len(Indices.of(load.study.market).names)
-            projection = Projection(_rules([behaviour]), [], load.study.simulation.paths, load.n_policies)
+            projection = Projection(_rules([behaviour]), {}, load.study.simulation.paths, load.n_policies)
             load.projections += [projection] * projections_for_greeks(n_indices)
         else:
             load.add_solves([behaviour])
@@ -151,51 +158,48 @@ def _value(written: Study, n_in_file: int) -> list[Workload]:
 
 def _hedge(written: Study, n_in_file: int) -> list[Workload]:
     own, *points = (study.for_hedging() for study in _with_sweep(written))
-    runs = [[own], *([point] for point in points)]
-    if not own.block:  # points that differ only in their strategies are one simulation
-        groups: dict[Study, list[Study]] = {}
-        for point in points:
-            groups.setdefault(point.model_copy(update={"strategies": {}}), []).append(point)
-        runs = [[own], *groups.values()]
+    groups = [[points[place] for place in group] for group in simulated_together(own, points)]
     swept = list(dict.fromkeys(strategy for study in (own, *points) for strategy in study.strategies.values()))
     loads, surfaces_solved = [], []
-    for members in runs:
+    for members in ([own], *groups):
         study = members[0]
         load = _new_workload(study, n_in_file)
-        hedges = {strategy: (member, name) for member in members for name, strategy in member.strategies.items()}
-        pairings = [member.pairing(name, hedge) for name in study.behaviours for member, hedge in hedges.values()]
-        load.add_simulation(pairings, _n_dates([study], swept))
+        pairings = list(pairings_of(members).values())
+        load.add_simulation(
+            pairings, _n_dates(study, swept), explained=study is own and own.simulation.detail_paths > 0
+        )
         headline = study.named_behaviours[study.valuation.behaviour]
-        surfaces = study.contract, study.market, study.valuation, study.behaviours
-        if study.block:
-            load.add_solves([headline, *study.actual_behaviours.values()])
+        if study.block and study is own:
+            load.add_solves(reported_behaviours(study).values())
             load.add_mix_check(headline)
-        elif surfaces not in surfaces_solved:
+        elif study.block or solved_for(study) not in surfaces_solved:
             load.add_solves([headline], pairings)
-            surfaces_solved.append(surfaces)
+            surfaces_solved.append(solved_for(study))
         loads.append(load)
     if not own.block and own.simulation.audit_paths:
-        loads[0].simulated += audit_size(own.simulation, _n_dates([own], swept))
+        loads[0].simulated += audit_size(own.simulation, _n_dates(own, swept))
     return loads
 
 
 def _capital(written: Study, n_in_file: int) -> list[Workload]:
-    study, members = ready_for_capital(written)
-    formula = study.capital.solvency2
-    behaviours = list(study.actual_behaviours.values())
+    study = ready_for_capital(written)
+    pairings = [study.pairing(*name) for name in projected_runs(study)]
+    behaviours = study.actual_behaviours.values()
     rules = _rules(behaviours)
+    changes = [change for rule in rules for shock in revaluations(study, rule) for _, change in shock]
     loads = []
-    for member in members:
+    for member in study.one_by_one(for_capital=True):
         load = _new_workload(member, n_in_file)
-        pairings = [member.pairing(name, hedge) for name in study.behaviours for hedge in (None, *study.strategies)]
-        load.add_simulation(pairings, _n_dates([member]))
+        load.add_simulation(pairings, _n_dates(member))
         load.add_solves(behaviours, pairings)
         if member.specimen.surrender.allowed:
-            lapsing = _rules(shock.applied(rule) for rule in rules for shock in lapse_shocks(formula))
-            load.solved += [rule for rule in lapsing if rule not in rules]
-        load.solved += rules * len(market_shocks(study))
-        if member.block or member.contract.mortality:
-            load.solved += rules * len(mortality_multiples(formula))
+            load.solved += [rule for rule in _rules(change.new_rule for change in changes) if rule not in rules]
+        has_lives = bool(member.block or member.contract.mortality)
+        load.solved += [
+            change.rule
+            for change in changes
+            if change.new_rule == change.rule and (has_lives or change.mortality_multiple == 1)
+        ]
         load.add_mix_check(study.named_behaviours[str(study.capital.behaviour)])
         loads.append(load)
     return loads
@@ -205,30 +209,23 @@ def _stress(written: Study, n_in_file: int) -> list[Workload]:
     study = ready_for_stress(written)
     load = _new_workload(study, n_in_file)
     base = study.pairing(str(study.stress.behaviour), study.stress.strategy)
-    n_dates = _n_dates([study])
-
-    def under(shocks: Iterable[Shock]) -> list[Pairing]:
-        parts = [part for _, part in base.parts]
-        rules = [(part, rule) for shock in shocks for part in parts for _, rule in shock.applied(part.actual).parts]
-        return list(dict.fromkeys(part._replace(actual=rule) for part, rule in rules))
-
+    n_dates = _n_dates(study)
     shocks = [NO_SHOCK, *(study.stress.shocks or {}).values()]
     priced = [shock.applied(base.actual) for shock in shocks]
-    searched = dials(base.actual, study.specimen, charges_end(study)).values()
-    compared = compared_behaviours(study).values()
-    crossed = [Pairing(actual, base.strategy, assumed) for actual in compared for assumed in compared]
-    first = under([*shocks, *(dial.shock(rung) for dial in searched for rung in dial.rungs)])
-    first = list(dict.fromkeys([*first, *(part for pairing in crossed for _, part in pairing.parts)]))
+    axes = shock_axes(base.actual, study.specimen, charges_end(study)).values()
+    rungs = [axis.shock(rung) for axis in axes for rung in axis.rungs]
+    first = single_rule_pairings(base, [*shocks, *rungs], crossed_pairings(study).values())
     load.add_solves(priced, first)
     load.add_simulation(first, n_dates)
 
-    # The reverse stress tries further shocks, which depend on the results. One on each dial is about what it takes.
-    halfway = under(dial.shock((dial.rungs[0] + dial.rungs[1]) / 2) for dial in searched)
+    # The reverse stress tries further shocks, which depend on the results. One on each axis is about what it takes.
+    halfway = single_rule_pairings(base, (axis.shock((axis.rungs[0] + axis.rungs[1]) / 2) for axis in axes))
     load.add_simulation([pairing for pairing in halfway if pairing not in first], n_dates)
 
+    after_a_move = single_rule_pairings(base, shocks)
     for _ in study.stress.markets or {}:
-        load.add_solves(priced, under(shocks))
-        load.add_simulation(under(shocks), n_dates)
+        load.add_solves(priced, after_a_move)
+        load.add_simulation(after_a_move, n_dates)
     load.add_mix_check(base.actual)
     return [load]
 

@@ -1,0 +1,149 @@
+"""Study files: finding, reading and overriding them, and the bundled ones."""
+
+import re
+import shutil
+import tomllib
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from riskplatform.config.changes import key_path
+from riskplatform.config.relocation import Relocation
+from riskplatform.config.schema import Study
+from riskplatform.errors import InputError, suggest
+from riskplatform.parameters import Override, explain
+from riskplatform.tables import read_text
+
+DEFAULT_STUDY = "heston-hull-white-gmmb"
+
+
+def load_study(
+    study: str | Path = DEFAULT_STUDY,
+    settings: Iterable[str] = (),
+    unset: Iterable[str] = (),
+    sweeps: Iterable[str] = (),
+) -> Study:
+    """Read a TOML file, or a bundled study by name.
+
+    The keys in `unset` are removed, and then each of `settings`, such as "market.rho=-0.5", overrides or adds one.
+    Any `sweeps`, such as "market.rho=-0.5,0", replace the study's.
+    """
+    path = _find(study)
+    table = _parse(path)
+    for key in unset:
+        parent, last = _descend(table, key)
+        if last not in parent:
+            raise InputError(f"{path} has no {key} to unset. {suggest(last, parent) if parent else ''}".strip())
+        del parent[last]
+    apply_settings(table, settings)
+    if swept := list(map(_key_and_values, sweeps)):
+        table["sweep"] = dict(swept)
+        if len(table["sweep"]) < len(swept):
+            raise InputError(f"--sweep names {swept[-1][0]} twice. List all its values once.")
+    try:
+        return Study.model_validate(table, context={"folder": path.parent, "relocation": Relocation.of(path.parent)})
+    except ValidationError as error:
+        raise InputError(explain(error, f"{path}: ")) from None
+
+
+def apply_settings(table: dict[str, Any], settings: Iterable[str]) -> None:
+    for setting in settings:
+        key, equals, text = _split(setting)
+        if not equals:
+            raise InputError(f"--set {setting} has no value. Write it as key.path=VALUE.")
+        parent, last = _descend(table, key)
+        parent[last] = _value(text.strip())
+
+
+def list_examples() -> dict[str, str]:
+    """The bundled studies' titles, by name."""
+    return {name: str(_parse(path)["title"]) for name, path in _bundled().items()}
+
+
+def copy_examples(folder: str | Path) -> list[Path]:
+    """Copy the bundled studies into a folder. If any would replace a different file, copy none."""
+    copies = {Path(folder) / path.name: path for path in _bundled().values()}
+    try:
+        for copy, original in copies.items():
+            if copy.exists() and copy.read_bytes() != original.read_bytes():
+                raise InputError(f"{copy} already exists, and differs from the bundled study. Choose another folder.")
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        return [copy if copy.exists() else Path(shutil.copyfile(original, copy)) for copy, original in copies.items()]
+    except OSError as error:
+        raise InputError(f"The studies cannot be copied to {folder}: {error.strerror}.") from None
+
+
+def _bundled() -> dict[str, Path]:
+    package = Path(__file__).parents[1]
+    folder = package / "examples" if (package / "examples").is_dir() else package.parent / "scenarios"  # a checkout
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def _find(study: str | Path) -> Path:
+    path, bundled = Path(study), _bundled()
+    with suppress(OSError, RuntimeError):  # too long, out of bounds, or in nobody's home
+        if (path := path.expanduser()).exists() and not path.is_dir():
+            return path
+    if found := bundled.get(str(study)):
+        return found
+    raise InputError(f"{study} is neither a file nor the name of a bundled study. {suggest(path.stem, bundled)}")
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hints = {
+            "\\": " Write a Windows path with forward slashes, or in 'single quotes'.",
+            "“": " Use straight quotes, not curly ones.",
+            "%": " Write a percentage as a decimal: 0.02 for 2%.",
+        }
+        words = str(error).replace(",", " ").split()
+        line = text.split("\n")[int(words[words.index("line") + 1]) - 1].strip() if words[-4:-3] == ["line"] else ""
+        hint = "".join(hint for mark, hint in hints.items() if mark in line)
+        raise InputError(f"{path} is not valid TOML: {error}{f': {line}' if line else '.'}{hint}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} has a number that is too long, or brackets that are too deep.") from None
+
+
+def _descend(table: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
+    """The table that holds a dotted key, made if need be, and the key's last part."""
+    parts = key_path(key)
+    for depth, part in enumerate(parts[:-1]):
+        table = table.setdefault(part, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{key} cannot be set, because {'.'.join(parts[: depth + 1])} is a value and not a table.")
+    return table, parts[-1]
+
+
+def _split(setting: str) -> tuple[str, str, str]:
+    """At the first equals sign that is not within a quoted name."""
+    key = re.match(r"""(?:"[^"]*"|'[^']*'|[^=])*""", setting)
+    assert key is not None
+    return key[0], setting[key.end() :][:1], setting[key.end() + 1 :]
+
+
+def _value(text: str) -> Any:
+    def marked(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: marked(item) for key, item in value.items()}
+        return Override(value) if isinstance(value, str) else value
+
+    try:
+        return marked(tomllib.loads(f"value = {text}")["value"])
+    except (ValueError, RecursionError):
+        return Override(text)
+
+
+def _key_and_values(text: str) -> tuple[str, list[Any]]:
+    key, _, listed = (part.strip() for part in _split(text))
+    if not listed:
+        raise InputError(f"--sweep {text} has no values. Write it like contract.fee.rate=0.01,0.02,0.03.")
+    values = _value(f"[{listed}]")
+    if isinstance(values, str):  # bare words
+        return key, [_value(word.strip()) for word in listed.strip("[]").split(",")]
+    return key, values[0] if len(values) == 1 and isinstance(values[0], list) else values

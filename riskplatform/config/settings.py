@@ -1,0 +1,75 @@
+"""The `[valuation]`, `[simulation]`, `[generate]` and `[sweep]` tables."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from riskplatform.config.changes import flattened, key_path
+from riskplatform.contracts.contract import Maturity
+from riskplatform.generators import Scheme
+from riskplatform.generators.layouts import Layout
+from riskplatform.parameters import Integer, KeyProblem, Number, Parameters, Positive
+
+TOLERANCE = 0.005
+MOST_SWEEP_POINTS = 400
+
+
+class ValuationSettings(Parameters):
+    engine: str = "auto"
+    behaviour: str = "optimal"
+    tolerance: Annotated[Number, Field(ge=1e-7)] = TOLERANCE
+
+
+class Simulation(Parameters):
+    paths: Annotated[Integer, Field(ge=1, le=100_000_000)] = 100_000
+    steps_per_year: Annotated[Positive, Field(le=10_000)] = 52
+    seed: Annotated[Integer, Field(ge=0, le=2**63 - 1)] = 1
+    scheme: Scheme = "auto"
+    detail_paths: Annotated[Integer, Field(ge=0, le=1_000_000)] = 2000
+    periods_per_year: Annotated[Positive, Field(le=366)] = 4
+    audit_paths: Annotated[Integer, Field(ge=0, le=1000)] = 0
+    audit_inner_paths: Annotated[Integer, Field(ge=100, le=1_000_000)] = 10_000
+
+    @classmethod
+    def given(cls, **keys: Any) -> Self:
+        """With None for a key that is left out."""
+        return cls(**{key: value for key, value in keys.items() if value is not None})
+
+
+def block_detail_paths(n_paths: int) -> int:
+    """Return the number of a block's paths whose earnings are attributed by default.
+
+    Attribution values every policy several times on each step, so a twentieth of the paths adds about a quarter.
+    """
+    return min(max(n_paths // 20, 50), 2000)
+
+
+class GenerateSettings(Parameters):
+    layout: Layout = "academy"
+    measure: Literal["real-world", "risk-neutral"] = "real-world"
+    years: Maturity | None = None
+
+
+def _sweep_keys(table: Any) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    keys = {
+        key: values.tolist() if isinstance(values, np.ndarray) else values for key, values in flattened(table).items()
+    }
+    if len(keys) > 2:
+        raise ValueError(f"has {len(keys)} keys, but takes one or two. Use variants for more.")
+    for key, values in keys.items():
+        if not isinstance(values, list | tuple | range) or not values:
+            raise KeyProblem(key, f"is {values!r}, but must list the values to try, such as [0.01, 0.02].")
+        if key_path(key)[0] in ("sweep", "variants", "stress", "capital", "generate", "title"):
+            raise KeyProblem(key, "cannot be swept, because it changes no figure of value, fair-fee or hedge.")
+    if (n_points := math.prod(map(len, keys.values()))) > MOST_SWEEP_POINTS:
+        raise ValueError(f"has {n_points} points, but takes at most {MOST_SWEEP_POINTS}.")
+    return {key: tuple(values) for key, values in keys.items()}
+
+
+SweptKeys = Annotated[dict[str, tuple[Any, ...]], BeforeValidator(_sweep_keys)]
+"""One or two dotted keys, and the values at which to run the job too."""

@@ -1,0 +1,163 @@
+"""The hedger: it reads liability streams along one chunk of paths, and trades against them.
+
+On each date it marks what it held, lets the policies take their step, and then rebalances. Whatever the pairings can
+share is done once for them all.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+
+import numpy as np
+
+from riskplatform.behaviour import Behaviour
+from riskplatform.hedging.plan import Cover, Plan
+from riskplatform.hedging.position import InstrumentQuotes, Position, UnitHedge
+from riskplatform.hedging.programme import Leg, Programme
+from riskplatform.hedging.sensitivities import Exposure
+from riskplatform.markets import MarketState
+from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.numerics.streams import ByPath
+from riskplatform.projection import LiabilityStream, Projection, weighted
+from riskplatform.projection.kernels import EQUAL_WEIGHTS, add_product
+from riskplatform.projection.netted import NettedStream, StreamPart
+from riskplatform.projection.stream import UnitLiability
+
+
+class HedgedStream(ByPath):
+    """One liability stream under one programme. Amounts are discounted to today."""
+
+    def __init__(self, stream: LiabilityStream, programme: Programme, positions: list[Position], n_paths: int) -> None:
+        self.stream = stream
+        self.programme = programme
+        self.positions = positions
+        self.gains = np.zeros(n_paths)
+        """The hedge's so far, net of financing and before costs."""
+        self.costs = np.zeros(n_paths)
+
+    def realised(self) -> Floats:
+        """Return the cash flows and the hedge's gains so far, net of costs."""
+        return self.stream.cash + self.gains - self.costs
+
+    def hedged_units(self, date: int) -> Floats:
+        """Return the units for which a hedge is held after a date. It is closed when the last policy ends."""
+        units = self.stream.units
+        return units if date < self.programme.looks.size - 1 else np.zeros(units.size)
+
+
+class Hedger:
+    state: MarketState
+
+    def __init__(
+        self, plan: Plan, projections: Sequence[Projection], n_paths: int, counts_trades: bool = False
+    ) -> None:
+        self.plan = plan
+        self.projections = projections
+        self.date = -1
+        self.netted: list[NettedStream] = []
+        self.streams: dict[tuple[int, Behaviour], LiabilityStream] = {}
+        """By member and actual rule, under any one of the assumed behaviours."""
+        self._n_paths = n_paths
+        self._counts_trades = counts_trades
+        self._quotes: dict[Hashable, InstrumentQuotes] = {}
+        self._hedges: dict[tuple[Leg, UnitLiability], UnitHedge] = {}
+        covers = dict.fromkeys(cover for of_pairing in plan.covers for _, cover in of_pairing)
+        by_cover = {cover: self._hedged_stream(cover) for cover in covers}
+        self.hedged = list(by_cover.values())
+        self.mixes = [[(weight, by_cover[cover]) for weight, cover in of_pairing] for of_pairing in plan.covers]
+        """For each pairing, the hedged streams whose weighted figures add up to its own."""
+        self._trading = [each for each in self.hedged if each.positions]
+
+    def step(self, state: MarketState) -> None:
+        self.inherit(state.parents)
+        self.mark(state)
+        self.project()
+        self.trade()
+
+    def mark(self, state: MarketState) -> None:
+        """Go to the next date, and book the gains on what was held."""
+        self.date += 1
+        self.state = state
+        for quotes in self._quotes.values():
+            if self.date < len(quotes.basket.rolls):
+                quotes.arrive(self.date, state)
+        if not self.date:
+            return
+        for hedge in self._live_hedges():
+            hedge.mark()
+        for each in self._live_streams():
+            for position in each.positions:
+                add_product(each.stream.units, position.hedge.gain, EQUAL_WEIGHTS, each.gains)
+
+    def project(self) -> None:
+        """Let the policies take the step that ends on the current date."""
+        for projection in self.projections:
+            projection.step(self.state)
+        for stream in self.netted:
+            stream.close_step()
+
+    def trade(self) -> None:
+        exposures: dict[Hashable, Exposure] = {}
+        for hedge in self._live_hedges():
+            hedge.holdings = hedge.unit.per_new_unit(hedge.holdings)
+            if hedge.programme.looks[self.date]:
+                key = hedge.unit, hedge.leg.index, hedge.leg.is_main
+                hedge.rebalance(exposures.setdefault(key, hedge.exposure()), self.date)
+        for each in self._live_streams():
+            units = each.hedged_units(self.date)
+            for position in each.positions:
+                position.trade(self.date, units, each.costs)
+
+    def inherit(self, parents: Integers | None) -> None:
+        """Follow paths that have split, died or been dropped."""
+        if parents is None or self.date < 0:
+            return
+        carried: list[Projection | ByPath | InstrumentQuotes] = [
+            *self.projections,
+            *self.netted,
+            *self._quotes.values(),
+        ]
+        carried += [*self._hedges.values(), *self.hedged]
+        carried += [position for each in self.hedged for position in each.positions]
+        for part in carried:
+            part.inherit(parents)
+        self.state = self.state.inherited_by(parents)
+
+    def by_pairing(self, figure: Callable[[HedgedStream], Floats]) -> Floats:
+        """Return a figure that adds over policies, with the pairings as its first axis."""
+        found = {each: figure(each) for each in self.hedged}
+        return np.array([weighted(mix, found.__getitem__) for mix in self.mixes])
+
+    def unhedged(self, behaviours: Iterable[Behaviour]) -> Floats:
+        """Return (behaviour, path): the cash flows so far under some of the pairings' actual behaviours."""
+        members = range(len(self.projections))
+
+        def cash(rule: Behaviour) -> Floats:
+            return np.asarray(np.sum([self.streams[member, rule].cash for member in members], axis=0))
+
+        return np.array([weighted(behaviour.parts, cash) for behaviour in behaviours])
+
+    def marked(self, each: HedgedStream) -> Floats:
+        """Return the P&L so far, less the assumed liability of the policies in force."""
+        return each.realised() - self.state.discount * each.stream.liability()
+
+    def _live_hedges(self) -> list[UnitHedge]:
+        return [hedge for hedge in self._hedges.values() if self.date < hedge.programme.looks.size]
+
+    def _live_streams(self) -> list[HedgedStream]:
+        return [each for each in self._trading if self.date < each.programme.looks.size]
+
+    def _hedged_stream(self, cover: Cover) -> HedgedStream:
+        programme, parts = cover.programme, []
+        for weight, (member, actual, assumed) in cover.streams:
+            self.streams[member, actual] = self.projections[member].stream(actual, assumed)
+            parts.append(StreamPart(weight, self.streams[member, actual], self.plan.sizes[member]))
+        stream = parts[0].stream
+        if len(parts) > 1 or (programme.legs and not programme.follows_exits):
+            stream = NettedStream(parts, programme.follows_exits, self._n_paths)
+            self.netted.append(stream)
+        positions = []
+        for leg in programme.legs:
+            if (leg, stream.unit) not in self._hedges:
+                quotes = self._quotes.setdefault((id(leg.basket), leg.index), InstrumentQuotes(leg))
+                self._hedges[leg, stream.unit] = UnitHedge(programme, leg, stream.unit, quotes, self._n_paths)
+            positions.append(Position(self._hedges[leg, stream.unit], self._counts_trades))
+        return HedgedStream(stream, programme, positions, self._n_paths)

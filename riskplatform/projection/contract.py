@@ -1,0 +1,175 @@
+"""A single contract carried along a chunk of paths. It yields its stream date by date, so memory stays flat."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskplatform.behaviour import Behaviour
+from riskplatform.contracts import Contract
+from riskplatform.markets import Market, MarketState
+from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.numerics.timeline import Timeline
+from riskplatform.projection.accounts import Accounts
+from riskplatform.projection.agenda import Occasion, agenda
+from riskplatform.projection.cohort import Cohort, Flow
+from riskplatform.projection.stream import Experience, Greek, LiabilityStream, Projection, UnitLiability, weighted
+from riskplatform.surface import Slice, Surface
+
+
+@dataclass(frozen=True)
+class SolvedContract:
+    """A contract with its dates and its surfaces. Nothing here depends on the paths."""
+
+    contract: Contract
+    market: Market
+    """The hedger's model."""
+    timeline: Timeline
+    """It ends at the contract's maturity."""
+    surfaces: Mapping[tuple[Behaviour, Greek | None], Surface]
+    """By single rule and bumped market: those of the assumed rules, and of the rules that read their own value."""
+
+    @cached_property
+    def agenda(self) -> list[Occasion]:
+        return agenda(self.contract, self.timeline)
+
+
+class RuleSurfaces:
+    """One rule's surfaces, placed on the current date and the current state of the market."""
+
+    def __init__(self, rule: Behaviour, solved: SolvedContract) -> None:
+        self.rule = rule
+        self._surfaces = {bump: surface for (of, bump), surface in solved.surfaces.items() if of == rule}
+        self.slices: dict[Greek | None, Slice] = {}
+
+    def place(self, date: int, state: MarketState) -> None:
+        self.slices = {
+            bump: Slice(surface, date, state.factor, state.rate_deviation) for bump, surface in self._surfaces.items()
+        }
+
+
+class PolicyLiability(UnitLiability):
+    """One policy's account, as an assumed behaviour values it. Behaviours that withdraw alike share it."""
+
+    def __init__(self, accounts: Accounts, assumed: list[tuple[float, RuleSurfaces]]) -> None:
+        self.accounts = accounts
+        self.assumed = assumed
+
+    def read(self, index: int, multiple: float | None = None, bump: Greek | None = None) -> Floats:
+        def under_one_rule(surfaces: RuleSurfaces) -> Floats:
+            surface = surfaces.slices[bump]
+            return self.accounts.exposure_after(surface, multiple) if multiple else self.accounts.exposure(surface)
+
+        return weighted(self.assumed, under_one_rule)
+
+    @property
+    def step_up(self) -> Floats | None:
+        return None if self.accounts.growth is None else np.maximum(self.accounts.growth, 1.0)
+
+
+class CohortStream(LiabilityStream):
+    """Its unit is one policy of today's size."""
+
+    unit: PolicyLiability
+
+    def __init__(self, cohort: Cohort, unit: PolicyLiability) -> None:
+        self.cohort = cohort
+        self.unit = unit
+
+    @property
+    def units(self) -> Floats:
+        return self.cohort.in_force
+
+    @property
+    def cash(self) -> Floats:
+        return self.cohort.cash
+
+    def account_value(self) -> Floats:
+        return np.asarray(self.cohort.in_force * self.cohort.accounts.balance)
+
+    def policies_in_force(self) -> Floats:
+        return self.cohort.heads
+
+
+class ContractProjection(Projection):
+    """Whatever its streams can share is done once for them all."""
+
+    state: MarketState
+
+    def __init__(self, solved: SolvedContract, n_paths: int) -> None:
+        self.solved = solved
+        self.date = -1
+        self.streams: dict[tuple[Behaviour, Behaviour], CohortStream] = {}
+        self._n_paths = n_paths
+        self._surfaces = {rule: RuleSurfaces(rule, solved) for rule, _ in solved.surfaces}
+        self._accounts: dict[Hashable, Accounts] = {}
+        self._cohorts: dict[Behaviour, Cohort] = {}
+        self._deciders: list[tuple[Cohort, RuleSurfaces | None]] = []
+        self._units: dict[tuple[Accounts, Behaviour], PolicyLiability] = {}
+
+    def stream(self, actual: Behaviour, assumed: Behaviour) -> CohortStream:
+        if actual not in self._cohorts:
+            self._cohorts[actual] = Cohort(self._accounts_of(actual), actual, self.solved.market)
+            self._deciders.append((self._cohorts[actual], self._surfaces.get(actual)))
+        cohort = self._cohorts[actual]
+        surfaces = [(weight, self._surfaces[rule]) for weight, rule in assumed.parts]
+        unit = self._units.setdefault((cohort.accounts, assumed), PolicyLiability(cohort.accounts, surfaces))
+        return self.streams.setdefault((actual, assumed), CohortStream(cohort, unit))
+
+    def step(self, state: MarketState) -> None:
+        if self.has_matured:
+            self._stand_still()
+        else:
+            self._arrive(state)
+            self._decide()
+
+    def inherit(self, parents: Integers) -> None:
+        for carried in (*self._accounts.values(), *self._cohorts.values()):
+            carried.inherit(parents)
+        self.state = self.state.inherited_by(parents)
+        self._place_surfaces()
+
+    def experience(self, actual: Behaviour) -> Experience:
+        cohort = self._cohorts[actual]
+        return Experience(np.array(cohort.flows), cohort.totals)
+
+    @property
+    def has_matured(self) -> bool:
+        return self.date == len(self.solved.agenda) - 1
+
+    def _arrive(self, state: MarketState) -> None:
+        """Grow the accounts over the step that ends on this date, and collect its fees."""
+        self.date += 1
+        if self.date:
+            for accounts in self._accounts.values():
+                accounts.advance(self.state, state)
+            for cohort in self._cohorts.values():
+                cohort.collect_fees(state)
+        self.state = state
+        self._place_surfaces()
+
+    def _decide(self) -> None:
+        """Take the date's events, withdrawals and surrenders."""
+        for cohort, own in self._deciders:
+            cohort.act(self.state, self.solved.agenda[self.date], own.slices[None] if own else None)
+
+    def _stand_still(self) -> None:
+        """Take a step beyond maturity, which the study's other contracts may need."""
+        for cohort in self._cohorts.values():
+            cohort.flows = [0.0] * len(Flow)
+            cohort.accounts.growth = None
+
+    def _place_surfaces(self) -> None:
+        for surfaces in self._surfaces.values():
+            surfaces.place(self.date, self.state)
+
+    def _accounts_of(self, rule: Behaviour) -> Accounts:
+        """Rules that take the same withdrawals share their accounts. The end of a balance can part such rules."""
+        contract = self.solved.contract
+        dates = [occasion.withdrawal for occasion in self.solved.agenda if occasion.withdrawal]
+        is_alone = dates and (contract.has_balance or not rule.keeps_to_plan)
+        key = rule if is_alone else tuple(map(rule.planned_withdrawal, dates))
+        if key not in self._accounts:
+            self._accounts[key] = Accounts(contract, self._n_paths)
+        return self._accounts[key]

@@ -1,0 +1,181 @@
+"""The liability stream: all that a hedger, a capital reading or a stress needs to know about some policies.
+
+A `Projection` carries policies along one chunk of market paths, date by date. For each pair of an actual and an assumed
+behaviour it gives a `LiabilityStream`, which shows the current date. Every figure of a stream adds over policies, so
+nothing that reads one knows whether it came from one contract or from many.
+
+Arrays have the paths as their last axis.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from enum import IntEnum
+from typing import Literal, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from riskplatform.behaviour import Behaviour
+from riskplatform.markets import MarketState
+from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.numerics.streams import Block
+
+LEVEL, INDEX, FACTOR, RATE = range(4)
+"""The rows of a reading: a level, and its slopes by the log index, the volatility factor and the short rate."""
+
+Greek = Literal["delta", "gamma", "vega", "rho"]
+
+_Item = TypeVar("_Item")
+
+
+def weighted(parts: Sequence[tuple[float, _Item]], figure: Callable[[_Item], Floats]) -> Floats:
+    """Return the weighted sum of a figure over some parts. A lone part of weight 1 gives its own array, not a copy."""
+    if len(parts) == 1 and parts[0][0] == 1:
+        return figure(parts[0][1])
+    return np.asarray(np.sum([weight * figure(part) for weight, part in parts], axis=0))
+
+
+class Part(IntEnum):
+    """The sources to which earnings are attributed."""
+
+    DELTA = 0
+    GAMMA = 1
+    VEGA = 2
+    RHO = 3
+    TIME = 4
+    """The passing of time, with the fees."""
+    BEHAVIOUR = 5
+    BASIS = 6
+    COSTS = 7
+    UNEXPLAINED = 8
+
+
+N_STEPWISE_PARTS = Part.BASIS + 1
+"""The parts that are found step by step. Costs and the unexplained rest follow from totals."""
+
+
+class Move(NamedTuple):
+    """What the last step did to the value of one unit of a liability or of an instrument, discounted to today."""
+
+    parts: Floats
+    """(`Part`, path). Delta's row is left at zero, because it depends on when the hedge last traded."""
+    deltas: Floats
+    """(index, path): the slopes by the discounted indices as the step opened."""
+
+
+class UnitLiability(ABC):
+    """The net liability of one unit in force. Streams that share one also share a hedge's holdings for each unit."""
+
+    move: Move
+    """It is set only by a projection that explains its steps."""
+
+    @abstractmethod
+    def read(self, index: int, multiple: float | None = None, bump: Greek | None = None) -> Floats:
+        """Return the reading (4, path) by one index, not discounted. The array is shared, so do not change it.
+
+        Parameters
+        ----------
+        index
+            The number of the index by which the first slope is taken.
+        multiple
+            If given, the reading is for that index at this multiple of itself.
+        bump
+            If given, the level is for the market in which this Greek's constant volatility or rate is bumped.
+        """
+
+    @property
+    def step_up(self) -> Floats | None:
+        """The factor by which today's steps up in benefit bases multiplied the units, if there were any."""
+        return None
+
+    def per_new_unit(self, held: Floats) -> Floats:
+        """Spread what each unit held over the units that a step up has made of it. A step up buys no hedge."""
+        step_up = self.step_up
+        return held if step_up is None else held / step_up
+
+
+class LiabilityStream(ABC):
+    """Policies that follow one behaviour, valued under an assumed one, on the current date."""
+
+    unit: UnitLiability
+    surprise: Floats
+    """What the insurer gained on this date because policyholders did not do as assumed, discounted to today."""
+    opening_liability: Floats
+    """Before today's decisions. This and `surprise` are set only by a projection that explains its steps."""
+
+    @property
+    @abstractmethod
+    def units(self) -> Floats:
+        """The units in force, which start at 1. Deaths and surrenders lower them, and a hedge follows them."""
+
+    @property
+    @abstractmethod
+    def cash(self) -> Floats:
+        """Fees and charges less guarantee payments so far, discounted to today."""
+
+    @abstractmethod
+    def account_value(self) -> Floats:
+        """Return the accounts still in force, not discounted."""
+
+    @abstractmethod
+    def policies_in_force(self) -> Floats:
+        """Return the number of policies still in force, whatever their size."""
+
+    def liability(self) -> Floats:
+        """Return the net liability after this date's decisions, not discounted."""
+        return np.asarray(self.units * self.unit.read(0)[LEVEL])
+
+
+class Experience(NamedTuple):
+    """What has happened to the policies that follow one behaviour."""
+
+    flows: Floats
+    """(`Flow`,): those of the current date, summed over the paths."""
+    totals: Floats
+    """(`Total`, path), so far."""
+
+
+class Projection(ABC):
+    """One contract or one block on a chunk of paths. Ask for its streams first, and then step it."""
+
+    @abstractmethod
+    def stream(self, actual: Behaviour, assumed: Behaviour) -> LiabilityStream:
+        """Return the stream of the policies if they follow the single rule `actual`. `assumed` may be a mixture."""
+
+    @abstractmethod
+    def step(self, state: MarketState) -> None:
+        """Go to the next date, and take its events and decisions. After the last policy ends, nothing changes."""
+
+    @abstractmethod
+    def inherit(self, parents: Integers) -> None:
+        """Give each path the state of its parent, when paths split or are dropped."""
+
+    def experience(self, actual: Behaviour) -> Experience | None:
+        """Return the surrenders, emptied accounts and kinds of cash flow under a rule, if they are recorded."""
+        return None
+
+
+class ByProduct(Protocol):
+    """A block's figures split by product. Each is (product, year, path) at the year ends, and discounted to today."""
+
+    def cash(self, actual: Behaviour) -> Floats:
+        """Return the cash flows so far."""
+
+    def account_value(self, actual: Behaviour) -> Floats:
+        """Return the accounts still in force."""
+
+    def delta_hedge_gains(self, actual: Behaviour, assumed: Behaviour) -> Floats:
+        """Return what hedging each product's own deltas would have gained so far, monthly and at no cost."""
+
+
+class ProjectedPaths(NamedTuple):
+    """A chunk of market paths, and the means to carry a study's policies along it."""
+
+    chunk: Block
+    states: Iterable[MarketState]
+    """One for each date."""
+    project: Callable[[int, bool], list[Projection]]
+    """It starts projections on so many of the first paths, which explain their steps or not. There is one for each
+    contract of the study, or one for its block."""
+    n_explainable: int
+    """The number of the first paths whose steps can be explained."""
+    by_product: ByProduct | None = None

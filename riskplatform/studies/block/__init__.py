@@ -1,1 +1,0 @@
-"""The jobs, for a block of in-force policies."""

@@ -1,0 +1,208 @@
+"""Reserves and capital, by behaviour and by strategy."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from riskplatform.behaviour import Behaviour
+from riskplatform.capital import (
+    CapitalSettings,
+    Deficiencies,
+    DeficiencyReader,
+    Economic,
+    ShockImpacts,
+    economic,
+    scenario_reserves,
+    statutory,
+    year_ends,
+)
+from riskplatform.capital.solvency2 import charges
+from riskplatform.config.schema import Study, contract_tables
+from riskplatform.config.settings import TOLERANCE, Simulation, ValuationSettings
+from riskplatform.contracts import Contract
+from riskplatform.generators import RealWorld, Scenarios, World
+from riskplatform.hedging import Strategy
+from riskplatform.markets import Market
+from riskplatform.numerics.arrays import Floats
+from riskplatform.parallel import check_workers
+from riskplatform.risk import cte
+from riskplatform.risk.measures import tail_shares
+from riskplatform.studies.breakdown import Column
+from riskplatform.studies.capital.result import CapitalResult, Projected, Requirement
+from riskplatform.studies.capital.solvency2 import hedge_gains, liability_rises
+from riskplatform.studies.caveats import note_frozen_risks, note_terms
+from riskplatform.studies.experiment import Experiment, Solves, experiment_for
+from riskplatform.studies.run import Progress, Run, require_finite, with_variants
+
+FEWEST_IN_A_TAIL = 30
+
+
+def required_capital(
+    contracts: Contract | Sequence[Contract],
+    market: Market,
+    *,
+    behaviours: Mapping[str, Behaviour] | None = None,
+    strategies: Mapping[str, Strategy] | None = None,
+    real_world: World | None = None,
+    behaviour: str = "optimal",
+    paths: int = 100_000,
+    steps_per_year: float | None = None,
+    seed: int = 1,
+    tolerance: float = TOLERANCE,
+    title: str = "Capital study",
+    workers: int | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> CapitalResult:
+    """Find the reserves and the capital that one contract needs, or several together.
+
+    `behaviour` names the headline's, which strategies also assume unless they say otherwise. `settings` are the other
+    keys of `[capital]`.
+    """
+    tables = contract_tables(contracts if isinstance(contracts, Contract) else list(contracts))
+    study = Study(
+        title=title,
+        contract=tables["contract"],
+        market=market,
+        real_world=real_world or RealWorld(),
+        behaviours=dict(behaviours or {}),
+        strategies=dict(strategies or {}),
+        valuation=ValuationSettings(behaviour=behaviour, tolerance=tolerance),
+        simulation=Simulation.given(paths=paths, steps_per_year=steps_per_year, seed=seed),
+        capital=CapitalSettings(contracts=tables["contracts"], **settings),
+    )
+    return run_capital(study, workers=workers, progress=progress)
+
+
+def run_capital(study: Study, *, workers: int | None = None, progress: Progress | None = None) -> CapitalResult:
+    """Run `required_capital` for a study of contracts or a block."""
+    check_workers(workers)
+    return with_variants(lambda each: _capital(each, Solves(workers), progress), study)
+
+
+def ready_for_capital(written: Study) -> Study:
+    """Return the study with its defaults filled in, and the headline's behaviour among its own."""
+    name = written.capital.behaviour or written.valuation.behaviour
+    strategy = written.capital.strategy or list(written.named_strategies)[-1]
+    study = written.unweighted().replace(
+        behaviours=written.behaviours | ({} if name in written.behaviours else {name: written.named_behaviours[name]}),
+        capital=written.capital.replace(behaviour=name, strategy=strategy),
+    )
+    return study.for_hedging(for_capital=True)
+
+
+def projected_runs(study: Study) -> list[Projected]:
+    """Return each behaviour with no hedge, and then with each strategy."""
+    return [(behaviour, strategy) for behaviour in study.behaviours for strategy in (None, *study.strategies)]
+
+
+def _capital(written: Study, solves: Solves, progress: Progress | None) -> CapitalResult:
+    study = ready_for_capital(written)
+    run = Run(study, progress)
+    run.cautions.add(*written.set_aside("capital"))
+    experiment = experiment_for(study, run, solves, for_capital=True)
+    run.cautions.add(*_scenario_cautions(experiment.scenarios, study))
+    note_frozen_risks(run, study)
+    note_terms(run, study, study.simulated_behaviours)
+
+    settings, names = study.capital, projected_runs(study)
+    headline, headline_strategy = str(settings.behaviour), str(settings.strategy)
+    behaviours = {name: study.named_behaviours[name] for name in study.behaviours}
+    plan = experiment.plan([study.pairing(*name) for name in names], priced=behaviours.values())
+    experiment.check_tolerance(behaviours[headline])
+    followed = [names.index((headline, None)), names.index((headline, headline_strategy))]
+    deficiencies = experiment.project(plan, DeficiencyReader(plan, settings, followed).run, _joined, "Projecting")
+    rises = liability_rises(experiment, behaviours)
+    gains = hedge_gains(experiment, plan)
+    prices = {name: experiment.price(behaviour) for name, behaviour in behaviours.items()}
+    reserves = [
+        scenario_reserves(each, experiment.account, experiment.cash_surrender_value) for each in deficiencies.greatest
+    ]
+
+    def requirement(behaviour: str, strategy: str) -> Requirement:
+        unhedged, hedged = names.index((behaviour, None)), names.index((behaviour, strategy))
+
+        def economic_capital(row: int) -> Economic:
+            own_funds = deficiencies.first_year[row] - deficiencies.liability[unhedged]
+            liability_today = prices[behaviour].net_liability
+            return economic(own_funds, deficiencies.lifetime[row], liability_today, settings, experiment.sampling)
+
+        total_rises = rises[behaviour].sum(axis=1)
+        return Requirement(
+            vm21=statutory(reserves[unhedged], reserves[hedged], settings, experiment.sampling),
+            solvency2=charges(ShockImpacts(*total_rises.tolist()), settings.solvency2),
+            solvency2_hedged=charges(ShockImpacts(*(total_rises - gains[hedged]).tolist()), settings.solvency2),
+            economic=economic_capital(hedged),
+            economic_unhedged=economic_capital(unhedged),
+        )
+
+    with run.stage("simulation", "Summarising"):
+        cells = {(behaviour, hedge): requirement(behaviour, hedge) for behaviour, hedge in names if hedge is not None}
+    breakdown = experiment.breakdown(
+        behaviours[headline],
+        lambda: _product_columns(experiment, deficiencies, [reserves[row] for row in followed], rises[headline]),
+    )
+    return CapitalResult(
+        **run.common(),
+        behaviour=headline,
+        strategy=headline_strategy,
+        account=experiment.account,
+        cash_surrender_value=experiment.cash_surrender_value,
+        net_liabilities={name: price.net_liability for name, price in prices.items()},
+        error_estimate=max(price.error_estimate for price in prices.values()),
+        cells=cells,
+        greatest=dict(zip(names, deficiencies.greatest, strict=True)),
+        year_ends=year_ends(plan.times),
+        worst=(deficiencies.worst[0], deficiencies.worst[1]),
+        scenarios=experiment.scenarios,
+        breakdown=breakdown,
+    )
+
+
+def _joined(chunks: Iterator[Deficiencies]) -> Deficiencies:
+    joined = Deficiencies.join(list(chunks))
+    require_finite(joined.greatest, joined.liability, joined.lifetime)
+    return joined
+
+
+def _product_columns(
+    experiment: Experiment, deficiencies: Deficiencies, reserves: Sequence[Floats], rises: Floats
+) -> list[Column]:
+    """Return each product's part of the headline's two CTEs, and of the shocks that add up over policies."""
+    assert deficiencies.by_product is not None
+    level = experiment.study.capital.reserve_level
+    columns = []
+    for label, by_scenario, by_product in zip(
+        ("adjusted", "best efforts"), reserves, deficiencies.by_product, strict=True
+    ):
+        over_account = cte(by_scenario - experiment.account, level / 100, experiment.sampling)
+        parts = by_product @ tail_shares(by_scenario, level / 100)
+        key = f"cte70_{label.replace(' ', '_')}"
+        columns.append(Column.sharing(key, f"CTE {level:g} over the account, {label}", parts, over_account))
+    for shock in ("equity", "mortality", "longevity"):
+        by_policy = rises[ShockImpacts._fields.index(shock)]
+        columns.append(Column(shock, f"{shock.capitalize()} shock", experiment.by_product(by_policy)))
+    return columns
+
+
+def _scenario_cautions(scenarios: Scenarios, study: Study) -> Iterator[str]:
+    if scenarios.risk_neutral:
+        yield (
+            "The scenarios are risk-neutral, but reserves and capital need real-world ones. "
+            'Try real_world.generator = "academy".'
+        )
+    n_paths, settings = scenarios.n_paths, study.capital
+    levels = sorted({settings.reserve_level, settings.capital_level, settings.cte_level, settings.var_level})
+    in_tail = {level: n_paths * (1 - level / 100) for level in levels}
+    thin = [level for level in levels if in_tail[level] < FEWEST_IN_A_TAIL - 1e-9]
+    if not thin:
+        return
+    counts = ", ".join(f"{in_tail[level]:.3g} beyond {level:g}%" for level in thin)
+    wanted = round(FEWEST_IN_A_TAIL / (1 - thin[-1] / 100))
+    if n_paths == study.simulation.paths and not scenarios.starts:
+        cure = f"set simulation.paths to {wanted:,}"
+    else:
+        cure = f"give real_world a source of {wanted:,} scenarios"
+    yield (
+        f"Of {n_paths:,} scenarios, too few lie in the tail: {counts}. Those figures and their intervals are "
+        f"unreliable. For {FEWEST_IN_A_TAIL} in each, {cure}."
+    )

@@ -1,0 +1,260 @@
+"""The experiment: what a simulated job can ask of a study's policies, whether they are contracts or a block."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from riskplatform.behaviour import Behaviour
+from riskplatform.config.schema import Study
+from riskplatform.config.specimen import standing_for
+from riskplatform.config.stress import MarketShock
+from riskplatform.contracts import Contract
+from riskplatform.generators import RealWorld, Scenarios
+from riskplatform.hedging import (
+    Basket,
+    Greek,
+    Hedger,
+    InstantMove,
+    Instrument,
+    Outcome,
+    Pairing,
+    Plan,
+    Programme,
+    Simulator,
+    Strategy,
+    bumped_markets,
+    instant_move,
+    prepare_programme,
+)
+from riskplatform.markets import Market
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.timeline import Timeline
+from riskplatform.parallel.memory import require_room
+from riskplatform.projection import ProjectedPaths
+from riskplatform.risk import Sampling
+from riskplatform.studies.breakdown import Breakdown, Column
+from riskplatform.studies.experiment.sampling import uneven_weights
+from riskplatform.studies.run import Run, require_finite
+from riskplatform.surface import Price
+
+Read = TypeVar("Read")
+Joined = TypeVar("Joined")
+Reader = Callable[[ProjectedPaths, Callable[[], None]], Read]
+"""It takes one chunk of paths to some result, and calls its second argument after each date."""
+
+BYTES_A_PAIRING = 32
+"""On each path: its results, and its share of its behaviour's."""
+
+
+class Revaluation(NamedTuple):
+    """An instant change to the policies that follow one rule."""
+
+    rule: Behaviour
+    new_rule: Behaviour
+    market: Market
+    index_multiple: float = 1.0
+    mortality_multiple: float = 1.0
+
+
+class Experiment(ABC):
+    """For a study that is ready `for_hedging`. All its runs share their paths."""
+
+    timeline: Timeline
+    members: list[Contract]
+    """The study's contracts as written, or one that stands for its block."""
+    product_names: Sequence[str] = ()
+    """Only a block has products."""
+    precision: float = 1e-7
+    """Amounts under this share of the policies' size are rounding, because surfaces are in single precision."""
+    fewest_recorded: int = 0
+    """A hedge study records the earnings of at least so many paths, even if it attributes none."""
+
+    def __init__(self, study: Study, run: Run) -> None:
+        self.study = study
+        self.run = run
+        self._index_multiple = 1.0
+        """The index has just moved to this multiple of itself, in an experiment that follows a market shock."""
+        self._baskets: dict[Hashable, Basket] = {}
+        self._programmes: dict[tuple[Strategy, int | None], Programme] = {}
+
+    @property
+    @abstractmethod
+    def scenarios(self) -> Scenarios: ...
+
+    @property
+    @abstractmethod
+    def account(self) -> float:
+        """Today's, of all the policies."""
+
+    @property
+    @abstractmethod
+    def cash_surrender_value(self) -> float: ...
+
+    @abstractmethod
+    def price(self, behaviour: Behaviour) -> Price:
+        """Return today's price on the simulation's decision dates, under a behaviour that a plan has solved."""
+
+    @abstractmethod
+    def liabilities(self, behaviour: Behaviour) -> Floats:
+        """Return the net liability of each policy, under a behaviour that a plan has solved."""
+
+    @abstractmethod
+    def prices_at_hand(self, behaviours: Mapping[str, Behaviour]) -> dict[str, Price]:
+        """Return the prices of those of the named behaviours that are solved, or are cheap to solve."""
+
+    @abstractmethod
+    def check_tolerance(self, behaviour: Behaviour) -> None:
+        """Warn if the price under a behaviour is less accurate than the study asks."""
+
+    @abstractmethod
+    def revalue(self, changes: Sequence[Revaluation], doing: str) -> Floats:
+        """Return (change, policy): the rise in each policy's net liability. A plan must have priced the old rules."""
+
+    @abstractmethod
+    def project(
+        self, plan: Plan, read: Reader[Read], join: Callable[[Iterator[Read]], Joined], doing: str, n_explained: int = 0
+    ) -> Joined:
+        """Project the policies on every chunk of paths, `read` each, and `join` the results in order."""
+
+    def breakdown(self, behaviour: Behaviour, columns: Callable[[], list[Column]]) -> Breakdown | None:
+        """Return a block's figures by product, with these columns after the account and the net liability."""
+        return None
+
+    def by_product(self, by_policy: Floats) -> Floats:
+        """Add up a figure by product. A contract is a product of its own."""
+        return by_policy
+
+    @property
+    def size(self) -> float:
+        """The contracts' premiums, or a block's accounts."""
+        return sum(member.premium for member in self.members)
+
+    @property
+    def indices(self) -> Mapping[str, Market]:
+        """The hedger's model of each index, by name. A contract's one index has the empty name."""
+        return self._index_models(self.study.market)
+
+    @property
+    def sampling(self) -> Sampling:
+        """That of paths with no weights."""
+        return Sampling(independent=self.scenarios.starts is None)
+
+    def plan(
+        self, pairings: Sequence[Pairing], priced: Iterable[Behaviour] = (), kept: Iterable[Behaviour] = ()
+    ) -> Plan:
+        """Solve what the pairings need, and get their instruments ready.
+
+        The `priced` behaviours are solved to the study's tolerance. The `kept` ones get a contract's surface even if
+        no pairing reads it.
+        """
+        require_room({"simulation.paths": (self.scenarios.n_paths, self._bytes_a_pairing() * len(pairings))})
+        with self.run.stage("valuation", "Pricing the instruments"):
+            sizes = [member.premium for member in self.members]
+            plan = Plan.of(self.timeline.times, pairings, sizes, len(self.indices), self._programme)
+        self._solve(pairings, _rules(priced), _rules(kept))
+        return plan
+
+    def simulate(
+        self, plan: Plan, behaviours: Sequence[Behaviour], in_detail: bool = False, doing: str = "Simulating"
+    ) -> tuple[Outcome, Sampling]:
+        """Hedge the plan's pairings on every path, and report on these actual behaviours."""
+        scenarios, settings = self.scenarios, self.study.simulation
+        n_explained = settings.detail_paths if in_detail else 0
+        n_recorded = max(n_explained, self.fewest_recorded) if in_detail else 0
+        simulator = Simulator(
+            plan, behaviours, n_recorded, settings.periods_per_year, scenarios.branches, scenarios.starts
+        )
+        # Branching keeps every weight above half the mean, so the paths cannot triple.
+        most_paths = 3 * scenarios.n_paths + 10 if scenarios.branches else scenarios.n_paths
+
+        def join(chunks: Iterator[Outcome]) -> Outcome:
+            outcome = Outcome.join(chunks, most_paths)
+            require_finite(outcome.pnl, outcome.unhedged, outcome.mass)
+            return outcome
+
+        outcome = self.project(plan, simulator.run, join, doing, n_explained)
+        sampling = Sampling(outcome.weights, outcome.families, independent=scenarios.starts is None)
+        self.run.cautions.add(*uneven_weights(sampling, scenarios.n_paths))
+        return outcome, sampling
+
+    def instant_move(self, plan: Plan, change: Callable[[Market], Market], multiple: float) -> InstantMove:
+        """Mark today's hedges, if the model changes so and the index moves to a `multiple` of itself."""
+        with self.run.stage("valuation", "Marking the hedge"):
+            today = self._today(plan)
+            hedger = Hedger(plan, today.project(1, False), 1)
+            hedger.step(next(iter(today.states)))
+            first, *others = self._index_models(change(self.study.market)).values()
+            if self.scenarios.prices:
+                first = change(self.scenarios.prices)
+            return instant_move(hedger, [first, *others], self._index_multiples(multiple))
+
+    def after(self, shock: MarketShock) -> Self:
+        """Return the experiment that starts just after a shock to the market."""
+        world = self.study.real_world
+        if isinstance(world, RealWorld) and world.market:
+            world = world.replace(market=shock.applied(world.market))
+        study = self.study.model_copy(update={"market": shock.applied(self.study.market), "real_world": world})
+        shocked = self._moved(study, 1 + shock.equity)
+        shocked._index_multiple = 1 + shock.equity
+        return shocked
+
+    @abstractmethod
+    def _solve(self, pairings: Sequence[Pairing], priced: list[Behaviour], kept: list[Behaviour]) -> None: ...
+
+    @abstractmethod
+    def _today(self, plan: Plan) -> ProjectedPaths:
+        """Return one path that starts from the model's own state."""
+
+    @abstractmethod
+    def _moved(self, study: Study, multiple: float) -> Self:
+        """Return the experiment for another market, with the accounts as they are if the index moves so."""
+
+    def _index_models(self, market: Market) -> Mapping[str, Market]:
+        return {"": market}
+
+    def _index_multiples(self, multiple: float) -> Floats:
+        """Return what a shock to equities does to each index."""
+        return np.array([multiple])
+
+    def _bytes_a_pairing(self) -> float:
+        return BYTES_A_PAIRING
+
+    def _programme(self, strategy: Strategy, member: int | None) -> Programme:
+        if len(self.members) == 1:
+            member = 0
+        if (strategy, member) not in self._programmes:
+            contract = standing_for(self.members) if member is None else self.members[member]
+            completed = strategy.completed(contract, self.study.market) if len(self.members) > 1 else strategy
+            if self._index_multiple != 1:
+                completed = completed.after_move(self._index_multiples(self._index_multiple)[0])
+            timeline = self.timeline.until(contract.maturity)
+            make_basket = partial(self._basket, timeline)
+            programme = prepare_programme(
+                completed, contract.premium, timeline, self.indices, make_basket, self._key_of(strategy)
+            )
+            self._programmes[strategy, member] = programme
+        return self._programmes[strategy, member]
+
+    def _basket(
+        self, timeline: Timeline, index: int, instruments: tuple[Instrument, ...], greeks: tuple[Greek, ...]
+    ) -> Basket:
+        """Strategies that trade the same contracts share one, whatever they pay for them."""
+        market, scenarios = list(self.indices.values())[index], self.scenarios
+        bumped = bumped_markets(market, greeks)
+        key = timeline, index, instruments, tuple(bumped)
+        if key not in self._baskets:
+            prices = None if index else scenarios.prices
+            highest = scenarios.highest_factor, scenarios.highest_true_factor
+            self._baskets[key] = Basket.prepare(instruments, market, prices, bumped, timeline.times, highest)
+        return self._baskets[key]
+
+    def _key_of(self, strategy: Strategy) -> str:
+        names = (name for name, each in self.study.strategies.items() if each == strategy)
+        return next((f"strategies.{name}" for name in names), "A strategy")
+
+
+def _rules(behaviours: Iterable[Behaviour]) -> list[Behaviour]:
+    return [rule for behaviour in behaviours for _, rule in behaviour.parts]

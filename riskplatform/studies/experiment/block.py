@@ -1,0 +1,310 @@
+"""The experiment for an in-force block. Its policies are projected a batch at a time, and their sums are hedged."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from functools import cached_property
+from itertools import islice
+from typing import Self
+
+import numpy as np
+
+from riskplatform.behaviour import Behaviour
+from riskplatform.config.schema import Study
+from riskplatform.contracts.portfolio import Portfolio
+from riskplatform.errors import InputError
+from riskplatform.generators import RealWorld, Scenarios
+from riskplatform.generators.indices import index_scenarios
+from riskplatform.hedging import Pairing, Plan, Programme, Strategy
+from riskplatform.markets import Indices, Market
+from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.numerics.streams import Block, split_paths
+from riskplatform.numerics.timeline import Timeline, among, regular_dates
+from riskplatform.parallel import Forking, in_groups, in_order
+from riskplatform.parallel.memory import SCENARIOS_TOO_LARGE, if_out_of_memory
+from riskplatform.projection import ProjectedPaths, Projection
+from riskplatform.projection.block import Extra, KeptProducts, KeptProjection, Sums, View
+from riskplatform.risk import Estimate, Sampling
+from riskplatform.studies.breakdown import Breakdown, Column, MixError
+from riskplatform.studies.experiment import block_sampling, block_tasks
+from riskplatform.studies.experiment.base import Experiment, Joined, Read, Reader, Revaluation
+from riskplatform.studies.experiment.block_passes import plan_passes, rules_of
+from riskplatform.studies.experiment.block_tasks import Case, Projecting
+from riskplatform.studies.forecast.clock import Work, measured
+from riskplatform.studies.forecast.sizes import block_projection_size
+from riskplatform.studies.run import Run, require_finite
+from riskplatform.surface import Price
+from riskplatform.valuation.batch import Basis, Values
+
+METHOD = "one factor for each policy, with its funds as a constant mix"
+MOST_PRODUCTS = 40
+CHECK_PATHS = 2000
+"""The error of a constant mix is measured on so many."""
+WORTH_FORKING = 500
+"""Fewer policies than this are solved before forked workers would have started."""
+
+
+class BlockExperiment(Experiment):
+    precision = 1e-6
+    fewest_recorded = block_tasks.PATHS
+
+    def __init__(self, study: Study, run: Run, workers: int | None) -> None:
+        super().__init__(study, run)
+        self.workers = workers
+        self.market = Indices.of(study.market)
+        with run.stage("startup", "Reading the policies"):
+            self.portfolio: Portfolio = study.portfolio
+        run.cautions.add(*self.portfolio.policies.notes, *self.portfolio.lives.cautions("block.mortality."))
+        run.record(self.portfolio.policies.reading)
+        _require_fit(study)
+        self.members = [study.specimen]
+        self.basis = Basis.of(self.market)
+        months = np.arange(self.portfolio.months + 1) / 12
+        self.timeline = Timeline(months, months[:-1])
+        self.product_names, self.products = _numbered(self.portfolio.policies.product.tolist())
+        self._solved: dict[Behaviour, Values] = {}
+        self._opening_sums = Sums({}, {}, {})
+        """The start of the first path, for every view that has been projected."""
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        if self.study.simulation.scheme != "auto":
+            raise InputError("simulation.scheme is for a single contract. Leave it out.")
+        with self.run.stage("simulation", "Preparing the scenarios"), if_out_of_memory(SCENARIOS_TOO_LARGE):
+            study = self.study
+            scenarios = index_scenarios(study.real_world, self.market, self.timeline.times, study.simulation.paths)
+        self.run.cautions.add(*scenarios.cautions)
+        self.run.record(*scenarios.readings)
+        return scenarios
+
+    @property
+    def account(self) -> float:
+        return float(self.portfolio.policies.count @ self.portfolio.accounts)
+
+    @property
+    def cash_surrender_value(self) -> float:
+        return self.portfolio.cash_surrender_value
+
+    def solve(self, cases: list[Case], doing: str, greeks: bool = False) -> list[Values]:
+        """Value every policy in each case."""
+        portfolio = self.portfolio
+        found = [Values.zeros(len(portfolio), len(self.market.names)) for _ in cases]
+        with self.run.stage("valuation", doing), measured(Work.SOLVING, len(portfolio) * len(cases)):
+            kinds = {case.rule.reads_terms for case in cases}
+            batches = {alike: portfolio.batches(block_tasks.SOLVED_TOGETHER, alike) for alike in kinds}
+            tasks = [(number, rows) for number, case in enumerate(cases) for rows in batches[case.rule.reads_terms]]
+            job = block_tasks.Solving(portfolio, cases, self.study.valuation.tolerance, greeks)
+            forking = None
+            if len(portfolio) * len(cases) >= WORTH_FORKING:
+                forking = Forking(lambda: block_tasks.solve(job, (0, tasks[0][1][:1])))
+            with closing(in_order(block_tasks.solve, job, tasks, self.workers, forking)) as solved:
+                for n_done, (values, (number, rows)) in enumerate(zip(solved, tasks, strict=True), start=1):
+                    require_finite(*vars(values).values())
+                    found[number].add(values, rows=rows)
+                    self.run.progress(doing, n_done / len(tasks))
+        for values in found:
+            self._check_errors(values)
+        return found
+
+    def prepare(self, behaviours: Iterable[Behaviour], greeks: bool = False) -> None:
+        """Solve those of the behaviours' rules that have not been solved yet, side by side."""
+        rules = [rule for behaviour in behaviours for _, rule in behaviour.parts if rule not in self._solved]
+        if cases := [Case(rule, self.basis) for rule in dict.fromkeys(rules)]:
+            solved = self.solve(cases, "Solving the policies", greeks)
+            self._solved |= {case.rule: values for case, values in zip(cases, solved, strict=True)}
+
+    def values(self, behaviour: Behaviour) -> Values:
+        self.prepare([behaviour])
+        total = Values.zeros(len(self.portfolio), len(self.market.names))
+        for weight, rule in behaviour.parts:
+            total.add(self._solved[rule], weight)
+        return total
+
+    def liabilities(self, behaviour: Behaviour) -> Floats:
+        return self.values(behaviour).net_liability
+
+    def prices_at_hand(self, behaviours: Mapping[str, Behaviour]) -> dict[str, Price]:
+        self.prepare(behaviours.values())
+        return {name: self.price(behaviour) for name, behaviour in behaviours.items()}
+
+    def price(self, behaviour: Behaviour) -> Price:
+        values = self.values(behaviour)
+        value, liability, error = (float(each.sum()) for each in (values.value, values.net_liability, values.error))
+        return Price(value=value, net_liability=liability, error_estimate=error, engine="pde", method=METHOD)
+
+    def check_tolerance(self, behaviour: Behaviour) -> None:
+        """Each policy was checked as it was solved."""
+
+    def revalue(self, changes: Sequence[Revaluation], doing: str) -> Floats:
+        def is_of_behaviour(change: Revaluation) -> bool:
+            return change[2:] == (self.study.market, 1, 1)
+
+        def new_rule(change: Revaluation) -> Behaviour:
+            return change.new_rule if self.portfolio.terms.surrender.allowed else change.rule
+
+        self.prepare(new_rule(change) for change in changes if is_of_behaviour(change))
+        others = [change for change in changes if not is_of_behaviour(change)]
+        cases = [
+            Case(rule, Basis.of(Indices.of(market)), self._index_multiples(index), mortality)
+            for _, rule, market, index, mortality in others
+        ]
+        solved = dict(zip(others, self.solve(cases, doing), strict=True)) if cases else {}
+        after = [solved[change] if change in solved else self.values(new_rule(change)) for change in changes]
+        before = [self.values(change.rule).net_liability for change in changes]
+        return np.array([values.net_liability for values in after]) - before
+
+    def project(
+        self, plan: Plan, read: Reader[Read], join: Callable[[Iterator[Read]], Joined], doing: str, n_explained: int = 0
+    ) -> Joined:
+        scenarios, settings = self.scenarios, self.study.simulation
+        passes = [
+            Projecting(self.portfolio, self.basis, scenarios, rules_of(request), request, self.products, n_explained)
+            for request in plan_passes(plan.pairings, explained=n_explained > 0)
+        ]
+        shares = [job.shares_of_work() for job in passes]
+        sizes = [
+            block_projection_size(settings.paths, len(self.portfolio), len(job.rules), len(job.request))
+            for job in passes
+        ]
+        chunks = split_paths(scenarios.n_paths, settings.seed, block_tasks.PATHS)
+
+        def add_up_and_read(number: int, parts: Iterator[Sums]) -> tuple[Read, Sums]:
+            chunk, sums, done = chunks[number], Sums({}, {}, {}), 0.0
+            for job, tasks, size in zip(passes, shares, sizes, strict=True):
+                of_pass = Sums.zeros(job.rules, job.request, job.shape(chunk))
+                for part in islice(parts, len(tasks)):
+                    of_pass.add(part)
+                    done += size / len(tasks) / sum(sizes)
+                    self.run.progress(doing, min((number + done) / len(chunks), 1.0))
+                sums |= of_pass
+            paths = _replayed(sums, scenarios, chunk, passes[0].shape(chunk).n_explained)
+            return read(paths, lambda: None), sums.today()
+
+        def results(folded: Iterator[tuple[Read, Sums]]) -> Iterator[Read]:
+            for number, (result, opening) in enumerate(folded):
+                if number == 0:
+                    self._opening_sums |= opening
+                yield result
+
+        groups = [[(number, chunk, task) for number, tasks in enumerate(shares) for task in tasks] for chunk in chunks]
+        with self.run.stage("simulation", doing), measured(Work.SIMULATING, sum(sizes)):
+            return join(results(in_groups(block_tasks.project, passes, groups, add_up_and_read, self.workers)))
+
+    def by_product(self, by_policy: Floats) -> Floats:
+        return np.bincount(self.products, by_policy).astype(float)
+
+    def breakdown(
+        self, behaviour: Behaviour, columns: Callable[[], list[Column]], sampled_liability: Floats | None = None
+    ) -> Breakdown:
+        """Unless a `sampled_liability` is given, the solver's is shown, and its constant mix is checked."""
+        policies = self.portfolio.policies
+        liability = self.values(behaviour).net_liability if sampled_liability is None else sampled_liability
+        opening = [
+            Column("account", "Account", self.by_product(policies.count * self.portfolio.accounts)),
+            Column("net_liability", "Net liability", self.by_product(liability)),
+        ]
+        mix_error = self._mix_error(behaviour) if sampled_liability is None else None
+        rounding = self.precision * self.size
+        further = [column if abs(column.rest) > rounding else column._replace(rest=0.0) for column in columns()]
+        return Breakdown(list(self.product_names), np.bincount(self.products).tolist(), [*opening, *further], mix_error)
+
+    def _solve(self, pairings: Sequence[Pairing], priced: list[Behaviour], kept: list[Behaviour]) -> None:
+        """Surfaces for all the policies would not fit in memory, so each batch's are solved as it is projected."""
+        self.prepare(priced)
+
+    def _today(self, plan: Plan) -> ProjectedPaths:
+        """The plan's pairings must have been projected already."""
+        return _replayed(self._opening_sums, self.scenarios, Block(0, 1, 0), 0)
+
+    def _moved(self, study: Study, multiple: float) -> Self:
+        moved = type(self)(study, self.run, self.workers)
+        moved.portfolio = self.portfolio.moved(self._index_multiples(multiple))
+        return moved
+
+    def _index_models(self, market: Market) -> Mapping[str, Market]:
+        indices = Indices.of(market)
+        return {
+            name: indices.lead.with_volatility(volatility)
+            for name, volatility in zip(indices.names, indices.volatility, strict=True)
+        }
+
+    def _index_multiples(self, multiple: float) -> Floats:
+        return 1 + (multiple - 1) * self.market.is_equity
+
+    def _bytes_a_pairing(self) -> float:
+        return super()._bytes_a_pairing() + 16 * len(self.product_names)
+
+    def _programme(self, strategy: Strategy, member: int | None) -> Programme:
+        times = self.timeline.times
+        instruments = strategy.traded(self.market, times[-1]).values()
+        dates = [regular_dates(times[-1], strategy.per_year or 12), *(each.rolls(times[-1]) for each in instruments)]
+        if not all(among(each, times).all() for each in dates):
+            raise InputError(
+                f"{self._key_of(strategy)} trades between months, but a block moves monthly. "
+                "Let it trade on whole months."
+            )
+        return super()._programme(strategy, member)
+
+    def _mix_error(self, behaviour: Behaviour) -> MixError | None:
+        """Compare the solver with a projection of each fund, on policies spread evenly over the products."""
+        bases = self.portfolio.policies.count * self.portfolio.policies.base
+        order = np.argsort(self.products, kind="stable")
+        order = order[bases[order] > 0]
+        if not (n_checked := min(self.portfolio.terms.checked_policies, order.size)):
+            return None
+        rows = order[((np.arange(n_checked) + 0.5) * order.size / n_checked).astype(int)]
+        rules = [rule for _, rule in behaviour.parts]
+        sample = self.portfolio.take(rows)
+        solved = self.values(behaviour).net_liability[rows]
+        doing = "Measuring the error of a constant mix"
+        work = block_projection_size(CHECK_PATHS, n_checked, len(rules), len(rules))
+        with self.run.stage("simulation", doing), measured(Work.SIMULATING, work):
+            paths = index_scenarios(RealWorld(), self.market, self.timeline.times[: sample.months + 1], CHECK_PATHS)
+            request = {View(rule, rule): frozenset[Extra]() for rule in rules}
+            job = block_sampling.Job(
+                Projecting(sample, self.basis, paths, rules, request, self.products[rows]), behaviour, False
+            )
+            found = block_sampling.sample(job, self.study.simulation.seed, self.run, self.workers, doing)
+        gaps = (solved - found.means[0]) / bases[rows]
+        worst = np.abs(gaps).argmax()
+        total = Sampling().estimate((solved.sum() - found.totals[0]) / bases[rows].sum())
+        largest = Estimate(float(gaps[worst]), float(found.errors[0, worst] / bases[rows][worst]))
+        return MixError(n_checked, CHECK_PATHS, total, largest)
+
+    def _check_errors(self, values: Values) -> None:
+        sizes, tolerance = self.portfolio.sizes, self.study.valuation.tolerance
+        errors = np.divide(values.error, sizes, out=np.zeros(sizes.size), where=sizes > 0)
+        if errors.max() > tolerance and not any("finest grid" in each for each in self.run.cautions):
+            self.run.cautions.add(
+                f"On the finest grid, {(errors > tolerance).sum():,} of {errors.size:,} policies keep an estimated "
+                f"error of up to {errors.max():.2g} for each 100 of base. valuation.tolerance asks for {tolerance:g}."
+            )
+
+
+def _replayed(sums: Sums, scenarios: Scenarios, chunk: Block, n_explained: int) -> ProjectedPaths:
+    def project(n_paths: int, explains: bool) -> list[Projection]:
+        return [KeptProjection(sums, n_paths, explains)]
+
+    return ProjectedPaths(chunk, scenarios.states(chunk), project, n_explained, KeptProducts(sums))
+
+
+def _require_fit(study: Study) -> None:
+    if study.valuation.engine not in ("auto", "pde", "monte-carlo"):
+        raise InputError(f'valuation.engine is {study.valuation.engine!r}, but a block takes "pde" or "monte-carlo".')
+    for name, behaviour in study.actual_behaviours.items():
+        if any(rule.exit_level for _, rule in behaviour.parts):
+            raise InputError(
+                f"behaviours.{name} has a barrier on the account, but policies differ in size. Use moneyness."
+            )
+        if objection := behaviour.objection(study.specimen):
+            raise InputError(f"behaviours.{name} {objection.replace('contract.', 'block.')}. Change it, or the block.")
+
+
+def _numbered(labels: list[str]) -> tuple[list[str], Integers]:
+    """In alphabetical order. Beyond `MOST_PRODUCTS`, the smallest are taken together."""
+    names, numbers, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    if names.size <= MOST_PRODUCTS:
+        return names.tolist(), numbers
+    kept = np.sort(np.argsort(-counts, kind="stable")[: MOST_PRODUCTS - 1])
+    renumbered = np.full(names.size, kept.size)
+    renumbered[kept] = np.arange(kept.size)
+    return [*names[kept].tolist(), f"({names.size - kept.size} others)"], renumbered[numbers]

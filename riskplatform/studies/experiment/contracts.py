@@ -1,0 +1,244 @@
+"""The experiment for one contract or a few. Each has its own solves and its own dates, and all share the paths."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from riskplatform.behaviour import Behaviour
+from riskplatform.config.schema import Study
+from riskplatform.contracts import Contract
+from riskplatform.generators import RealWorld, Scenarios
+from riskplatform.hedging import Greek, Pairing, Plan, Strategy, bumped_markets
+from riskplatform.markets import Market
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.streams import Block, split_paths
+from riskplatform.parallel import in_path_chunks
+from riskplatform.parallel.memory import SCENARIOS_TOO_LARGE, if_out_of_memory
+from riskplatform.projection import (
+    ContractProjection,
+    ExplainedContractProjection,
+    ProjectedPaths,
+    Projection,
+    SolvedContract,
+)
+from riskplatform.studies.experiment.base import Experiment, Joined, Read, Reader, Revaluation
+from riskplatform.studies.experiment.dates import timeline_of
+from riskplatform.studies.experiment.solves import Solves
+from riskplatform.studies.forecast.clock import Work, measured
+from riskplatform.studies.forecast.sizes import contract_simulation_size
+from riskplatform.studies.run import Run
+from riskplatform.surface import Price, Surface
+from riskplatform.valuation import Problem
+from riskplatform.valuation.mixed import mix
+
+_SolveKey = tuple[int, Behaviour, Greek | None]
+"""A contract's number, a single rule, and the Greek for which the market is bumped, if any."""
+
+
+class ContractExperiment(Experiment):
+    def __init__(
+        self,
+        study: Study,
+        run: Run,
+        solves: Solves,
+        other_strategies: Iterable[Strategy] = (),
+        for_capital: bool = False,
+    ) -> None:
+        super().__init__(study, run)
+        self._solves = solves
+        alone = study.one_by_one(for_capital)
+        self.members = [each.contract for each in alone]
+        self._contracts = self.members
+        """They differ from the members only after a market shock, which moves their accounts."""
+        last_year = math.floor(max(contract.maturity for contract in self.members))
+        self.timeline = timeline_of(alone, other_strategies, also=range(1, last_year + 1) if for_capital else ())
+        settings = study.simulation
+        with run.stage("simulation", "Preparing the scenarios"), if_out_of_memory(SCENARIOS_TOO_LARGE):
+            self._scenarios = study.real_world.scenarios(
+                study.market, self.timeline.times, settings.paths, settings.scheme
+            )
+        run.cautions.add(*self._scenarios.cautions)
+        run.record(*self._scenarios.readings)
+        self._solved: dict[_SolveKey, tuple[Problem, Price]] = {}
+
+    @property
+    def scenarios(self) -> Scenarios:
+        return self._scenarios
+
+    @property
+    def account(self) -> float:
+        return sum(contract.opening_account for contract in self._contracts)
+
+    @property
+    def cash_surrender_value(self) -> float:
+        return sum(contract.cash_surrender_value for contract in self._contracts)
+
+    def liabilities(self, behaviour: Behaviour) -> Floats:
+        return np.array([self._price_of(member, behaviour).net_liability for member in range(len(self._contracts))])
+
+    def prices_at_hand(self, behaviours: Mapping[str, Behaviour]) -> dict[str, Price]:
+        return {
+            name: self.price(behaviour)
+            for name, behaviour in behaviours.items()
+            if all((0, rule, None) in self._solved for _, rule in behaviour.parts)
+        }
+
+    def price(self, behaviour: Behaviour) -> Price:
+        prices = [self._price_of(member, behaviour) for member in range(len(self._contracts))]
+        if len(prices) == 1:
+            return prices[0]
+        total = mix([(1.0, price) for price in prices])
+        return replace(total, method=f"The sum of {len(prices)} contracts", surface=None)
+
+    def check_tolerance(self, behaviour: Behaviour) -> None:
+        for member, contract in enumerate(self._contracts):
+            self.run.check_tolerance(self._price_of(member, behaviour), contract)
+
+    def revalue(self, changes: Sequence[Revaluation], doing: str) -> Floats:
+        problems = {
+            (row, member): problem
+            for row, change in enumerate(changes)
+            for member in range(len(self._contracts))
+            if (problem := self._changed_problem(member, change))
+        }
+        with self.run.stage("valuation", doing):
+            prices = self._solves.prices(list(problems.values()), self.study.valuation.engine)
+        rises = np.zeros((len(changes), len(self._contracts)))
+        for (row, member), price in zip(problems, prices, strict=True):
+            rises[row, member] = price.net_liability - self._price_of(member, changes[row].rule).net_liability
+        return rises
+
+    def project(
+        self, plan: Plan, read: Reader[Read], join: Callable[[Iterator[Read]], Joined], doing: str, n_explained: int = 0
+    ) -> Joined:
+        solved, settings = self._solved_contracts(plan), self.study.simulation
+        work = partial(_read_chunk, solved, self.scenarios, read)
+        chunks = split_paths(self.scenarios.n_paths, settings.seed)
+        n_dates = sum(contract.timeline.times.size for contract in solved)
+        size = contract_simulation_size(settings.paths, n_dates, len(plan.pairings))
+        with self.run.stage("simulation", doing), measured(Work.SIMULATING, size):
+            report = partial(self.run.progress, doing)
+            return join(in_path_chunks(work, chunks, self.timeline.times.size, report, self._solves.workers))
+
+    def paths(self, plan: Plan, chunk: Block) -> ProjectedPaths:
+        """Return one chunk of paths, with the projections that a plan reads."""
+        return _projected_paths(self._solved_contracts(plan), self.scenarios, chunk)
+
+    def _solve(self, pairings: Sequence[Pairing], priced: list[Behaviour], kept: list[Behaviour]) -> None:
+        with self.run.stage("valuation", "Solving the liability surfaces"):
+            problems = self._problems(pairings, priced, kept)
+            new = {key: problem for key, problem in problems.items() if not self._is_served(key, problem)}
+            prices = self._solves.prices(list(new.values()), self.study.valuation.engine)
+        self._solved |= {key: (new[key], price) for key, price in zip(new, prices, strict=True)}
+
+    def _today(self, plan: Plan) -> ProjectedPaths:
+        world = self.study.real_world if isinstance(self.study.real_world, RealWorld) else RealWorld()
+        scenarios = world.scenarios(self.study.market, self.timeline.times, 1)
+        return _projected_paths(self._solved_contracts(plan), scenarios, Block(0, 1, 0))
+
+    def _moved(self, study: Study, multiple: float) -> Self:
+        moved = type(self)(study, self.run, self._solves)
+        moved._contracts = [self._with_account_moved(contract, multiple) for contract in self._contracts]
+        return moved
+
+    def _price_of(self, member: int, behaviour: Behaviour) -> Price:
+        return mix([(weight, self._solved[member, rule, None][1]) for weight, rule in behaviour.parts])
+
+    def _with_account_moved(self, contract: Contract, multiple: float) -> Contract:
+        if multiple == 1:
+            return contract
+        return contract.replace(account=contract.opening_account * self.study.real_world.fund_multiple(multiple))
+
+    def _problem(self, member: int, rule: Behaviour) -> Problem:
+        contract, study = self._contracts[member], self.study
+        return Problem(contract, study.market, rule, study.valuation.tolerance, self.timeline.until(contract.maturity))
+
+    def _changed_problem(self, member: int, change: Revaluation) -> Problem | None:
+        """Return None if the change cannot touch this contract."""
+        contract = self._with_account_moved(self._contracts[member], change.index_multiple)
+        if change.new_rule != change.rule and not contract.surrender.allowed:
+            return None
+        if change.mortality_multiple != 1:
+            if not (lives := contract.mortality):
+                return None
+            contract = contract.replace(
+                mortality=lives.replace(multiplier=lives.multiplier * change.mortality_multiple)
+            )
+        return replace(self._problem(member, change.new_rule), contract=contract, market=change.market)
+
+    def _solved_contracts(self, plan: Plan) -> list[SolvedContract]:
+        """Return each contract with the surfaces that a plan's pairings read."""
+        surfaces: list[dict[tuple[Behaviour, Greek | None], Surface]] = [{} for _ in self._contracts]
+        for member, rule, bump in self._problems(plan.pairings, [], []):
+            surface = self._solved[member, rule, bump][1].surface
+            assert isinstance(surface, Surface)
+            surfaces[member][rule, bump] = surface
+        return [
+            SolvedContract(contract, self.study.market, self.timeline.until(contract.maturity), own)
+            for contract, own in zip(self._contracts, surfaces, strict=True)
+        ]
+
+    def _problems(
+        self, pairings: Sequence[Pairing], priced: list[Behaviour], kept: list[Behaviour]
+    ) -> dict[_SolveKey, Problem]:
+        market = self.study.market
+        parts = [part for pairing in pairings for _, part in pairing.parts]
+        deciding = [part.actual for part in parts if part.actual.reads_continuation]
+        actuals_by_assumed: dict[Behaviour, list[Behaviour]] = {rule: [] for rule in (*kept, *deciding)}
+        """It lists the rules that need a surface, each with the actual rules that are valued on it."""
+        bumps: dict[tuple[Behaviour, Greek | None], Market] = {
+            (rule, None): market for rule in (*priced, *kept, *deciding)
+        }
+        for actual, strategy, assumed in parts:
+            for _, rule in assumed.parts:
+                actuals_by_assumed.setdefault(rule, []).append(actual)
+                bumps[rule, None] = market
+                bumps |= {(rule, greek): bumped for greek, bumped in bumped_markets(market, strategy.reads).items()}
+        return {
+            (member, rule, greek): replace(
+                self._problem(member, rule),
+                market=solved_in,
+                wants_surface=rule in actuals_by_assumed,
+                highest_factor=self.scenarios.highest_factor,
+                rate_reach=self.scenarios.rate_reach,
+                any_base=any(self._strays(member, actual, rule) for actual in actuals_by_assumed.get(rule, ())),
+                surface_only=bool(greek) or rule not in priced,
+            )
+            for member in range(len(self._contracts))
+            for (rule, greek), solved_in in bumps.items()
+        }
+
+    def _strays(self, member: int, actual: Behaviour, assumed: Behaviour) -> bool:
+        """Return whether the actual withdrawals can leave a benefit base that the assumed rule's surface would lack."""
+        contract = self._contracts[member]
+        if not contract.has_balance or not assumed.keeps_to_plan or (actual.leaves_today and contract.opening_account):
+            return False
+        return actual.departs_from(assumed, contract.withdrawal_dates(self.timeline.until(contract.maturity).stops))
+
+    def _is_served(self, key: _SolveKey, wanted: Problem) -> bool:
+        if key not in self._solved:
+            return False
+        had = self._solved[key][0]
+        return (
+            had.wants_surface >= wanted.wants_surface
+            and had.any_base >= wanted.any_base
+            and had.surface_only <= wanted.surface_only
+        )
+
+
+def _projected_paths(contracts: list[SolvedContract], scenarios: Scenarios, chunk: Block) -> ProjectedPaths:
+    def project(n_paths: int, explains: bool) -> list[Projection]:
+        kind = ExplainedContractProjection if explains else ContractProjection
+        return [kind(contract, n_paths) for contract in contracts]
+
+    return ProjectedPaths(chunk, scenarios.states(chunk), project, n_explainable=chunk.size)
+
+
+def _read_chunk(
+    contracts: list[SolvedContract], scenarios: Scenarios, read: Reader[Read], chunk: Block, on_date: Callable[[], None]
+) -> Read:
+    return read(_projected_paths(contracts, scenarios, chunk), on_date)

@@ -1,0 +1,44 @@
+"""Solving a contract's problems side by side."""
+
+from collections.abc import Sequence
+
+from riskplatform.parallel import current_cluster, in_order
+from riskplatform.parallel.memory import if_out_of_memory
+from riskplatform.studies.engines import choose_engine
+from riskplatform.studies.forecast.clock import Work, measured
+from riskplatform.surface import Price
+from riskplatform.valuation import Problem
+
+
+class Solves:
+    """It remembers the last problems that it solved, so that a sweep solves only what it changes."""
+
+    def __init__(self, workers: int | None) -> None:
+        self.workers = workers
+        self._last: dict[tuple[str, Problem], Price] = {}
+
+    def prices(self, problems: Sequence[Problem], engine: str) -> list[Price]:
+        keys = [(engine, problem) for problem in problems]
+        self._last = {key: price for key, price in self._last.items() if key in keys}
+        new = [key for key in dict.fromkeys(keys) if key not in self._last]
+        for key in new:
+            choose_engine(*key)  # this refuses before any work starts
+        side_by_side = any(map(_is_large, problems)) or current_cluster()
+        solved = in_order(_solve, None, new, self.workers if side_by_side else 1)
+        advice = "The liability's grids do not fit. Raise valuation.tolerance, or use fewer workers."
+        with measured(Work.SOLVING, len(new)) as advance, if_out_of_memory(advice):
+            for n_solved, (key, price) in enumerate(zip(new, solved, strict=True), start=1):
+                self._last[key] = price
+                advance(n_solved / len(new))
+        return [self._last[key] for key in keys]
+
+
+def _is_large(problem: Problem) -> bool:
+    """A solve with one axis spends its time in Python, where threads only get in each other's way."""
+    spans_bases = problem.contract.has_balance and (problem.any_base or not problem.behaviour.keeps_to_plan)
+    return bool(problem.market.factor or problem.market.rates.stochastic or spans_bases)
+
+
+def _solve(_: None, key: tuple[str, Problem]) -> Price:
+    engine, problem = key
+    return choose_engine(engine, problem).price(problem)

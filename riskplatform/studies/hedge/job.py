@@ -1,0 +1,177 @@
+"""The hedge-effectiveness study: every behaviour against every strategy."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+from riskplatform.behaviour import Behaviour
+from riskplatform.config.schema import Study, contract_tables
+from riskplatform.config.settings import TOLERANCE, Simulation, ValuationSettings
+from riskplatform.contracts import Contract
+from riskplatform.generators import RealWorld, Scheme, World
+from riskplatform.hedging import Detail, Outcome, Strategy
+from riskplatform.markets import Market
+from riskplatform.parallel import check_workers
+from riskplatform.parallel.memory import require_room
+from riskplatform.projection import Flow
+from riskplatform.risk import LEVELS
+from riskplatform.studies.breakdown import Column
+from riskplatform.studies.caveats import note_contracts_left_out, note_frozen_risks, note_terms
+from riskplatform.studies.experiment import Experiment, Solves, experiment_for
+from riskplatform.studies.experiment.sampling import thin_tails
+from riskplatform.studies.hedge.audit import audit_surface, require_auditable
+from riskplatform.studies.hedge.cells import Cell, ProductShare, product_shares, summarise
+from riskplatform.studies.hedge.earnings import explain_earnings
+from riskplatform.studies.hedge.result import BlockHedgeResult, HedgeResult
+from riskplatform.studies.hedge.sweep import sweep_hedges
+from riskplatform.studies.run import Progress, Run, with_variants
+
+BYTES_A_PERIOD = 16
+BYTES_A_RECORDED_PATH = 400
+"""What the closer look at one path keeps for each cell: so much for each period, and so much besides."""
+
+
+def hedge(
+    contract: Contract | Sequence[Contract],
+    market: Market,
+    *,
+    behaviours: Mapping[str, Behaviour] | None = None,
+    strategies: Mapping[str, Strategy] | None = None,
+    real_world: World | None = None,
+    paths: int = 100_000,
+    steps_per_year: float | None = None,
+    seed: int = 1,
+    scheme: Scheme = "auto",
+    detail_paths: int = 2000,
+    periods_per_year: float = 4,
+    audit_paths: int = 0,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    variants: Mapping[str, Mapping[str, Any]] | None = None,
+    behaviour: str = "optimal",
+    engine: str = "auto",
+    tolerance: float = TOLERANCE,
+    title: str = "Hedge study",
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> HedgeResult:
+    """Simulate each strategy against each behaviour on the same paths, which are risk-neutral without `real_world`.
+
+    `behaviour` names the one behind the headline net liability, which strategies also assume unless they say otherwise.
+    Several contracts are hedged together, and their P&L is added up on each path.
+    """
+    study = Study(
+        title=title,
+        **contract_tables(contract),
+        market=market,
+        real_world=real_world or RealWorld(),
+        behaviours=dict(behaviours or {}),
+        strategies=dict(strategies or {}),
+        valuation=ValuationSettings(engine=engine, behaviour=behaviour, tolerance=tolerance),
+        simulation=Simulation.given(
+            paths=paths,
+            steps_per_year=steps_per_year,
+            seed=seed,
+            scheme=scheme,
+            detail_paths=detail_paths,
+            periods_per_year=periods_per_year,
+            audit_paths=audit_paths,
+        ),
+        sweep={key: tuple(values) for key, values in (sweep or {}).items()},
+        variants={name: dict(changes) for name, changes in (variants or {}).items()},
+    )
+    return run_hedge(study, workers=workers, progress=progress)
+
+
+def run_hedge(study: Study, *, workers: int | None = None, progress: Progress | None = None) -> HedgeResult:
+    """Run `hedge` for a study of contracts or a block. The numbers do not depend on `workers`, by default all cores."""
+    check_workers(workers)
+    return with_variants(lambda each: _hedge(each, Solves(workers), progress), study)
+
+
+def reported_behaviours(study: Study) -> dict[str, Behaviour]:
+    """Return the behaviours whose prices a study reports: the valuation's, the actual ones and the assumed ones."""
+    assumed = [strategy.assumes for strategy in study.strategies.values()]
+    wanted = {study.valuation.behaviour, *study.behaviours, *assumed}
+    return {name: behaviour for name, behaviour in study.named_behaviours.items() if name in wanted}
+
+
+def _hedge(written: Study, solves: Solves, progress: Progress | None) -> HedgeResult:
+    study = written.for_hedging()
+    points = [(values, point.for_hedging()) for values, point in written.sweep_points()] if written.sweep else []
+    swept_strategies = [strategy for _, point in points for strategy in point.strategies.values()]
+    run = Run(study, progress)
+    require_auditable(study)
+    experiment = experiment_for(study, run, solves, swept_strategies)
+    _note_limits(experiment)
+
+    named = study.named_behaviours
+    headline = named[study.valuation.behaviour]
+    names = list(product(study.behaviours, study.strategies))
+    plan = experiment.plan([study.pairing(*name) for name in names], priced=[headline], kept=[headline])
+    experiment.check_tolerance(headline)
+    outcome, sampling = experiment.simulate(plan, [named[name] for name in study.behaviours], in_detail=True)
+
+    with run.stage("simulation", "Explaining the earnings"):
+        cells = dict(zip(names, summarise(outcome, sampling, len(study.strategies)), strict=True))
+        detail = Detail.join([recorder.detail() for recorder in outcome.recorders]) if outcome.recorders else None
+        earnings = explain_earnings(plan, detail, sampling, experiment.precision) if detail else []
+    indices = [name or "index" for name in experiment.indices]
+    deltas = [dict(zip(indices, by_index.tolist(), strict=True)) for by_index in outcome.opening_deltas]
+    products = {
+        name: dict(zip(experiment.product_names, product_shares(outcome, row), strict=True))
+        for row, name in enumerate(names)
+    }
+    audited = audit_surface(experiment)
+    prices = experiment.prices_at_hand(reported_behaviours(study))
+    lead = _lead_behaviour(study, outcome)
+    breakdown = None
+    if lead is not None:
+        led = {strategy: (cells[lead, strategy], products[lead, strategy]) for strategy in study.strategies}
+        breakdown = experiment.breakdown(named[lead], lambda: _product_columns(led))
+    sweep = sweep_hedges(study, points, run, solves) if points else None
+    return (BlockHedgeResult if breakdown else HedgeResult)(
+        **run.common(),
+        sweep=sweep,
+        breakdown=breakdown,
+        cells=cells,
+        earnings=dict(zip(names, earnings, strict=False)),
+        deltas=dict(zip(names, deltas, strict=True)),
+        products=products,
+        lead=lead,
+        prices=prices,
+        audit=audited,
+        sampling=sampling,
+        scenarios=experiment.scenarios,
+        times=experiment.timeline.times,
+        outcome=replace(outcome, recorders=[]),
+        detail=detail,
+    )
+
+
+def _note_limits(experiment: Experiment) -> None:
+    """Say what the study cannot show, and refuse a closer look that would not fit in memory."""
+    study, run, n_paths = experiment.study, experiment.run, experiment.scenarios.n_paths
+    run.cautions.add(*thin_tails(n_paths, LEVELS))
+    note_frozen_risks(run, study)
+    note_terms(run, study, study.simulated_behaviours)
+    note_contracts_left_out(run, study, "hedge")
+    n_periods = study.simulation.periods_per_year * experiment.timeline.times[-1]
+    bytes_a_path = len(study.behaviours) * len(study.strategies) * (BYTES_A_PERIOD * n_periods + BYTES_A_RECORDED_PATH)
+    require_room({"simulation.detail_paths": (min(study.simulation.detail_paths, n_paths), bytes_a_path)})
+
+
+def _lead_behaviour(study: Study, outcome: Outcome) -> str | None:
+    """Return the valuation's behaviour, or else the first under which some policies are still in force tomorrow."""
+    surrendered_today = dict(zip(study.behaviours, outcome.mean_flow(Flow.SURRENDERED)[:, 0], strict=True))
+    staying = [name for name, share in surrendered_today.items() if share < 1]
+    return study.valuation.behaviour if study.valuation.behaviour in staying else next(iter(staying), None)
+
+
+def _product_columns(by_strategy: Mapping[str, tuple[Cell, Mapping[str, ProductShare]]]) -> list[Column]:
+    columns = []
+    for name, (cell, shares) in by_strategy.items():
+        means, tails = zip(*shares.values(), strict=True)
+        columns.append(Column.sharing(f"{name}.mean", f"Mean P&L, {name}", means, cell.mean))
+        columns.append(Column.sharing(f"{name}.cte95", f"CTE 95, {name}", tails, cell.cte[95]))
+    return columns

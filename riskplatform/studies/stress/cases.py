@@ -1,0 +1,74 @@
+"""What a stress study tries: its usual shocks, and the behaviours that it crosses."""
+
+from riskplatform.behaviour import BUILT_IN, Behaviour
+from riskplatform.config.schema import Study
+from riskplatform.config.stress import USUAL_MARKETS, usual_shocks
+from riskplatform.errors import InputError
+from riskplatform.generators import RealWorld, World
+from riskplatform.hedging import Pairing, Unhedged
+from riskplatform.studies.stress.reach import charges_end, require_effect
+
+
+def ready_for_stress(written: Study) -> Study:
+    """Return the study with its defaults filled in, or refuse a shock that cannot work."""
+    study, settings = written.for_hedging(), written.stress
+    behaviour = settings.behaviour or study.valuation.behaviour
+    hedges = [name for name, strategy in study.strategies.items() if not isinstance(strategy, Unhedged)]
+    strategy = settings.strategy or (hedges or list(study.strategies))[-1]
+    for label, shock in (settings.shocks or {}).items():
+        require_effect(study, label, shock, behaviour)
+    for label, move in (settings.markets or {}).items():
+        if move.volatility and move.volatility <= -study.market.volatility_today:
+            today = f"today's is only {study.market.volatility_today:.3g}"
+            raise InputError(f"stress.markets.{label}.volatility is {move.volatility:g}, but {today}.")
+
+    shocks, markets = settings.shocks, settings.markets
+    if shocks is None:
+        shocks = usual_shocks(study.named_behaviours[behaviour], study.specimen, charges_end(study))
+    if markets is None:
+        fixed = _fixed_by_source(study.real_world)
+        markets = {name: move for name, move in USUAL_MARKETS.items() if not any(getattr(move, key) for key in fixed)}
+    hedge = study.strategies[strategy]
+    if written.named_strategies[strategy].assumes is None:
+        hedge = hedge.replace(assumes=behaviour)
+    return study.unweighted().replace(
+        strategies=study.strategies | {strategy: hedge},
+        stress=settings.replace(behaviour=behaviour, strategy=strategy, shocks=shocks, markets=markets),
+    )
+
+
+def compared_behaviours(study: Study) -> dict[str, Behaviour]:
+    """Return the study's distinct behaviours, and the two extremes if it lacks them."""
+    named = study.named_behaviours
+    found: dict[str, Behaviour] = {}
+    for name in (str(study.stress.behaviour), *study.behaviours, *BUILT_IN):
+        if named[name] not in found.values():
+            found[name] = named[name]
+    return found
+
+
+def crossed_pairings(study: Study) -> dict[tuple[str, str], Pairing]:
+    """Return the stressed hedge for each actual and each assumed behaviour, by their names."""
+    compared = compared_behaviours(study)
+    hedge = study.strategies[str(study.stress.strategy)]
+    return {
+        (actual, assumed): Pairing(compared[actual], hedge, compared[assumed])
+        for actual in compared
+        for assumed in compared
+    }
+
+
+def unreached_paths(study: Study) -> list[str]:
+    """Warn of shocks that change the pricing model, but not paths that come from elsewhere."""
+    return [
+        f"In “{label}”, the shock to {key} moves the liability and the hedge, but not the paths."
+        for label, move in (study.stress.markets or {}).items()
+        for key in _fixed_by_source(study.real_world)
+        if getattr(move, key)
+    ]
+
+
+def _fixed_by_source(world: World) -> list[str]:
+    """Return the keys of a market shock that cannot change this world's paths."""
+    is_fixed = {"volatility": not isinstance(world, RealWorld), "rates": world.has_rates}
+    return [key for key, fixed in is_fixed.items() if fixed]

@@ -1,0 +1,196 @@
+"""Behaviour assumptions, shocked and ranked."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from riskplatform.behaviour import Behaviour, Shock
+from riskplatform.config.schema import Study, contract_tables, default_name
+from riskplatform.config.settings import TOLERANCE, Simulation, ValuationSettings
+from riskplatform.config.stress import MarketShock, StressSettings
+from riskplatform.contracts import Contract
+from riskplatform.generators import RealWorld, World
+from riskplatform.hedging import Strategy
+from riskplatform.markets import Market
+from riskplatform.parallel import check_workers
+from riskplatform.risk import Sampling, cte, cte_contrast, standard_deviation
+from riskplatform.studies.caveats import note_contracts_left_out, note_frozen_risks, note_terms
+from riskplatform.studies.experiment import Solves, experiment_for
+from riskplatform.studies.experiment.sampling import thin_tails
+from riskplatform.studies.run import Progress, Run, with_variants
+from riskplatform.studies.stress.cases import compared_behaviours, crossed_pairings, ready_for_stress, unreached_paths
+from riskplatform.studies.stress.reach import charges_end, partial_reach, why_nothing_changed
+from riskplatform.studies.stress.result import Joint, Mismatch, StressMetrics, StressResult
+from riskplatform.studies.stress.reverse import reverse, shock_axes
+from riskplatform.studies.stress.trials import NO_SHOCK, Trial, Trials
+from riskplatform.surface import Price
+
+USUAL_HEADROOM = 0.02
+"""With no limit given, it is the hedged CTE plus this share of the premium."""
+ROUNDING = 1e-11
+"""A change under this share of the premium is none."""
+
+
+def stress(
+    contract: Contract | Sequence[Contract],
+    market: Market,
+    behaviour: Behaviour,
+    *,
+    strategy: Strategy | None = None,
+    real_world: World | None = None,
+    paths: int = 100_000,
+    steps_per_year: float | None = None,
+    seed: int = 1,
+    tolerance: float = TOLERANCE,
+    title: str = "Stress study",
+    workers: int | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> StressResult:
+    """Shock `behaviour`, which the hedge assumes. `settings` are the keys of `[stress]`, such as `limit`."""
+    name = default_name(behaviour)
+    study = Study(
+        title=title,
+        **contract_tables(contract),
+        market=market,
+        real_world=real_world or RealWorld(),
+        behaviours={name: behaviour},
+        strategies={default_name(strategy): strategy} if strategy else {},
+        valuation=ValuationSettings(behaviour=name, tolerance=tolerance),
+        simulation=Simulation.given(paths=paths, steps_per_year=steps_per_year, seed=seed),
+        stress=StressSettings(**settings),
+    )
+    return run_stress(study, workers=workers, progress=progress)
+
+
+def run_stress(study: Study, *, workers: int | None = None, progress: Progress | None = None) -> StressResult:
+    """Run `stress` for a study of contracts or a block."""
+    check_workers(workers)
+    return with_variants(lambda each: _stress(each, Solves(workers), progress), study)
+
+
+class _Case(NamedTuple):
+    """The policies under one shock."""
+
+    price: Price
+    pnl: Trial
+
+    @classmethod
+    def of(cls, trials: Trials, shock: Shock, hedge_gain: float = 0.0) -> "_Case":
+        hedged, unhedged = trials.under(shock)
+        return cls(trials.price(shock), Trial(hedged + hedge_gain, unhedged))
+
+
+def _stress(written: Study, solves: Solves, progress: Progress | None) -> StressResult:
+    study = ready_for_stress(written)
+    settings = study.stress
+    behaviour, strategy, shocks = str(settings.behaviour), str(settings.strategy), settings.shocks or {}
+    run = Run(study, progress)
+    run.cautions.add(*written.set_aside("stress"))
+    if not shocks and written.stress.shocks is None:
+        run.cautions.add("The contract leaves the policyholder no choice, so only the market is shocked.")
+    run.cautions.add(*unreached_paths(study))
+    experiment = experiment_for(study, run, solves)
+    run.cautions.add(*thin_tails(experiment.scenarios.n_paths, [settings.level]))
+    note_frozen_risks(run, study)
+    note_terms(run, study, compared_behaviours(study).values())
+    note_contracts_left_out(run, study, "stress")
+
+    base = study.pairing(behaviour, strategy)
+    trials = Trials(experiment, base)
+    axes = shock_axes(base.actual, study.specimen, charges_end(study))
+    rungs = [axis.shock(rung) for axis in axes.values() for rung in axis.rungs]
+    crossed = crossed_pairings(study)
+    trials.run("Simulating the shocks", [NO_SHOCK, *shocks.values()], rungs, list(crossed.values()))
+    experiment.check_tolerance(base.actual)
+
+    sampling, level = trials.sampling, settings.level / 100
+    today = _Case.of(trials, NO_SHOCK)
+    alone = {name: _Case.of(trials, shock) for name, shock in shocks.items()}
+    for name, shock in shocks.items():
+        if _is_same(alone[name], today, experiment.size):
+            note = run.cautions.add if written.stress.shocks else run.add_caveat  # a usual shock is no mistake
+            note(why_nothing_changed(study, name, shock, base.actual))
+        elif reach := partial_reach(study, name, shock):
+            run.add_caveat(reach)
+    unshocked = _contrast([(1, today)], level, sampling)
+    changes = {name: _contrast([(1, case), (-1, today)], level, sampling) for name, case in alone.items()}
+    ranking = sorted(changes, key=lambda name: -changes[name].hedged_cte.value)
+    ranked_shocks = {name: shocks[name] for name in ranking}
+    matrix = {
+        (actual, assumed): _mismatch(trials.of(pairing), trials.of(crossed[actual, actual]), level, sampling)
+        for (actual, assumed), pairing in crossed.items()
+    }
+    limit = unshocked.hedged_cte.value + USUAL_HEADROOM * experiment.size if settings.limit is None else settings.limit
+    reversals = reverse(trials, axes, settings.level, limit)
+    markets = {
+        name: _joint(trials, name, move, ranked_shocks, is_usual=not written.stress.markets)
+        for name, move in (settings.markets or {}).items()
+    }
+    breakdown = trials.breakdown(ranked_shocks)
+    return StressResult(
+        **run.common(),
+        breakdown=breakdown,
+        behaviour=behaviour,
+        strategy=strategy,
+        level=settings.level,
+        limit=limit,
+        base=unshocked,
+        shocks={name: changes[name] for name in ranking},
+        matrix=matrix,
+        markets=markets,
+        reverse=reversals,
+        scenarios=experiment.scenarios,
+    )
+
+
+def _joint(trials: Trials, label: str, move: MarketShock, shocks: Mapping[str, Shock], is_usual: bool) -> Joint:
+    """Simulate a market shock, by itself and with each behaviour shock."""
+    experiment, sampling = trials.experiment, trials.sampling
+    level = experiment.study.stress.level / 100
+    moved = Trials(experiment.after(move), trials.base)
+    moved.run(f"Simulating {label}", [NO_SHOCK, *shocks.values()])
+    gain, costs = trials.hedge_through(move, moved)
+    today = _Case.of(trials, NO_SHOCK)
+    market_alone = _Case.of(moved, NO_SHOCK, gain - costs)
+    if _is_same(market_alone, today, experiment.size):
+        note = experiment.run.add_caveat if is_usual else experiment.run.cautions.add
+        note(
+            f"The market shock “{label}” changes nothing, because no policy's account or guarantee depends on "
+            "what it moves."
+        )
+    together, interaction = {}, {}
+    for name, shock in shocks.items():
+        both = _Case.of(moved, shock, gain - costs)
+        behaviour_alone = _Case.of(trials, shock)
+        together[name] = _contrast([(1, both), (-1, today)], level, sampling)
+        interaction[name] = _contrast(
+            [(1, both), (-1, market_alone), (-1, behaviour_alone), (1, today)], level, sampling
+        )
+    return Joint(gain, _contrast([(1, market_alone), (-1, today)], level, sampling), together, interaction)
+
+
+def _is_same(shocked: _Case, base: _Case, size: float) -> bool:
+    """Return whether neither the net liability nor any path's unhedged P&L has changed, beyond the solver's error."""
+    solved_alike = abs(shocked.price.net_liability - base.price.net_liability) <= (
+        shocked.price.error_estimate + base.price.error_estimate + ROUNDING * size
+    )
+    return solved_alike and bool(np.abs(shocked.pnl.unhedged - base.pnl.unhedged).max() <= ROUNDING * size)
+
+
+def _contrast(terms: Sequence[tuple[float, _Case]], level: float, sampling: Sampling) -> StressMetrics:
+    """Return the figures of a sum of cases, each with its sign. The cases share their paths."""
+    return StressMetrics(
+        net_liability=sum(sign * case.price.net_liability for sign, case in terms),
+        error_estimate=sum(case.price.error_estimate for _, case in terms),
+        hedged_mean=sampling.estimate(np.sum([sign * case.pnl.hedged for sign, case in terms], axis=0)),
+        hedged_cte=cte_contrast([(sign, -case.pnl.hedged) for sign, case in terms], level, sampling),
+        unhedged_cte=cte_contrast([(sign, -case.pnl.unhedged) for sign, case in terms], level, sampling),
+    )
+
+
+def _mismatch(trial: Trial, matched: Trial, level: float, sampling: Sampling) -> Mismatch:
+    pnl = trial.hedged
+    extra = cte_contrast([(1, -trial.hedged), (-1, -matched.hedged)], level, sampling)
+    return Mismatch(sampling.estimate(pnl), standard_deviation(pnl, sampling), cte(-pnl, level, sampling), extra)

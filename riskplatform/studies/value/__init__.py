@@ -1,0 +1,1 @@
+"""The valuation, with its Greeks."""
