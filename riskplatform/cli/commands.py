@@ -100,7 +100,12 @@ def value(
 @app.command("fair-fee")
 def fair_fee(
     study: StudyName,
-    solve: Annotated[str, typer.Option(metavar="KEY", help="The key to solve for.")] = "contract.fee.rate",
+    solve: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY", help="The key to solve for.", show_default="contract.fee.rate, or block.fee_multiplier"
+        ),
+    ] = None,
     over: Annotated[
         str | None, typer.Option(metavar="KEY=A,B,C", help="Also solve at these values of a second key.")
     ] = None,
@@ -116,7 +121,8 @@ def fair_fee(
     from riskplatform.studies import run_fair_fee
 
     with refusals():
-        job = Job("fair-fee", partial(run_fair_fee, solve=solve, over=_key_and_values(over) if over else None))
+        second_key = _key_and_values(over) if over else None
+        job = Job("fair-fee", partial(run_fair_fee, solve=solve, over=second_key, workers=workers), workers)
     run_study(job, study, Edits(settings, unset, sweeps), Output(as_json, out, no_report))
 
 

@@ -1,6 +1,6 @@
 """A whole study. Each table is validated by the class that does its work."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Self, cast
@@ -298,6 +298,14 @@ class Study(Parameters):
         """The valuation of the contract under a named behaviour, by default the valuation's own."""
         rule = self.named_behaviours[self.valuation.behaviour if behaviour is None else behaviour]
         return Problem(self.contract, self.market, rule, self.valuation.tolerance, **options)
+
+    @property
+    def valued(self) -> Hashable:
+        """Everything that today's valuation reads. Two studies that agree in this have the same value."""
+        sampled = self.block and self.valuation.engine == "monte-carlo"
+        paths = (self.simulation.paths, self.simulation.seed) if sampled else None
+        behaviour = self.named_behaviours[self.valuation.behaviour]
+        return self.contract, self.block, self.market, behaviour, self.valuation.engine, self.valuation.tolerance, paths
 
     def unread_sweeps(self) -> list[str]:
         """Warnings for a job that reads only the valuation."""

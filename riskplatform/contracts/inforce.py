@@ -12,7 +12,18 @@ from riskplatform.contracts.surrender import Surrender
 from riskplatform.errors import InputError, suggest
 from riskplatform.markets import Curve, Indices
 from riskplatform.numerics.arrays import Floats
-from riskplatform.parameters import Day, File, Folder, Integer, KeyProblem, Number, Parameters, Share
+from riskplatform.parameters import (
+    Day,
+    File,
+    Folder,
+    Integer,
+    KeyProblem,
+    NonNegative,
+    Number,
+    Parameters,
+    Share,
+    Usual,
+)
 from riskplatform.quantities import ANNUITY_RATE, FUND_FEE
 from riskplatform.tables import DateOrder, ReadsFiles, Source, Unit
 from riskplatform.tables.policies.folder import InforceFolder, read_inforce_folder
@@ -64,6 +75,8 @@ class InForce(ReadsFiles):
     surrender: Surrender = Field(default_factory=Surrender)
     fees_per_year: Literal[1, 2, 3, 4, 6, 12] = 1
     fees_on: Literal["account", "base"] = "account"
+    fee_multiplier: Annotated[NonNegative, Usual(16)] = 1.0
+    """It multiplies every policy's rider fee."""
     penalty: Share = 0.0
     annuity_rate: Annotated[Number, ANNUITY_RATE] = 0.05
     renewal_years: Annotated[Integer, Field(ge=0, le=100)] = 30

@@ -35,7 +35,8 @@ class Portfolio:
     def load(cls, terms: InForce, indices: tuple[str, ...]) -> "Portfolio":
         """The last one is remembered, for as long as its file is unchanged."""
         stat = terms.file.stat() if isinstance(terms.file, Path) and terms.file.exists() else None
-        return _load(terms, indices, stat and (stat.st_mtime_ns, stat.st_size))
+        as_in_file = terms.model_copy(update={"fee_multiplier": 1.0})
+        return _with_terms(_load(as_in_file, indices, stat and (stat.st_mtime_ns, stat.st_size)), terms)
 
     def __len__(self) -> int:
         return len(self.policies)
@@ -168,6 +169,18 @@ class Portfolio:
         groups = np.split(order, np.flatnonzero(np.diff(codes[:, order]).any(axis=0)) + 1)
         widths = (size // 4 if policies.rider[group[0]] == "gmwb" else size for group in groups)
         return [group[at : at + n] for group, n in zip(groups, widths, strict=True) for at in range(0, group.size, n)]
+
+
+@lru_cache(maxsize=1)
+def _with_terms(portfolio: Portfolio, terms: InForce) -> Portfolio:
+    """Apply the multiplier apart from the reading, so that a search over it reads the file once."""
+    fees = terms.fee_multiplier * portfolio.policies.rider_fee
+    if terms.fee_multiplier > 1 and fees.max() >= 1:
+        raise InputError(
+            f"block.fee_multiplier is {terms.fee_multiplier:g}, which makes a rider fee of {fees.max():.0%} a year. "
+            "Lower it: 1 leaves the fees as they are."
+        )
+    return replace(portfolio, terms=terms, policies=replace(portfolio.policies, rider_fee=fees))
 
 
 @lru_cache(maxsize=1)

@@ -43,22 +43,38 @@ def file_keys(names: Sequence[str], layout: Layout, per_year: float) -> dict[str
     return keys | {ACADEMY_FILES[name]: f"{ACADEMY_FILES[name]}.csv" for name in names} | {"per_year": per_year}
 
 
+def index_file_keys(indices: Sequence[str], layout: Layout) -> dict[str, Any]:
+    """Return the `[real_world]` table that reads a file for each index. Files go by number, and not by name."""
+    stem, extension = ("index", "csv") if layout == "academy" else ("scenarios", layout)
+    files = {name: f"{stem}-{number}.{extension}" for number, name in enumerate(indices, start=1)}
+    return {"generator": "files", "indices": files}
+
+
 def write_scenarios(
-    scenarios: Scenarios, market: Market, times: Floats, blocks: Sequence[Block], layout: Layout, folder: Path
+    scenarios: Scenarios,
+    series: dict[str, Callable[[MarketState], Floats]],
+    times: Floats,
+    blocks: Sequence[Block],
+    layout: Layout,
+    folder: Path,
+    suffix: str = "",
 ) -> None:
-    """Numbers are written in full, so that a study on the files repeats one on the source."""
+    """Write some series, with a `suffix` in each file's name.
+
+    Numbers are written in full, so that a study on the files repeats one on the source.
+    """
     import polars as pl  # slow to import
 
-    series = series_of(scenarios, market)
     chunks = _chunks(scenarios, series, times, blocks)
     with ExitStack() as stack:
         if layout == "academy":
-            files = {name: stack.enter_context((folder / f"{ACADEMY_FILES[name]}.csv").open("wb")) for name in series}
+            paths = {name: folder / f"{ACADEMY_FILES[name]}{suffix}.csv" for name in series}
+            files = {name: stack.enter_context(path.open("wb")) for name, path in paths.items()}
             for _, chunk in chunks:
                 for name, values in chunk.items():
                     pl.DataFrame(_as_academy(name, values), orient="row").write_csv(files[name], include_header=False)
         elif layout == "csv":
-            file = stack.enter_context((folder / "scenarios.csv").open("wb"))
+            file = stack.enter_context((folder / f"scenarios{suffix}.csv").open("wb"))
             for first, chunk in chunks:
                 _long(first, chunk, times).write_csv(file, include_header=first == 0)
         else:
@@ -66,7 +82,7 @@ def write_scenarios(
             for first, chunk in chunks:
                 pieces.append(parts / f"{first}.parquet")
                 _long(first, chunk, times).write_parquet(pieces[-1], compression="uncompressed")
-            pl.scan_parquet(pieces, glob=False).sink_parquet(folder / "scenarios.parquet")
+            pl.scan_parquet(pieces, glob=False).sink_parquet(folder / f"scenarios{suffix}.parquet")
 
 
 def _chunks(

@@ -179,7 +179,7 @@ def _generate(result: GenerateResult) -> dict[str, Any]:
         "calibration": generate.calibration(result),
         "martingales": generate.prices(result.martingales),
         "options": generate.prices(result.options),
-        "files": [name for key, name in result.world_table.items() if key in ("index", "vix", "rates", "bank")],
+        "files": result.file_names,
         "assumptions": tables.assumptions(result.study, ("market", "real_world", "simulation", "generate")),
     }
 

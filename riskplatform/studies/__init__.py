@@ -8,7 +8,8 @@ from riskplatform.studies.calibrate import CalibrationResult, calibrate
 from riskplatform.studies.capital.job import required_capital, run_capital
 from riskplatform.studies.capital.result import CapitalResult
 from riskplatform.studies.fair_fee.job import FairFeeResult, fair_fee, run_fair_fee
-from riskplatform.studies.generate.job import GenerateResult, run_generate
+from riskplatform.studies.generate.job import run_generate
+from riskplatform.studies.generate.result import GenerateResult
 from riskplatform.studies.hedge.cells import Cell
 from riskplatform.studies.hedge.job import hedge, run_hedge
 from riskplatform.studies.hedge.policyholders import Incidence

@@ -38,12 +38,13 @@ def sweep_valuations(study: Study, own: Record, job: Callable[[Study], Record]) 
     """For a job that reads only the valuation, whose figures for the study itself are `own`."""
     if not study.sweep:
         return None
-    found, points = {(study.valuation.engine, study.problem()): own}, []
+    solved = {study.valued: own}
+    points = []
     for values, point in study.sweep_points():
         with at_point(study, values):
-            if (key := (point.valuation.engine, point.problem())) not in found:
-                found[key] = job(point)
-        points.append((values, [found[key]]))
+            if point.valued not in solved:
+                solved[point.valued] = job(point)
+        points.append((values, [solved[point.valued]]))
     return Sweep.of(study, points)
 
 

@@ -146,10 +146,9 @@ def test_what_a_block_cannot_take_is_refused_with_its_reason(tmp_path, changes, 
         rp.run_hedge(study(tmp_path, **{"policies": [policy("gmmb")]} | changes))
 
 
-def test_jobs_for_one_contract_refuse_a_block(tmp_path):
-    for job in (rp.run_fair_fee, rp.run_generate, rp.run_price):
-        with pytest.raises(rp.InputError, match=r"not a \[block\]"):
-            job(study(tmp_path, [policy("gmmb")]))
+def test_a_quick_price_refuses_a_block(tmp_path):
+    with pytest.raises(rp.InputError, match=r"not a \[block\]"):
+        rp.run_price(study(tmp_path, [policy("gmmb")]))
 
 
 def test_scenarios_that_are_too_short_or_not_risk_neutral_are_noticed(tmp_path):

@@ -60,7 +60,7 @@ def test_the_trial_scales_the_time_of_a_few_batches_up_to_the_whole_block(monkey
     """On a stopped watch, each batch takes a second to solve for one rule, and three to project on 1,000 paths."""
     watch = [0.0]
     monkeypatch.setattr(trial.time, "perf_counter", lambda: watch[0])
-    monkeypatch.setattr(trial.tasks, "solve", lambda *_: watch.append(watch.pop() + 1))
+    monkeypatch.setattr(trial.block_tasks, "solve", lambda *_: watch.append(watch.pop() + 1))
     monkeypatch.setattr("riskplatform.projection.block.Projector.__init__", lambda *_: None)
     monkeypatch.setattr("riskplatform.projection.block.Projector.run", lambda *_: watch.append(watch.pop() + 3))
     monkeypatch.setattr(trial, "SHORTEST_TRIAL", 0)

@@ -45,7 +45,7 @@ WORTH_FORKING = 500
 
 class BlockExperiment(Experiment):
     precision = 1e-6
-    fewest_recorded = block_tasks.PATHS
+    fewest_recorded = 2 * block_tasks.PATHS
 
     def __init__(self, study: Study, run: Run, workers: int | None) -> None:
         super().__init__(study, run)
@@ -221,11 +221,7 @@ class BlockExperiment(Experiment):
         return moved
 
     def _index_models(self, market: Market) -> Mapping[str, Market]:
-        indices = Indices.of(market)
-        return {
-            name: indices.lead.with_volatility(volatility)
-            for name, volatility in zip(indices.names, indices.volatility, strict=True)
-        }
+        return index_models(market)
 
     def _index_multiples(self, multiple: float) -> Floats:
         return 1 + (multiple - 1) * self.market.is_equity
@@ -278,6 +274,13 @@ class BlockExperiment(Experiment):
                 f"On the finest grid, {(errors > tolerance).sum():,} of {errors.size:,} policies keep an estimated "
                 f"error of up to {errors.max():.2g} for each 100 of base. valuation.tolerance asks for {tolerance:g}."
             )
+
+
+def index_models(market: Market) -> dict[str, Market]:
+    """Return the model of each of a block's indices by itself, by name."""
+    indices = Indices.of(market)
+    volatilities = dict(zip(indices.names, indices.volatility, strict=True))
+    return {name: indices.lead.with_volatility(volatility) for name, volatility in volatilities.items()}
 
 
 def _replayed(sums: Sums, scenarios: Scenarios, chunk: Block, n_explained: int) -> ProjectedPaths:

@@ -1,6 +1,6 @@
 """The smallest value of a key at which the net liability is zero."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,11 +10,12 @@ from riskplatform.config.schema import TOLERANCE, Study, valuation_study
 from riskplatform.contracts import Contract
 from riskplatform.errors import InputError, NoFairFee
 from riskplatform.markets import Market
-from riskplatform.studies.caveats import note_terms
-from riskplatform.studies.fair_fee.root_search import FEE_RATE, RootSearch
+from riskplatform.parallel import check_workers
+from riskplatform.studies.caveats import note_contracts_left_out, note_terms
+from riskplatform.studies.experiment import BlockExperiment
+from riskplatform.studies.fair_fee.root_search import FEE_RATE, RootSearch, usual_key
 from riskplatform.studies.run import Progress, Result, Run, with_variants
 from riskplatform.studies.sweep import Record, sweep_valuations
-from riskplatform.valuation import Problem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,66 +73,93 @@ def fair_fee(
 
 
 def run_fair_fee(
-    study: Study, *, solve: str = FEE_RATE, over: Over | None = None, progress: Progress | None = None
+    study: Study,
+    *,
+    solve: str | None = None,
+    over: Over | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
 ) -> FairFeeResult:
-    """`fair_fee`, for a study."""
-    study.require_contract("fair-fee")
-    return with_variants(lambda each: _solve(each, solve, over, progress), study)
+    """Run `fair_fee` for a study. By default it solves for a contract's fee rate, or a multiple of a block's fees.
+
+    Only a block has work for several `workers`.
+    """
+    check_workers(workers)
+    return with_variants(lambda each: _solve(each, solve or usual_key(each), over, workers, progress), study)
 
 
-def _solve(study: Study, solve: str, over: Over | None, progress: Progress | None) -> FairFeeResult:
+def _solve(
+    study: Study, solve: str, over: Over | None, workers: int | None, progress: Progress | None
+) -> FairFeeResult:
     """If nothing is fair in the study as written, the headline is the first pair or point of the sweep that is."""
     if solve in (over and over[0], *study.sweep):
         raise InputError(f"{solve} is to be solved for, so it cannot be given values too. Vary another key.")
-    run, roots = Run(study, progress), dict[tuple[str, Problem], _Root | NoFairFee]()
-    note_terms(run, study, [study.problem().behaviour])
-
-    def root(point: Study, label: str = "") -> _Root | NoFairFee:
-        if (key := (point.valuation.engine, point.problem())) not in roots:
-            with run.stage("valuation", f"Solving for {solve}"):
-                try:
-                    roots[key] = _Root(*(search := RootSearch(point, solve)).solve(), search, label)
-                except NoFairFee as refusal:
-                    roots[key] = refusal
-        return roots[key]
+    run = Run(study, progress)
+    note_terms(run, study, [study.named_behaviours[study.valuation.behaviour]])
+    note_contracts_left_out(run, study, "fair-fee")
+    run.cautions.add(*study.unread_sweeps())
+    roots: dict[Hashable, _Root | NoFairFee] = {}
 
     def record(point: Study, label: str) -> Record:
-        found = root(point, label)
-        return dict(
-            zip(("fair", "error_estimate"), found[:2] if isinstance(found, _Root) else (None, None), strict=True)
-        )
+        if point.valued not in roots:
+            with run.stage("valuation", f"Solving for {solve}"):
+                roots[point.valued] = _root(point, solve, label, workers)
+        root = roots[point.valued]
+        if isinstance(root, NoFairFee):
+            return {"fair": None, "error_estimate": None}
+        return {"fair": root.fair, "error_estimate": root.error}
 
     def at(point: Study) -> Record:
         return record(point, " and ".join(f"{key} = {value_at(point, key_path(key))}" for key in study.sweep))
 
-    run.cautions.add(*study.unread_sweeps())
-    own, pairs = root(study), []
-    for given in over[1] if over else ():
-        assert over is not None
-        pairs.append(FairPair(given, **record(study.with_number(over[0], float(given)), f"{over[0]} = {given:g}")))
-    sweep = sweep_valuations(study, record(study, ""), at)
-    if (found := next((each for each in roots.values() if isinstance(each, _Root)), None)) is None:
+    own_record = record(study, "")
+    pairs = []
+    if over:
+        for given in over[1]:
+            point = study.with_number(over[0], float(given))
+            pairs.append(FairPair(given, **record(point, f"{over[0]} = {given:g}")))
+    sweep = sweep_valuations(study, own_record, at)
+
+    own = roots[study.valued]
+    headline = next((root for root in roots.values() if isinstance(root, _Root)), None)
+    if headline is None:
         assert isinstance(own, NoFairFee)
         raise own
-    if found is not own:
-        run.cautions.add(f"No {solve} is fair in the study as written, so the headline is for {found.label}.")
-    if found.search.closing and not found.search.touches:
-        run.check_tolerance(found.search.closing)
+    if headline is not own:
+        run.cautions.add(f"No {solve} is fair in the study as written, so the headline is for {headline.label}.")
+    breakdown = None
+    if study.block:
+        at_root = headline.study.with_number(solve, headline.fair)
+        behaviour = at_root.named_behaviours[at_root.valuation.behaviour]
+        breakdown = BlockExperiment(at_root, run, workers).breakdown(behaviour, list)
+    elif headline.search.closing and not headline.search.touches:
+        run.check_tolerance(headline.search.closing)
     return FairFeeResult(
         key=solve,
-        fair=found.fair,
-        error_estimate=found.error,
-        touches=found.search.touches,
-        engine=found.search.engine,
+        fair=headline.fair,
+        error_estimate=headline.error,
+        touches=headline.search.touches,
+        engine=headline.search.engine,
         over=over and over[0],
         pairs=tuple(pairs),
         sweep=sweep,
+        breakdown=breakdown,
         **run.common(),
     )
+
+
+def _root(study: Study, key: str, label: str, workers: int | None) -> "_Root | NoFairFee":
+    search = RootSearch(study, key, workers)
+    try:
+        fair, error = search.solve()
+    except NoFairFee as refusal:
+        return refusal
+    return _Root(fair, error, search, study, label)
 
 
 class _Root(NamedTuple):
     fair: float
     error: float
     search: RootSearch
+    study: Study
     label: str

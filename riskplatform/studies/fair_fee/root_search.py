@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -9,57 +10,79 @@ import numpy as np
 
 from riskplatform.config.schema import Study
 from riskplatform.contracts import Contract
-from riskplatform.errors import InputError, NoFairFee
+from riskplatform.errors import InputError, NoFairFee, StudyWarning
 from riskplatform.markets import Rates
 from riskplatform.studies.engines import ENGINES, choose_engine, named_engine
-from riskplatform.studies.run import require_finite
+from riskplatform.studies.experiment import BlockExperiment
+from riskplatform.studies.run import Run, require_finite
 from riskplatform.surface import Price
 
 FEE_RATE = "contract.fee.rate"
+FEE_MULTIPLIER = "block.fee_multiplier"
 ROUGH = 0.2
 """The tolerance while the root is still being bracketed."""
 
 # The values tried for a key double up to its limit: 1 for a rate, and these for the others.
 _PREMIUMS = {"amount": 1, "contributions": 1, "guarantee": 16, "below": 16, "premium": 16, "account": 16}
-_LIMITS = {"vix": 8, "vix_squared": 64, "maturity": 128, "kappa": 32, "sigma": 4}
+_LIMITS = {"vix": 8, "vix_squared": 64, "maturity": 128, "kappa": 32, "sigma": 4, "fee_multiplier": 16}
+
+
+def usual_key(study: Study) -> str:
+    """Return the key that is solved for unless another is named."""
+    return FEE_MULTIPLIER if study.block else FEE_RATE
 
 
 class RootSearch:
+    """It tries values of one key, roughly at first and then to the study's tolerance."""
+
     engine: str
     closing: Price | None = None
     """The accurate price nearest a root that the net liability crosses."""
 
-    def __init__(self, study: Study, key: str) -> None:
-        if key.split(".")[0] not in ("contract", "market"):
+    def __init__(self, study: Study, key: str, workers: int | None = None) -> None:
+        subject = "block" if study.block else "contract"
+        if key.split(".")[0] not in (subject, "market"):
             raise InputError(
-                f"The key to solve for is {key}, but must be a number under contract or market, such as {FEE_RATE}."
+                f"The key to solve for is {key}, but must be a number under {subject} or market, "
+                f"such as {usual_key(study)}."
             )
-        self._study, self._key, self._tolerance = study, key, study.valuation.tolerance
-        self._unit = study.contract.premium / 100
+        if study.block and study.valuation.engine == "monte-carlo":
+            raise InputError('fair-fee solves a block on its grids. Set valuation.engine to "pde".')
+        self._study = study
+        self._key = key
+        self._workers = workers
+        self._tolerance = study.valuation.tolerance
+        self._unit = study.specimen.premium / 100
         self.price = cache(self._price)
-
-        name = key.rpartition(".")[2]
-        limit = _PREMIUMS[name] * study.contract.premium if name in _PREMIUMS else _LIMITS.get(name, 1)
-        if re.fullmatch(rf"{FEE_RATE}\.\d+\.0", key):  # the year of a step
-            limit = study.contract.maturity
-        self._trials = [limit / 2**halvings for halvings in range(9, -1, -1)]
-        valid = [trial for trial in (0.0, *self._trials) if self._is_valid(trial)]
-        if len(valid) < 2:
-            self._at(self._trials[0])  # says why
-        self._trials = valid
+        self._trials = self._valid_trials()
         contract = self._at(next(trial for trial in self._trials if trial)).contract
-        self.touches = bool(study.problem().behaviour.maximises and _free_exit(contract))
+        self.touches = bool(contract and study.problem().behaviour.maximises and _free_exit(contract))
+        """Whether the net liability falls to zero and stays there, because the policyholder can leave for nothing."""
 
     def solve(self) -> tuple[float, float]:
-        """The root and its error."""
+        """Return the root and its error."""
         fair, error = self._search()
         require_finite(fair, error)
+        self.engine = "pde" if self._study.block else self._engines_at(fair)
+        return fair, error
+
+    def _valid_trials(self) -> list[float]:
+        """Return zero and ten values that double up to the key's limit, less any that the study refuses."""
+        specimen = self._study.specimen
+        name = self._key.rpartition(".")[2]
+        limit = _PREMIUMS[name] * specimen.premium if name in _PREMIUMS else _LIMITS.get(name, 1)
+        if re.fullmatch(rf"{FEE_RATE}\.\d+\.0", self._key):  # the year of a step
+            limit = specimen.maturity
+        doubling = [limit / 2**halvings for halvings in range(9, -1, -1)]
+        valid = [trial for trial in (0.0, *doubling) if self._is_valid(trial)]
+        if len(valid) < 2:
+            self._at(doubling[0])  # this raises the refusal, which says why
+        return valid
+
+    def _engines_at(self, fair: float) -> str:
         problem = self._at(fair).problem()
         parts = (replace(problem, behaviour=rule) for _, rule in problem.behaviour.parts)
-        self.engine = " and ".join(
-            dict.fromkeys(choose_engine(self._study.valuation.engine, each).name for each in parts)
-        )
-        return fair, error
+        return " and ".join(dict.fromkeys(choose_engine(self._study.valuation.engine, part).name for part in parts))
 
     def _search(self) -> tuple[float, float]:
         opening = self.price(self._trials[0], ROUGH)
@@ -171,6 +194,12 @@ class RootSearch:
 
     def _price(self, trial: float, tolerance: float, value_only: bool = False) -> Price:
         study = self._at(trial)
+        if study.block:
+            study = study.model_copy(update={"valuation": study.valuation.replace(tolerance=tolerance)})
+            with warnings.catch_warnings():  # the job warns of the block at the root, and a trial is no concern
+                warnings.simplefilter("ignore", StudyWarning)
+                experiment = BlockExperiment(study, Run(study, None), self._workers)
+                return experiment.price(study.named_behaviours[study.valuation.behaviour])
         problem = replace(study.problem(), tolerance=tolerance, value_only=value_only)
         name = study.valuation.engine  # it must fit at the root, but need not on the way there
         unfit = name in ENGINES and named_engine(name, problem).objection(problem)
@@ -181,7 +210,7 @@ class RootSearch:
     def _is_valid(self, trial: float) -> bool:
         """A key may have to be positive, say, or give a maturity within range."""
         try:
-            self._at(trial)
+            self._at(trial).specimen  # noqa: B018 (a block checks its policies as it reads them)
         except InputError:
             return False
         return True

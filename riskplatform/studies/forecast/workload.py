@@ -139,10 +139,9 @@ def _n_dates(study: Study, other_strategies: Iterable[Strategy] = ()) -> int:
 
 
 def _value(written: Study, n_in_file: int) -> list[Workload]:
-    studies = _with_sweep(written)
-    if not written.block:  # points that share their problem are solved once
-        distinct = {(study.valuation.engine, study.problem()): study for study in studies}
-        return [Workload(study, 1, solved=[problem.behaviour]) for (_, problem), study in distinct.items()]
+    studies = {study.valued: study for study in _with_sweep(written)}.values()  # equal points are solved once
+    if not written.block:
+        return [Workload(study, 1, solved=[study.problem().behaviour]) for study in studies]
     loads = [_new_workload(study, n_in_file) for study in studies]
     for load in loads:
         behaviour = load.study.named_behaviours[load.study.valuation.behaviour]

@@ -22,7 +22,7 @@ from riskplatform.studies.experiment.block_tasks import Projecting
 from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.forecast.sizes import block_projection_size, projections_for_greeks
 from riskplatform.studies.run import Progress, Result, Run, require_finite
-from riskplatform.studies.sweep import Record, Sweep, at_point
+from riskplatform.studies.sweep import Record, sweep_valuations
 from riskplatform.valuation.batch import Values
 
 if TYPE_CHECKING:
@@ -142,12 +142,14 @@ def value_block(study: Study, workers: int | None, progress: Progress | None) ->
         method=method,
         by_policy=values,
     )
-    points = []
-    for keys, point in study.sweep_points() if study.sweep else ():
-        with at_point(study, keys):
-            run.absorb(found := value_block(point, workers, progress))
-        points.append((keys, [found.numbers()]))
-    return replace(result, sweep=Sweep.of(study, points) if points else None, **run.common())
+
+    def at(point: Study) -> Record:
+        at_point = value_block(point, workers, progress)
+        run.absorb(at_point)
+        return at_point.numbers()
+
+    sweep = sweep_valuations(study, result.numbers(), at)
+    return replace(result, sweep=sweep, **run.common())
 
 
 def _by_projection(experiment: BlockExperiment, behaviour: Behaviour) -> tuple[Values, list[Estimate], str]:

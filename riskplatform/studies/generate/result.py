@@ -1,0 +1,89 @@
+"""What the generate job returns."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from riskplatform.generators import Scenarios
+from riskplatform.generators.layouts import ACADEMY_FILES, file_keys, index_file_keys, series_of, write_scenarios
+from riskplatform.generators.validation import CalibrationPoint, PriceTest
+from riskplatform.markets import Indices, MarketState
+from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.streams import Block
+from riskplatform.studies.run import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True)
+class GenerateResult(Result):
+    """The scenarios are not held, but drawn again as they are written."""
+
+    scenarios: Scenarios = field(repr=False)
+    times: Floats = field(repr=False)
+    chunks: list[Block] = field(repr=False)
+    """Those in which the study's other jobs draw their paths, so that the files hold the same ones."""
+    calibration: list[CalibrationPoint] = field(repr=False)
+    martingales: list[PriceTest] = field(repr=False)
+    options: list[PriceTest] = field(repr=False)
+    """Both are empty unless the scenarios are risk-neutral."""
+    fan_times: Floats = field(repr=False)
+    fans: dict[str, Floats] = field(repr=False)
+    """By series, (date, level): the quantiles of the first chunk of scenarios."""
+
+    @property
+    def risk_neutral(self) -> bool:
+        return bool(self.martingales)
+
+    @property
+    def world_table(self) -> dict[str, Any]:
+        """The `[real_world]` table that reads the files from their folder."""
+        if self.study.block:
+            return index_file_keys(Indices.of(self.study.market).names, self.study.generate.layout)
+        own = {key: value for key, value in self.study.real_world.as_table().items() if key in ("fund", "memory")}
+        names = list(series_of(self.scenarios, self.study.market))
+        return file_keys(names, self.study.generate.layout, round(1 / float(self.times[1]), 9)) | own
+
+    @property
+    def file_names(self) -> list[str]:
+        table = self.world_table
+        return [*table.get("indices", {}).values(), *(table[key] for key in ACADEMY_FILES.values() if key in table)]
+
+    def write_scenarios(self, folder: Path) -> None:
+        """Draw the scenarios again, and write their files into a folder."""
+        market, layout = self.study.market, self.study.generate.layout
+        if not self.study.block:
+            write_scenarios(self.scenarios, series_of(self.scenarios, market), self.times, self.chunks, layout, folder)
+            return
+        for index in range(len(Indices.of(market).names)):
+            series: Any = {"index": partial(_level, index)}
+            write_scenarios(self.scenarios, series, self.times, self.chunks, layout, folder, f"-{index + 1}")
+
+    def figures(self) -> dict[str, Any]:
+        return {
+            "paths": self.scenarios.n_paths,
+            "dates": self.times.size,
+            "years": float(self.times[-1]),
+            "layout": self.study.generate.layout,
+            "risk_neutral": self.risk_neutral,
+            "real_world": self.world_table,
+            **{
+                name: [each.figures() for each in getattr(self, name)]
+                for name in ("calibration", "martingales", "options")
+            },
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [each.figures() for each in [*self.martingales, *self.options] or self.calibration]
+
+    def summary(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.rows())
+
+
+def _level(index: int, state: MarketState) -> Floats:
+    level: Floats = state.index[index]
+    return level
