@@ -17,60 +17,85 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import JUST_BEFORE, merge_dates
 
 N_DATES = 600
+"""The condition is tested on this many even steps, and on the anniversaries and the contract's own dates."""
 
 
 @dataclass(frozen=True)
 class Incentive:
+    """When surrender may pay, and the surrender charges that would stop it from paying."""
+
     periods: list[tuple[float, float]]
     """The spans of time, in years, in which the condition fails."""
     exact: bool
-    """Surrender does pay in those spans, at a large enough account. If not, the condition is only sufficient."""
+    """Whether surrender does pay in those spans, at a large enough account, or the condition is only sufficient."""
     smallest_charges: list[float]
     """For each contract year, the smallest charge that meets the condition on all dates."""
     smallest_charge_rate: float | None
-    """The same as a `charge_rate`, if any will do."""
+    """The smallest `charge_rate` that meets the condition on all dates, if any does."""
 
     @property
     def removed(self) -> bool:
+        """Whether the fees and charges leave no incentive to surrender at any time."""
         return not self.periods
 
 
 def surrender_incentive(contract: Contract, market: Market) -> Incentive | None:
-    """For a plain GMMB. A fee that varies with the account or VIX counts at the highest that the model can reach."""
+    """Return the incentive to surrender a plain GMMB, or None for any other contract.
+
+    A fee that varies with the account or VIX counts at the highest that the model can reach.
+    """
     if contract.withdrawal_terms or not contract.plain or contract.has_own_claim:
         return None
-    term, fee = contract.maturity, contract.fee
+    term = contract.maturity
     anniversaries = np.arange(math.ceil(term - JUST_BEFORE))
     times = merge_dates(term, np.linspace(0, term, N_DATES + 1), anniversaries, contract.dates)
-    highest, varies = _highest_fee(contract, market, (times[:-1] + times[1:]) / 2)
-    kept = np.exp(-np.append(0.0, np.cumsum(highest * np.diff(times))))
-    paid = np.array([*(1 - contract.surrender.share_kept(time, term) for time in times[:-1].tolist()), 1.0])
+    fee_rates, fee_varies = _highest_fee(contract, market, (times[:-1] + times[1:]) / 2)
+    surrender_share = np.array([*(1 - contract.surrender.share_kept(time, term) for time in times[:-1].tolist()), 1.0])
+    value_of_waiting = _value_of_waiting(contract, market, times, fee_rates, surrender_share)
 
-    # Rows are now and columns later. Fixed amounts weigh most on the smallest account that could surrender, which
-    # is the one that is worth as much as the guarantee alone.
-    discounts = np.array([market.rates.discount(time) for time in times.tolist()])
-    annuity = np.append(0.0, np.cumsum((discounts[:-1] + discounts[1:]) / 2 * np.diff(times)))
-    annuities = (annuity - annuity[:, None]) / discounts[:, None]
-    floor = contract.benefit_base(term) * discounts[-1] / discounts - contract.contributions * annuities[:, -1]
-    returned = paid * kept / kept[:, None]
-    lost = annuities * (fee.amount * paid + contract.contributions * (1 - returned))
-    waiting = np.triu(returned - lost / np.maximum(floor, 1e-300)[:, None], k=1)
+    surrender_may_pay = (surrender_share > value_of_waiting.max(axis=1) + 1e-12)[:-1] & contract.surrender.allowed
+    edges = times[np.flatnonzero(np.diff(surrender_may_pay, prepend=False, append=False))].tolist()
 
-    fails = (paid > waiting.max(axis=1) + 1e-12)[:-1] & contract.surrender.allowed
-    edges = times[np.flatnonzero(np.diff(fails, prepend=False, append=False))].tolist()
-    most = waiting[:-1, -1].clip(0, 1)
-    years = np.searchsorted(anniversaries, times[:-1] + JUST_BEFORE) - 1
+    # The smallest charge brings the surrender value down to what holding to maturity is worth.
+    value_if_held = value_of_waiting[:-1, -1].clip(0, 1)
+    contract_year = np.searchsorted(anniversaries, times[:-1] + JUST_BEFORE) - 1
+    charge_rate = None
+    if value_if_held.all():
+        charge_rate = float((-np.log(value_if_held) / (term - times[:-1])).max()) + 0.0  # which turns -0.0 into 0.0
     return Incentive(
         periods=list(zip(edges[::2], edges[1::2], strict=True)),
-        exact=not (varies or fee.amount or contract.contributions),
-        smallest_charges=[float(1 - most[years == year].min()) for year in range(anniversaries.size)],
-        smallest_charge_rate=float((-np.log(most) / (term - times[:-1])).max()) + 0.0 if most.all() else None,
+        exact=not (fee_varies or contract.fee.amount or contract.contributions),
+        smallest_charges=[float(1 - value_if_held[contract_year == year].min()) for year in range(anniversaries.size)],
+        smallest_charge_rate=charge_rate,
     )
 
 
+def _value_of_waiting(
+    contract: Contract, market: Market, times: Floats, fee_rates: Floats, surrender_share: Floats
+) -> Floats:
+    """Return the least that surrendering on a later date is worth, as a share of the account now, shaped (now, later).
+
+    Fixed fees and contributions weigh most on the smallest account that could surrender, which is the one that is
+    worth as much as the guarantee alone. So they are counted against that account.
+    """
+    after_fees = np.exp(-np.append(0.0, np.cumsum(fee_rates * np.diff(times))))
+    share_returned = surrender_share * after_fees / after_fees[:, None]
+
+    discounts = np.array([market.rates.discount(time) for time in times.tolist()])
+    annuity_from_today = np.append(0.0, np.cumsum((discounts[:-1] + discounts[1:]) / 2 * np.diff(times)))
+    annuities = (annuity_from_today - annuity_from_today[:, None]) / discounts[:, None]
+    guarantee = contract.benefit_base(contract.maturity) * discounts[-1] / discounts
+    smallest_account = guarantee - contract.contributions * annuities[:, -1]
+    fixed_losses = annuities * (contract.fee.amount * surrender_share + contract.contributions * (1 - share_returned))
+    values: Floats = share_returned - fixed_losses / np.maximum(smallest_account, 1e-300)[:, None]
+    return np.triu(values, k=1)
+
+
 def _highest_fee(contract: Contract, market: Market, times: Floats) -> tuple[Floats, bool]:
-    """All that leaves the account as a percentage, at each time, and whether it varies with anything else."""
+    """Return the highest total of percentage fees at each time, and whether they vary with the account or VIX."""
     factors = market.factor.grid(contract.maturity, None).nodes(8) if market.factor else np.zeros(1)
-    accounts, vix = contract.premium * np.geomspace(1e-3, 1e3, 121), market.vix(factors)[:, None]
-    rates = [contract.fee.rider_rate(time, accounts, vix) for time in times.tolist()]
-    return np.array([rate.max() for rate in rates]) + contract.fee.management, any(np.ptp(rate) > 0 for rate in rates)
+    vix = market.vix(factors)[:, None]
+    accounts = contract.premium * np.geomspace(1e-3, 1e3, 121)
+    rider_rates = [contract.fee.rider_rate(time, accounts, vix) for time in times.tolist()]
+    highest = np.array([rates.max() for rates in rider_rates]) + contract.fee.management
+    return highest, any(np.ptp(rates) > 0 for rates in rider_rates)

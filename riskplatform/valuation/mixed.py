@@ -10,15 +10,14 @@ from riskplatform.valuation.engine import Engine, Problem
 
 
 def mix(parts: Sequence[tuple[float, Price]]) -> Price:
-    """The price of a mixture, from its parts' weights and prices."""
+    """Return the price of a mixture of behaviours, from each part's weight and price."""
     if len(parts) == 1:
         return parts[0][1]
     surfaces = tuple((weight, price.surface) for weight, price in parts if price.surface)
     return Price(
-        **{
-            name: sum(weight * getattr(price, name) for weight, price in parts)
-            for name in ("value", "net_liability", "error_estimate")
-        },  # type: ignore[arg-type]
+        value=sum(weight * price.value for weight, price in parts),
+        net_liability=sum(weight * price.net_liability for weight, price in parts),
+        error_estimate=sum(weight * price.error_estimate for weight, price in parts),
         engine=" and ".join(dict.fromkeys(price.engine for _, price in parts)),
         method=f"The weighted sum of {len(parts)} behaviours",
         standard_error=sum(weight * (price.standard_error or 0.0) for weight, price in parts) or None,
@@ -35,19 +34,24 @@ class Mixed(Engine):
         self._choose = choose
 
     def objection(self, problem: Problem) -> str | None:
-        return next(filter(None, (self._choose(part).objection(part) for _, part in _parts(problem))), None)
+        for _, part in _parts(problem):
+            if objection := self._choose(part).objection(part):
+                return objection
+        return None
 
     def price(self, problem: Problem) -> Price:
         return mix([(weight, self._choose(part).price(part)) for weight, part in _parts(problem)])
 
     def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
-        found = [(weight, *self._choose(part).price_and_greeks(part)) for weight, part in _parts(problem)]
-        totals = {name: sum(weight * getattr(greeks, name) for weight, _, greeks in found) for name in GREEK_NAMES}
-        errors = {name: sum(weight * greeks.greek_errors[name] for weight, _, greeks in found) for name in GREEK_NAMES}
-        return mix([(weight, price) for weight, price, _ in found]), Greeks(**totals, greek_errors=errors)
+        valued = [(weight, *self._choose(part).price_and_greeks(part)) for weight, part in _parts(problem)]
+        totals = {name: sum(weight * getattr(greeks, name) for weight, _, greeks in valued) for name in GREEK_NAMES}
+        errors = {name: sum(weight * greeks.greek_errors[name] for weight, _, greeks in valued) for name in GREEK_NAMES}
+        return mix([(weight, price) for weight, price, _ in valued]), Greeks(**totals, greek_errors=errors)
 
 
 class AtOnce(Engine):
+    """Values a contract that everybody surrenders today, which is worth just its surrender value."""
+
     name = "analytic"
 
     def objection(self, problem: Problem) -> str | None:
@@ -58,12 +62,19 @@ class AtOnce(Engine):
         return self.price_and_greeks(problem)[0]
 
     def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
-        account, kept = problem.contract.opening_account, float(problem.contract.surrender_charge(0.0, np.ones(())))
-        figures = {"value": account * (1 - kept), "net_liability": -account * kept, "error_estimate": 0.0}
+        account = problem.contract.opening_account
+        charge_share = float(problem.contract.surrender_charge(0.0, np.ones(())))
+        price = Price(
+            value=account * (1 - charge_share),
+            net_liability=-account * charge_share,
+            error_estimate=0.0,
+            engine=self.name,
+            method="The surrender value",
+        )
         zero = Slopes.exact(0.0)
-        greeks = Greeks.of(delta=Slopes.exact(-kept), gamma=zero, vega=zero, rho=zero)
-        return Price(**figures, engine=self.name, method="The surrender value"), greeks  # type: ignore[arg-type]
+        return price, Greeks.of(delta=Slopes.exact(-charge_share), gamma=zero, vega=zero, rho=zero)
 
 
 def _parts(problem: Problem) -> list[tuple[float, Problem]]:
+    """Return each single rule's weight in the mixture, with the problem under that rule alone."""
     return [(weight, replace(problem, behaviour=rule)) for weight, rule in problem.behaviour.parts]

@@ -9,7 +9,7 @@ import riskplatform as rp
 from riskplatform.calibration.regimes import fit_regimes
 from riskplatform.numerics.streams import Block
 from riskplatform.reporting import page
-from riskplatform.valuation import fourier
+from riskplatform.valuation.closed_form import fourier
 from tests.cases import BLACK_SCHOLES, JUMPS
 from tests.cli.test_commands import run
 

@@ -5,7 +5,7 @@ import riskplatform as rp
 from riskplatform.hedging import Basket
 from riskplatform.markets import MarketState
 from riskplatform.numerics.streams import Block
-from riskplatform.valuation import fourier
+from riskplatform.valuation.closed_form import fourier
 from tests.cases import BATES, BLACK_SCHOLES_HULL_WHITE, CURVE, HESTON_HULL_WHITE, MERTON, OTHER_MODELS
 
 TIMES = np.arange(25) / 12

@@ -15,98 +15,132 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.stencils import polynomial_weights
 from riskplatform.surface import SurrenderRegion
-from riskplatform.valuation.black_scholes import OneFactorEngine, Solved, Terms, region_accounts
 from riskplatform.valuation.engine import Problem
+from riskplatform.valuation.one_factor.engine import DatedTerms, OneFactorEngine, OneFactorSolution
 
-MOVES = 2.0
-"""The expected number in a step. The spacing's square is thus in proportion to the step, as are both their errors."""
-REACH = 16
+MOVES_PER_STEP = 2.0
+"""The expected number of the chain's moves in a step. The spacing's square is thus in proportion to the step, as are
+both their errors."""
+MOST_MOVES = 16
 """The most states that a step can cross, to rounding."""
+SDS_COVERED = 7
+"""The states reach this many standard deviations of the log index at maturity, either way, and a margin beyond."""
+CELL_POINTS = 16
+"""The payoff is averaged over this many points in each state's cell, to smooth its kink."""
 REGION_DATES = 300
+"""The surrender region is recorded on at most this many dates."""
 
 
-class Date(NamedTuple):
+class DateAmounts(NamedTuple):
     """Amounts on one date, in each state, discounted to today."""
 
     accounts: Floats
     surrender_value: Floats
-    premium: Floats
+    fees_saved: Floats
     """What surrendering a step earlier would have saved, in fees and charges, over surrendering now."""
-    held: Floats
-    """The value if held to maturity."""
-
-
-class OneFactorChain(OneFactorEngine):
-    order = 1
-    counts = (500, 1000, 2000, 4000, 8000, 16000)
-
-    @abstractmethod
-    def step(self, expect: "Expectation", value: Floats, later: Date, now: Date) -> Floats:
-        """The value now, from that a step later."""
-
-    def reward(self, now: Date) -> Floats:
-        return now.surrender_value
-
-    def solve(self, contract: Contract, market: Market, count: int) -> Solved:
-        years = math.ceil(contract.maturity)  # so that the anniversaries of a whole term are dates
-        n_steps = years * math.ceil(self.counts[0] / years) * (count // self.counts[0])
-        terms = Terms.on(np.linspace(0, contract.maturity, n_steps + 1), contract, market)
-        spread = terms.volatility * math.sqrt(contract.maturity)
-        spacing = spread / math.sqrt(MOVES * n_steps)
-        half = math.ceil((7 * spread + spread**2 / 2 + min(10 * spread, 1)) / spacing)  # the margin is for the region
-        index, expect = terms.premium * np.exp(spacing * np.arange(-half, half + 1)), Expectation(spacing)
-        kept, shown, inside = np.exp(-terms.fee_accrued), region_accounts(terms), {}
-
-        def on(date: int, held: Floats) -> Date:
-            saved = terms.paid[date - 1] * kept[date - 1] - terms.paid[date] * kept[date]
-            return Date(index * kept[date], index * (terms.paid[date] * kept[date]), index * saved, held)
-
-        floor = terms.guarantee * math.exp(-terms.rate_accrued[-1])
-        within = np.exp(spacing * (np.arange(16)[:, None] - 7.5) / 16)  # each state's cell, for the payoff's kink
-        value = index * kept[-1] + np.maximum(floor - index * kept[-1] * within, 0.0).mean(axis=0)
-        now = on(n_steps, value)
-        for date in range(n_steps - 1, -1, -1):
-            later, now = now, on(date, expect(now.held))
-            if date % math.ceil(n_steps / REGION_DATES) == 0:
-                gain = self.reward(now) - expect(value) + 1e-7 * (now.accounts + terms.premium)
-                inside[date] = np.interp(shown, now.accounts * math.exp(terms.rate_accrued[date]), gain)
-            value = self.step(expect, value, later, now)
-        today = np.append(polynomial_weights(index, terms.premium) @ value, now.held[half])
-        dates = sorted(inside)
-        region = np.array([inside[date] for date in dates], dtype=np.float32)[:, None]
-        bases = np.array([contract.benefit_base(time) for time in terms.times[dates]])
-        return Solved(today, SurrenderRegion(terms.times[dates], np.zeros(1), shown, region, 0.0, bases))
+    value_if_held: Floats
 
 
 class Expectation:
-    """One step of the chain. Its rates up and down make the index a martingale."""
+    """The expectation over one step of the chain, whose rates up and down make the discounted index a martingale."""
 
     def __init__(self, spacing: float) -> None:
         from scipy.special import ive
 
-        moves = np.arange(-REACH, REACH + 1)
-        up, down = MOVES / (1 + math.exp(spacing)), MOVES / (1 + math.exp(-spacing))
-        chances = (up / down) ** (moves / 2) * ive(np.abs(moves), 2 * math.sqrt(up * down))  # Skellam's law
-        self._chances, self._growth = chances / chances.sum(), np.exp(spacing * np.arange(1, REACH + 1))
+        # The net move is the difference of two Poisson counts, and so has Skellam's law.
+        moves = np.arange(-MOST_MOVES, MOST_MOVES + 1)
+        up = MOVES_PER_STEP / (1 + math.exp(spacing))
+        down = MOVES_PER_STEP / (1 + math.exp(-spacing))
+        weights = (up / down) ** (moves / 2) * ive(np.abs(moves), 2 * math.sqrt(up * down))
+        self._probabilities = weights / weights.sum()
+        self._growth_beyond_top = np.exp(spacing * np.arange(1, MOST_MOVES + 1))
 
     def __call__(self, values: Floats) -> Floats:
-        """Below the states, values are flat; above, in proportion to the index."""
-        padded = np.concatenate([np.full(REACH, values[0]), values, values[-1] * self._growth])
-        return np.correlate(padded, self._chances).astype(float, copy=False)
+        """Return the expectation of `values`. They are flat below the states, and grow with the index above them."""
+        padded = np.concatenate([np.full(MOST_MOVES, values[0]), values, values[-1] * self._growth_beyond_top])
+        return np.correlate(padded, self._probabilities).astype(float, copy=False)
+
+
+class OneFactorChain(OneFactorEngine):
+    """The backward sweep that the algorithms share. Each supplies its own `step`."""
+
+    order = 1
+    date_counts = (500, 1000, 2000, 4000, 8000, 16000)
+
+    @abstractmethod
+    def step(self, expect: Expectation, value: Floats, later: DateAmounts, now: DateAmounts) -> Floats:
+        """Return the value now, given the `value` a step later."""
+
+    def reward(self, now: DateAmounts) -> Floats:
+        """Return what the policyholder gets by stopping now."""
+        return now.surrender_value
+
+    def solve(self, contract: Contract, market: Market, n_dates: int) -> OneFactorSolution:
+        fewest_dates = self.date_counts[0]
+        years = math.ceil(contract.maturity)  # so that the anniversaries of a whole term are dates
+        n_steps = years * math.ceil(fewest_dates / years) * (n_dates // fewest_dates)
+        terms = DatedTerms.on(np.linspace(0, contract.maturity, n_steps + 1), contract, market)
+
+        sd = terms.volatility * math.sqrt(contract.maturity)
+        spacing = sd / math.sqrt(MOVES_PER_STEP * n_steps)
+        margin_for_region = min(10 * sd, 1)
+        middle = math.ceil((SDS_COVERED * sd + sd**2 / 2 + margin_for_region) / spacing)
+        index = terms.account * np.exp(spacing * np.arange(-middle, middle + 1))
+        expect = Expectation(spacing)
+        after_fees = np.exp(-terms.fee_accrued)
+        after_charges = terms.surrender_share * after_fees
+
+        def amounts_on(date: int, value_if_held: Floats) -> DateAmounts:
+            return DateAmounts(
+                accounts=index * after_fees[date],
+                surrender_value=index * after_charges[date],
+                fees_saved=index * (after_charges[date - 1] - after_charges[date]),
+                value_if_held=value_if_held,
+            )
+
+        guarantee = terms.guarantee * math.exp(-terms.rate_accrued[-1])
+        final_accounts = index * after_fees[-1]
+        cell = np.exp(spacing * (np.arange(CELL_POINTS)[:, None] - (CELL_POINTS - 1) / 2) / CELL_POINTS)
+        value = final_accounts + np.maximum(guarantee - final_accounts * cell, 0.0).mean(axis=0)
+
+        region_accounts = terms.region_accounts()
+        gains_by_date = {}
+        now = amounts_on(n_steps, value)
+        for date in reversed(range(n_steps)):
+            later = now
+            now = amounts_on(date, expect(later.value_if_held))
+            if date % math.ceil(n_steps / REGION_DATES) == 0:
+                tie_break = 1e-7 * (now.accounts + terms.account)  # indifference counts as inside the region
+                gain = self.reward(now) - expect(value) + tie_break
+                undiscounted_accounts = now.accounts * math.exp(terms.rate_accrued[date])
+                gains_by_date[date] = np.interp(region_accounts, undiscounted_accounts, gain)
+            value = self.step(expect, value, later, now)
+
+        dates = sorted(gains_by_date)
+        region = SurrenderRegion(
+            times=terms.times[dates],
+            factors=np.zeros(1),
+            accounts=region_accounts,
+            inside=np.array([gains_by_date[date] for date in dates], dtype=np.float32)[:, None],
+            factor_today=0.0,
+            bases=np.array([contract.benefit_base(time) for time in terms.times[dates]]),
+        )
+        value_delta_gamma = polynomial_weights(index, terms.account) @ value
+        return OneFactorSolution(np.append(value_delta_gamma, now.value_if_held[middle]), region)
 
 
 class Bermudan(OneFactorChain):
-    """Algorithm 1: the larger of surrendering and staying, on each date."""
+    """Algorithm 1, in which the value on each date is the larger of surrendering and staying."""
 
     name = "ctmc-bermudan"
     description = "Markov chain, Bermudan,"
 
-    def step(self, expect: Expectation, value: Floats, later: Date, now: Date) -> Floats:
+    def step(self, expect: Expectation, value: Floats, later: DateAmounts, now: DateAmounts) -> Floats:
         return np.maximum(expect(value), self.reward(now))
 
 
 class ContinuousReward(Bermudan):
-    """The same with the reward that has no jump at maturity: the larger of the surrender value and the value if held.
+    """Algorithm 1 with a reward that has no jump at maturity: the larger of the surrender value and the value if held.
 
     It has the same value. Its region also takes in the states from which surrender will never pay.
     """
@@ -114,38 +148,46 @@ class ContinuousReward(Bermudan):
     name = "ctmc-continuous-reward"
     description = "Markov chain, with the continuous reward,"
 
-    def reward(self, now: Date) -> Floats:
-        return np.maximum(now.surrender_value, now.held)
+    def reward(self, now: DateAmounts) -> Floats:
+        return np.maximum(now.surrender_value, now.value_if_held)
 
 
-class _Premium(OneFactorChain):
+class _PremiumChain(OneFactorChain):
+    """An algorithm that sums the fees saved or paid step by step, and so needs a charge with no jumps."""
+
     def objection(self, problem: Problem) -> str | None:
-        stepped = problem.contract.surrender.dates
-        return super().objection(problem) or ("needs a surrender charge with no jumps" if stepped else None)
+        if objection := super().objection(problem):
+            return objection
+        return "needs a surrender charge with no jumps" if problem.contract.surrender.dates else None
 
 
-class SurrenderPremium(_Premium):
-    """Algorithm 2: the value if held, plus the fees saved while in the surrender region."""
+class SurrenderPremium(_PremiumChain):
+    """Algorithm 2, in which the value is that if held, plus the fees saved while in the surrender region."""
 
     name = "ctmc-surrender-premium"
     description = "Markov chain, by the surrender premium,"
 
-    def step(self, expect: Expectation, value: Floats, later: Date, now: Date) -> Floats:
-        return expect(value + np.maximum(later.premium, 0.0) * _leaves(value, later))
+    def step(self, expect: Expectation, value: Floats, later: DateAmounts, now: DateAmounts) -> Floats:
+        return expect(value + _saved_in_region(value, later))
 
 
-class ContinuationPremium(_Premium):
-    """Algorithm 3: the surrender value, plus a put, less the fees paid while outside that region."""
+class ContinuationPremium(_PremiumChain):
+    """Algorithm 3, in which the value is the surrender value, plus a put, less the fees paid outside the region."""
 
     name = "ctmc-continuation-premium"
     description = "Markov chain, by the continuation premium,"
 
-    def step(self, expect: Expectation, value: Floats, later: Date, now: Date) -> Floats:
-        lost = later.premium - np.maximum(later.premium, 0.0) * _leaves(value, later)
-        return now.surrender_value + expect(value - later.surrender_value - lost)
+    def step(self, expect: Expectation, value: Floats, later: DateAmounts, now: DateAmounts) -> Floats:
+        fees_paid = later.fees_saved - _saved_in_region(value, later)
+        return now.surrender_value + expect(value - later.surrender_value - fees_paid)
 
 
-def _leaves(value: Floats, date: Date) -> Floats:
-    """1 in the surrender region. It falls to 0 as staying comes to be worth one step's premium, because a sharp
-    edge would chatter between two states."""
-    return np.clip(1 - (value - date.surrender_value) / np.maximum(date.premium, 1e-300), 0.0, 1.0)
+def _saved_in_region(value: Floats, amounts: DateAmounts) -> Floats:
+    """Return one step's saving in the states of the surrender region, and zero outside it.
+
+    It fades to zero as staying comes to be worth that saving, because a sharp edge would chatter between two states.
+    """
+    gain_from_staying = value - amounts.surrender_value
+    inside = np.clip(1 - gain_from_staying / np.maximum(amounts.fees_saved, 1e-300), 0.0, 1.0)
+    saved: Floats = np.maximum(amounts.fees_saved, 0.0) * inside
+    return saved

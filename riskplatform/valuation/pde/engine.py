@@ -6,6 +6,8 @@ from riskplatform.valuation.pde.adi import ADI
 
 
 class PDE(GridEngine):
+    """Solves the pricing equation by finite differences. It takes every problem."""
+
     name = "pde"
     stepper = ADI
 

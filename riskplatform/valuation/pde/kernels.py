@@ -1,4 +1,8 @@
-"""The ADI step. Arrays are (row, account): a row is one node of the factor axes, and accounts are contiguous."""
+"""The compiled ADI step.
+
+Arrays are shaped (row, account). A row is one node of the factor axes, and accounts are contiguous. In the loops, `a`
+is an account's index and `u` is the solution. The loops are arranged to vectorise, so time any change to their shape.
+"""
 
 from typing import NamedTuple
 
@@ -9,9 +13,19 @@ from riskplatform.numerics.compiler import kernel
 from riskplatform.valuation.grid.stepper import NEVER, OPTIMAL
 
 LANES = 4
-"""Rows whose recurrences along the account run side by side in registers, each hiding the others' latency."""
+"""This many rows run their recurrences along the account side by side in registers, each hiding the others' latency.
+The kernels call the four rows p, q, r and s, and put those letters on the end of each row's own variables."""
 
 UP, DOWN = 1, -1
+"""The directions of elimination along the account."""
+
+N_WORK_ARRAYS = 9
+"""The scratch array `work` holds this many arrays shaped like the solution.
+
+0 is a stage's right-hand side, and 1 is the change in the solution. 2 holds the slopes along the account, and later the
+push that is released. 3 is the floor on the exit's correction, and 4 is that correction. 5 holds the downward sweep's
+correction, and later one row's gain. 6 to 8 are the downward sweep's LU factors.
+"""
 
 
 class Operator(NamedTuple):
@@ -20,7 +34,7 @@ class Operator(NamedTuple):
     account: Floats
     """(3, row, account): diffusion, drift and discounting along the account."""
     monotone: Floats
-    """The same with its drift limited so that no off-diagonal is negative. Empty if there is no exit to enforce."""
+    """`account` with its drift limited so that no off-diagonal is negative. It is empty if nobody can exit."""
     slope: Floats
     """(3, account): account × ∂/∂account, the half that all mixed terms share."""
     factor: Floats
@@ -32,33 +46,36 @@ class Operator(NamedTuple):
 
 
 class Factored(NamedTuple):
-    """LU factors of 1 − weight × operator along each axis: (multiplier, inverse pivot, scaled upper band)."""
+    """The LU factors of 1 − weight × operator along each axis, as (multiplier, inverse pivot, scaled upper band)."""
 
     account: Floats
     monotone: Floats
     factor: Floats
 
 
-class Step(NamedTuple):
+class TimeStep(NamedTuple):
+    """The length and implicit weight of one step, and the exit that it enforces."""
+
     dt: float
     theta: float
     exit_value: Floats
-    """(account,)"""
+    """(account,): what leaving pays."""
     exit_node: int
-    """As for a `Stepper`."""
+    """The account node from which the holder has left, or else OPTIMAL or NEVER, as for a `Stepper`."""
 
 
-class Batch(NamedTuple):
-    """Solutions (member, row, account) that one operator steps: each quantity at each benefit base."""
+class Members(NamedTuple):
+    """The solutions that one operator steps, shaped (member, row, account): each quantity at each benefit base."""
 
     values: Floats
     push: Floats
+    """What leaving gains a year. It is the Lagrange multiplier of the exit."""
     source: Floats
     """(quantity, factor, account), which repeats down the rows."""
     jumps: Floats
     """A further source for each member, or empty."""
     change: Floats
-    """Receives the step's change, if there are jumps."""
+    """This receives the step's change, if there are jumps."""
 
 
 @kernel
@@ -66,11 +83,11 @@ def assemble(stencils: Floats, variance: Floats, rate: Floats, drag: Floats, inf
     """Fill `Operator.account`. `stencils` holds ½F²∂², F∂, ∂ and the identity; `drag` repeats down the rows."""
     for band in range(3):
         for row in range(variance.size):
-            fees = row % drag.shape[0]
+            drag_row = row % drag.shape[0]
             for a in range(inflow.size):
                 bands[band, row, a] = (
                     variance[row] * stencils[0, band, a]
-                    + (rate[row] - drag[fees, a]) * stencils[1, band, a]
+                    + (rate[row] - drag[drag_row, a]) * stencils[1, band, a]
                     + inflow[a] * stencils[2, band, a]
                     - rate[row] * stencils[3, band, a]
                 )
@@ -79,13 +96,16 @@ def assemble(stencils: Floats, variance: Floats, rate: Floats, drag: Floats, inf
         # An account that drifts off the top has no neighbour upwind, and a one-sided difference would be unstable.
         # That far out, a solution is as good as proportional to the account.
         if bands[0, row, end] < 0:
-            bands[0, row, end], bands[1, row, end] = 0.0, -drag[row % drag.shape[0], end]
+            bands[0, row, end] = 0.0
+            bands[1, row, end] = -drag[row % drag.shape[0], end]
 
 
 @kernel
 def limit_drift(bands: Floats, monotone: Floats) -> None:
-    """Fill `Operator.monotone`. Where the variance is near zero, an exit enforced through central differences of the
-    drift would oscillate and grow."""
+    """Fill `Operator.monotone` from the `bands` along the account.
+
+    Where the variance is near zero, an exit enforced through central differences of the drift would oscillate and grow.
+    """
     _, n_rows, n_accounts = monotone.shape
     for row in range(n_rows):
         for a in range(n_accounts):
@@ -97,7 +117,7 @@ def limit_drift(bands: Floats, monotone: Floats) -> None:
 
 @kernel
 def _lanes(start: int, n_rows: int) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
-    """Four rows from `start`, repeating the last row if they run out. Unsigned indices skip numba's wraparound."""
+    """Return four rows from `start`, repeating the last if they run out. Unsigned indices skip numba's wraparound."""
     last = n_rows - 1
     return (
         np.uint64(start),
@@ -109,7 +129,10 @@ def _lanes(start: int, n_rows: int) -> tuple[np.uint64, np.uint64, np.uint64, np
 
 @kernel
 def _factorise_lanes(bands: Floats, weight: float, start: int, direction: int, lu: Floats) -> None:
-    """Factor four rows for elimination in a direction along the account."""
+    """Factorise four rows for elimination in a direction along the account.
+
+    For row p, `lp` is the band behind the diagonal, `dp` is the inverse pivot and `up` is the scaled band ahead.
+    """
     _, n_rows, n_accounts = bands.shape
     behind, ahead = np.uint64(1 - direction), np.uint64(1 + direction)
     p, q, r, s = _lanes(start, n_rows)
@@ -129,7 +152,7 @@ def _factorise_lanes(bands: Floats, weight: float, start: int, direction: int, l
 
 @kernel
 def _solve_lanes(lu: Floats, rhs: Floats, floor: Floats, start: int, direction: int, exit_node: int, x: Floats) -> None:
-    """Solve four rows along the account. `exit_node` is as in `Step`, with `floor` as the exit value.
+    """Solve four rows along the account. `exit_node` is as in `TimeStep`, with `floor` as the exit value.
 
     For OPTIMAL this is Brennan and Schwartz's sweep: exact if the floor binds only in a run at the far end, and
     otherwise a lower bound.
@@ -157,6 +180,7 @@ def _solve_lanes(lu: Floats, rhs: Floats, floor: Floats, start: int, direction: 
 
 @kernel
 def factorise(operator: Operator, weight: float, factored: Factored) -> None:
+    """Fill `factored` with the LU factors of 1 − weight × operator, along the account and along each further axis."""
     n_rows = operator.account.shape[1]
     for start in range(0, n_rows, LANES):
         _factorise_lanes(operator.account, weight, start, UP, factored.account)
@@ -175,6 +199,7 @@ def factorise(operator: Operator, weight: float, factored: Factored) -> None:
 
 @kernel
 def _add_bands(bands: Floats, x: Floats, row: int, weight: float, total: Floats) -> None:
+    """Add to `total` the product of one row's tridiagonal `bands` with that row of `x`, times `weight`."""
     end = total.size - 1
     total[0] += weight * (bands[1, row, 0] * x[row, 0] + bands[2, row, 0] * x[row, 1])
     for a in range(end - 1):
@@ -190,9 +215,12 @@ def _add_bands(bands: Floats, x: Floats, row: int, weight: float, total: Floats)
 def _add_product(operator: Operator, x: Floats, direct: float, mixed: float, slopes: Floats, out: Floats) -> None:
     """Add the operator applied to `x` to `out`, its single-axis terms times `direct` and the rest times `mixed`."""
     n_rows, n_accounts = x.shape
-    end, bands, slope = n_accounts - 1, operator.account, operator.slope
+    end = n_accounts - 1
+    bands = operator.account
+    slope = operator.slope
     n_axes = operator.factor.shape[0]
-    for row in range(n_rows if n_axes else 0):
+    n_rows_with_mixed_terms = n_rows if n_axes else 0
+    for row in range(n_rows_with_mixed_terms):
         slopes[row, 0] = 0.0
         for a in range(end - 1):
             slopes[row, a + 1] = (
@@ -200,7 +228,8 @@ def _add_product(operator: Operator, x: Floats, direct: float, mixed: float, slo
             )
         slopes[row, end] = slope[0, end] * x[row, end - 1] + slope[1, end] * x[row, end]
     for row in range(n_rows):
-        here, total = x[row], out[row]
+        here = x[row]
+        total = out[row]
         _add_bands(bands, x, row, direct, total)
         for axis in range(n_axes):
             below, above = operator.neighbours[axis, 0, row], operator.neighbours[axis, 1, row]
@@ -221,7 +250,9 @@ def _solve_factors(lu: Floats, neighbours: Integers, x: Floats) -> None:
     n_rows, n_accounts = x.shape
     for axis in range(lu.shape[0]):
         for row in range(n_rows):
-            below, multiplier, pivot = neighbours[axis, 0, row], lu[axis, 0, row], lu[axis, 1, row]
+            below = neighbours[axis, 0, row]
+            multiplier = lu[axis, 0, row]
+            pivot = lu[axis, 1, row]
             if below < row:
                 for a in range(n_accounts):
                     x[row, a] = x[row, a] * pivot - multiplier * x[below, a]
@@ -229,7 +260,8 @@ def _solve_factors(lu: Floats, neighbours: Integers, x: Floats) -> None:
                 for a in range(n_accounts):
                     x[row, a] *= pivot
         for row in range(n_rows - 1, -1, -1):
-            above, upper = neighbours[axis, 1, row], lu[axis, 2, row]
+            above = neighbours[axis, 1, row]
+            upper = lu[axis, 2, row]
             if above > row:
                 for a in range(n_accounts):
                     x[row, a] -= upper * x[above, a]
@@ -237,10 +269,11 @@ def _solve_factors(lu: Floats, neighbours: Integers, x: Floats) -> None:
 
 @kernel
 def _solve_obstacle(bands: Floats, lu: Floats, weight: float, start: int, work: Floats) -> None:
-    """Solve four rows of work[2] into work[4], never below work[3].
+    """Solve four rows of the obstacle problem, with work[2] as its right-hand side and work[3] as its floor.
 
-    If the floor binds anywhere but in a run of the highest accounts, sweep the other way too. Each sweep is exact on
-    one side of the region, so their maximum solves a band, and bands that lie further apart than one step diffuses.
+    The solution goes into work[4]. If the floor binds anywhere but in a run of the highest accounts, this sweeps the
+    other way too. Each sweep is exact on one side of the region, so their maximum solves a band, and bands that lie
+    further apart than one step diffuses.
     """
     rhs, floor, x, mirrored = work[2], work[3], work[4], work[5]
     n_rows, n_accounts = x.shape
@@ -258,7 +291,7 @@ def _solve_obstacle(bands: Floats, lu: Floats, weight: float, start: int, work: 
 
 
 @kernel
-def _enforce(bands: Floats, lu: Floats, step: Step, u: Floats, push: Floats, work: Floats) -> None:
+def _enforce_exit(bands: Floats, lu: Floats, step: TimeStep, u: Floats, push: Floats, work: Floats) -> None:
     """Correct a stage's change so that it respects the exit, and update the push and the right-hand side to match.
 
     The push is the constraint's Lagrange multiplier, as in Ikonen and Toivanen's splitting. They correct it node by
@@ -267,7 +300,8 @@ def _enforce(bands: Floats, lu: Floats, step: Step, u: Floats, push: Floats, wor
     """
     n_rows, n_accounts = u.shape
     rhs, change, release, floor, x, gain = work[0], work[1], work[2], work[3], work[4], work[5, 0]
-    dt, weight = step.dt, step.theta * step.dt
+    dt = step.dt
+    weight = step.theta * step.dt
     least = 0.0 if step.exit_node == OPTIMAL else -np.inf  # an obstacle only ever pushes up
     for start in range(0, n_rows, LANES):
         rows = range(max(start, 0), min(start + LANES, n_rows))
@@ -294,37 +328,42 @@ def _enforce(bands: Floats, lu: Floats, step: Step, u: Floats, push: Floats, wor
 
 
 @kernel
-def advance(operator: Operator, factored: Factored, step: Step, batch: Batch, work: Floats) -> None:
-    """Step each member of a batch back in time. They share the operator, which so stays in cache."""
-    n_members, n_rows, n_accounts = batch.values.shape
+def advance(operator: Operator, factored: Factored, step: TimeStep, members: Members, work: Floats) -> None:
+    """Step each member back in time. They share the operator, which therefore stays in cache."""
+    n_members, n_rows, n_accounts = members.values.shape
+    n_accounts_with_jumps = n_accounts if members.jumps.size else 0
     rhs, change = work[0], work[1]
     for member in range(n_members):
-        u, push = batch.values[member], batch.push[member]
-        source = batch.source[member * batch.source.shape[0] // n_members]
+        u = members.values[member]
+        push = members.push[member]
+        source = members.source[member * members.source.shape[0] // n_members]
         for row in range(n_rows):
-            flows = row % source.shape[0]
+            source_row = row % source.shape[0]
             for a in range(n_accounts):
-                rhs[row, a] = step.dt * (source[flows, a] + push[row, a])
-            for a in range(n_accounts if batch.jumps.size else 0):
-                rhs[row, a] += step.dt * batch.jumps[member, row, a]
+                rhs[row, a] = step.dt * (source[source_row, a] + push[row, a])
+            for a in range(n_accounts_with_jumps):
+                rhs[row, a] += step.dt * members.jumps[member, row, a]
         _find_change(operator, factored, step, push, u, work)
         for row in range(n_rows):
             for a in range(n_accounts):
                 u[row, a] += change[row, a]
-            for a in range(n_accounts if batch.jumps.size else 0):
-                batch.change[member, row, a] = change[row, a]
+            for a in range(n_accounts_with_jumps):
+                members.change[member, row, a] = change[row, a]
 
 
 @kernel
-def _find_change(operator: Operator, factored: Factored, step: Step, push: Floats, u: Floats, work: Floats) -> None:
-    """Write the step's change in `u` into work[1]. `work` holds nine arrays shaped like `u`, the sources first.
+def _find_change(operator: Operator, factored: Factored, step: TimeStep, push: Floats, u: Floats, work: Floats) -> None:
+    """Write the step's change in `u` into work[1], given the step's sources in work[0].
 
     This is the modified Craig–Sneyd scheme, written for the change in u. theta = 1 selects its predictor alone,
     which damps a kink. The account is solved first: its stiffness varies from row to row, and the scheme is
     unstable unless that is damped before another axis mixes the rows.
     """
-    n_rows, rhs, change, slopes, dt = u.shape[0], work[0], work[1], work[2], step.dt
-    for stage in range(2 if step.theta < 1 else 1):
+    n_rows = u.shape[0]
+    dt = step.dt
+    rhs, change, slopes = work[0], work[1], work[2]
+    n_stages = 2 if step.theta < 1 else 1
+    for stage in range(n_stages):
         if stage == 0:
             _add_product(operator, u, dt, dt, slopes, rhs)
         else:
@@ -333,4 +372,4 @@ def _find_change(operator: Operator, factored: Factored, step: Step, push: Float
             _solve_lanes(factored.account, rhs, rhs, start, UP, NEVER, change)
         _solve_factors(factored.factor, operator.neighbours, change)
         if step.exit_node != NEVER:
-            _enforce(operator.monotone, factored.monotone, step, u, push, work)
+            _enforce_exit(operator.monotone, factored.monotone, step, u, push, work)
