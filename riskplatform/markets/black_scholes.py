@@ -1,4 +1,4 @@
-"""Constant volatility."""
+"""The Black–Scholes model, in which volatility is constant."""
 
 from typing import Annotated, Literal, Self
 
@@ -20,7 +20,17 @@ def _decimal_volatility(volatility: float) -> float:
 
 
 class BlackScholes(Market):
-    """dS/S = r dt + volatility dW."""
+    """A lognormal index with constant volatility.
+
+    The index follows dS/S = r dt + volatility dW.
+
+    Parameters
+    ----------
+    volatility
+        The index's volatility a year, as a decimal: 0.2 is 20%. A value above 3 is refused.
+    rate, curve, short_rate, jumps
+        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+    """
 
     model: Literal["black-scholes"] = "black-scholes"
     volatility: Annotated[NonNegative, AfterValidator(_decimal_volatility), VOLATILITY]

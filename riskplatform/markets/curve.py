@@ -80,7 +80,7 @@ class Curve(ReadsFiles):
 
     @property
     def convention(self) -> Convention:
-        """What the keys say of the file's rates."""
+        """The convention that the keys state for the file's rates."""
         return Convention(self.par if "par" in self.model_fields_set else None, self.compounding)
 
     def _read(self) -> tuple[Floats, Floats]:
@@ -102,9 +102,8 @@ class Curve(ReadsFiles):
         sheet = self._sheet(prefix)
         if self.columns or eiopa.is_eiopa(sheet) or not is_yield_history(sheet):
             return None
-        return read_yield_history(
-            sheet, self.convention, self.unit, self.date_order, CurveKeys.under(prefix)
-        ).series.days
+        history = read_yield_history(sheet, self.convention, self.unit, self.date_order, CurveKeys.under(prefix))
+        return history.series.days
 
     def _sheet(self, prefix: str) -> Sheet:
         def has_rates(sheet: Sheet) -> bool:
@@ -114,6 +113,7 @@ class Curve(ReadsFiles):
         return read_sheet(self.source("file", prefix), has_rates, [eiopa.sheet_name(self.volatility_adjustment)])
 
     def _quoted(self) -> Quoted:
+        """Return the file's terms and rates as it quotes them, in whichever layout it has."""
         keys = CurveKeys.under(HERE)
         sheet = self._sheet(HERE)
         if eiopa.is_eiopa(sheet):
@@ -126,24 +126,28 @@ class Curve(ReadsFiles):
         return read_plain_curve(sheet, self.convention, self.unit, self.columns, self.date, self.date_order, keys)
 
     def _refuse(self, keys: set[str], reason: str) -> None:
+        """Refuse the first of these keys that was given, for this reason."""
         if given := sorted(key for key in keys & self.model_fields_set if getattr(self, key)):
             raise KeyProblem(given[0], f"{reason}. Leave it out.")
 
     def as_table(self) -> dict[str, Any]:
-        """A file's curve is read again, and not copied."""
+        """Return the keys that were given, so that a curve from a file is read again and not copied."""
         return {key: value for key, value in super().as_table().items() if value != {} and key in self.model_fields_set}
 
     def shifted(self, shift: float) -> "Curve":
+        """Return the curve with every zero rate higher by `shift`."""
         return Curve(terms=self.terms, rates=tuple(rate + shift for rate in self.rates))
 
     @classmethod
     @lru_cache(maxsize=64)
     def flat(cls, rate: float) -> Self:
+        """Return the curve that has this zero rate at every term."""
         return cls(terms=(1.0,), rates=(rate,))
 
     def accrued(self, time: float) -> float:
-        """The integral of the forward rate up to `time`: minus the log of the discount factor."""
+        """Return the integral of the forward rate up to `time`, which is minus the log of the discount factor."""
         right = min(bisect_left(self.terms, time), len(self.terms) - 1)
-        start, opening = (self.terms[right - 1], self.terms[right - 1] * self.rates[right - 1]) if right else (0.0, 0.0)
-        forward = (self.terms[right] * self.rates[right] - opening) / (self.terms[right] - start)
-        return opening + forward * (time - start)
+        start = self.terms[right - 1] if right else 0.0
+        accrued_to_start = start * self.rates[right - 1] if right else 0.0
+        forward = (self.terms[right] * self.rates[right] - accrued_to_start) / (self.terms[right] - start)
+        return accrued_to_start + forward * (time - start)

@@ -10,6 +10,7 @@ from riskplatform.numerics.arrays import Complexes, Floats
 from riskplatform.parameters import NonNegative, Number, Parameters, Usual, as_decimal
 
 _QUADRATURE = np.polynomial.hermite_e.hermegauss(4)
+"""The points and weights of the Gauss–Hermite rule by which four jumps stand for all."""
 
 
 def _above_ruin(mean: float) -> float:
@@ -25,11 +26,19 @@ def _decimal_volatility(volatility: float) -> float:
 
 
 class Jumps(Parameters):
-    """`intensity` times a year on average, the index is multiplied by exp(Y) for a normal Y.
+    """Lognormal jumps in the index, as in Merton (1976).
 
-    `mean` is the expected relative jump, E[exp(Y)] − 1, and `volatility` is the standard deviation of Y. The drift is
-    lowered by intensity × mean, so that jumps add nothing to the expected return. Jumps that never move the index
-    are false.
+    At each jump the index is multiplied by exp(Y), for a normal Y. The drift is lowered by intensity × mean, so that
+    jumps add nothing to the expected return. The object is false if its jumps never move the index.
+
+    Parameters
+    ----------
+    intensity
+        The expected number of jumps a year.
+    mean
+        The expected relative jump, E[exp(Y)] − 1: −0.1 is a fall of 10%.
+    volatility
+        The standard deviation of Y.
     """
 
     intensity: Annotated[NonNegative, Field(le=1000), Usual(20)]
@@ -41,30 +50,30 @@ class Jumps(Parameters):
 
     @property
     def log_mean(self) -> float:
-        """E[Y]."""
+        """The expected log of a jump, E[Y]."""
         return math.log1p(self.mean) - self.volatility**2 / 2
 
     @property
     def compensator(self) -> float:
-        """What the drift gives up."""
+        """The amount by which the index's drift is lowered, a year."""
         return self.intensity * self.mean
 
     @property
     def variance(self) -> float:
-        """What jumps add to the variance of the log index, a year."""
+        """The variance that jumps add to the log index, a year."""
         return self.intensity * (self.log_mean**2 + self.volatility**2)
 
     @property
     def log_drag(self) -> float:
-        """What jumps take from the expected log index, a year: Kouritzin and MacKay's φ."""
+        """The amount that jumps take from the expected log index, a year: Kouritzin and MacKay's φ."""
         return self.intensity * (self.mean - self.log_mean)
 
     def log_moment(self, power: Complexes, term: float) -> Complexes:
-        """log E[(the compensated jumps over `term`)^power]."""
+        """Return log E[(the compensated jumps over `term`)^power]."""
         one_jump = np.expm1(power * self.log_mean + (power * self.volatility) ** 2 / 2)
         return self.intensity * term * (one_jump - power * self.mean)
 
     def scenarios(self) -> tuple[Floats, Floats]:
-        """A few multiples of the index that stand for all jumps, by Gaussian quadrature, and their intensities."""
+        """Return a few multiples of the index that stand for all jumps, by quadrature, and the intensity of each."""
         points, weights = _QUADRATURE if self.volatility else (np.zeros(1), np.ones(1))
         return np.exp(self.log_mean + self.volatility * points), self.intensity * weights / weights.sum()

@@ -1,4 +1,4 @@
-"""The market-model seam."""
+"""What every market model supplies, and the state of the market on a date."""
 
 import math
 from abc import ABC, abstractmethod
@@ -21,40 +21,78 @@ from riskplatform.parameters import KeyProblem, Number, Parameters
 from riskplatform.quantities import INTEREST_RATE
 
 VIX_TERM = 30 / 365
+"""VIX looks 30 days ahead."""
+LOWEST_SHOCKED_VOLATILITY = 1e-4
+"""A shock leaves at least this volatility, because some models take its log."""
 
 
 class Factor(ABC):
-    """The diffusion dy = drift(y) dt + volatility(y) dW that drives the index's variance."""
+    """The process dy = drift(y) dt + diffusion(y) dW that drives the index's variance."""
 
     @property
     @abstractmethod
     def start(self) -> float:
-        """y today."""
+        """The factor's value today."""
 
     @property
     @abstractmethod
     def correlation(self) -> float:
-        """Of dW with the index."""
+        """The correlation of the factor's noise dW with the index."""
 
     @abstractmethod
-    def drift(self, factor: Floats) -> Floats: ...
+    def drift(self, factor: Floats) -> Floats:
+        """Return the factor's risk-neutral drift.
+
+        Parameters
+        ----------
+        factor
+            Values of the factor y, in an array of any shape.
+
+        Returns
+        -------
+        The coefficient of dt in dy, in the same shape.
+        """
 
     @abstractmethod
-    def diffusion(self, factor: Floats) -> Floats: ...
+    def diffusion(self, factor: Floats) -> Floats:
+        """Return the factor's volatility.
+
+        Parameters
+        ----------
+        factor
+            Values of the factor y, in an array of any shape.
+
+        Returns
+        -------
+        The coefficient of dW in dy, in the same shape.
+        """
 
     @abstractmethod
     def grid(self, horizon: float, highest: float | None) -> StretchedGrid:
-        """Nodes that cover where y can go within `horizon`, and reach `highest` if that is further."""
+        """Return a grid that covers where y can go within `horizon`, and reaches `highest` if that is further."""
 
     @abstractmethod
     def from_vix(self, vix: Floats) -> Floats:
-        """The y at which the model shows this VIX, or the nearest that it can."""
+        """Return the y at which the model shows this VIX, or the nearest VIX that it can."""
 
 
 class Market(Parameters):
     """A risk-neutral model of a total-return index, with at most one volatility factor, and of interest rates.
 
     Methods take the factor as an array, which a model without one ignores.
+
+    Parameters
+    ----------
+    model
+        The model's name in a study file.
+    rate
+        A flat, continuously compounded interest rate. Give this or `curve`.
+    curve
+        Today's yield curve.
+    short_rate
+        A model that makes rates random. Without it, they follow the curve.
+    jumps
+        Lognormal jumps in the index.
     """
 
     model: str
@@ -82,47 +120,68 @@ class Market(Parameters):
 
     @property
     def factor(self) -> Factor | None:
+        """The process that drives the variance, or None if the variance is constant."""
         return None
 
     @property
     def factor_today(self) -> Floats:
+        """The factor's value today, as an array with no axes. It is zero if there is no factor."""
         return np.array(self.factor.start if self.factor else 0.0)
 
     @property
     def volatility_today(self) -> float:
+        """The index's instantaneous volatility today, apart from jumps."""
         return math.sqrt(self.variance(self.factor_today))
 
     @property
     def rates(self) -> Rates:
+        """The model of interest rates, which prices bonds."""
         return Rates(self.curve or Curve.flat(self.rate or 0.0), **dict(self.short_rate or {}))
 
     @abstractmethod
     def variance(self, factor: Floats) -> Floats:
-        """The index's instantaneous variance, apart from jumps."""
+        """Return the index's instantaneous variance, apart from jumps.
+
+        Parameters
+        ----------
+        factor
+            Values of the factor y, in an array of any shape.
+
+        Returns
+        -------
+        The variance a year, in the same shape.
+        """
 
     @abstractmethod
     def mean_variance(self, factor: Floats, term: float) -> Floats:
-        """The expected average of that variance over the coming `term`."""
+        """Return the expected average of the index's variance over the coming `term`, apart from jumps."""
 
     @abstractmethod
     def with_volatility(self, volatility: float) -> Self:
-        """The same model with another index volatility today."""
+        """Return the same model with another index volatility today."""
 
     def diffusion_log_moment(self, power: Complexes, term: float, drag: float) -> Complexes | None:
-        """log E[(discounted index × exp(−drag ∫variance))^power] after `term` with no jumps, if it has a formula."""
+        """Return log E[(discounted index × exp(−drag ∫variance))^power] after `term`, with no jumps.
+
+        A model that has no formula for it returns None.
+        """
         return None
 
     @property
     def vix_squared_from_jumps(self) -> float:
+        """The amount that jumps add to VIX²."""
         return 2 * self.jumps.log_drag if self.jumps else 0.0
 
     def vix(self, factor: Floats) -> Floats:
-        """VIX as a decimal. Its square is −2/τ times the expected log of the index over its forward, for 30 days."""
+        """Return VIX as a decimal. Its square is −2/τ times the expected log of the index over its forward at τ.
+
+        Here τ is 30 days.
+        """
         variance = self.mean_variance(factor, VIX_TERM)
         return np.sqrt(variance + self.vix_squared_from_jumps if self.jumps else variance)
 
     def with_shifted_rates(self, shift: float) -> Self:
-        """The same model with every rate, today's and future, higher by `shift`."""
+        """Return the same model with every rate, today's and future, higher by `shift`."""
         if self.curve:
             return self.replace(curve=self.curve.shifted(shift))
         short_rate = self.short_rate
@@ -131,7 +190,7 @@ class Market(Parameters):
         return self.replace(rate=(self.rate or 0.0) + shift, short_rate=short_rate)
 
     def with_rates_of(self, other: "Market", prefix: str) -> Self:
-        """This model, on the other's rates if it has none. `prefix` names its table in an error."""
+        """Return this model, on the other's rates if it has none. `prefix` names its table in an error."""
         if self.rate is not None or self.curve is not None:
             return self
         try:
@@ -140,29 +199,35 @@ class Market(Parameters):
             raise InputError(prefix + str(error).partition(".")[2]) from None
 
     def with_higher_volatility(self, rise: float) -> Self:
-        return self.with_volatility(max(self.volatility_today + rise, 1e-4))
+        """Return the same model with today's index volatility higher by `rise`, which may be negative."""
+        return self.with_volatility(max(self.volatility_today + rise, LOWEST_SHOCKED_VOLATILITY))
 
     def correlations(self) -> Floats:
-        """Between the three risks: log index, factor and short rate."""
-        factor, rate = self.factor.correlation if self.factor else 0.0, self.rates.rho
-        return np.array([[1, factor, rate], [factor, 1, 0], [rate, 0, 1]])
+        """Return the matrix of correlations between the log index, the factor and the short rate."""
+        with_factor = self.factor.correlation if self.factor else 0.0
+        with_rate = self.rates.rho
+        return np.array([[1, with_factor, with_rate], [with_factor, 1, 0], [with_rate, 0, 1]])
 
     def volatilities(self, factor: Floats) -> tuple[Floats, Floats, float]:
-        """The instantaneous volatilities of those risks."""
+        """Return the instantaneous volatilities of the log index, the factor and the short rate."""
+        of_index = root(self.variance(factor), 1.0, 0.0)
         of_factor = self.factor.diffusion(factor) if self.factor else np.zeros(factor.size)
-        return root(self.variance(factor), 1.0, 0.0), of_factor, self.short_rate.sigma if self.short_rate else 0.0
+        of_rate = self.short_rate.sigma if self.short_rate else 0.0
+        return of_index, of_factor, of_rate
 
 
 @dataclass(frozen=True)
 class MarketState:
-    """What can be observed on one date, on each path of a block."""
+    """What can be observed on one date, on each path of a chunk."""
 
     time: float
+    """The date, in years from today."""
     index: Floats
     """Total-return levels, shaped (index, path), starting at 1."""
     discount: Floats
     """One over the bank account."""
     vix: Floats
+    """VIX, as a decimal."""
     factor: Floats
     """The pricing model's volatility factor, as VIX implies it."""
     rate_deviation: Floats
@@ -174,6 +239,7 @@ class MarketState:
     fund: Floats | None = None
     """The level of the fund that accounts are invested in, if it is not the index."""
     curve_terms: tuple[float, ...] = ()
+    """The terms of the observed `curve`, in years."""
     curve: Floats | None = None
     """(1 + term, path), if a whole yield curve is observed: the deviation that was fitted to it, and then minus the
     log discount factors."""
@@ -192,32 +258,35 @@ class MarketState:
         return self.world or self
 
     def bonds(self, rates: Rates, maturities: Sequence[float] | Floats) -> Floats:
-        """(maturity, path): zero-coupon prices on the observed curve if there is one, and otherwise on the model's."""
+        """Return zero-coupon prices, shaped (maturity, path), on the observed curve or else on the model's."""
         if self.curve is None:
             return rates.bonds(self.time, maturities, self.rate_deviation)
-        terms, moved = np.array(self.curve_terms), self.rate_deviation - self.curve[0]
-        left = [maturity - self.time for maturity in maturities]
-        return np.exp([-accrued_at(terms, self.curve[1:].T, term) - rates.duration(term) * moved for term in left])
+        curve_terms = np.array(self.curve_terms)
+        shift = self.rate_deviation - self.curve[0]  # which is zero unless the state's rate has been bumped
+        terms = [maturity - self.time for maturity in maturities]
+        return np.exp(
+            [-accrued_at(curve_terms, self.curve[1:].T, term) - rates.duration(term) * shift for term in terms]
+        )
 
     def inherited_by(self, parents: Integers) -> "MarketState":
-        """This state as the next date's paths saw it."""
-        return self._each(lambda array: array.take(parents, axis=-1))
+        """Return this state for paths that descend from these `parents`."""
+        return self._map_arrays(lambda array: array.take(parents, axis=-1))
 
     def first(self, n_paths: int) -> "MarketState":
-        return self._each(lambda array: array[..., :n_paths].copy())
+        """Return a copy of the state of the first `n_paths` paths."""
+        return self._map_arrays(lambda array: array[..., :n_paths].copy())
 
     def moved(self, multiple: Floats | float) -> "MarketState":
-        """With the index and the fund at this multiple of themselves."""
+        """Return the state with the index and the fund at this multiple of themselves."""
         fund = None if self.fund is None else self.fund * multiple
         return replace(self, index=self.index * multiple, fund=fund, world=self.world and self.world.moved(multiple))
 
     def held_until(self, later: "MarketState") -> "MarketState":
-        """On the later date, had the index and the fund earned just the short rate, and nothing else moved."""
+        """Return the state on a later date if the index and the fund earn the short rate, and nothing else moves."""
         world = self.world and self.world.held_until(later)
-        return replace(
-            self.moved(self.discount / later.discount), time=later.time, discount=later.discount, world=world
-        )
+        grown = self.moved(self.discount / later.discount)
+        return replace(grown, time=later.time, discount=later.discount, world=world)
 
-    def _each(self, change: Callable[[Any], Any]) -> "MarketState":
+    def _map_arrays(self, change: Callable[[Any], Any]) -> "MarketState":
         arrays = {name: change(value) for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return replace(self, **arrays, world=self.world and self.world._each(change))
+        return replace(self, **arrays, world=self.world and self.world._map_arrays(change))

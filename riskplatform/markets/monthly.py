@@ -1,4 +1,4 @@
-"""A known curve month by month, and the shifts that define rho by term."""
+"""A known yield curve month by month, and the shifts that define key-rate rho."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -10,26 +10,31 @@ from riskplatform.markets.model import Market
 from riskplatform.numerics.arrays import Floats, Integers
 
 KEY_TERMS = (1, 2, 3, 5, 7, 10, 20, 30)
-"""Each one's shift in zero rates falls linearly to nothing at its neighbours. Together they make a parallel shift."""
+"""The terms of the key rates, in years. A shift in one is tapered linearly to zero at the neighbouring terms, so that
+all the shifts together are a parallel one."""
 MONTHS = 12 * 330
-"""Enough for an annuity that starts when the longest contract ends."""
+"""The curve is long enough for an annuity that starts when the longest contract ends."""
 
 _TIMES = np.arange(MONTHS + 1) / 12
 KEY_SHIFTS: Floats = np.array([_TIMES * np.interp(_TIMES, KEY_TERMS, row) for row in np.eye(len(KEY_TERMS))])
-"""(term, month): what a unit shift adds to the interest accrued."""
+"""(term, month): what a unit shift in each key rate adds to the interest accrued."""
 
 
 @dataclass(frozen=True, eq=False)
 class MonthlyCurve:
+    """The interest accrued from today to each month."""
+
     accrued: Floats
     """(month,): minus the log of the discount factor."""
 
     @classmethod
     def of(cls, market: Market) -> Self:
+        """Return the known part of the market's rates."""
         rates = market.rates
         return cls(np.array([rates.accrued(time) for time in _TIMES.tolist()]))
 
     def at(self, months: Integers) -> Floats:
+        """Return the interest accrued to each of these months from today."""
         return self.accrued[months]
 
     def shifted(self, key: int | None, size: float) -> Self:

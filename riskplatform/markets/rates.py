@@ -16,9 +16,19 @@ from riskplatform.quantities import INTEREST_RATE
 
 
 class HullWhite(Parameters):
-    """dr = kappa (theta − r) dt + sigma dW, with `rho` the correlation of dW with the index.
+    """The Hull–White model of the short rate, dr = kappa (theta − r) dt + sigma dW.
 
-    Without `theta`, the level varies with time so that the model reprices today's curve.
+    Parameters
+    ----------
+    kappa
+        The speed at which the rate reverts, a year.
+    theta
+        The level to which it reverts. If it is left out, the level varies with time so that the model reprices today's
+        curve or flat rate. If it is given, the market's `rate` is today's short rate, and a curve is refused.
+    sigma
+        The volatility of the rate, in absolute terms: 0.01 is one percentage point a year.
+    rho
+        The correlation of dW with the index. Rates are uncorrelated with the index's volatility.
     """
 
     kappa: Annotated[NonNegative, Usual(10)]
@@ -29,7 +39,7 @@ class HullWhite(Parameters):
 
 @dataclass(frozen=True)
 class Rates:
-    """r(t) = φ(t) + x(t), where φ is known, dx = −kappa·x dt + sigma dW and x(0) = 0.
+    """The short rate r(t) = φ(t) + x(t), where φ is known, dx = −kappa·x dt + sigma dW and x(0) = 0.
 
     Engines and generators carry only the deviation x and read φ through its integral, so any curve is met exactly.
     """
@@ -42,59 +52,61 @@ class Rates:
 
     @property
     def stochastic(self) -> bool:
+        """Whether the short rate has a random part."""
         return self.sigma > 0
 
     @property
     def dates(self) -> tuple[float, ...]:
-        """Where the forward rate jumps."""
+        """The times at which the forward rate jumps."""
         return self.curve.terms[:-1]
 
     def accrued(self, time: float) -> float:
-        """∫₀ᵗ φ."""
+        """Return the integral of the known rate φ from today to `time`."""
         if self.theta is None:
             return self.curve.accrued(time) + self.accrual_variance(time) / 2
         return self.theta * time + (self.curve.rates[0] - self.theta) * decayed(self.kappa, time)
 
     def mean_rate(self, start: float, end: float) -> float:
-        """The average of φ over a period."""
+        """Return the average of the known rate φ over a period."""
         return (self.accrued(end) - self.accrued(start)) / (end - start)
 
     def known_rate(self, time: float) -> float:
-        """φ just after `time`."""
+        """Return the known rate φ just after `time`."""
         return self.mean_rate(time, time + 1e-6)
 
     def zero_rate(self, term: float) -> float:
-        """Today's."""
+        """Return today's continuously compounded zero rate for a term."""
         return -math.log(self.discount(term)) / term
 
     def duration(self, term: float) -> float:
-        """The fall in the log price of a zero-coupon bond for each unit rise in the short rate."""
+        """Return the fall in the log price of a zero-coupon bond for each unit rise in the short rate."""
         return decayed(self.kappa, term)
 
     def deviation_sd(self, term: float) -> float:
+        """Return the standard deviation of x after `term`, given x at its start."""
         return self.sigma * math.sqrt(decayed(2 * self.kappa, term))
 
     def accrual_variance(self, term: float) -> float:
-        """The variance of ∫x over `term`, given x at its start."""
+        """Return the variance of ∫x over `term`, given x at its start."""
         return self.sigma**2 * decayed_square_integral(self.kappa, term)
 
     def discount(self, maturity: float) -> float:
-        """Today's price of a zero-coupon bond."""
+        """Return today's price of a zero-coupon bond."""
         return float(self.bond(0.0, maturity, np.zeros(())))
 
     def bond(self, time: float, maturity: float, deviation: Floats) -> Floats:
-        """The price at `time` of a zero-coupon bond."""
+        """Return the price at `time` of a zero-coupon bond, given the short rate's deviation then."""
         return np.exp(self._log_bond(time, maturity) - self.duration(maturity - time) * deviation)
 
     def bonds(self, time: float, maturities: Sequence[float] | Floats, deviation: Floats) -> Floats:
-        """(maturity, path)"""
+        """Return the prices at `time` of zero-coupon bonds, shaped (maturity, path)."""
         prices = np.empty((len(maturities), deviation.size))
         for maturity, row in zip(maturities, prices, strict=True):
             exponential(deviation, -self.duration(maturity - time), self._log_bond(time, maturity), row)
         return prices
 
     def deviation_showing(self, time: float, term: float, zero_rate: Floats) -> Floats:
-        """That at which the model has this zero rate for the term, or this short rate for a term of zero."""
+        """Return the deviation at which the model has this zero rate at `time`. A `term` of zero is the short rate."""
         if term < 1e-6:
             return zero_rate - self.known_rate(time)
         return (zero_rate * term + self._log_bond(time, time + term)) / self.duration(term)

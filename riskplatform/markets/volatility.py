@@ -1,4 +1,7 @@
-"""The stochastic-volatility models besides Heston's. `rho` is the index's correlation with the dW shown."""
+"""The stochastic-volatility models besides Heston's.
+
+Each is carried by a log factor, so its `drift` and `diffusion` are those of that log, by Itô's lemma where need be.
+"""
 
 import math
 from collections.abc import Iterator
@@ -21,7 +24,7 @@ def _require_martingale(holds: bool, rho: float, condition: str) -> None:
 
 
 class _LogVariance(LogFactorModel):
-    """The factor is ln v."""
+    """A model whose factor is ln v."""
 
     v0: Annotated[Positive, Usual(2)]
 
@@ -37,7 +40,7 @@ class _LogVariance(LogFactorModel):
 
 
 class _LogVolatility(LogFactorModel):
-    """The factor is y, and the index's volatility is exp(y)."""
+    """A model whose factor y is the log of the index's volatility."""
 
     y0: Number
     sigma: Annotated[NonNegative, Usual(5)]
@@ -69,7 +72,26 @@ class _LogVolatility(LogFactorModel):
 
 
 class ThreeHalves(_LogVariance):
-    """dv = kappa·v (theta − v) dt + sigma·v^1.5 dW, and the index's volatility is √v."""
+    """The 3/2 model, in which the variance reverts faster and varies more when it is high.
+
+    The index's volatility is √v, and dv = kappa·v (theta − v) dt + sigma·v^1.5 dW.
+
+    Parameters
+    ----------
+    v0
+        Today's variance.
+    kappa
+        The speed of reversion, for each unit of variance.
+    theta
+        The variance at which the drift is zero.
+    sigma
+        The volatility of the variance, as the coefficient of v^1.5 dW.
+    rho
+        The correlation of dW with the index. For the discounted index to be a martingale, the model needs
+        rho × sigma ≤ kappa + sigma² ÷ 2.
+    rate, curve, short_rate, jumps
+        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+    """
 
     model: Literal["three-halves"] = "three-halves"
     kappa: NonNegative
@@ -90,7 +112,24 @@ class ThreeHalves(_LogVariance):
 
 
 class FourHalves(_LogVariance):
-    """dv = kappa (theta − v) dt + sigma √v dW, and the index's volatility is a√v + b/√v."""
+    """The 4/2 model, whose volatility is the sum of a Heston part and a 3/2 part.
+
+    The index's volatility is a√v + b/√v, and dv = kappa (theta − v) dt + sigma √v dW.
+
+    Parameters
+    ----------
+    v0
+        Today's value of v.
+    kappa, theta, sigma
+        The speed of reversion, the long-run level and the volatility of v. The model needs sigma² < 2 × kappa × theta.
+    a, b
+        The weights of √v and of 1/√v in the index's volatility. They cannot both be zero.
+    rho
+        The correlation of dW with the index. For the discounted index to be a martingale, the model needs
+        sigma² ≤ 2 × kappa × theta + 2 × rho × sigma × b.
+    rate, curve, short_rate, jumps
+        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+    """
 
     model: Literal["four-halves"] = "four-halves"
     kappa: Annotated[Positive, Usual(50)]
@@ -101,16 +140,16 @@ class FourHalves(_LogVariance):
 
     @model_validator(mode="after")
     def _martingale(self) -> Self:
-        room = 2 * self.kappa * self.theta - self.sigma**2
+        feller_margin = 2 * self.kappa * self.theta - self.sigma**2
         if not self.a and not self.b:
             raise KeyProblem("a", "and b are both zero, so the index has no volatility. Use black-scholes for that.")
-        if room <= 0:
+        if feller_margin <= 0:
             raise KeyProblem(
                 "sigma",
                 f"is {self.sigma:g}, but this model needs sigma² < 2 × kappa × theta, or b/√v has no finite variance. "
                 "With b = 0, use heston.",
             )
-        holds = room + 2 * self.rho * self.sigma * self.b >= 0
+        holds = feller_margin + 2 * self.rho * self.sigma * self.b >= 0
         _require_martingale(holds, self.rho, "sigma² ≤ 2 × kappa × theta + 2 × rho × sigma × b")
         return self
 
@@ -125,7 +164,24 @@ class FourHalves(_LogVariance):
 
 
 class HullWhiteSV(_LogVariance):
-    """dv = alpha·v dt + beta·v dW, and the index's volatility is √v."""
+    """Hull and White's model of stochastic volatility, in which the variance is lognormal.
+
+    The index's volatility is √v, and dv = alpha·v dt + beta·v dW. For their model of rates, see `HullWhite`.
+
+    Parameters
+    ----------
+    v0
+        Today's variance.
+    alpha
+        The variance's rate of growth, a year.
+    beta
+        The volatility of the log variance.
+    rho
+        The correlation of dW with the index. For the discounted index to be a martingale, the model needs
+        rho ≤ 0.
+    rate, curve, short_rate, jumps
+        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+    """
 
     model: Literal["hull-white-sv"] = "hull-white-sv"
     alpha: Annotated[Number, Usual(1)]
@@ -147,7 +203,26 @@ class HullWhiteSV(_LogVariance):
 
 
 class Scott(_LogVolatility):
-    """dy = kappa (theta − y) dt + sigma dW."""
+    """Scott's model, in which the log of the volatility is an Ornstein–Uhlenbeck process.
+
+    The index's volatility is exp(y), and dy = kappa (theta − y) dt + sigma dW.
+
+    Parameters
+    ----------
+    y0
+        The log of today's volatility: ln 0.2 is −1.609.
+    kappa
+        The speed at which y reverts, a year.
+    theta
+        The long-run mean of y, which is also a log.
+    sigma
+        The volatility of y.
+    rho
+        The correlation of dW with the index. For the discounted index to be a martingale, the model needs
+        rho ≤ 0.
+    rate, curve, short_rate, jumps
+        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+    """
 
     model: Literal["scott"] = "scott"
     kappa: Annotated[NonNegative, Usual(50)]
@@ -163,7 +238,26 @@ class Scott(_LogVolatility):
 
 
 class AlphaHypergeometric(_LogVolatility):
-    """dy = (a − b·exp(alpha·y)) dt + sigma dW."""
+    """The α-hypergeometric model, in which the log of the volatility is pulled down harder as it rises.
+
+    The index's volatility is exp(y), and dy = (a − b·exp(alpha·y)) dt + sigma dW.
+
+    Parameters
+    ----------
+    y0
+        The log of today's volatility: ln 0.2 is −1.609.
+    a
+        The constant part of the drift of y.
+    b, alpha
+        The size of the downward pull, and the power of the volatility with which it grows.
+    sigma
+        The volatility of y.
+    rho
+        The correlation of dW with the index. For the discounted index to be a martingale, the model needs
+        rho ≤ 0, or alpha > 1, or alpha = 1 and b ≥ rho × sigma.
+    rate, curve, short_rate, jumps
+        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+    """
 
     model: Literal["alpha-hypergeometric"] = "alpha-hypergeometric"
     a: Number
@@ -172,8 +266,8 @@ class AlphaHypergeometric(_LogVolatility):
 
     @model_validator(mode="after")
     def _martingale(self) -> Self:
-        push = self.rho * self.sigma
-        holds = push <= 0 or self.alpha > 1 or (self.alpha == 1 and self.b >= push)
+        covariance = self.rho * self.sigma
+        holds = covariance <= 0 or self.alpha > 1 or (self.alpha == 1 and self.b >= covariance)
         _require_martingale(holds, self.rho, "rho ≤ 0, or alpha > 1, or alpha = 1 and b ≥ rho × sigma")
         return self
 
