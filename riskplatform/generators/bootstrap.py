@@ -1,4 +1,4 @@
-"""New paths from blocks of history's months."""
+"""New paths that are joined from runs of history's months, by the block bootstrap."""
 
 from collections.abc import Iterator
 from typing import Annotated, Literal, NamedTuple
@@ -8,8 +8,7 @@ from pydantic import Field
 
 from riskplatform.errors import InputError
 from riskplatform.generators.history import Closes, month_ends
-from riskplatform.generators.industry import EQUITY_STREAM
-from riskplatform.generators.source import Scenarios
+from riskplatform.generators.source import EQUITY_STREAM, Scenarios
 from riskplatform.generators.stepped import Observation, SteppedWorld, by_file
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
@@ -17,60 +16,85 @@ from riskplatform.numerics.streams import Block
 from riskplatform.parameters import Integer
 from riskplatform.tables import Reading
 
+FEWEST_MONTHS = 12
+"""The history must have more month ends than this, and more than twice `block_months`."""
 
-class _Months(NamedTuple):
+
+class _MonthlyHistory(NamedTuple):
     growth: Floats
+    """The index's total-return factor for each month."""
     vix: Floats | None
-    """At each month's end."""
+    """VIX at each month's end."""
     span: str
+    """The first and the last month, in words."""
     cautions: tuple[str, ...]
     readings: tuple[Reading, ...]
 
 
 class Bootstrap(SteppedWorld, Closes):
-    """Joins blocks of `block_months` calendar months, drawn at random from those that all the files cover. A month's
-    return and its closing VIX stay together. The history wraps round, so that every month is equally likely."""
+    """Real-world scenarios that join runs of consecutive months, drawn at random from history.
+
+    The months are those that all the files cover. A month's return and its closing VIX stay together. The history
+    wraps round, so that every month is equally likely. Rates follow the pricing model.
+
+    Parameters
+    ----------
+    index, vix
+        A file of the index's daily closes, and perhaps one of VIX. Each may be a DataFrame.
+    block_months
+        The number of calendar months in each run.
+    dividend_yield
+        The yield that is added to the closes' return. Give 0 for a total-return index.
+    index_column, vix_column, vix_unit, date_order, sheet
+        How to read the files, where that cannot be told from them.
+    memory
+        With no VIX file, this is the mean age in years of the squared returns from which VIX is estimated.
+    fund
+        A fund that the accounts follow in place of the index.
+    """
 
     generator: Literal["bootstrap"] = "bootstrap"
     block_months: Annotated[Integer, Field(ge=1)] = 12
 
     def prepare(self, paths: Scenarios, market: Market) -> None:
-        months = _months(self)
+        months = _read_months(self)
         paths.description = f"scenarios joined from {self.block_months}-month blocks of {months.span}"
-        paths.cautions, paths.estimates_vix = months.cautions, months.vix is None
+        paths.cautions = months.cautions
+        paths.estimates_vix = months.vix is None
         paths.readings = months.readings
 
-    def contents(self) -> _Months:
-        return _months(self)
+    def contents(self) -> _MonthlyHistory:
+        return _read_months(self)
 
-    def observations(self, market: Market, block: Block, months: _Months) -> Iterator[Observation]:
-        stream, index = block.stream(EQUITY_STREAM), np.ones(block.size)
+    def observations(self, market: Market, chunk: Block, months: _MonthlyHistory) -> Iterator[Observation]:
+        stream = chunk.stream(EQUITY_STREAM)
+        index = np.ones(chunk.size)
         yield Observation(index)
         while True:
-            starts = stream.integers(months.growth.size, size=block.size)
+            starts = stream.integers(months.growth.size, size=chunk.size)
             for month in range(self.block_months):
-                at = (starts + month) % months.growth.size
-                index = index * months.growth[at]
-                yield Observation(index, None if months.vix is None else months.vix[at])
+                drawn = (starts + month) % months.growth.size
+                index = index * months.growth[drawn]
+                yield Observation(index, None if months.vix is None else months.vix[drawn])
 
 
 @by_file
-def _months(world: Bootstrap) -> _Months:
+def _read_months(world: Bootstrap) -> _MonthlyHistory:
     index, vix = world.read()
     files = [index, vix] if vix else [index]
     ends = month_ends(files)
-    if ends.size <= max(2 * world.block_months, 12):
-        spans = "; ".join(f"{each.path} runs from {each.span}" for each in files)
+    if ends.size <= max(2 * world.block_months, FEWEST_MONTHS):
+        spans = "; ".join(f"{series.path} runs from {series.span}" for series in files)
         raise InputError(
             f"The history is too short for blocks of {world.block_months} months: {spans}. "
-            f"Give a longer one{', or lower real_world.block_months' if ends.size > 12 else ''}."
+            f"Give a longer one{', or lower real_world.block_months' if ends.size > FEWEST_MONTHS else ''}."
         )
-    closes, notes = index.on(ends), [note for each in files for note in each.cautions(ends[0], ends[-1], 30.0)]
-    growth = closes[1:] / closes[:-1] * np.exp(world.dividend_yield / 12)
-    return _Months(
-        growth,
-        vix.on(ends[1:]) if vix else None,
-        " to ".join(str(each) for each in ends[[1, -1]].astype("datetime64[D]").astype("datetime64[M]")),
-        tuple(notes),
-        tuple(each.reading for each in files),
+    closes = index.on(ends)
+    first_month, last_month = ends[[1, -1]].astype("datetime64[D]").astype("datetime64[M]")
+    return _MonthlyHistory(
+        growth=closes[1:] / closes[:-1] * np.exp(world.dividend_yield / 12),
+        vix=vix.on(ends[1:]) if vix else None,
+        span=f"{first_month} to {last_month}",
+        cautions=tuple(note for series in files for note in series.cautions(ends[0], ends[-1], step_days=30.0)),
+        readings=tuple(series.reading for series in files),
     )

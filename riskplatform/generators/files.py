@@ -32,14 +32,41 @@ WIDEST_RANGE = 1e30
 """No index or bank account grows or shrinks by this factor. Much beyond it, a valuation's sums of squares overflow."""
 HIGHEST_MEDIAN_FACTOR = 2
 """If half of a file's factors for one period are above this, they are percentages or levels."""
+HIGH_VOLATILITY = 0.45
+"""An index whose volatility a year is above this draws a warning, since its dates may be further apart than stated."""
+RATE_COVERAGE = 0.998
+"""The surfaces' rate axis reaches this quantile of the size of the scenarios' deviations."""
+LEVELS_AS_FACTORS = 0.6
+FACTORS_AS_LEVELS = -0.35
+"""Returns have almost no autocorrelation. Levels that are read as factors show nearly 1, and factors that are read as
+levels show about −½. A file beyond these limits is refused."""
 
 
 class ScenarioFile(SteppedWorld, ReadsFiles):
-    """`index` is a long table with a header, or a matrix in the Academy's layout: a row for each scenario, which
-    opens with 1 and then has its accumulation `factors`, at `per_year` dates a year.
+    """Scenarios that were made elsewhere, in the Academy's layout or as one long table.
 
-    In that layout `vix` has levels, `rates` has semi-annual yields for the term `rates_term`, and `bank` has the bank
-    account's factors, each in a file of the same shape. With rates but no bank account, money earns those rates.
+    The Academy's layout has no header, and a row for each scenario, which opens with 1 and then has accumulation
+    factors. A long table has a header, and a row for each scenario and date. Its columns are `scenario`, `time` and
+    `index`, and perhaps `vix`, `short_rate` and `discount`. With rates but no bank account, money earns those rates.
+
+    Parameters
+    ----------
+    index
+        The file of the index, in either layout. It may be a DataFrame.
+    vix, rates, bank
+        For the Academy's layout, files of the same shape with VIX, semi-annual yields and the bank account's factors.
+    factors
+        Whether that layout holds "monthly" or "annual" factors, or "cumulative" levels.
+    per_year
+        The number of that layout's columns in a year. By default it is 12, or 1 for annual factors.
+    rates_term
+        The term of the yields, in years. Zero is the short rate.
+    vix_unit, sheet
+        How to read the files, where that cannot be told from them.
+    memory
+        With no VIX, this is the mean age in years of the squared returns from which the hedger estimates it.
+    fund
+        A fund that the accounts follow in place of the index.
     """
 
     generator: Literal["file"] = "file"
@@ -61,42 +88,48 @@ class ScenarioFile(SteppedWorld, ReadsFiles):
         return _read(self).discount is not None
 
     def prepare(self, paths: Scenarios, market: Market) -> None:
-        found = _read(self)
-        n_rows, notes = found.index.shape[1], list(found.notes)
+        stored = _read(self)
+        n_rows = stored.index.shape[1]
+        notes = list(stored.notes)
         if n_rows > paths.n_paths:
             notes.append(
                 f"{self.index} has {n_rows:,} scenarios, of which simulation.paths takes the first {paths.n_paths:,}."
             )
-        if found.discount is not None and found.yields is None and market.rates.stochastic:
+        if stored.discount is not None and stored.yields is None and market.rates.stochastic:
             raise InputError("The scenarios have a bank account but no rates, which market.short_rate needs. Add them.")
-        paths.n_paths, paths.cautions = min(n_rows, paths.n_paths), tuple(notes)
-        paths.description, paths.estimates_vix = f"scenarios from {self.index.name}", found.vix is None
+        paths.n_paths = min(n_rows, paths.n_paths)
+        paths.cautions = tuple(notes)
+        paths.description = f"scenarios from {self.index.name}"
+        paths.estimates_vix = stored.vix is None
         paths.own_rates = self.has_rates
-        paths.readings = found.readings
-        if found.yields is not None and market.rates.stochastic:
-            seen = [
-                market.rates.deviation_showing(time, self.rates_term, each)
-                for time, each in zip(found.times.tolist(), found.yields, strict=True)
+        paths.readings = stored.readings
+        if stored.yields is not None and market.rates.stochastic:
+            deviations = [
+                market.rates.deviation_showing(time, self.rates_term, yields)
+                for time, yields in zip(stored.times.tolist(), stored.yields, strict=True)
             ]
-            paths.rate_reach = float(np.quantile(np.abs(seen), 0.998))
-        if found.vix is not None and market.factor:
-            paths.highest_factor = float(market.factor.from_vix(found.vix.ravel()).max())
+            paths.rate_reach = float(np.quantile(np.abs(deviations), RATE_COVERAGE))
+        if stored.vix is not None and market.factor:
+            paths.highest_factor = float(market.factor.from_vix(stored.vix.ravel()).max())
 
     def contents(self) -> "StoredScenarios":
         return _read(self)
 
-    def observations(self, market: Market, block: Block, found: "StoredScenarios") -> Iterator[Observation]:
-        rates, rows, term = market.rates, slice(block.start, block.start + block.size), self.rates_term
-        for date, time in enumerate(found.times.tolist()):
-            vix, discount = (None if each is None else each[date, rows] for each in (found.vix, found.discount))
-            moves = found.yields is not None and rates.stochastic
-            deviation = rates.deviation_showing(time, term, found.yields[date, rows]) if moves else None  # type: ignore[index]
-            yield Observation(found.index[date, rows], vix, discount, deviation)
+    def observations(self, market: Market, chunk: Block, stored: "StoredScenarios") -> Iterator[Observation]:
+        rates = market.rates
+        rows = slice(chunk.start, chunk.start + chunk.size)
+        for date, time in enumerate(stored.times.tolist()):
+            vix = None if stored.vix is None else stored.vix[date, rows]
+            discount = None if stored.discount is None else stored.discount[date, rows]
+            deviation = None
+            if stored.yields is not None and rates.stochastic:
+                deviation = rates.deviation_showing(time, self.rates_term, stored.yields[date, rows])
+            yield Observation(stored.index[date, rows], vix, discount, deviation)
 
 
 @dataclass(frozen=True)
 class StoredScenarios:
-    """Each series is (date, scenario). Yields are continuously compounded."""
+    """The scenarios that the files hold. Each series is shaped (date, scenario), and yields compound continuously."""
 
     times: Floats
     index: Floats
@@ -107,12 +140,12 @@ class StoredScenarios:
     readings: tuple[Reading, ...]
 
 
-class _Series(NamedTuple):
-    """What either layout holds."""
+class _FileSeries(NamedTuple):
+    """The series that a file of either layout holds, before they are scaled and completed."""
 
     times: Floats
     by_name: dict[str, Floats]
-    """Each is (scenario, date)."""
+    """Each series is shaped (scenario, date)."""
     readings: tuple[Reading, ...]
 
 
@@ -127,25 +160,28 @@ def read_scenarios(world: ScenarioFile, index_source: Source, factors_key: str |
     Messages call the setting that gives the kind of factors `factors_key`. It is None if the study has no such setting.
     """
     grid = read_grid(index_source, COLUMNS, required=("scenario", "index"), labels=("scenario",))
-    times, by_name, readings = _long(world, grid) if grid.names else _academy(world, grid, factors_key)
+    if grid.names:
+        times, by_name, readings = _from_long_table(world, grid)
+    else:
+        times, by_name, readings = _from_academy_layout(world, grid, factors_key)
     series = {name: np.ascontiguousarray(values.T) for name, values in by_name.items()}
-    index = _from_one(world.index, series["index"], "index")
+    index = _starting_at_one(world.index, series["index"], "index")
     vix, yields, discount = (series.get(name) for name in ("vix", "short_rate", "discount"))
     if yields is not None and discount is None:
         accrued = np.cumsum(yields[:-1] * np.diff(times)[:, None], axis=0)
         discount = np.exp(-np.vstack([np.zeros(index.shape[1]), accrued]))
     if discount is not None:
-        discount = _from_one(world.bank or world.rates or world.index, discount, "discount factor")
+        discount = _starting_at_one(world.bank or world.rates or world.index, discount, "discount factor")
     notes = tuple(warning for reading in readings for warning in reading.warnings)
     volatility = float(np.std(np.diff(np.log(index), axis=0) / np.sqrt(np.diff(times))[:, None]))
-    if volatility > 0.45:
+    if volatility > HIGH_VOLATILITY:
         notes += (f"The index in {world.index} has a volatility of {volatility:.0%} a year. Check the dates' spacing.",)
     if vix is not None:
         vix = vix / vix_divisor(vix, world.vix or world.index, world.vix_unit)
     return StoredScenarios(times, index, vix, yields, discount, notes, readings)
 
 
-def _from_one(file: File, levels: Floats, noun: str) -> Floats:
+def _starting_at_one(file: File, levels: Floats, noun: str) -> Floats:
     """Return levels shaped (date, scenario) as multiples of their first, and refuse any that overflow."""
     with np.errstate(all="ignore"):
         multiples: Floats = levels / levels[0]
@@ -158,7 +194,7 @@ def _from_one(file: File, levels: Floats, noun: str) -> Floats:
     return multiples
 
 
-def _academy(world: ScenarioFile, index: Grid, factors_key: str | None) -> _Series:
+def _from_academy_layout(world: ScenarioFile, index: Grid, factors_key: str | None) -> _FileSeries:
     series = {"index": _levels(world, world.index, index, factors_key)}
     _require_kind_of_factors(world, index, factors_key)
     readings = [replace(index.reading, holds=f"the index's {world.factors} factors, in {index.reading.holds}")]
@@ -180,7 +216,7 @@ def _academy(world: ScenarioFile, index: Grid, factors_key: str | None) -> _Seri
             _require_plausible(file, grid, "vix", grid.values)
             series["vix"] = grid.values
     per_year = world.per_year or (1 if world.factors == "annual" else 12)
-    return _Series(np.arange(index.values.shape[1]) / per_year, series, tuple(readings))
+    return _FileSeries(np.arange(index.values.shape[1]) / per_year, series, tuple(readings))
 
 
 def _size(grid: Grid) -> str:
@@ -192,6 +228,7 @@ def _how_to_give(factors: str, factors_key: str | None) -> str:
 
 
 def _levels(world: ScenarioFile, file: File, grid: Grid, factors_key: str | None) -> Floats:
+    """Return the levels that a grid of factors in the Academy's layout accumulates to."""
     values = grid.values
     if (values <= 0).mean() > 0.1:
         raise InputError(f"{file} seems to hold returns, but must hold accumulation factors: 1.02 for a return of 2%.")
@@ -209,18 +246,18 @@ def _levels(world: ScenarioFile, file: File, grid: Grid, factors_key: str | None
 
 
 def _require_kind_of_factors(world: ScenarioFile, grid: Grid, factors_key: str | None) -> None:
-    """Refuse an index whose factors are plainly of the other kind, as the memory of its returns shows."""
+    """Refuse an index whose factors are plainly of the other kind, as the autocorrelation of its returns shows."""
     values = grid.values
     is_cumulative = world.factors == "cumulative"
     returns = np.diff(np.log(values), axis=1) if is_cumulative else np.log(values[:, 1:])
     if returns.size == 0:
         raise InputError(f"{world.index} has only one column, but needs one for each date.")
     if returns[:, 1:].size >= 60 and returns.std(axis=0).mean() > 1e-3:
-        memory = np.corrcoef(returns[:, :-1].ravel(), returns[:, 1:].ravel())[0, 1]
-        if is_cumulative and memory < -0.35:
+        autocorrelation = np.corrcoef(returns[:, :-1].ravel(), returns[:, 1:].ravel())[0, 1]
+        if is_cumulative and autocorrelation < FACTORS_AS_LEVELS:
             cure = _how_to_give("monthly", factors_key)
             raise InputError(f"{world.index} seems to hold each period's own factors. If so, {cure}.")
-        if not is_cumulative and memory > 0.6:
+        if not is_cumulative and autocorrelation > LEVELS_AS_FACTORS:
             cure = _how_to_give("cumulative", factors_key)
             raise InputError(f"{world.index} seems to hold cumulative factors. If so, {cure}.")
     if (median := math.exp(np.median(returns))) > HIGHEST_MEDIAN_FACTOR:
@@ -230,7 +267,7 @@ def _require_kind_of_factors(world: ScenarioFile, grid: Grid, factors_key: str |
         )
 
 
-def _long(world: ScenarioFile, grid: Grid) -> _Series:
+def _from_long_table(world: ScenarioFile, grid: Grid) -> _FileSeries:
     file = world.index
     columns = dict(zip(grid.names, grid.values.T, strict=True))
     idle = [key for key in ("vix", "rates", "bank", "per_year") if getattr(world, key)]
@@ -266,7 +303,7 @@ def _long(world: ScenarioFile, grid: Grid) -> _Series:
         series[name][rows, dates] = values
     if (np.diff(columns["index"]) == 1).all() and len(cells) > 4:
         raise InputError(f"{file} has a column named index that only counts its rows. Remove or rename that column.")
-    return _Series(times, series, (replace(grid.reading, holds="scenarios, in a long table"),))
+    return _FileSeries(times, series, (replace(grid.reading, holds="scenarios, in a long table"),))
 
 
 def _require_plausible(file: File, grid: Grid, name: str, values: Floats) -> None:

@@ -23,9 +23,12 @@ from riskplatform.tables.parsing.sheets import read_sheet
 DAYS_A_YEAR = 365.25
 MEMORY_DAYS = 30
 """The mean age of the squared returns that stand in for VIX when there is no VIX file."""
+TOKEN_RATE_VOLATILITY = 1e-6
+"""This is enough to give a surface a rate axis, and too little to change its values."""
 
 INDEX_COLUMNS = ("close", "close/last", "last", "price", "adj close", "adjusted close", "level", "index", "value")
 VIX_COLUMNS = ("vix", "vixcls", "vix close", "close vix", *INDEX_COLUMNS)
+"""These are the headers that are looked for, in order of preference."""
 
 
 def missing_dividends(how_to_give: str) -> str:
@@ -38,7 +41,7 @@ def missing_dividends(how_to_give: str) -> str:
 
 
 class Closes(World, ReadsFiles):
-    """A file of daily closes, to which `dividend_yield` is added, and perhaps one of `vix`."""
+    """The base of the worlds that read a file of the index's daily closes, and perhaps one of VIX."""
 
     index: File
     vix: File | None = None
@@ -61,7 +64,7 @@ class Closes(World, ReadsFiles):
             yield missing_dividends(f"Set {prefix}dividend_yield to")
 
     def read(self) -> tuple[Series, Series | None]:
-        """The index, and VIX as a decimal."""
+        """Return the index's closes, and VIX as a decimal if it is given."""
         index = self._read("index", INDEX_COLUMNS, self.index_column, "closes of the index")
         if not self.vix:
             return index, None
@@ -83,12 +86,28 @@ class Closes(World, ReadsFiles):
 
 
 class History(Closes):
-    """Replays the closes, with the variance that VIX implies.
+    """Scenarios that replay the index's history, with the variance that VIX implies.
 
     A contract is sold on the first trading day of each month that leaves room for its whole term, and each of its
-    dates takes the last close on or before it. `rates` is a file of yields by date, which are the Treasury's
-    par yields unless it, or `rates_par` and `rates_compounding`, say otherwise. Without it, rates follow the pricing
-    model's curve.
+    dates takes the last close on or before it. These windows overlap, so their results have no standard errors.
+
+    Parameters
+    ----------
+    index
+        A file of the index's daily closes. Like the other files, it may be a DataFrame.
+    vix
+        A file of VIX closes. Without it, trailing realised volatility stands in.
+    rates
+        A file of yields by date. Without it, rates follow the pricing model's curve.
+    dividend_yield
+        The yield that is added to the closes' return. Give 0 for a total-return index.
+    rates_par, rates_compounding
+        Whether the yields are par yields, and how they compound. They are taken as the Treasury's par yields unless the
+        file or these keys say otherwise.
+    index_column, vix_column, vix_unit, rates_unit, date_order, sheet
+        How to read the files, where that cannot be told from them.
+    fund
+        A fund that the accounts follow in place of the index.
     """
 
     generator: Literal["history"] = "history"
@@ -102,7 +121,7 @@ class History(Closes):
         return self.rates is not None
 
     def read_rates(self) -> tuple[Floats, Series] | None:
-        """The terms, and on each date minus the log discount factors for those."""
+        """Return the curves' terms, and for each date minus the log discount factors for those terms."""
         if not self.rates:
             return None
         keys = CurveKeys(
@@ -119,11 +138,14 @@ class History(Closes):
         return terms, yields.with_values(accrued)
 
     def hedgers_model(self, market: Market) -> Market:
-        """A model whose rates are known gets a rate that neither reverts nor, to speak of, varies. Its surface is then
-        the same valuation at each parallel shift of the curve."""
+        """Return the pricing model, with a short rate if it needs one to follow history's rates.
+
+        A model whose rates are known gets a rate that neither reverts nor, to speak of, varies. Its surface is then the
+        same valuation at each parallel shift of the curve.
+        """
         if not self.rates or market.rates.stochastic:
             return market
-        return market.replace(short_rate=HullWhite(kappa=0.0, sigma=1e-6))
+        return market.replace(short_rate=HullWhite(kappa=0.0, sigma=TOKEN_RATE_VOLATILITY))
 
     def index_paths(self, market: Market, times: Floats, n_paths: int, scheme: Scheme) -> Scenarios:
         if scheme != "auto":
@@ -139,10 +161,15 @@ class History(Closes):
 
 
 class _Replay(Scenarios):
+    """One path for each window of history. Days are counted from 1970."""
+
     def __init__(self, history: History, market: Market, times: Floats) -> None:
-        self._market, self._times, self._dividend_yield = market, times, history.dividend_yield
+        self._market = market
+        self._times = times
+        self._dividend_yield = history.dividend_yield
         self._index, quoted = history.read()
-        files, notes = [self._index], []
+        files = [self._index]
+        notes = []
         if quoted:
             self._vix = quoted
             files.append(quoted)
@@ -151,14 +178,16 @@ class _Replay(Scenarios):
             if market.factor:
                 notes.append("There is no real_world.vix file, so trailing realised volatility stands in for VIX.")
         self._curves = history.read_rates()
-        files += [self._curves[1]] if self._curves else []
+        if self._curves:
+            files.append(self._curves[1])
 
-        self._offsets = np.rint(times * DAYS_A_YEAR).astype(np.int64)
-        self._starts = _monthly_starts(files, int(self._offsets[-1]), float(times[-1]))
-        first, last = int(self._starts[0]), int(self._starts[-1] + self._offsets[-1])
+        self._days_from_start = np.rint(times * DAYS_A_YEAR).astype(np.int64)
+        self._starts = _monthly_starts(files, int(self._days_from_start[-1]), float(times[-1]))
+        first, last = int(self._starts[0]), int(self._starts[-1] + self._days_from_start[-1])
         for series in files:
             notes += series.cautions(first, last, step_days=float(np.median(np.diff(times))) * DAYS_A_YEAR)
-        self.n_paths, self.cautions = self._starts.size, tuple(notes)
+        self.n_paths = self._starts.size
+        self.cautions = tuple(notes)
         self.readings = tuple(series.reading for series in files)
         self.starts = self._starts.astype("datetime64[D]").tolist()
         self.description = f"historical windows starting monthly from {self.starts[0]:%B %Y} to {self.starts[-1]:%B %Y}"
@@ -166,48 +195,66 @@ class _Replay(Scenarios):
             self.highest_factor = float(market.factor.from_vix(self._vix.values).max())
         if self._curves:
             terms, curves = self._curves
-            overnight = np.append(0.0, np.cumsum(curves.values[:-1, 0] / terms[0] * np.diff(curves.days))) / DAYS_A_YEAR
-            self._bank, self.own_rates = (curves.days, overnight), True
-            dated = zip(times.tolist(), self._offsets, strict=True)
+            shortest_yields = curves.values[:-1, 0] / terms[0]
+            log_bank = np.append(0.0, np.cumsum(shortest_yields * np.diff(curves.days))) / DAYS_A_YEAR
+            self._log_bank_by_day = (curves.days, log_bank)
+            self.own_rates = True
             self.rate_reach = max(
-                float(np.abs(self._curve(time, self._starts + offset)[0]).max()) for time, offset in dated
+                float(np.abs(self._curve(time, self._starts + days)[0]).max())
+                for time, days in zip(times.tolist(), self._days_from_start, strict=True)
             )
 
     def _curve(self, time: float, days: Integers) -> Floats:
-        """As `MarketState.curve`. The hedger's state is that which shows the day's zero rate to the contract's end."""
-        assert self._curves is not None
-        (terms, curves), left = self._curves, max(float(self._times[-1]) - time, 1 / 12)
-        accrued = curves.on(days)
-        return np.vstack(
-            [self._market.rates.deviation_showing(time, left, accrued_at(terms, accrued, left) / left), accrued.T]
-        )
+        """Return the yield curves of these days, laid out as `MarketState.curve`.
 
-    def states(self, block: Block) -> Iterator[MarketState]:
-        market, rates, starts = self._market, self._market.rates, self._starts[block.start : block.start + block.size]
-        opening, still = self._index.on(starts), np.zeros(block.size)
-        for time, offset in zip(self._times.tolist(), self._offsets, strict=True):
-            index = self._index.on(starts + offset) / opening * np.exp(self._dividend_yield * time)
-            vix = self._vix.on(starts + offset)
-            factor = market.factor.from_vix(vix) if market.factor else still
+        The hedger's rate deviation is the one that shows the day's zero rate to the contract's end.
+        """
+        assert self._curves is not None
+        terms, curves = self._curves
+        term_left = max(float(self._times[-1]) - time, 1 / 12)
+        accrued = curves.on(days)
+        zero_rate = accrued_at(terms, accrued, term_left) / term_left
+        return np.vstack([self._market.rates.deviation_showing(time, term_left, zero_rate), accrued.T])
+
+    def states(self, chunk: Block) -> Iterator[MarketState]:
+        market = self._market
+        rates = market.rates
+        starts = self._starts[chunk.start : chunk.start + chunk.size]
+        opening = self._index.on(starts)
+        zeros = np.zeros(chunk.size)
+        for time, days_from_start in zip(self._times.tolist(), self._days_from_start, strict=True):
+            days = starts + days_from_start
+            index = self._index.on(days) / opening * np.exp(self._dividend_yield * time)
+            vix = self._vix.on(days)
+            factor = market.factor.from_vix(vix) if market.factor else zeros
             if self._curves:
-                curve, accrued = self._curve(time, starts + offset), np.interp([starts, starts + offset], *self._bank)
-                observed = {"curve_terms": tuple(self._curves[0].tolist()), "curve": curve}
-                yield MarketState(time, index[None], np.exp(accrued[0] - accrued[1]), vix, factor, curve[0], **observed)  # type: ignore[arg-type]
+                curve = self._curve(time, days)
+                curve_terms = tuple(self._curves[0].tolist())
+                log_bank_at_start, log_bank = np.interp([starts, days], *self._log_bank_by_day)
+                discount = np.exp(log_bank_at_start - log_bank)
+                yield MarketState(
+                    time, index[None], discount, vix, factor, curve[0], curve_terms=curve_terms, curve=curve
+                )
             else:
-                yield MarketState(time, index[None], np.full(block.size, rates.discount(time)), vix, factor, still)
+                yield MarketState(time, index[None], np.full(chunk.size, rates.discount(time)), vix, factor, zeros)
+
+
+def _shared_days(files: list[Series]) -> tuple[int, int]:
+    """Return the first and the last day that all the files cover."""
+    return max(series.days[0] for series in files), min(series.days[-1] for series in files)
 
 
 def month_ends(files: list[Series]) -> Integers:
-    """The last day of each month that all the files cover to its end, or to within a long weekend of it."""
-    first, last = max(each.days[0] for each in files), min(each.days[-1] for each in files)
+    """Return the last day of each month that all the files cover to its end, or to within a long weekend of it."""
+    first, last = _shared_days(files)
     months = np.arange(*np.array([first, last + 4]).astype("datetime64[D]").astype("datetime64[M]"))
     ends: Integers = (months + 1).astype("datetime64[D]").astype(np.int64) - 1
     return ends
 
 
 def _monthly_starts(files: list[Series], term_days: int, term: float) -> Integers:
-    """The first index date of each month from which every file covers the term."""
-    first, last = max(series.days[0] for series in files), min(series.days[-1] for series in files)
+    """Return the first index date of each month from which every file covers the term."""
+    first, last = _shared_days(files)
     days = files[0].days[(files[0].days >= first) & (files[0].days + term_days <= last)]
     if days.size == 0:
         spans = "; ".join(f"{series.path} runs from {series.span}" for series in files)
@@ -222,6 +269,7 @@ def _monthly_starts(files: list[Series], term_days: int, term: float) -> Integer
 
 
 def vix_divisor(vix: Floats, path: object, unit: str | None) -> float:
+    """Return 100 if VIX is in points and 1 if it is a decimal, by the given `unit` or else by its size."""
     if unit:
         return 100 if unit == "points" else 1
     if vix.min() >= 2 and vix.max() <= 300:
@@ -235,10 +283,11 @@ def vix_divisor(vix: Floats, path: object, unit: str | None) -> float:
 
 
 def _trailing_volatility(index: Series, opening: float) -> Series:
-    """The root of an exponentially weighted mean of the squared returns seen so far, starting from `opening`."""
-    gaps, squares = np.diff(index.days), np.diff(np.log(index.values)) ** 2
+    """Return the root of an exponentially weighted mean of the squared returns so far, starting from `opening`."""
+    gaps = np.diff(index.days)
+    squared_returns = np.diff(np.log(index.values)) ** 2
     variances = [opening**2]
-    for gap, square in zip(gaps.tolist(), squares.tolist(), strict=True):
-        memory = np.exp(-gap / MEMORY_DAYS)
-        variances.append(memory * variances[-1] + (1 - memory) * square * DAYS_A_YEAR / gap)
+    for gap, squared_return in zip(gaps.tolist(), squared_returns.tolist(), strict=True):
+        kept = np.exp(-gap / MEMORY_DAYS)
+        variances.append(kept * variances[-1] + (1 - kept) * squared_return * DAYS_A_YEAR / gap)
     return index.with_values(np.sqrt(variances))

@@ -10,19 +10,31 @@ import numpy as np
 from riskplatform.errors import InputError, ScenariosTooShort, suggest
 from riskplatform.generators.files import ScenarioFile, read_scenarios
 from riskplatform.generators.model import RealWorld
-from riskplatform.generators.source import Derived, Scenarios, Scheme, World
+from riskplatform.generators.source import RESIDUAL_STREAM, Derived, Scenarios, Scheme, World
 from riskplatform.markets import Indices, Market, MarketState
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import Block
 from riskplatform.parameters import File
 from riskplatform.tables import Reading, ReadsFiles, Source
 
-RESIDUAL_STREAM = 3
+DATE_ROUNDING = 0.002
+"""A file's dates may be off whole months by this many years, which is less than a day."""
 
 
 class IndexFiles(World, ReadsFiles):
-    """A file of monthly scenarios for each index, by name, with their rows aligned. Each is read as `ScenarioFile`
-    reads its index."""
+    """Scenarios for an in-force block, from one file of monthly scenarios for each index.
+
+    Each file is read as `ScenarioFile` reads its index, and their rows must be aligned. Rates follow the market.
+
+    Parameters
+    ----------
+    indices
+        The file for each of the market's indices, by its name.
+    factors
+        Whether files in the Academy's layout hold "monthly" accumulation factors or "cumulative" levels.
+    sheet
+        The sheet to read, if a file is a workbook.
+    """
 
     generator: Literal["files"] = "files"
     indices: dict[str, File]
@@ -36,7 +48,7 @@ class IndexFiles(World, ReadsFiles):
 
 
 def index_scenarios(world: World, market: Indices, times: Floats, n_paths: int) -> Scenarios:
-    """Monthly paths of all the indices, from any world whose rates are the market's."""
+    """Return monthly paths of all the indices, from any world whose rates are the market's."""
     own = world.market if isinstance(world, RealWorld) else None
     if world.fund:
         raise InputError("real_world.fund does not apply to a block, whose funds follow block.funds. Leave it out.")
@@ -46,29 +58,37 @@ def index_scenarios(world: World, market: Indices, times: Floats, n_paths: int) 
         return world.scenarios(market, times, n_paths)
     if (dates := world.own_dates) is not None and np.diff(dates).min() > 1.02 / 12:
         raise InputError(f"A block needs monthly scenarios, but real_world has {world.own_frequency:g} dates a year.")
-    return _Led(world.scenarios(market.lead, times, n_paths), market)
+    return _LedByFirstIndex(world.scenarios(market.lead, times, n_paths), market)
 
 
-class _Led(Derived):
-    """The source moves the first index. Each other one takes its beta times that excess return, and what is left of
-    its variance as a normal shock. That is exact for the pricing model, and gives each index a premium by its beta."""
+class _LedByFirstIndex(Derived):
+    """Paths of several indices, of which the source moves the first.
+
+    Each other index takes its beta times the first's excess return, and what is left of its variance as a normal shock.
+    That is exact for the pricing model, and gives each index a premium by its beta.
+    """
 
     def __init__(self, source: Scenarios, market: Indices) -> None:
         super().__init__(source)
         covariance = market.covariance
         self._betas = covariance[0] / covariance[0, 0] if covariance[0, 0] else np.eye(len(covariance))[0]
-        variances, axes = np.linalg.eigh((covariance - np.outer(self._betas, covariance[0]))[1:, 1:])
-        self._root = np.vstack([np.zeros(len(axes)), (axes * np.sqrt(variances.clip(0))) @ axes.T])
+        residual_covariance = (covariance - np.outer(self._betas, covariance[0]))[1:, 1:]
+        variances, axes = np.linalg.eigh(residual_covariance)
+        symmetric_root = (axes * np.sqrt(variances.clip(0))) @ axes.T
+        self._residual_loadings = np.vstack([np.zeros(len(axes)), symmetric_root])  # the first index has no residual
         self._drifts = (self._betas * covariance[0, 0] - covariance.diagonal()) / 2
 
-    def states(self, block: Block) -> Iterator[MarketState]:
-        stream, time, rest = block.stream(RESIDUAL_STREAM), 0.0, np.zeros((len(self._betas), block.size))
-        for state in self._source.states(block):
-            dt, time = state.time - time, state.time
-            shocks = stream.standard_normal((len(rest) - 1, block.size))
-            rest = rest + self._drifts[:, None] * dt + math.sqrt(dt) * self._root @ shocks
-            lead = np.log(state.index[0] * state.discount)
-            yield replace(state, index=np.exp(self._betas[:, None] * lead + rest) / state.discount)
+    def states(self, chunk: Block) -> Iterator[MarketState]:
+        stream = chunk.stream(RESIDUAL_STREAM)
+        residuals = np.zeros((len(self._betas), chunk.size))
+        last_time = 0.0
+        for state in self._source.states(chunk):
+            dt = state.time - last_time
+            last_time = state.time
+            shocks = stream.standard_normal((len(residuals) - 1, chunk.size))
+            residuals = residuals + self._drifts[:, None] * dt + math.sqrt(dt) * self._residual_loadings @ shocks
+            log_first = np.log(state.index[0] * state.discount)
+            yield replace(state, index=np.exp(self._betas[:, None] * log_first + residuals) / state.discount)
 
 
 def stored_indices(
@@ -84,13 +104,16 @@ def stored_indices(
         raise InputError(f"{key}.{unknown[0]} is not an index of the market. {suggest(unknown[0], market.names)}")
     if lacking := [name for name in market.names if name not in files]:
         raise InputError(f"{key} has no file for the index {lacking[0]!r}. Give one for each.")
-    levels, notes, readings = list[Floats](), list[str](), list[Reading]()
-    for path in (files[name] for name in market.names):
+    levels: list[Floats] = []
+    notes: list[str] = []
+    readings: list[Reading] = []
+    for name in market.names:
+        path = files[name]
         world = ScenarioFile(index=path.file, factors=factors or "monthly")
         stored = read_scenarios(world, path, factors and "real_world.factors")
         dates, index = stored.times, stored.index
         n_shared = min(dates.size, times.size)
-        if np.abs(dates[:n_shared] - times[:n_shared]).max() > 0.002:
+        if np.abs(dates[:n_shared] - times[:n_shared]).max() > DATE_ROUNDING:
             raise InputError(f"{path} does not step by months, as a block does. Give monthly scenarios.")
         if dates.size < times.size:
             raise ScenariosTooShort(
@@ -105,20 +128,26 @@ def stored_indices(
         readings += stored.readings
     if (n_rows := levels[0].shape[1]) > n_paths:
         notes.append(f"{key} has {n_rows:,} scenarios, of which simulation.paths takes the first {n_paths:,}.")
-    scenarios = _Stored(np.stack([each[:, :n_paths] for each in levels], axis=1), market, times, tuple(notes))
+    scenarios = _StoredIndices(np.stack([index[:, :n_paths] for index in levels], axis=1), market, times, tuple(notes))
     scenarios.readings = tuple(readings)
     return scenarios
 
 
-class _Stored(Scenarios):
+class _StoredIndices(Scenarios):
     description = "scenarios from files"
 
     def __init__(self, levels: Floats, market: Indices, times: Floats, notes: tuple[str, ...]) -> None:
-        self._levels, self._market, self._times = levels, market, times
-        self.n_paths, self.cautions = levels.shape[2], notes
+        self._levels = levels  # (date, index, path)
+        self._market = market
+        self._times = times
+        self.n_paths = levels.shape[2]
+        self.cautions = notes
 
-    def states(self, block: Block) -> Iterator[MarketState]:
-        rates, still = self._market.rates, np.zeros(block.size)
+    def states(self, chunk: Block) -> Iterator[MarketState]:
+        rates = self._market.rates
+        zeros = np.zeros(chunk.size)
         for time, levels in zip(self._times.tolist(), self._levels, strict=True):
-            index, vix = levels[:, block.start : block.start + block.size], still + self._market.volatility[0]
-            yield MarketState(time, index, still + rates.discount(time), vix, still, still)
+            index = levels[:, chunk.start : chunk.start + chunk.size]
+            discount = np.full(chunk.size, rates.discount(time))
+            vix = np.full(chunk.size, self._market.volatility[0])
+            yield MarketState(time, index, discount, vix, factor=zeros, rate_deviation=zeros)

@@ -7,18 +7,37 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from riskplatform.generators.source import Scenarios
+from riskplatform.generators.source import EQUITY_STREAM, Scenarios
 from riskplatform.generators.stepped import Observation, SteppedWorld
 from riskplatform.markets import Market
 from riskplatform.numerics.streams import Block
 from riskplatform.parameters import Correlation, KeyProblem, NonNegative, Number, Positive, Share, Usual
 
-EQUITY_STREAM = 2
+LARGE_MONTHLY_MEAN = 0.05
+LARGE_MONTHLY_VOLATILITY = 0.18
+"""A regime's figure above these draws a warning, since it is more likely to be yearly or a percentage."""
 
 
 class TwoRegimes(SteppedWorld):
-    """Monthly log returns are normal, with the `means` and `volatilities` of one of two regimes. Each month the chance
-    of leaving a regime is its `leave`. The first regime is drawn from the stationary law. The defaults are Hardy's."""
+    """The regime-switching lognormal model of monthly equity returns, with two regimes.
+
+    Each month's log return is normal, with the mean and the volatility of that month's regime. The first regime is
+    drawn from the stationary law. The defaults are the fit of Hardy (2001), *A regime-switching model of long-term
+    stock returns*.
+
+    Parameters
+    ----------
+    means
+        The mean monthly log return in each regime.
+    volatilities
+        The standard deviation of the monthly log return in each regime.
+    leave
+        The probability of leaving each regime in a month.
+    memory
+        The mean age, in years, of the squared returns from which the hedger estimates VIX.
+    fund
+        A fund that the accounts follow in place of the index.
+    """
 
     generator: Literal["rsln"] = "rsln"
     means: tuple[Number, ...] = (0.0123, -0.0157)
@@ -36,22 +55,23 @@ class TwoRegimes(SteppedWorld):
 
     def cautions(self, prefix: str = "") -> Iterator[str]:
         yield from super().cautions(prefix)
-        if max(map(abs, self.means)) > 0.05 or max(self.volatilities) > 0.18:
+        if max(map(abs, self.means)) > LARGE_MONTHLY_MEAN or max(self.volatilities) > LARGE_MONTHLY_VOLATILITY:
             yield f"{prefix}means or volatilities look large. They are monthly, and decimals: 0.035 is 12% a year."
 
     def prepare(self, paths: Scenarios, market: Market) -> None:
         paths.description = "two-regime lognormal scenarios"
 
-    def observations(self, market: Market, block: Block, contents: None) -> Iterator[Observation]:
-        stream, (means, volatilities, leave) = (
-            block.stream(EQUITY_STREAM),
-            np.array([self.means, self.volatilities, self.leave]),
-        )
-        regime, index = (stream.random(block.size) < leave[0] / leave.sum()).astype(int), np.ones(block.size)
+    def observations(self, market: Market, chunk: Block, contents: None) -> Iterator[Observation]:
+        stream = chunk.stream(EQUITY_STREAM)
+        means, volatilities, leave = np.array([self.means, self.volatilities, self.leave])
+        chance_of_second = leave[0] / leave.sum()
+        regime = (stream.random(chunk.size) < chance_of_second).astype(int)
+        index = np.ones(chunk.size)
         while True:
             yield Observation(index)
-            index = index * np.exp(means[regime] + volatilities[regime] * stream.standard_normal(block.size))
-            regime = regime ^ (stream.random(block.size) < leave[regime])
+            index = index * np.exp(means[regime] + volatilities[regime] * stream.standard_normal(chunk.size))
+            switches = stream.random(chunk.size) < leave[regime]
+            regime = regime ^ switches
 
 
 _KEYS = ("tau", "phi", "sigma_v", "rho", "a", "b", "c", "sigma_0", "sigma_minus", "sigma_plus", "sigma_star")
@@ -61,16 +81,40 @@ PUBLISHED = {
     "small": (0.16341, 0.3632, 0.35789, -0.2756, 0.055, 0.67, -0.95, 0.2049, 0.0403, 0.40, 0.9463),
     "aggressive": (0.20201, 0.35277, 0.34302, -0.2843, 0.055, 0.715, -1.0, 0.2496, 0.0492, 0.55, 1.1387),
 }
+"""The Academy's parameters for each asset class, in the order of `_KEYS`."""
 Volatility = Annotated[Positive, Field(le=5), Usual(1.5)]
 
 
 class Academy(SteppedWorld):
     """The American Academy of Actuaries' stochastic log-volatility model of 2005, in its own symbols.
 
-    Each month ln σ moves the share `phi` of the way to ln `tau`, is capped at ln `sigma_plus`, and gets a normal shock
-    of sd `sigma_v`. σ is then held between `sigma_minus` and `sigma_star`. The log return has the mean
-    (`a` + `b`σ + `c`σ²) ÷ 12, the sd σ ÷ √12, and the correlation `rho` with that shock. A key that is left out has
-    its published value for the `asset_class`.
+    Each month, ln σ = min(ln sigma_plus, (1 − phi) ln σ + phi ln tau) + sigma_v·Zᵥ, and σ is then held between
+    sigma_minus and sigma_star. The month's log return is (a + bσ + cσ²) ÷ 12 + σZ ÷ √12.
+
+    Parameters
+    ----------
+    asset_class
+        Any parameter of the model that is left out has its published value for this class.
+    tau
+        The long-run volatility, a year.
+    phi
+        The share of the way to ln tau that ln σ moves each month.
+    sigma_v
+        The standard deviation of the monthly shock to ln σ.
+    rho
+        The correlation between the normals Z and Zᵥ.
+    a, b, c
+        The coefficients of the mean log return, a year.
+    sigma_0
+        Today's volatility.
+    sigma_minus, sigma_star
+        The lowest and the highest volatility, after the shock.
+    sigma_plus
+        The highest volatility before the shock.
+    memory
+        The mean age, in years, of the squared returns from which the hedger estimates VIX.
+    fund
+        A fund that the accounts follow in place of the index.
     """
 
     generator: Literal["academy"] = "academy"
@@ -101,14 +145,16 @@ class Academy(SteppedWorld):
     def prepare(self, paths: Scenarios, market: Market) -> None:
         paths.description = "scenarios of the Academy's stochastic log-volatility model"
 
-    def observations(self, market: Market, block: Block, contents: None) -> Iterator[Observation]:
-        stream, index, sigma = block.stream(EQUITY_STREAM), np.ones(block.size), np.full(block.size, self.sigma_0)
+    def observations(self, market: Market, chunk: Block, contents: None) -> Iterator[Observation]:
+        stream = chunk.stream(EQUITY_STREAM)
+        index = np.ones(chunk.size)
+        sigma = np.full(chunk.size, self.sigma_0)
         while True:
             yield Observation(index)
-            shared, own = stream.standard_normal((2, block.size))
-            reverted = np.minimum(
-                math.log(self.sigma_plus), (1 - self.phi) * np.log(sigma) + self.phi * math.log(self.tau)
-            )
-            sigma = np.clip(np.exp(reverted + self.sigma_v * shared), self.sigma_minus, self.sigma_star)
-            shock = self.rho * shared + math.sqrt(1 - self.rho**2) * own
-            index = index * np.exp((self.a + sigma * (self.b + self.c * sigma)) / 12 + sigma * shock / math.sqrt(12))
+            volatility_shock, own_shock = stream.standard_normal((2, chunk.size))
+            reverted = (1 - self.phi) * np.log(sigma) + self.phi * math.log(self.tau)
+            log_sigma = np.minimum(math.log(self.sigma_plus), reverted) + self.sigma_v * volatility_shock
+            sigma = np.clip(np.exp(log_sigma), self.sigma_minus, self.sigma_star)
+            index_shock = self.rho * volatility_shock + math.sqrt(1 - self.rho**2) * own_shock
+            mean_return = (self.a + sigma * (self.b + self.c * sigma)) / 12
+            index = index * np.exp(mean_return + sigma * index_shock / math.sqrt(12))

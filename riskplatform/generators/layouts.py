@@ -1,4 +1,4 @@
-"""Writing scenarios, one block of paths at a time, in the layouts that `ScenarioFile` reads."""
+"""Writing scenarios, one chunk of paths at a time, in the layouts that `ScenarioFile` reads."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -19,24 +19,24 @@ if TYPE_CHECKING:
 Layout = Literal["academy", "csv", "parquet"]
 ACADEMY_FILES = {"index": "index", "vix": "vix", "short_rate": "rates", "discount": "bank"}
 """For each series, the key that names its file."""
-CHUNK = 2_000_000
-"""Values of one series that are turned into a table at a time."""
+VALUES_AT_ONCE = 2_000_000
+"""At most about this many values of one series are turned into a table at a time, to limit the memory used."""
 
 
 def series_of(scenarios: Scenarios, market: Market) -> dict[str, Callable[[MarketState], Floats]]:
-    """Those that a reader could not work out from the pricing model."""
-    found: dict[str, Callable[[MarketState], Floats]] = {"index": lambda state: state.index[0]}
+    """Return a getter for each series that must be written: those that do not follow from the pricing model."""
+    series: dict[str, Callable[[MarketState], Floats]] = {"index": lambda state: state.index[0]}
     rates = (scenarios.prices or market).rates
     if not scenarios.estimates_vix:
-        found["vix"] = lambda state: state.vix
+        series["vix"] = lambda state: state.vix
     if rates.stochastic or scenarios.own_rates:
-        found["short_rate"] = lambda state: state.traded.rate_deviation + rates.known_rate(state.time)
-        found["discount"] = lambda state: state.discount
-    return found
+        series["short_rate"] = lambda state: state.traded.rate_deviation + rates.known_rate(state.time)
+        series["discount"] = lambda state: state.discount
+    return series
 
 
 def file_keys(names: Sequence[str], layout: Layout, per_year: float) -> dict[str, Any]:
-    """The `[real_world]` table that reads the files, from their folder."""
+    """Return the `[real_world]` table that reads the written files, from their own folder."""
     keys: dict[str, Any] = {"generator": "file", "vix_unit": "decimal"}
     if layout != "academy":
         return keys | {"index": f"scenarios.{layout}"}
@@ -54,62 +54,65 @@ def write_scenarios(
     scenarios: Scenarios,
     series: dict[str, Callable[[MarketState], Floats]],
     times: Floats,
-    blocks: Sequence[Block],
+    chunks: Sequence[Block],
     layout: Layout,
     folder: Path,
     suffix: str = "",
 ) -> None:
-    """Write some series, with a `suffix` in each file's name.
+    """Write these series of the scenarios into `folder`, with a `suffix` in each file's name.
 
     Numbers are written in full, so that a study on the files repeats one on the source.
     """
     import polars as pl  # slow to import
 
-    chunks = _chunks(scenarios, series, times, blocks)
+    pieces = _pieces(scenarios, series, times, chunks)
     with ExitStack() as stack:
         if layout == "academy":
             paths = {name: folder / f"{ACADEMY_FILES[name]}{suffix}.csv" for name in series}
             files = {name: stack.enter_context(path.open("wb")) for name, path in paths.items()}
-            for _, chunk in chunks:
-                for name, values in chunk.items():
+            for _, piece in pieces:
+                for name, values in piece.items():
                     pl.DataFrame(_as_academy(name, values), orient="row").write_csv(files[name], include_header=False)
         elif layout == "csv":
             file = stack.enter_context((folder / f"scenarios{suffix}.csv").open("wb"))
-            for first, chunk in chunks:
-                _long(first, chunk, times).write_csv(file, include_header=first == 0)
+            for first, piece in pieces:
+                _long_table(first, piece, times).write_csv(file, include_header=first == 0)
         else:
-            parts, pieces = Path(stack.enter_context(TemporaryDirectory(dir=folder))), []
-            for first, chunk in chunks:
-                pieces.append(parts / f"{first}.parquet")
-                _long(first, chunk, times).write_parquet(pieces[-1], compression="uncompressed")
-            pl.scan_parquet(pieces, glob=False).sink_parquet(folder / f"scenarios{suffix}.parquet")
+            scratch = Path(stack.enter_context(TemporaryDirectory(dir=folder)))
+            parts = []
+            for first, piece in pieces:
+                parts.append(scratch / f"{first}.parquet")
+                _long_table(first, piece, times).write_parquet(parts[-1], compression="uncompressed")
+            pl.scan_parquet(parts, glob=False).sink_parquet(folder / f"scenarios{suffix}.parquet")
 
 
-def _chunks(
-    scenarios: Scenarios, series: dict[str, Callable[[MarketState], Floats]], times: Floats, blocks: Sequence[Block]
+def _pieces(
+    scenarios: Scenarios, series: dict[str, Callable[[MarketState], Floats]], times: Floats, chunks: Sequence[Block]
 ) -> Iterator[tuple[int, dict[str, Floats]]]:
-    """The number of a chunk's first scenario, and its series as (scenario, date)."""
-    for block in blocks:
-        values = np.empty((len(series), times.size, block.size))
-        for date, state in enumerate(scenarios.states(block)):
+    """Yield a few scenarios at a time: the number of the first, and each series shaped (scenario, date)."""
+    n_at_once = max(VALUES_AT_ONCE // times.size, 1)
+    for chunk in chunks:
+        values = np.empty((len(series), times.size, chunk.size))
+        for date, state in enumerate(scenarios.states(chunk)):
             values[:, date] = [read(state) for read in series.values()]
-        for first in range(0, block.size, step := max(CHUNK // times.size, 1)):
-            yield (
-                block.start + first,
-                {name: each[:, first : first + step].T for name, each in zip(series, values, strict=True)},
-            )
+        for first in range(0, chunk.size, n_at_once):
+            rows = values[..., first : first + n_at_once].transpose(0, 2, 1)
+            yield chunk.start + first, dict(zip(series, rows, strict=True))
 
 
 def _as_academy(name: str, values: Floats) -> Floats:
-    if name in ("vix", "short_rate"):
-        return values if name == "vix" else 2 * np.expm1(values / 2)
+    """Return a series as the Academy's layout holds it: VIX as it is, rates as semi-annual yields, or else factors."""
+    if name == "vix":
+        return values
+    if name == "short_rate":
+        return 2 * np.expm1(values / 2)
     levels = values if name == "index" else 1 / values
     return np.column_stack([np.ones(len(levels)), levels[:, 1:] / levels[:, :-1]])
 
 
-def _long(first: int, chunk: dict[str, Floats], times: Floats) -> "pl.DataFrame":
+def _long_table(first: int, piece: dict[str, Floats], times: Floats) -> "pl.DataFrame":
     import polars as pl
 
-    n_rows = len(chunk["index"])
+    n_rows = len(piece["index"])
     keys = {"scenario": np.repeat(np.arange(n_rows) + first + 1, times.size), "time": np.tile(times, n_rows)}
-    return pl.DataFrame(keys | {name: values.ravel() for name, values in chunk.items()})
+    return pl.DataFrame(keys | {name: values.ravel() for name, values in piece.items()})

@@ -11,24 +11,32 @@ from riskplatform.numerics.streams import Block
 
 
 class Misjudged(Derived):
-    """The hedger observes the index, VIX and the short rate, and takes their own model's state that shows those."""
+    """Paths of the `world` model, in the terms of the model that the hedger has `believed`.
+
+    The hedger observes the index, VIX and the short rate, and takes their own model's state that shows those.
+    """
 
     def __init__(self, source: Scenarios, world: Market, believed: Market, horizon: float) -> None:
         super().__init__(source)
-        self.prices, self._world, self._believed = world, world, believed
-        self.highest_true_factor, self.own_rates = source.highest_factor, world.rates != believed.rates
+        self._world = world
+        self._believed = believed
+        self.prices = world
+        self.highest_true_factor = source.highest_factor
+        self.own_rates = world.rates != believed.rates
         self.description = f"{source.description} of a {world.model} world{' with jumps' if world.jumps else ''}"
         factors = world.factor.grid(horizon, source.highest_factor).nodes(2) if world.factor else np.zeros(1)
         self.highest_factor = float(believed.factor.from_vix(world.vix(factors)).max()) if believed.factor else None
 
-    def states(self, block: Block) -> Iterator[MarketState]:
-        factor, believed, true = self._believed.factor, self._believed.rates, self._world.rates
-        for state in self._source.states(block):
-            still = np.zeros(state.vix.size)
-            gap = true.known_rate(state.time) - believed.known_rate(state.time)
+    def states(self, chunk: Block) -> Iterator[MarketState]:
+        believed_factor = self._believed.factor
+        believed_rates = self._believed.rates
+        true_rates = self._world.rates
+        for state in self._source.states(chunk):
+            zeros = np.zeros(state.vix.size)
+            rate_gap = true_rates.known_rate(state.time) - believed_rates.known_rate(state.time)
             yield replace(
                 state,
-                factor=factor.from_vix(state.vix) if factor else still,
-                rate_deviation=state.rate_deviation + gap if believed.stochastic else still,
+                factor=believed_factor.from_vix(state.vix) if believed_factor else zeros,
+                rate_deviation=state.rate_deviation + rate_gap if believed_rates.stochastic else zeros,
                 world=state,
             )

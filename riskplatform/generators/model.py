@@ -17,7 +17,6 @@ from riskplatform.generators.source import Scenarios, Scheme, World
 from riskplatform.generators.weak import ExplicitSolution, Likelihoods
 from riskplatform.markets import ANY_MARKET, Jumps, Market, MarketState, Rates, Scott
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.decay import decayed
 from riskplatform.numerics.normals import fill_normals
 from riskplatform.numerics.streams import Block, ByPath
 from riskplatform.numerics.vectors import exponential
@@ -26,22 +25,34 @@ from riskplatform.quantities import RISK_PREMIUM
 
 
 def _own_market(table: Any, info: ValidationInfo) -> Market | None:
+    """Validate the world's own model. A table with no rates is checked at a rate of zero, and left without one."""
     if table is None:
         return None
-    borrows = isinstance(table, Mapping) and table.get("rate") is None and table.get("curve") is None
-    market: Market = ANY_MARKET.func({**table, "rate": 0.0} if borrows else table, info)  # type: ignore[call-arg]
-    return market.model_copy(update={"rate": None}) if borrows else market
+    borrows_rates = isinstance(table, Mapping) and table.get("rate") is None and table.get("curve") is None
+    market: Market = ANY_MARKET.func({**table, "rate": 0.0} if borrows_rates else table, info)  # type: ignore[call-arg]
+    return market.model_copy(update={"rate": None}) if borrows_rates else market
 
 
 class RealWorld(World):
-    """The pricing model plus premia for risk. With none, the paths are risk-neutral.
+    """Scenarios from the pricing model plus premia for risk. With no premia, the paths are risk-neutral.
 
-    The index's drift gains `equity_premium` + `premium_per_variance` × variance. The variance reverts at speed
-    kappa − `variance_premium`, with kappa × theta kept. Jumps are less frequent, so that their drag on the log index,
-    φ, is lower by `jump_premium`. Rates carry no premium.
+    The index's drift gains equity_premium + premium_per_variance × variance. Rates carry no premium.
 
-    With a `market` of its own the world runs that model, plus the premia, and instruments trade at its prices. The
-    hedger keeps the pricing model. A table that gives no rates takes those of the pricing model.
+    Parameters
+    ----------
+    equity_premium
+        The constant part of the index's expected return over the short rate, a year.
+    premium_per_variance
+        The further expected return for each unit of the index's variance.
+    variance_premium
+        The variance reverts at the speed kappa less this, with kappa × theta kept.
+    jump_premium
+        Jumps are less frequent, so that their drag on the log index, φ, is lower by this.
+    market
+        A model for the world to run, plus the premia, in place of the pricing model. Instruments then trade at its
+        prices, while the hedger keeps the pricing model. A table that gives no rates takes those of the pricing model.
+    fund
+        A fund that the accounts follow in place of the index.
     """
 
     generator: Literal["model"] = "model"
@@ -61,7 +72,7 @@ class RealWorld(World):
             raise InputError(re.sub(r"(?<![\w.])market\.", "real_world.market.", str(error))) from None
 
     def jumps(self, market: Market) -> Jumps | None:
-        """As they really occur."""
+        """Return the market's jumps as they occur in the real world, after the `jump_premium`."""
         if not self.jump_premium:
             return market.jumps
         if not market.jumps:
@@ -75,9 +86,15 @@ class RealWorld(World):
 
 
 class _ModelPaths(Scenarios):
+    """The scenarios of one model under one set of premia."""
+
     def __init__(self, world: RealWorld, market: Market, times: Floats, n_paths: int, scheme: Scheme) -> None:
-        self.premium, self.market, self._times, self.n_paths = world.equity_premium, market, times, n_paths
-        self.jumps, premia = world.jumps(market), (world.premium_per_variance, world.variance_premium)
+        self.market = market
+        self.n_paths = n_paths
+        self._times = times
+        self.equity_premium = world.equity_premium
+        self.jumps = world.jumps(market)
+        premia = (world.premium_per_variance, world.variance_premium)
         self.scheme = equity_scheme(market, *premia) if scheme == "auto" else ExplicitSolution(market, *premia, scheme)
         self.risk_neutral = not any((world.equity_premium, world.jump_premium, *premia))
         self.description = "risk-neutral paths" if self.risk_neutral else "real-world paths"
@@ -92,70 +109,89 @@ class _ModelPaths(Scenarios):
                     f"{math.exp(market.theta):.0%} to {math.exp(min(real.theta, 9)):.0%}. Check that this is meant.",
                 )
 
-    def states(self, block: Block, opening: MarketState | None = None) -> Iterator[MarketState]:
-        paths = _Paths(self, block, opening)
+    def states(self, chunk: Block, opening: MarketState | None = None) -> Iterator[MarketState]:
+        paths = _PathState(self, chunk, opening)
         yield paths.state(float(self._times[0]))
         for start, end in pairwise(self._times.tolist()):
             paths.advance(start, end)
             yield paths.state(end)
 
 
-def risk_neutral_from(opening: MarketState, market: Market, times: Floats, block: Block) -> Iterator[MarketState]:
-    """Paths that all leave one path's state on the first of `times`, with the index and the discount reset to 1."""
-    return _ModelPaths(RealWorld(), market, times, block.size, "auto").states(block, opening)
+def risk_neutral_from(opening: MarketState, market: Market, times: Floats, chunk: Block) -> Iterator[MarketState]:
+    """Yield the states of paths that all start from one path's `opening` state, on the first of `times`.
+
+    The index and the discount factor are reset to 1.
+    """
+    return _ModelPaths(RealWorld(), market, times, chunk.size, "auto").states(chunk, opening)
 
 
-class _Paths(ByPath):
-    """One block, on its latest date."""
+class _PathState(ByPath):
+    """One chunk of paths, on its latest date."""
 
-    def __init__(self, model: _ModelPaths, block: Block, opening: MarketState | None) -> None:
-        self._model, self._stream, self._rates = model, block.stream(), model.market.rates
-        self._logs, self._known = np.zeros((2, block.size)), 0.0
-        """Of the index and of the bank account, each less the `_known` interest if rates are not random."""
-        self._factor, self._deviation = np.full(block.size, model.market.factor_today), np.zeros(block.size)
+    def __init__(self, model: _ModelPaths, chunk: Block, opening: MarketState | None) -> None:
+        self._model = model
+        self._rates = model.market.rates
+        self._stream = chunk.stream()
+        self._logs = np.zeros((2, chunk.size))
+        """The logs of the index and of the bank account, each less `_known_interest`."""
+        self._known_interest = 0.0
+        """The interest accrued so far, if rates are not random. Otherwise it is in `_logs`, and this stays zero."""
+        self._factor = np.full(chunk.size, model.market.factor_today)
+        self._deviation = np.zeros(chunk.size)
         if opening:
-            self._factor[:], self._deviation[:] = opening.factor, opening.rate_deviation
-        self._shocks = np.empty((model.scheme.n_shocks + self._rates.stochastic, block.size), dtype=np.float32)
+            self._factor[:] = opening.factor
+            self._deviation[:] = opening.rate_deviation
+        self._shocks = np.empty((model.scheme.n_shocks + self._rates.stochastic, chunk.size), dtype=np.float32)
         self._likelihoods = None
         if isinstance(model.scheme, ExplicitSolution) and model.scheme.needs_weights:
-            self._likelihoods = Likelihoods(model.scheme, block.size)
+            self._likelihoods = Likelihoods(model.scheme, chunk.size)
         # Rates are uncorrelated with the factor, so they act on the part of the index's shock that it leaves.
         unexplained = math.sqrt(1 - model.market.correlations()[0, 1] ** 2)
-        self._link = min(max(self._rates.rho / unexplained, -1.0), 1.0) if unexplained else 0.0
+        self._rate_correlation = min(max(self._rates.rho / unexplained, -1.0), 1.0) if unexplained else 0.0
 
     def state(self, time: float) -> MarketState:
-        """Paths branch here, if they do."""
-        model, parents = self._model, None
-        if self._likelihoods and model.branches and (parents := self._likelihoods.branch(self._stream)) is not None:
+        """Return the state on the latest date, which is `time`. If the scheme branches, paths split and die first."""
+        model = self._model
+        parents = None
+        if self._likelihoods and model.branches:
+            parents = self._likelihoods.branch(self._stream)
+        if parents is not None:
             self.inherit(parents)
         log_index, log_bank = self._logs
-        index = exponential(log_index, 1.0, self._known + model.premium * time)[None]
-        known = math.exp(-self._known)
-        discount = exponential(log_bank, -1.0) if self._rates.stochastic else np.full(index.size, known)
-        weight, vix = self._likelihoods.weight if self._likelihoods else None, model.market.vix(self._factor)
-        return MarketState(time, index, discount, vix, self._factor, self._deviation, weight, parents)
+        index = exponential(log_index, 1.0, self._known_interest + model.equity_premium * time)
+        if self._rates.stochastic:
+            discount = exponential(log_bank, -1.0)
+        else:
+            discount = np.full(index.size, math.exp(-self._known_interest))
+        weight = self._likelihoods.weight if self._likelihoods else None
+        vix = model.market.vix(self._factor)
+        return MarketState(time, index[None], discount, vix, self._factor, self._deviation, weight, parents)
 
     def advance(self, start: float, end: float) -> None:
-        scheme, rates, shocks = self._model.scheme, self._rates, self._shocks
+        """Move from one date to the next, in as many steps as the scheme needs."""
+        scheme = self._model.scheme
+        rates = self._rates
         n_steps = max(math.ceil((end - start) / scheme.longest_step - 1e-9), 1)
-        dt, known = (end - start) / n_steps, rates.accrued(start) - rates.accrued(end)
+        dt = (end - start) / n_steps
+        known_log_discount = rates.accrued(start) - rates.accrued(end)
         if not rates.stochastic:
-            self._known -= known
+            self._known_interest -= known_log_discount
         for _ in range(n_steps):
-            fill_normals(self._stream, shocks)
+            fill_normals(self._stream, self._shocks)
             if rates.stochastic:
-                opening, self._deviation = self._deviation, np.empty(self._deviation.size)
-                step = _rate_step(rates, dt, known / n_steps, self._link)
-                rate_step(step, opening, shocks, self._logs, self._deviation)
-            factor = scheme.step(dt, self._factor, self._logs[0], shocks, self._stream)
+                step = _rate_step(rates, dt, known_log_discount / n_steps, self._rate_correlation)
+                next_deviation = np.empty(self._deviation.size)
+                rate_step(step, self._deviation, self._shocks, self._logs, next_deviation)
+                self._deviation = next_deviation
+            next_factor = scheme.step(dt, self._factor, self._logs[0], self._shocks, self._stream)
             if self._likelihoods:
-                self._likelihoods.update(dt, self._factor, factor)
-            self._factor = factor
+                self._likelihoods.update(dt, self._factor, next_factor)
+            self._factor = next_factor
         if jumps := self._model.jumps:
             self._jump(jumps, end - start)
 
     def _jump(self, jumps: Jumps, dt: float) -> None:
-        """Exact, and with no draw for a path that does not jump: the block's jumps are dealt out at random."""
+        """Add a period's jumps exactly. The chunk's total is dealt out at random, so most paths need no draw."""
         log_index = self._logs[0]
         count = self._stream.poisson(jumps.intensity * dt * log_index.size)
         sizes = self._stream.normal(jumps.log_mean, jumps.volatility, count)
@@ -163,12 +199,14 @@ class _Paths(ByPath):
         log_index -= jumps.compensator * dt
 
 
-def _rate_step(rates: Rates, dt: float, known: float, link: float) -> RateStep:
-    """The deviation is drawn exactly, and the discount factor is its expectation given both ends of the step.
+def _rate_step(rates: Rates, dt: float, known_log_discount: float, correlation: float) -> RateStep:
+    """Return the constants of one step of the short rate.
 
-    Discounted bond prices are therefore exact martingales, at the cost of one normal.
+    The deviation is drawn exactly, and the discount factor is its expectation given both ends of the step. Discounted
+    bond prices are therefore exact martingales, at the cost of one normal.
     """
-    sd, span = rates.deviation_sd(dt), decayed(rates.kappa, dt)
-    loading = (rates.sigma * span) ** 2 / 2 / sd if sd else 0.0
+    sd = rates.deviation_sd(dt)
+    duration = rates.duration(dt)
+    loading = (rates.sigma * duration) ** 2 / 2 / sd if sd else 0.0
     convexity = (rates.accrual_variance(dt) - loading**2) / 2
-    return RateStep(math.exp(-rates.kappa * dt), sd, known + convexity, span, loading, link)
+    return RateStep(math.exp(-rates.kappa * dt), sd, known_log_discount + convexity, duration, loading, correlation)

@@ -1,4 +1,4 @@
-"""The scenario-source seam."""
+"""What every source of scenarios supplies, and a fund that tracks its index."""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,9 +19,15 @@ from riskplatform.tables import Reading
 Scheme = Literal["auto", "explicit", "weighted", "branching"]
 """How a model's paths are stepped."""
 
+FUND_STREAM = 1
+EQUITY_STREAM = 2
+RESIDUAL_STREAM = 3
+"""These number a chunk's separate random streams: for a fund's tracking error, for a monthly model's returns, and for
+the part of each further index that the first does not explain. Changing one changes the simulated numbers."""
+
 
 class Scenarios(ABC):
-    """A set of market paths on given dates, streamed one date of one block at a time."""
+    """A set of market paths on given dates, which are streamed one date of one chunk of paths at a time."""
 
     n_paths: int
     description: str
@@ -39,36 +45,55 @@ class Scenarios(ABC):
     highest_factor: float | None = None
     """How high the factor may go, if that is beyond the pricing model's own range."""
     rate_reach: float = 0.0
-    """The same for the short rate's deviation, either way."""
+    """How far the short rate's deviation may go either way, if that is beyond the pricing model's own range."""
     prices: Market | None = None
     """The model that sets the instruments' prices, if it is not the pricing model. States then have a `world`."""
     highest_true_factor: float | None = None
-    """`highest_factor`, for that model."""
+    """How high the factor of the model in `prices` may go, if that is beyond its own range."""
     cautions: tuple[str, ...] = ()
+    """Warnings for the user about these paths."""
     readings: tuple[Reading, ...] = ()
     """How the files behind the paths were understood."""
 
     @abstractmethod
-    def states(self, block: Block) -> Iterator[MarketState]:
-        """The block's state on each date. A state's arrays are its own: later states do not overwrite them."""
+    def states(self, chunk: Block) -> Iterator[MarketState]:
+        """Yield the chunk's state on each date. A state's arrays are its own: later states do not overwrite them."""
 
 
 class Derived(Scenarios):
     """Another source's paths, with something changed."""
 
     def __init__(self, source: Scenarios) -> None:
-        self._source, self.n_paths, self.description = source, source.n_paths, source.description
-        self.risk_neutral, self.rate_reach = source.risk_neutral, source.rate_reach
-        self.starts, self.branches, self.cautions = source.starts, source.branches, source.cautions
-        self.highest_factor, self.prices = source.highest_factor, source.prices
+        self._source = source
+        self.n_paths = source.n_paths
+        self.description = source.description
+        self.risk_neutral = source.risk_neutral
+        self.starts = source.starts
+        self.estimates_vix = source.estimates_vix
+        self.own_rates = source.own_rates
+        self.branches = source.branches
+        self.highest_factor = source.highest_factor
+        self.rate_reach = source.rate_reach
+        self.prices = source.prices
         self.highest_true_factor = source.highest_true_factor
+        self.cautions = source.cautions
         self.readings = source.readings
-        self.estimates_vix, self.own_rates = source.estimates_vix, source.own_rates
 
 
 class Fund(Parameters):
-    """A fund that tracks the index imperfectly. Over the short rate, it returns `beta` times what the index does, plus
-    `alpha` a year, plus independent noise with the volatility `tracking_error`."""
+    """A fund that tracks the index imperfectly, and so leaves basis risk in a hedge.
+
+    Over the short rate, it returns beta times what the index does, plus alpha, plus independent noise.
+
+    Parameters
+    ----------
+    beta
+        The fund's excess return for each unit of the index's.
+    alpha
+        Its extra return, a year.
+    tracking_error
+        The volatility of the noise, a year.
+    """
 
     beta: Annotated[Number, Usual(3)] = 1.0
     alpha: Annotated[Number, Usual(0.1)] = 0.0
@@ -88,22 +113,22 @@ class World(Parameters):
 
     @property
     def own_frequency(self) -> float:
-        """Of `own_dates`, a year: a whole number, if their rounding allows one."""
+        """The number of `own_dates` in a year. It is a whole number if their rounding allows one."""
         assert self.own_dates is not None
         per_year = 1 / float(np.median(np.diff(self.own_dates)))
         return round(per_year) if abs(per_year - round(per_year)) < 0.02 * per_year else per_year
 
     @property
     def has_rates(self) -> bool:
-        """Rates come from its files, and not from a model."""
+        """Whether its rates come from files, and not from a model."""
         return False
 
     def hedgers_model(self, market: Market) -> Market:
-        """The pricing model, with whatever it needs to follow this world."""
+        """Return the pricing model, with whatever it needs to follow this world."""
         return market
 
     def fund_multiple(self, index_multiple: float) -> float:
-        """What an instant move in the index does to accounts."""
+        """Return the multiple by which accounts move when the index moves at once by `index_multiple`."""
         return max(1 + (self.fund.beta if self.fund else 1.0) * (index_multiple - 1), 1e-6)
 
     def scenarios(self, market: Market, times: Floats, n_paths: int, scheme: Scheme = "auto") -> Scenarios:
@@ -113,7 +138,7 @@ class World(Parameters):
 
     @abstractmethod
     def index_paths(self, market: Market, times: Floats, n_paths: int, scheme: Scheme) -> Scenarios:
-        """`scenarios`, apart from the fund."""
+        """Return the scenarios of the index and rates, to which `scenarios` adds any fund."""
 
 
 class _WithFund(Derived):
@@ -121,18 +146,21 @@ class _WithFund(Derived):
         super().__init__(source)
         self._fund = fund
 
-    def states(self, block: Block) -> Iterator[MarketState]:
-        fund, stream, before, level = self._fund, block.stream(1), None, np.ones(block.size)
-        for state in self._source.states(block):
-            if state.parents is not None and before:
-                before, level = before.inherited_by(state.parents), level[state.parents]
+    def states(self, chunk: Block) -> Iterator[MarketState]:
+        fund = self._fund
+        stream = chunk.stream(FUND_STREAM)
+        discounted_fund = np.ones(chunk.size)
+        before = None
+        for state in self._source.states(chunk):
             if before:
-                dt, excess = (
-                    state.time - before.time,
-                    state.index[0] * state.discount / before.index[0] / before.discount,
-                )
-                noise = fund.tracking_error * math.sqrt(dt) * stream.standard_normal(level.size)
+                if state.parents is not None:
+                    before = before.inherited_by(state.parents)
+                    discounted_fund = discounted_fund[state.parents]
+                dt = state.time - before.time
+                excess_return = state.index[0] * state.discount / before.index[0] / before.discount - 1
+                noise = fund.tracking_error * math.sqrt(dt) * stream.standard_normal(discounted_fund.size)
                 drift = (fund.alpha - fund.tracking_error**2 / 2) * dt
-                level = level * np.maximum(1 + fund.beta * (excess - 1), 1e-9) * np.exp(noise + drift)
+                growth_from_index = np.maximum(1 + fund.beta * excess_return, 1e-9)
+                discounted_fund = discounted_fund * growth_from_index * np.exp(noise + drift)
             before = state
-            yield replace(state, fund=level / state.discount)
+            yield replace(state, fund=discounted_fund / state.discount)

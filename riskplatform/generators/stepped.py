@@ -1,4 +1,4 @@
-"""What sources share that have dates of their own, such as monthly ones, and perhaps no VIX or rates."""
+"""The base of the sources that have dates of their own, such as monthly ones, and perhaps no VIX or rates."""
 
 import math
 from abc import abstractmethod
@@ -22,26 +22,30 @@ _World = TypeVar("_World", bound=World)
 _Read = TypeVar("_Read")
 
 MONTHS = np.arange(12 * 200 + 1) / 12
+"""A source's dates unless it has others: every month of the longest term that a contract may have."""
 SLACK = 0.02
 """A date within this share of a step of one of the source's is that date: files round their times."""
 HIGHEST_ESTIMATE = 1.0
-"""Of VIX. The surfaces reach this far."""
+"""The hedger's estimate of VIX is capped at this, and the surfaces reach this far."""
 
 
 class Observation(NamedTuple):
-    """What a source has for one date of a block. The pricing model or the hedger supplies the rest."""
+    """What a source has for one date of a chunk of paths. The pricing model or the hedger supplies the rest."""
 
     level: Floats
-    """Of the index."""
+    """The index's level."""
     vix: Floats | None = None
     discount: Floats | None = None
     rate_deviation: Floats | None = None
 
 
 class SteppedWorld(World):
-    """With no VIX, the hedger takes the root of an exponentially weighted mean of the squared log returns so far. Their
+    """A source that need give only the index, on its own dates. VIX and rates then follow.
+
+    With no VIX, the hedger takes the root of an exponentially weighted mean of the squared log returns so far. Their
     mean age is `memory` years, and the mean starts from the pricing model's VIX. With no rates, those follow the
-    pricing model, independently of the index."""
+    pricing model, independently of the index.
+    """
 
     memory: Annotated[Positive, Usual(10)] = 0.5
 
@@ -50,14 +54,14 @@ class SteppedWorld(World):
         return MONTHS
 
     def contents(self) -> Any:
-        """What its files hold. A run asks once, so that all its blocks see the same, wherever they run."""
+        """Return what its files hold. A run asks once, so that all its chunks see the same, wherever they run."""
 
     @abstractmethod
-    def observations(self, market: Market, block: Block, contents: Any, /) -> Iterator[Observation]:
-        """On each of `own_dates`, for as long as they are asked for."""
+    def observations(self, market: Market, chunk: Block, contents: Any, /) -> Iterator[Observation]:
+        """Yield an observation on each of `own_dates`, for as long as they are asked for."""
 
     def prepare(self, paths: Scenarios, market: Market) -> None:
-        """Describe the paths, and change whatever else differs from the usual."""
+        """Set the description of the `paths`, and any other of their attributes that differs from the usual."""
 
     def index_paths(self, market: Market, times: Floats, n_paths: int, scheme: Scheme) -> Scenarios:
         if scheme != "auto":
@@ -73,47 +77,67 @@ class _SteppedPaths(Scenarios):
     estimates_vix = True
 
     def __init__(self, world: SteppedWorld, market: Market, times: Floats, n_paths: int) -> None:
-        self._world, self._market, self._times, self.n_paths = world, market, times, n_paths
-        self._steps, self._contents = _steps(times, world.own_dates), world.contents()
+        self._world = world
+        self._market = market
+        self._times = times
+        self.n_paths = n_paths
+        self._steps = _source_steps(times, world.own_dates)
+        self._contents = world.contents()
         self._dates = world.own_dates[: self._steps[-1] + 1]
         self.description = f"{world.generator} scenarios"
         if market.factor:
             self.highest_factor = float(market.factor.from_vix(np.array([HIGHEST_ESTIMATE]))[0])
 
-    def states(self, block: Block) -> Iterator[MarketState]:
+    def states(self, chunk: Block) -> Iterator[MarketState]:
         before = None
-        for step, state in enumerate(self._on_own_dates(block)):
+        for step, state in enumerate(self._on_own_dates(chunk)):
             for time in self._times[self._steps == step].tolist():
-                yield _at(time, before or state, state)
+                yield _state_between(time, before or state, state)
             before = state
 
-    def _on_own_dates(self, block: Block) -> Iterator[MarketState]:
-        market, dates, still = self._market, self._dates.tolist(), np.zeros(block.size)
-        variance, level = np.full(block.size, market.vix(market.factor_today) ** 2), np.ones(block.size)
-        sources = zip(dates, self._world.observations(market, block, self._contents), self._rates(block), strict=False)
-        for step, (time, seen, modelled) in enumerate(sources):
-            if step and seen.vix is None:
-                dt = time - dates[step - 1]
-                kept = math.exp(-dt / self._world.memory)
-                variance = kept * variance + (1 - kept) * np.log(seen.level / level) ** 2 / dt
-            level, vix = seen.level, np.minimum(np.sqrt(variance), HIGHEST_ESTIMATE) if seen.vix is None else seen.vix
-            discount = modelled.discount if modelled else np.full(block.size, market.rates.discount(time))
-            deviation = modelled.rate_deviation if modelled else still
-            if seen.discount is not None:
-                discount, deviation = seen.discount, still if seen.rate_deviation is None else seen.rate_deviation
-            factor = market.factor.from_vix(vix) if market.factor else still
-            yield MarketState(time, level[None], discount, vix, factor, deviation)
+    def _on_own_dates(self, chunk: Block) -> Iterator[MarketState]:
+        """Yield the state on each of the source's dates, filling in whatever the source does not observe."""
+        market = self._market
+        dates = self._dates.tolist()
+        zeros = np.zeros(chunk.size)
+        estimated_variance = np.full(chunk.size, market.vix(market.factor_today) ** 2)
+        last_level = np.ones(chunk.size)
+        observations = self._world.observations(market, chunk, self._contents)
+        sources = zip(dates, observations, self._simulated_rates(chunk), strict=False)
+        for step, (time, observed, simulated) in enumerate(sources):
+            vix = observed.vix
+            if vix is None:
+                if step:
+                    dt = time - dates[step - 1]
+                    kept = math.exp(-dt / self._world.memory)
+                    squared_return = np.log(observed.level / last_level) ** 2
+                    estimated_variance = kept * estimated_variance + (1 - kept) * squared_return / dt
+                vix = np.minimum(np.sqrt(estimated_variance), HIGHEST_ESTIMATE)
+            last_level = observed.level
 
-    def _rates(self, block: Block) -> Iterator[MarketState | None]:
+            if observed.discount is not None:
+                discount = observed.discount
+                deviation = zeros if observed.rate_deviation is None else observed.rate_deviation
+            elif simulated:
+                discount = simulated.discount
+                deviation = simulated.rate_deviation
+            else:
+                discount = np.full(chunk.size, market.rates.discount(time))
+                deviation = zeros
+            factor = market.factor.from_vix(vix) if market.factor else zeros
+            yield MarketState(time, observed.level[None], discount, vix, factor, deviation)
+
+    def _simulated_rates(self, chunk: Block) -> Iterator[MarketState | None]:
+        """Yield states that hold the pricing model's random rates, or None on each date if none are needed."""
         market = self._market
         if self.own_rates or not market.rates.stochastic:
             return repeat(None)
         rates_alone = BlackScholes(volatility=0, rate=market.rate, curve=market.curve, short_rate=market.short_rate)
-        return RealWorld().scenarios(rates_alone, self._dates, block.size).states(block)
+        return RealWorld().scenarios(rates_alone, self._dates, chunk.size).states(chunk)
 
 
-def _steps(times: Floats, dates: Floats) -> Integers:
-    """The source's date for each of the study's, or the later one if it falls between two."""
+def _source_steps(times: Floats, dates: Floats) -> Integers:
+    """Return the number of the source's date for each of the study's, or of the later one if it falls between two."""
     slack = SLACK * float(np.diff(dates).min())
     if times[-1] > dates[-1] + slack:
         raise ScenariosTooShort(
@@ -123,8 +147,11 @@ def _steps(times: Floats, dates: Floats) -> Integers:
     return steps
 
 
-def _at(time: float, before: MarketState, after: MarketState) -> MarketState:
-    """A maturity between two of the source's dates gets that share of the step's log return and interest."""
+def _state_between(time: float, before: MarketState, after: MarketState) -> MarketState:
+    """Return the state at `time`, which is the later state's date unless it is a maturity between the two.
+
+    Such a maturity gets its share of the step's log return and interest.
+    """
     span = after.time - before.time
     share = (time - before.time) / span if span and after.time - time > SLACK * span else 1.0
     index, discount = after.index, after.discount
@@ -135,7 +162,7 @@ def _at(time: float, before: MarketState, after: MarketState) -> MarketState:
 
 
 def by_file(read: Callable[[_World], _Read]) -> Callable[[_World], _Read]:
-    """Remember what the last world's files held, for as long as they are unchanged."""
+    """Make a reader remember what the last two worlds' files held, for as long as those files are unchanged."""
 
     @lru_cache(maxsize=2)
     def cached(world: _World, stamps: object) -> _Read:
@@ -146,6 +173,6 @@ def by_file(read: Callable[[_World], _Read]) -> Callable[[_World], _Read]:
             stats = [value.stat() for _, value in world if isinstance(value, Path)]
         except OSError:
             return read(world)  # which says why
-        return cached(world, tuple((each.st_mtime_ns, each.st_size) for each in stats))
+        return cached(world, tuple((stat.st_mtime_ns, stat.st_size) for stat in stats))
 
     return stamped

@@ -12,12 +12,17 @@ CALIBRATION_POINTS: dict[int, tuple[float | None, ...]] = {
     10: (0.79, 0.94, 1.16, 3.63, 4.36, 5.12),
     20: (None, 1.51, 2.10, 9.02, 11.70, None),
 }
-"""By year, for US equity, from the American Academy of Actuaries' standard of 2005."""
+"""The wealth ratios that US equity must reach at `PERCENTILES`, by year, in the American Academy of Actuaries' standard
+of 2005."""
 MOST_ERRORS = 3.5
-"""Standard errors by which a price may be off. Of some twenty fair tests, one fails in about a hundred sets."""
+"""A price may be off by this many standard errors. Of some twenty fair tests, one fails in about a hundred sets."""
+SAMPLING_ERRORS = 2
+"""A calibration point that is missed by up to this many standard errors is shown as within sampling error."""
 
 
 class CalibrationPoint(NamedTuple):
+    """One percentile of the scenarios' wealth ratio, against the Academy's requirement."""
+
     years: int
     percentile: float
     required: float
@@ -26,10 +31,15 @@ class CalibrationPoint(NamedTuple):
 
     @property
     def status(self) -> Literal["pass", "within sampling error", "fail"]:
-        short = (self.found.value - self.required) * (1 if self.percentile < 50 else -1)
-        return "pass" if short <= 0 else "within sampling error" if short <= 2 * (self.found.error or 0) else "fail"
+        """Whether the scenarios' tail is at least as heavy as is required."""
+        direction = 1 if self.percentile < 50 else -1
+        shortfall = (self.found.value - self.required) * direction
+        if shortfall <= 0:
+            return "pass"
+        return "within sampling error" if shortfall <= SAMPLING_ERRORS * (self.found.error or 0) else "fail"
 
     def figures(self) -> dict[str, Any]:
+        """Return the point's fields for JSON."""
         return {
             "years": self.years,
             "percentile": self.percentile,
@@ -51,9 +61,11 @@ class PriceTest(NamedTuple):
 
     @property
     def passes(self) -> bool:
+        """Whether the mean is within `MOST_ERRORS` standard errors of the price, plus the price's own error."""
         return abs(self.found.value - self.price) <= MOST_ERRORS * (self.found.error or 0) + self.slack + 1e-12
 
     def figures(self) -> dict[str, Any]:
+        """Return the test's fields for JSON."""
         return {
             "claim": self.claim,
             "years": self.years,
@@ -64,6 +76,7 @@ class PriceTest(NamedTuple):
 
 
 def calibration_points(years: int, wealth: Floats, sampling: Sampling) -> list[CalibrationPoint]:
+    """Test each path's `wealth` ratio after `years` against the Academy's points for that horizon."""
     return [
         CalibrationPoint(years, percentile, required, value_at_risk(wealth, percentile / 100, sampling))
         for percentile, required in zip(PERCENTILES, CALIBRATION_POINTS[years], strict=True)
