@@ -80,8 +80,8 @@ if TYPE_CHECKING:
     from riskplatform.markets.log_factor import LogFactorModel
     from riskplatform.parallel import cluster
     from riskplatform.replication import replicate
-    from riskplatform.reporting.folder import write_report
-    from riskplatform.reporting.stored import StoredResults, open_results
+    from riskplatform.reporting.folder.stored import StoredResults, open_results
+    from riskplatform.reporting.folder.writing import write_report
     from riskplatform.studies import (
         MarketShock,
         Study,
@@ -208,8 +208,8 @@ _HOMES = (
     "studies.resume",
     "studies",
     "replication",
-    "reporting.folder",
-    "reporting.stored",
+    "reporting.folder.writing",
+    "reporting.folder.stored",
 )
 
 if not TYPE_CHECKING:

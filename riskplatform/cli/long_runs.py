@@ -52,7 +52,7 @@ def long_run(job: str, run: LongRun, study: "Study", out: Path | None, progress:
     The result folder, or None if there is to be none.
     """
     from riskplatform.parallel import cluster
-    from riskplatform.reporting.places import REPORTS, check_free, new_folder
+    from riskplatform.reporting.folder.places import REPORTS, check_free, new_folder
     from riskplatform.studies.resume import find_unfinished, resumable, unfinished
 
     command = " ".join((job, *run.options))

@@ -51,7 +51,7 @@ class Output(NamedTuple):
 
     def with_a_folder(self, job: str) -> "Output":
         """Return the output of a job that writes a folder even if none is named."""
-        from riskplatform.reporting.places import new_folder
+        from riskplatform.reporting.folder.places import new_folder
 
         return self._replace(out=self.out or new_folder(job))
 
@@ -160,7 +160,7 @@ def _forecast(job: Job, study: "Study", display: ProgressDisplay) -> Iterator[No
 
 
 def _check_free(folder: Path | None) -> None:
-    from riskplatform.reporting.places import check_free
+    from riskplatform.reporting.folder.places import check_free
 
     if folder:
         check_free(folder)
@@ -177,14 +177,15 @@ def _work_and_write(
     if not output.out:
         return result, None
     progress("Writing the results", None)
-    from riskplatform.reporting.folder import write_at_or_beside
+    from riskplatform.reporting.folder.writing import write_at_or_beside
 
     with if_out_of_memory("The results were found, but could not be written. Close other programs, and run it again."):
         return result, write_at_or_beside(result, output.out, html=not output.no_report)
 
 
 def _print(result: "Result | Replication", output: Output, written: Path | None) -> None:
-    from riskplatform.reporting import brief, calibration, places
+    from riskplatform.reporting import brief, calibration
+    from riskplatform.reporting.folder import places
     from riskplatform.studies import CalibrationResult, Result
 
     if output.out and written:

@@ -13,7 +13,7 @@ from riskplatform.frames import FrameCopy
 from riskplatform.parameters import Parameters
 from riskplatform.replication import Replication
 from riskplatform.reporting import inputs
-from riskplatform.reporting.csv_files import as_frame, write_csv
+from riskplatform.reporting.folder.csv_files import as_frame, write_csv
 from riskplatform.studies import (
     BlockValueResult,
     CalibrationResult,

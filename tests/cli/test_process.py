@@ -95,7 +95,7 @@ SIGNALLED_WHILE_WRITING = """
 import signal, sys
 import riskplatform as rp
 from riskplatform.cli import main
-from riskplatform.reporting import record
+from riskplatform.reporting.folder import record
 
 number = getattr(signal, sys.argv.pop(1))
 signal.signal(number, signal.SIG_DFL)

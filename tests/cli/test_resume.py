@@ -53,7 +53,7 @@ def stopped(study_file, monkeypatch):
     def stop(*arguments):
         with monkeypatch.context() as patch:
             patch.setattr(resume, "SHORT_RUN", 0)
-            patch.setattr("riskplatform.reporting.folder.write_at_or_beside", interrupt)
+            patch.setattr("riskplatform.reporting.folder.writing.write_at_or_beside", interrupt)
             assert run(*arguments).exit_code == 130
 
     return stop

@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 import riskplatform as rp
-from riskplatform.reporting import folder, page, places, record
+from riskplatform.reporting import page
+from riskplatform.reporting.folder import places, record, writing
 
 FULL = Path("/dev/full")
 
@@ -12,11 +13,11 @@ FULL = Path("/dev/full")
 @pytest.mark.skipif(not FULL.exists(), reason="needs a device that is always full")
 @pytest.mark.parametrize("job", ["hedge", "capital", "generate", "block value"])
 def test_a_disk_that_fills_at_any_file_is_a_refusal_that_leaves_nothing(results, folders, job, tmp_path, monkeypatch):
-    def export(result, draft, real=folder.export):
+    def export(result, draft, real=writing.export):
         (draft / name).symlink_to(FULL)
         return real(result, draft)
 
-    monkeypatch.setattr(folder, "export", export)
+    monkeypatch.setattr(writing, "export", export)
     monkeypatch.setattr(page, "render", lambda _: "a page")
     monkeypatch.setattr(record, "digest", lambda _: "")  # the device can be read for ever
     for path in folders[job].iterdir():
@@ -37,7 +38,7 @@ def test_a_disk_that_fills_under_the_workbooks_temporary_files_is_a_refusal(resu
 
 
 @pytest.mark.parametrize(
-    ("owner", "stage"), [(folder, "export"), (page, "render"), (record, "sealed"), (Path, "rename")]
+    ("owner", "stage"), [(writing, "export"), (page, "render"), (record, "sealed"), (Path, "rename")]
 )
 def test_ctrl_c_at_any_stage_of_writing_leaves_nothing(results, tmp_path, monkeypatch, owner, stage):
     def interrupt(*_):

@@ -11,7 +11,7 @@ import pytest
 import riskplatform as rp
 from riskplatform.cli.terminal import Screen
 from riskplatform.reporting.brief import brief
-from riskplatform.reporting.csv_files import as_frame, read_csv, write_csv
+from riskplatform.reporting.folder.csv_files import as_frame, read_csv, write_csv
 from tests.reporting.names import hostile
 
 TITLE, BEHAVIOUR, STRATEGY = hostile("=", "title"), hostile("=", "behaviour"), hostile("+", "strategy")

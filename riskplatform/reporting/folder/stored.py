@@ -10,8 +10,8 @@ from typing import Any
 import polars as pl
 
 from riskplatform.errors import InputError, suggest
-from riskplatform.reporting import record
-from riskplatform.reporting.csv_files import read_csv
+from riskplatform.reporting.folder import record
+from riskplatform.reporting.folder.csv_files import read_csv
 from riskplatform.studies import Study, load_study
 
 STUDY = "study.toml"

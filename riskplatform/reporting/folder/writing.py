@@ -13,8 +13,9 @@ from polars.exceptions import PolarsError
 import riskplatform
 from riskplatform.config.relocation import SUMMARY, WRITTEN_TO
 from riskplatform.replication import Replication
-from riskplatform.reporting import inputs, places, record
+from riskplatform.reporting import inputs
 from riskplatform.reporting.exports import export
+from riskplatform.reporting.folder import places, record
 from riskplatform.studies import Result
 
 

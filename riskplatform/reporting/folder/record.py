@@ -9,7 +9,7 @@ from typing import Any
 import riskplatform
 from riskplatform.config.relocation import SUMMARY
 from riskplatform.errors import InputError
-from riskplatform.reporting.places import reason
+from riskplatform.reporting.folder.places import reason
 
 FORMAT_VERSION = 1
 """Raised when an older release would misread a folder. Every earlier format must go on opening."""
