@@ -4,8 +4,9 @@ from riskplatform.behaviour.habits import Barrier, Moneyness, Partial, Static
 from riskplatform.behaviour.lapse import Lapse, PartlyRational
 from riskplatform.behaviour.mixture import BUILT_IN, AnyBehaviour, Mixture
 from riskplatform.behaviour.rational import Inertia, Optimal
-from riskplatform.behaviour.rule import Behaviour, Situation, WithdrawalSituation
+from riskplatform.behaviour.rule import Behaviour
 from riskplatform.behaviour.shocks import Shock
+from riskplatform.behaviour.situation import Situation, WithdrawalSituation
 
 __all__ = [
     "BUILT_IN",

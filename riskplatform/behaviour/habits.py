@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import model_validator
 
-from riskplatform.behaviour.rule import Behaviour, Situation, WithdrawalSituation
+from riskplatform.behaviour.rule import Behaviour
+from riskplatform.behaviour.situation import Situation, WithdrawalSituation
 from riskplatform.contracts import Contract, WithdrawalDate
 from riskplatform.parameters import KeyProblem, NonNegative, Positive, Usual
 

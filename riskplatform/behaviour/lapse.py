@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from pydantic import PlainValidator, TypeAdapter, model_validator
 
 from riskplatform.behaviour import vm21
-from riskplatform.behaviour.rule import Behaviour, Situation
+from riskplatform.behaviour.rule import Behaviour
+from riskplatform.behaviour.situation import Situation
 from riskplatform.contracts import Contract
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from riskplatform.behaviour.rule import Behaviour, Situation, WithdrawalSituation
+from riskplatform.behaviour.rule import Behaviour
+from riskplatform.behaviour.situation import Situation, WithdrawalSituation
 from riskplatform.numerics.timeline import regular_dates
 from riskplatform.parameters import NonNegative, Positive, Usual
 

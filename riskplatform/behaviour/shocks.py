@@ -1,7 +1,7 @@
 """Changes to a behaviour, for stress tests and capital."""
 
 from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,12 @@ from riskplatform.behaviour.habits import Static
 from riskplatform.behaviour.lapse import Lapse
 from riskplatform.behaviour.mixture import Mixture
 from riskplatform.behaviour.rational import Optimal
-from riskplatform.behaviour.rule import Behaviour, Situation, WithdrawalSituation
+from riskplatform.behaviour.rule import Behaviour
+from riskplatform.behaviour.situation import Origin, Situation, WithdrawalSituation
 from riskplatform.contracts import Contract, WithdrawalDate
 from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.parameters import KeyProblem, NonNegative, Parameters, Share, Usual
-
-Origin = Literal["today", "issue"]
 
 
 class Shock(Parameters):

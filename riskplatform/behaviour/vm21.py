@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from riskplatform.behaviour.rule import Situation
+from riskplatform.behaviour.situation import Situation
 from riskplatform.contracts import GMDB, Contract
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats

@@ -297,7 +297,8 @@ class Study(Parameters):
     def problem(self, behaviour: str | None = None, **options: Any) -> Problem:
         """The valuation of the contract under a named behaviour, by default the valuation's own."""
         rule = self.named_behaviours[self.valuation.behaviour if behaviour is None else behaviour]
-        return Problem(self.contract, self.market, rule, self.valuation.tolerance, **options)
+        surrenders = self.valuation.surrenders or "continuous"
+        return Problem(self.contract, self.market, rule, self.valuation.tolerance, surrenders=surrenders, **options)
 
     @property
     def valued(self) -> Hashable:

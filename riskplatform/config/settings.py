@@ -12,6 +12,7 @@ from riskplatform.contracts.contract import Maturity
 from riskplatform.generators import Scheme
 from riskplatform.generators.layouts import Layout
 from riskplatform.parameters import Integer, KeyProblem, Number, Parameters, Positive
+from riskplatform.valuation.engine import SurrenderTiming
 
 TOLERANCE = 0.005
 MOST_SWEEP_POINTS = 400
@@ -21,6 +22,7 @@ class ValuationSettings(Parameters):
     engine: str = "auto"
     behaviour: str = "optimal"
     tolerance: Annotated[Number, Field(ge=1e-7)] = TOLERANCE
+    surrenders: SurrenderTiming | None = None
 
 
 class Simulation(Parameters):

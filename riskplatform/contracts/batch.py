@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from riskplatform.contracts import WithdrawalDate
-from riskplatform.contracts.events import Amounts, Change, Terms, annuity_ratio, draw
+from riskplatform.contracts.events import TINY, Amounts, Change, DateTerms, annuity_ratio, settle
 from riskplatform.contracts.portfolio import STANDARD, Portfolio
 from riskplatform.numerics.arrays import Floats, Integers
 
@@ -14,90 +14,136 @@ Pick = tuple[Integers | slice, ...] | tuple[Integers, None]
 """Indexes an array by policy, and gives it the shape that broadcasts against the caller's."""
 EVERY: Pick = (slice(None),)
 
+OLDEST_ANNUITANT = 125
+"""No mortality table reaches this age, so an annuity's payments are followed no further."""
+
 
 class Batch:
-    """What the solver and the projection read of some policies. Amounts are those of a standard policy."""
+    """Applies one rider's rules to many policies at once, for the monthly solver and the block's projection.
+
+    A month is counted from issue, and amounts are those of a standard policy. The rules are the contract's own. This
+    class only hands them, as arrays, the rates and the lives in which the policies differ.
+    """
 
     def __init__(self, portfolio: Portfolio) -> None:
-        self.portfolio, self.policies = portfolio, portfolio.policies
-        self.starts, self.ends = self.policies.duration, portfolio.ends
-        self.first, self.last = int(self.starts.min()), int(self.ends.max())
+        policies = portfolio.policies
+        self.portfolio = portfolio
+        self.policies = policies
+        self.starts = policies.duration
+        """The month that is today, for each policy."""
+        self.ends = portfolio.ends
+        self.first = int(self.starts.min())
+        self.last = int(self.ends.max())
         self.contract = portfolio.contract(int(self.ends.argmax()), from_issue=True)
-        """What behaviours are shown. Its time is the years since issue."""
+        """The longest policy, with its times counted from issue. It is what behaviours are shown."""
         self.has_balance = self.contract.has_balance
-        self.accounts = STANDARD * portfolio.accounts / self.policies.base
-        self.balances = STANDARD * self.policies.balance / self.policies.base
-        self.fund_fees = (portfolio.shares * self.policies.fund_fees).sum(axis=1)
-        self.covered = np.where(self.policies.death_benefit, STANDARD, 0.0)
+
+        self.accounts = STANDARD * portfolio.accounts / policies.base
+        self.balances = STANDARD * policies.balance / policies.base
+        self.fund_fees = portfolio.mean_fund_fees
+        self.covered = np.where(policies.death_benefit, STANDARD, 0.0)
         """The least that a death pays."""
+
         dates = self.contract.withdrawal_dates(np.array([0.0, self.last / 12]))
-        self.withdrawals = {month: date for date in dates if (month := round(12 * date.time)) % 12 == 0}
-        periods = {12, *self.policies.term[self.policies.rider == "gmab"].tolist()}
+        self.withdrawals = {round(12 * date.time): date for date in dates[:-1]}
+        """By month. They concern only the policies that go on: one that ends is paid its `maturity_claim`."""
+        self._renews = self.contract.renewal_term is not None
+        periods = {12, *(policies.term.tolist() if self._renews else ())}
         self.steps = {month for period in periods for month in range(period, self.last + 1, period)}
         """The months of anniversaries and renewals."""
-        self.eventful = self.steps | set(range(0, self.last + 1, 12 // portfolio.terms.fees_per_year))
+        self._months_between_fees = 12 // portfolio.terms.fees_per_year
+        self.eventful = self.steps | set(range(0, self.last + 1, self._months_between_fees))
+        """The months with fees, steps or withdrawals."""
 
     def __len__(self) -> int:
         return len(self.portfolio)
 
     @cached_property
     def elapsed(self) -> Integers:
-        """(month − `first`, policy): the months from today, held within each policy's remaining life."""
-        return np.asarray(
-            (np.arange(self.first, self.last + 1)[:, None] - self.starts).clip(0, self.ends - self.starts)
-        )
+        """The months from today, held within each policy's remaining life, shaped (month − `first`, policy)."""
+        months = np.arange(self.first, self.last + 1)[:, None]
+        return np.asarray((months - self.starts).clip(0, self.ends - self.starts))
 
     @cached_property
     def dying(self) -> Floats:
-        """(month − `first`, policy): the chance that one who is alive then dies within the month."""
-        alive = self._alive(self.elapsed.T / 12).T
-        return np.ascontiguousarray(1 - alive[1:] / np.maximum(alive[:-1], 1e-300))
+        """The chance that one who is alive in a month dies before the next, shaped (month − `first`, policy)."""
+        alive = self._alive(self.elapsed)
+        return np.ascontiguousarray(1 - alive[1:] / np.maximum(alive[:-1], TINY))
 
     def volatilities(self, covariance: Floats) -> Floats:
-        """Of each policy's funds, as they are mixed today."""
+        """Return the volatility of each policy's funds, as they are mixed today, from the indices' `covariance`."""
         weights = self.portfolio.shares @ self.portfolio.mixes
-        return np.asarray(np.sqrt(np.maximum((weights @ covariance * weights).sum(axis=1), 0.0)))
+        variances = (weights @ covariance * weights).sum(axis=1)
+        return np.asarray(np.sqrt(np.maximum(variances, 0.0)))
 
-    def terms(self, month: int, pick: Pick) -> Terms:
-        policies, block, anniversary = self.policies, self.portfolio.terms, month % 12 == 0
-        period = (month % (12 // block.fees_per_year) == 0) / block.fees_per_year
-        return Terms(
+    def benefit_base(self, balance: Amounts) -> Floats:
+        """Return the benefit base as a contract and a behaviour know it: a GMWB's balance, or else the base."""
+        return np.asarray(balance if self.has_balance else STANDARD)
+
+    def settle(self, month: int, account: Floats, balance: Amounts, pick: Pick) -> Change:
+        """Take a month's fees from the picked policies, and step their bases."""
+        policies = self.policies
+        block = self.portfolio.terms
+        is_anniversary = month % 12 == 0
+        period = (month % self._months_between_fees == 0) / block.fees_per_year
+        terms = DateTerms(
             base=STANDARD,
             rider_fee=period * policies.rider_fee[pick],
             management_fee=period * policies.management_fee[pick],
             fee_on_base=block.fees_on == "base",
-            roll_up=anniversary * policies.roll_up[pick],
-            ratchets=anniversary & policies.ratchet[pick],
-            renews=self.contract.rider == "gmab" and month % policies.term[pick] == 0,
+            roll_up=is_anniversary * policies.roll_up[pick],
+            ratchets=is_anniversary & policies.ratchet[pick],
+            renews=self._renews and month % policies.term[pick] == 0,
         )
+        return settle(terms, account, balance)
 
-    def benefit_base(self, balance: Amounts) -> Floats:
-        """As a behaviour knows it."""
-        return np.asarray(balance if self.has_balance else STANDARD)
+    def withdraw(self, date: WithdrawalDate, amount: Amounts, settled: Change, pick: Pick) -> Change:
+        """Take a withdrawal from the picked policies, after the same date has been `settled`."""
+        return date.take(amount, settled.account, settled.balance, self.policies.bonus[pick])
 
-    def withdraw(self, date: WithdrawalDate, amount: Amounts, before: Change, pick: Pick) -> Change:
-        due = np.minimum(date.contract_amount, self.benefit_base(before.balance))
-        return draw(amount, due, before.account, before.balance, date.terms.penalty, self.policies.bonus[pick])
+    def maturity_claim(
+        self, month: int, rows: Integers, account: Floats, balance: Amounts, conversions: Floats
+    ) -> Floats:
+        """Return the claims of the policies that end in this month, after its fees and steps.
 
-    def closing_claim(self, account: Floats, balance: Amounts, conversion: Amounts) -> Floats:
-        """On a policy's last date, after that date's events."""
-        return self.contract.maturity_claim(account, self.benefit_base(balance) * conversion, None)
+        The policies in `rows` are the last axis of the other arguments, and of the result.
+        """
+        base = self.benefit_base(balance) * conversions
+        if type(self.contract) is self.contract.built_in():
+            dates = self.contract.withdrawal_dates(np.array([0.0, month / 12]))
+            return self.contract.maturity_claim(account, base, dates[-1] if dates else None)
+        account, base = np.broadcast_arrays(account, base)
+        claims = [self._own_claim(row, account[..., at], base[..., at]) for at, row in enumerate(rows.tolist())]
+        return np.stack(claims, axis=-1)
+
+    def _own_claim(self, row: int, account: Floats, base: Floats) -> Floats:
+        """A user's rider may read any of its keys, or hold an amount of money, so it is asked at its real size."""
+        contract = self.portfolio.contract(row)
+        size = self.policies.base[row] / STANDARD
+        dates = contract.withdrawal_dates(np.array([0.0, contract.maturity]))
+        claim = contract.maturity_claim(size * account, size * base, dates[-1] if dates else None)
+        return np.broadcast_to(claim / size, account.shape)
 
     def conversions(self, accrued: Callable[[Integers], Floats]) -> Floats:
-        """What a unit of each base is worth on its last date, given the interest `accrued` to some months from today.
-        Only an income benefit's differs from 1."""
-        if self.contract.rider != "gmib":
+        """Return what a unit of each base is worth on its last date, which only for an income benefit is not 1.
+
+        `accrued` gives the interest that accrues up to some months from today.
+        """
+        rate = self.contract.guaranteed_annuity_rate
+        if rate is None:
             return np.ones(len(self))
-        months, alive = self._annuities
+        months, alive = self._annuity_payments
         bonds = np.exp(accrued(months[0]) - accrued(months))
-        return annuity_ratio(alive, bonds, self.portfolio.terms.annuity_rate)
+        return annuity_ratio(alive, bonds, rate)
 
     @cached_property
-    def _annuities(self) -> tuple[Integers, Floats]:
-        """Each (payment, policy): its month, and the chance of living to it."""
-        months = self.ends - self.starts + 12 * np.arange(int(125 - self.policies.age.min()) + 1)[:, None]
-        return months, self._alive(months.T / 12).T
+    def _annuity_payments(self) -> tuple[Integers, Floats]:
+        """Each payment's month from today, and the chance of living to it. Both are shaped (payment, policy)."""
+        years = np.arange(int(OLDEST_ANNUITANT - self.policies.age.min()) + 1)[:, None]
+        months = self.ends - self.starts + 12 * years
+        return months, self._alive(months)
 
-    def _alive(self, times: Floats) -> Floats:
+    def _alive(self, months: Integers) -> Floats:
+        """Return the chance of living for these months from today, whose last axis is the policies."""
         policies = self.policies
-        return self.portfolio.lives.survival(policies.male, policies.age, self.starts / 12, times)
+        return self.portfolio.lives.survival(policies.male, policies.age, self.starts / 12, months.T / 12).T

@@ -1,4 +1,4 @@
-"""The contract seam."""
+"""The base class of every rider."""
 
 import math
 from abc import abstractmethod
@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from riskplatform.contracts.events import Terms, shortfall
+from riskplatform.contracts.events import DateTerms, shortfall
 from riskplatform.contracts.fee import Fee
 from riskplatform.contracts.mortality import Mortality
 from riskplatform.contracts.schedule import Event, Life, dates_ahead
@@ -30,8 +30,8 @@ from riskplatform.quantities import (
     ROLL_UP,
 )
 
-SHORTEST, LONGEST = 1e-4, LONGEST_TERM
-Maturity = Annotated[Number, Field(ge=SHORTEST, le=LONGEST), CONTRACT_TERM]
+SHORTEST_TERM = 1e-4
+Maturity = Annotated[Number, Field(ge=SHORTEST_TERM, le=LONGEST_TERM), CONTRACT_TERM]
 VANISHING = 1e-7
 """A base that steps is the unit of a policy's size, so a base of zero is taken as this share of the premium."""
 
@@ -39,8 +39,37 @@ VANISHING = 1e-7
 class Contract(Parameters):
     """An account invested in the index, with a guarantee on it.
 
-    The backward engines and the forward projection read a contract through these members alone. Their times are in
-    years from today, and their amounts for a policy of today's size: see `events`.
+    The solvers and the projections read a contract through these members alone. Their times are in years from today,
+    and their amounts are for a policy of today's size. A subclass gives `maturity_claim` and `guaranteed_value`.
+
+    Parameters
+    ----------
+    rider
+        The name of the benefit.
+    premium
+        The single premium. Tolerances are for each 100 of it.
+    maturity
+        The years from today until the contract ends.
+    account, guarantee
+        Today's account value and benefit base. Each is the premium by default.
+    roll_up
+        The rate at which the base grows continuously.
+    annual_roll_up
+        The effective rate that the base earns on each anniversary.
+    ratchet
+        Whether the base steps up to the account on each anniversary.
+    contributions
+        The amount a year that is paid continuously into both the account and the base.
+    duration
+        The years since issue.
+    age, sex, mortality
+        The policyholder's exact age today, sex and mortality table. Without a table nobody dies.
+    death_benefit
+        Whether a death pays the base less the account.
+    fee
+        The rider fee, and the other fees that leave the account.
+    surrender
+        The right to leave early, and the surrender charge.
     """
 
     rider: str
@@ -52,7 +81,7 @@ class Contract(Parameters):
     annual_roll_up: Annotated[NonNegative, ROLL_UP] = 0.0
     ratchet: bool = False
     contributions: NonNegative = 0.0
-    duration: Annotated[NonNegative, Field(le=LONGEST)] = 0.0
+    duration: Annotated[NonNegative, Field(le=LONGEST_TERM)] = 0.0
     age: NonNegative | None = None
     sex: Literal["male", "female"] | None = None
     mortality: Mortality | None = None
@@ -60,13 +89,18 @@ class Contract(Parameters):
     fee: Fee = Field(default_factory=Fee)
     surrender: Surrender = Field(default_factory=Surrender)
     for_life: ClassVar[bool] = False
-    """The living benefit is paid until death."""
+    """Whether the living benefit is paid until death."""
     has_balance: ClassVar[bool] = False
-    """The benefit base is a total that withdrawals use up, and so a state beside the account."""
+    """Whether the benefit base is a total that withdrawals use up, and so a state beside the account."""
+    has_living_benefit: ClassVar[bool] = True
+    """Whether anything is guaranteed to a survivor."""
+
+    # Checks of the keys
 
     @model_validator(mode="after")
     def _has_a_life(self) -> Self:
-        if not (mortality := self.mortality):
+        mortality = self.mortality
+        if not mortality:
             if self.for_life or self.death_benefit:
                 what = f"A {self.rider.upper()}" if self.for_life else "A death benefit"
                 raise KeyProblem("mortality", f"is missing. {what} needs a table, and the policyholder's age.")
@@ -74,28 +108,32 @@ class Contract(Parameters):
         if self.age is None:
             raise KeyProblem("age", "is missing. With mortality, give the policyholder's exact age today.")
         by_sex = mortality.male, mortality.female, mortality.male_improvement, mortality.female_improvement
-        if not self.sex and any(each is not None for each in by_sex):
+        if not self.sex and any(table is not None for table in by_sex):
             raise KeyProblem("sex", 'is missing, but the mortality depends on it. Give "male" or "female".')
-        if (mortality.male or mortality.female) and not getattr(mortality, str(self.sex)):
+        has_tables_by_sex = mortality.male is not None or mortality.female is not None
+        if has_tables_by_sex and getattr(mortality, str(self.sex)) is None:
             raise KeyProblem("sex", f"is {self.sex!r}, but mortality.{self.sex} is missing. Give that table.")
         youngest, oldest = mortality.ages(self.life.male)
-        if not youngest <= self.age <= oldest - SHORTEST:
+        if not youngest <= self.age <= oldest - SHORTEST_TERM:
             raise KeyProblem("age", f"is {self.age:g}, but the mortality table runs from {youngest:g} to {oldest:g}.")
         return self
 
     @model_validator(mode="after")
-    def _scales(self) -> Self:
-        fixed = {
+    def _scales_with_its_base(self) -> Self:
+        cause = self.stepped_by
+        if not cause:
+            return self
+        fixed_in_money = {
             "contributions": self.contributions,
             "fee.amount": self.fee.amount,
             "fee.below": self.fee.below,
             "fee.rate": callable(self.fee.rate),
         }
-        if (cause := self.stepped_by) and (key := next(filter(fixed.get, fixed), None)):
-            what = "is a function that may read the account" if key == "fee.rate" else "is a fixed amount"
-            raise KeyProblem(
-                key, f"{what}, but with {cause} every amount must scale with the benefit base. Leave one of them out."
-            )
+        for key, is_given in fixed_in_money.items():
+            if is_given:
+                what = "is a function that may read the account" if key == "fee.rate" else "is a fixed amount"
+                reason = f"with {cause} every amount must scale with the benefit base"
+                raise KeyProblem(key, f"{what}, but {reason}. Leave one of them out.")
         return self
 
     def cautions(self, prefix: str = "") -> Iterator[str]:
@@ -119,162 +157,254 @@ class Contract(Parameters):
                     f"{quantity.slip(ratio)}"
                 )
 
+    def as_table(self) -> dict[str, Any]:
+        return {**super().as_table(), "guarantee": self.premium if self.guarantee is None else self.guarantee}
+
+    # What kind of contract this is
+
     @property
     def withdrawal_terms(self) -> Withdrawal | None:
-        """Those of a rider with withdrawals."""
+        """The terms of the withdrawals, if the rider has any."""
         return None
 
     @property
     def renewal_term(self) -> float | None:
+        """The years between renewals, if the rider has any."""
+        return None
+
+    @property
+    def guaranteed_annuity_rate(self) -> float | None:
+        """The rate at which the base buys a life annuity at maturity, if it does."""
         return None
 
     @property
     def life(self) -> Life:
+        """The insured life."""
         return Life(self.mortality, self.sex == "male", self.age or 0.0, self.duration)
 
     @property
+    def steps_yearly(self) -> bool:
+        """Whether the base ratchets or rolls up on anniversaries."""
+        return self.ratchet or self.annual_roll_up > 0
+
+    @property
     def stepped_by(self) -> str | None:
-        """What moves the base in steps, and so changes a policy's size."""
+        """The term that moves the base in steps, and so changes a policy's size, in words."""
+        terms = self.withdrawal_terms
         causes = {
             "a ratchet": self.ratchet,
             "an annual roll-up": self.annual_roll_up,
             "renewals": self.renewal_term,
-            "lifetime withdrawals": self.for_life and self.withdrawal_terms,
+            "lifetime withdrawals": terms and self.for_life,
+            "pro-rata excess withdrawals": terms and terms.is_pro_rata(self.for_life),
         }
-        return next(filter(causes.get, causes), None)
+        return next((cause for cause, applies in causes.items() if applies), None)
 
     @property
     def plain(self) -> bool:
-        """It is sold today, and has no `events`."""
-        return not (self.duration or self.mortality or self.stepped_by or self.fee.per_year)
+        """Whether the contract is sold today, and has neither `events` nor a fund fee."""
+        return not (self.duration or self.mortality or self.stepped_by or self.fee.per_year or self.fee.fund)
+
+    @classmethod
+    def built_in(cls) -> "type[Contract]":
+        """Return the rider of this package that a user's class derives from, or else `Contract` itself."""
+        return next(filter(is_named_in_studies, cls.__mro__), Contract)
+
+    @classmethod
+    def overrides(cls, *members: str) -> bool:
+        """Return whether this is a user's class that replaces any of these methods or properties."""
+        built_in = cls.built_in()
+        return any(getattr(cls, name) is not getattr(built_in, name) for name in members)
 
     @property
     def has_own_claim(self) -> bool:
         """Whether a user's subclass sets the claim at maturity, so that no formula may take it for a put."""
-        kind = type(self)
-        built_in = next(filter(is_named_in_studies, kind.__mro__), Contract)
-        return any(getattr(kind, name) is not getattr(built_in, name) for name in ("maturity_claim", "conversion"))
+        return self.overrides("maturity_claim", "conversion")
+
+    def seen_from(self, origin: float) -> Self:
+        """Return the same contract, with its times counted from `origin` years after today, which may be negative."""
+        changes = {"duration": self.duration + origin, "maturity": self.maturity - origin}
+        if self.mortality:
+            youngest, _ = self.mortality.ages(self.life.male)
+            changes["age"] = max(self.life.age + origin, youngest)
+        if self.roll_up or self.contributions:
+            changes["guarantee"] = self.benefit_base(origin)
+        return self.model_copy(update=changes)
+
+    # The account and the base
 
     @property
     def opening_account(self) -> float:
+        """Today's account value."""
         return self.premium if self.account is None else self.account
 
     @property
     def opening_base(self) -> float:
+        """Today's benefit base, which for a GMWB is the balance."""
         if self.guarantee == 0 and self.stepped_by and not self.has_balance:
             return VANISHING * min(self.premium, self.opening_account or self.premium)
         return self.premium if self.guarantee is None else self.guarantee
 
     def benefit_base(self, time: float) -> float:
-        """The amount guaranteed at `time`, to a policyholder who has taken exactly the contract's withdrawals."""
+        """Return the amount guaranteed at `time`, to a policyholder who has taken exactly the contract amounts."""
         return self.opening_base * math.exp(self.roll_up * time) + self.contributions * decayed(-self.roll_up, time)
 
     def base(self, time: float) -> float:
-        """That on which contract amounts, the death benefit, fees and steps act."""
+        """Return the base on which contract amounts, the death benefit, fees and steps act."""
         return self.premium if self.has_balance else self.benefit_base(time)
 
-    def conversion(self, rates: Rates, deviation: Floats) -> Floats:
-        """What each unit of the benefit base is worth at maturity, at these deviations of the short rate."""
-        return np.ones(())
+    def rolled_up(self, time: float, later: Floats | float) -> Floats:
+        """Return the multiple by which the base is certain to grow from `time` to `later` times."""
+        if not (self.roll_up or self.annual_roll_up):
+            return np.ones(())
+        anniversaries = np.floor(self.duration + later + INSTANT) - math.floor(self.duration + time + INSTANT)
+        return np.asarray(np.exp(self.roll_up * (later - time)) * (1 + self.annual_roll_up) ** anniversaries)
+
+    # Payments
 
     @abstractmethod
     def maturity_claim(self, account: Floats, benefit_base: Floats, date: WithdrawalDate | None) -> Floats:
-        """What the insurer adds to the account at maturity, given the base after its `conversion`. `date` is the last
-        of `withdrawal_dates`, if any."""
+        """Return what the insurer adds to the account at maturity.
+
+        Parameters
+        ----------
+        account
+            The account values, after the fees and steps of that date.
+        benefit_base
+            The base, multiplied by its `conversion`.
+        date
+            The last of the `withdrawal_dates`, if the rider has any.
+        """
+
+    def conversion(self, rates: Rates, deviation: Floats) -> Floats:
+        """Return what each unit of the benefit base is worth at maturity, at these deviations of the short rate."""
+        return np.ones(())
 
     def death_claim(self, time: float, account: Floats) -> Floats:
+        """Return what the insurer adds to the account on a death at `time`."""
         return shortfall(self.base(time) * self.death_benefit, account)
 
-    @abstractmethod
-    def guaranteed_value(self, time: float, benefit_base: Floats, rate: float) -> Floats:
-        """The rider's guaranteed payments after `time`, to one alive then, discounted to it at a flat `rate`."""
-
-    def death_value(self, time: float, benefit_base: Floats, rate: float) -> Floats:
-        """The same for a death benefit."""
-        of_base, of_contributions = _death_values(self, time, rate)
-        return (np.array(self.premium) if self.has_balance else benefit_base) * of_base + of_contributions
-
-    def lump_sum_value(self, time: float, benefit_base: Floats, rate: float, due: float) -> Floats:
-        """The same for the base, paid to a survivor on the date `due`."""
-        paid_in = self.contributions * decayed(self.roll_up, due - time)
-        return (benefit_base + paid_in) * self.rolled_up(time, due) * self.endowment(time, due, rate)
-
-    def endowment(self, time: float, later: Floats | float, rate: float) -> Floats:
-        """The value at `time` of 1 paid to a survivor at `later` times."""
-        return np.asarray(np.exp(-rate * (later - time)) * self.life.in_force(time, later, self.maturity))
-
-    def rolled_up(self, time: float, later: Floats | float) -> Floats:
-        """The base's certain growth between them."""
-        if not (self.roll_up or self.annual_roll_up):
-            return np.ones(())
-        years = np.floor(self.duration + later + INSTANT) - math.floor(self.duration + time + INSTANT)
-        return np.asarray(np.exp(self.roll_up * (later - time)) * (1 + self.annual_roll_up) ** years)
-
-    def events(self) -> list[Event]:
-        """After today, up to and with maturity."""
-        if self.plain:
-            return []
-        end, term = self.maturity, self.renewal_term
-        frequencies = self.fee.per_year, float(self.ratchet or self.annual_roll_up > 0), term and 1 / term
-        groups = [dates_ahead(self.duration, end, each) if each else np.zeros(0) for each in frequencies]
-        times = merge_dates(end, self.life.deaths(end)[0], *groups)
-        alive = np.broadcast_to(self.life.in_force(0.0, times, end), times.shape)
-        dying = 1 - np.divide(alive[1:], alive[:-1], out=np.zeros(times.size - 1), where=alive[:-1] > 0)
-        columns = times[1:], dying, *(among(times[1:], group) for group in groups)
-        events = map(Event._make, zip(*(column.tolist() for column in columns), strict=True))
-        return [event for event in events if event.dying or event.settles]
-
-    def terms(self, event: Event, account: Floats, vix: Floats) -> Terms:
-        """For `events.settle`. A fee is at the rate of the period that it closes, on the date's own account and VIX."""
-        fee, share = self.fee, event.fees / (self.fee.per_year or 1.0)
-        rider = share * fee.rider_rate(self.duration + event.time - JUST_BEFORE, account, vix) if share else 0.0
-        steps = self.annual_roll_up * event.anniversary, self.ratchet and event.anniversary, event.renews
-        return Terms(self.base(event.time), rider, share * fee.management, fee.on == "base", *steps)
-
-    def running_rate(self, time: float, account: Floats, vix: Floats) -> Floats:
-        """The percentage rider fee that is taken continuously."""
-        return np.zeros(()) if self.fee.per_year else self.fee.rider_rate(self.duration + time, account, vix)
-
-    @property
-    def running_management(self) -> float:
-        return 0.0 if self.fee.per_year else self.fee.management
-
-    def withdrawal_dates(self, stops: Floats) -> list[WithdrawalDate]:
-        """Up to and with maturity. Continuous withdrawals are gathered onto `stops`, which run from 0 to maturity."""
-        terms = self.withdrawal_terms
-        return terms.on_dates(self.base(0.0), stops, self.duration, self.for_life) if terms else []
-
-    def as_table(self) -> dict[str, Any]:
-        return {**super().as_table(), "guarantee": self.premium if self.guarantee is None else self.guarantee}
-
     def surrender_charge(self, time: float, account: Floats) -> Floats:
-        """What the insurer keeps of an account that is surrendered."""
+        """Return what the insurer keeps of an account that is surrendered at `time`."""
         return self.surrender.share_kept(self.duration + time, self.duration + self.maturity) * account
 
     @property
     def cash_surrender_value(self) -> float:
-        """Today's. There is none if the policyholder may not surrender."""
+        """What a surrender would pay today, which is nothing if the policyholder may not surrender."""
+        if not self.surrender.allowed:
+            return 0.0
         account = np.array(self.opening_account)
-        return float(account - self.surrender_charge(0.0, account)) if self.surrender.allowed else 0.0
+        return float(account - self.surrender_charge(0.0, account))
+
+    def terms(self, event: Event, account: Floats, vix: Floats) -> DateTerms:
+        """Return what falls due at an event, for `events.settle`.
+
+        A fee is at the rate of the period that it closes, on the date's own account and VIX.
+        """
+        fee = self.fee
+        period = event.fees / (fee.per_year or 1.0)
+        rate = fee.rider_rate(self.duration + event.time - JUST_BEFORE, account, vix) if period else 0.0
+        return DateTerms(
+            base=self.base(event.time),
+            rider_fee=period * rate,
+            management_fee=period * fee.management,
+            fee_on_base=fee.on == "base",
+            roll_up=self.annual_roll_up * event.anniversary,
+            ratchets=self.ratchet and event.anniversary,
+            renews=event.renews,
+        )
+
+    def running_rate(self, time: float, account: Floats, vix: Floats) -> Floats:
+        """Return the rate of the rider fee that is taken continuously."""
+        return np.zeros(()) if self.fee.per_year else self.fee.rider_rate(self.duration + time, account, vix)
+
+    @property
+    def running_management(self) -> float:
+        """The rate of the fees that leave the account continuously, and are not the insurer's."""
+        return self.fee.fund + (0.0 if self.fee.per_year else self.fee.management)
+
+    # Dates
+
+    def events(self) -> list[Event]:
+        """Return the dates with deaths, fees or steps in the base, after today and up to and with maturity."""
+        if self.plain:
+            return []
+        end = self.maturity
+
+        def dates(per_year: float | None) -> Floats:
+            return dates_ahead(self.duration, end, per_year) if per_year else np.zeros(0)
+
+        fee_dates = dates(self.fee.per_year)
+        anniversaries = dates(1.0 if self.steps_yearly else None)
+        renewals = dates(self.renewal_term and 1 / self.renewal_term)
+        death_dates, _ = self.life.deaths(end)
+        times = merge_dates(end, death_dates, fee_dates, anniversaries, renewals)
+
+        alive = np.broadcast_to(self.life.in_force(0.0, times, end), times.shape)
+        dying = 1 - np.divide(alive[1:], alive[:-1], out=np.zeros(times.size - 1), where=alive[:-1] > 0)
+        later = times[1:]
+        columns = later, dying, among(later, fee_dates), among(later, anniversaries), among(later, renewals)
+        events = map(Event._make, zip(*(column.tolist() for column in columns), strict=True))
+        return [event for event in events if event.dying or event.settles]
+
+    def withdrawal_dates(self, stops: Floats) -> list[WithdrawalDate]:
+        """Return the chances to withdraw, up to and with maturity.
+
+        Continuous withdrawals are gathered onto the `stops`, which run from 0 to maturity.
+        """
+        terms = self.withdrawal_terms
+        return terms.on_dates(self.base(0.0), stops, self.duration, self.for_life) if terms else []
 
     @property
     def dates(self) -> tuple[float, ...]:
-        """When a fee or a charge jumps."""
-        dates = (date - self.duration for date in (*self.fee.dates, *self.surrender.dates))
-        return tuple(date for date in dates if date > INSTANT)
+        """The times at which a fee or a surrender charge jumps."""
+        times = (date - self.duration for date in (*self.fee.dates, *self.surrender.dates))
+        return tuple(time for time in times if time > INSTANT)
 
     @property
     def levels(self) -> tuple[float, ...]:
         """The accounts at which a fee jumps."""
         return (self.fee.below,) if self.fee.below else ()
 
+    # Actuarial present values, which VM-21's lapse table reads
+
+    @abstractmethod
+    def guaranteed_value(self, time: float, benefit_base: Floats, rate: float) -> Floats:
+        """Return the present value of the rider's guaranteed payments.
+
+        Parameters
+        ----------
+        time
+            The payments after this time count, for one who is alive then, and are discounted to it.
+        benefit_base
+            The base at that time.
+        rate
+            A flat, continuously compounded discount rate.
+        """
+
+    def death_value(self, time: float, benefit_base: Floats, rate: float) -> Floats:
+        """Return the present value of a death benefit, with the arguments of `guaranteed_value`."""
+        of_unit_base, of_contributions = _death_values(self, time, rate)
+        base = np.array(self.premium) if self.has_balance else benefit_base
+        return base * of_unit_base + of_contributions
+
+    def lump_sum_value(self, time: float, benefit_base: Floats, rate: float, due: float) -> Floats:
+        """Return the present value of the base, if it is paid to a survivor at the time `due`."""
+        paid_in = self.contributions * decayed(self.roll_up, due - time)
+        return (benefit_base + paid_in) * self.rolled_up(time, due) * self.endowment(time, due, rate)
+
+    def endowment(self, time: float, later: Floats | float, rate: float) -> Floats:
+        """Return the value at `time` of 1 paid to a survivor at `later` times."""
+        return np.asarray(np.exp(-rate * (later - time)) * self.life.in_force(time, later, self.maturity))
+
 
 @lru_cache(maxsize=16)  # a solver asks several times on each date
 def _death_values(contract: Contract, time: float, rate: float) -> tuple[float, float]:
-    """Of a base of 1, and of the contributions to come. A death precedes its date's roll-up."""
-    dates = contract.life.deaths(contract.maturity)[0]
+    """Return the present values at death of a base of 1, and of the contributions to come."""
+    dates, _ = contract.life.deaths(contract.maturity)
     dates = dates[dates > time + INSTANT]
     dying = -np.diff(contract.life.in_force(time, dates, contract.maturity), prepend=1.0)
-    worth = dying * np.exp(-rate * (dates - time)) * contract.rolled_up(time, dates - JUST_BEFORE)
-    paid_in = worth @ [decayed(contract.roll_up, each - time) for each in dates] if contract.contributions else 0.0
-    return float(worth.sum()), contract.contributions * float(paid_in)
+    growth = contract.rolled_up(time, dates - JUST_BEFORE)  # a death precedes its date's roll-up
+    values = dying * np.exp(-rate * (dates - time)) * growth
+    paid_in = values @ [decayed(contract.roll_up, date - time) for date in dates] if contract.contributions else 0.0
+    return float(values.sum()), contract.contributions * float(paid_in)

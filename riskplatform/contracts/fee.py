@@ -1,4 +1,4 @@
-"""What leaves the account."""
+"""The fees that leave the account."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
@@ -11,7 +11,7 @@ from riskplatform.contracts.steps import Steps, rate_at, rate_or_steps, step_dat
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats
 from riskplatform.parameters import KeyProblem, NonNegative, Parameters, Positive, Usual
-from riskplatform.quantities import FEE
+from riskplatform.quantities import FEE, FUND_FEE
 
 FeeFunction = Callable[[float, Floats, Floats], ArrayLike]
 
@@ -21,14 +21,33 @@ def _base_rate(given: Any) -> Any:
 
 
 class Fee(Parameters):
-    """The rider fee is min(rate + vix·VIX + vix_squared·VIX², cap) of the account a year, plus `amount`.
+    """The rider fee, which the insurer earns, and the other fees that leave the account.
 
-    `rate` is a number, steps of (from year, rate), or a function of (time, account, VIX) that takes arrays for the
-    last two; list the times at which such a function jumps in `jumps_at`. The percentage is charged only while the
-    account is under `below`. `management` also leaves the account, but is not the insurer's.
+    The rider fee a year is min(rate + vix·VIX + vix_squared·VIX², cap) of the account, plus `amount`.
 
-    With `per_year` the two percentages are taken in arrears on that many dates a year, and the rider fee may be `on`
-    the benefit base. Times count from issue.
+    Parameters
+    ----------
+    rate
+        A number, steps of (from year since issue, rate), or a function of (years since issue, account, VIX) that takes
+        arrays for the last two.
+    vix, vix_squared
+        The rate's slopes by VIX and by its square.
+    cap
+        The highest rate.
+    below
+        The percentage is charged only while the account is under this level.
+    amount
+        A fixed amount a year.
+    management
+        A rate that also leaves the account, but is not the insurer's.
+    fund
+        The fund's own fee. It is not the insurer's either, and is taken continuously whatever `per_year` says.
+    per_year
+        Take the rider and management fees in arrears on this many dates a year. By default they are continuous.
+    on
+        With `per_year`, the rider fee may be a share of the benefit "base" in place of the "account".
+    jumps_at
+        The times since issue at which a function given as `rate` jumps.
     """
 
     rate: Annotated[float | Steps | FeeFunction, PlainValidator(_base_rate), FEE] = 0.0
@@ -38,6 +57,7 @@ class Fee(Parameters):
     below: Positive | None = None
     amount: NonNegative = 0.0
     management: Annotated[NonNegative, FEE] = 0.0
+    fund: Annotated[NonNegative, FUND_FEE] = 0.0
     per_year: Annotated[Positive, Field(le=366)] | None = None
     on: Literal["account", "base"] = "account"
     jumps_at: tuple[Positive, ...] | None = None
@@ -54,27 +74,36 @@ class Fee(Parameters):
 
     @property
     def dates(self) -> tuple[float, ...]:
-        """When the rate jumps."""
-        return self.jumps_at or () if callable(self.rate) else step_dates(self.rate)
+        """The times since issue at which the rate jumps."""
+        if callable(self.rate):
+            return self.jumps_at or ()
+        return step_dates(self.rate)
+
+    @property
+    def paid_to_others(self) -> float:
+        """The total rate of the fees that leave the account and are not the insurer's."""
+        return self.management + self.fund
 
     @property
     def reads_vix(self) -> bool:
+        """Whether the rate may depend on VIX."""
         return callable(self.rate) or self.vix > 0 or self.vix_squared > 0
 
     @property
     def reads_account(self) -> bool:
+        """Whether the rate may depend on the account."""
         return callable(self.rate) or self.below is not None
 
     def rider_rate(self, time: float, account: Floats, vix: Floats) -> Floats:
-        """The percentage rider fee, in whatever shape broadcasts against `account` and `vix`."""
-        rate = self._base(time, account, vix)
+        """Return the rate of the rider fee, in whatever shape broadcasts against `account` and `vix`."""
+        rate = self._rate_before_vix(time, account, vix)
         if self.vix or self.vix_squared:
             rate = rate + vix * (self.vix + self.vix_squared * vix)
         if self.cap is not None:
             rate = np.minimum(rate, self.cap)
         return rate if self.below is None else rate * (account < self.below)
 
-    def _base(self, time: float, account: Floats, vix: Floats) -> Floats:
+    def _rate_before_vix(self, time: float, account: Floats, vix: Floats) -> Floats:
         if not callable(self.rate):
             return np.array(rate_at(self.rate, time))
         try:

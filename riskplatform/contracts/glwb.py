@@ -15,10 +15,17 @@ from riskplatform.parameters import KeyProblem
 
 
 class GLWB(Contract):
-    """A share of the benefit base may be withdrawn each year for life, and the insurer pays what the account cannot.
+    """A guaranteed lifetime withdrawal benefit: a share of the benefit base may be withdrawn each year for life.
 
-    More than that is a partial surrender. `maturity` defaults to the end of the mortality table. An earlier one
-    guarantees only a contract amount that falls due on it.
+    The insurer pays what the account cannot. More than the contract amount is a partial surrender. The other keys are
+    those of `Contract`.
+
+    Parameters
+    ----------
+    maturity
+        By default, the end of the mortality table. An earlier one guarantees only a contract amount that falls on it.
+    withdrawal
+        The contract amount, its dates and the bonus for deferring it.
     """
 
     rider: Literal["glwb"] = "glwb"
@@ -30,9 +37,14 @@ class GLWB(Contract):
     def _complete(self) -> Self:
         if self.roll_up:
             raise KeyProblem("roll_up", "does not apply to a GLWB. Give annual_roll_up or withdrawal.bonus instead.")
+        if self.withdrawal.excess == "dollar-for-dollar":
+            reason = "a GLWB has no balance to lower, so its excess withdrawals are pro rata"
+            raise KeyProblem("withdrawal.excess", f'is "dollar-for-dollar", but {reason}. Leave it out.')
         if math.isnan(self.maturity):
             assert self.mortality is not None
-            vars(self)["maturity"] = self.mortality.ages(self.life.male)[1] - self.life.age  # not among the fields set
+            _, oldest = self.mortality.ages(self.life.male)
+            # It stays out of the fields that were set, so that a copy works it out afresh.
+            vars(self)["maturity"] = oldest - self.life.age
         return self
 
     @property
@@ -43,14 +55,13 @@ class GLWB(Contract):
         return shortfall(date.contract_amount if date else 0.0, account)
 
     def guaranteed_value(self, time: float, benefit_base: Floats, rate: float) -> Floats:
-        """The contract amounts for life, with no bonus."""
+        """Return the value of the contract amounts for life, with no bonus."""
         return benefit_base * _annuity(self, time, rate)
 
 
 @lru_cache(maxsize=16)  # a solver asks several times on each date
 def _annuity(contract: GLWB, time: float, rate: float) -> float:
     times, shares = contract_amounts(contract.withdrawal, contract.duration, contract.maturity, for_life=True)
-    later = times > time + INSTANT
-    return float(
-        shares[later] @ (contract.endowment(time, times[later], rate) * contract.rolled_up(time, times[later]))
-    )
+    ahead = times > time + INSTANT
+    values = contract.endowment(time, times[ahead], rate) * contract.rolled_up(time, times[ahead])
+    return float(shares[ahead] @ values)

@@ -13,8 +13,16 @@ from riskplatform.parameters import Number
 
 
 class GMAB(Contract):
-    """Renews every `term` years from issue: the lower of the account and the base is brought up to the higher.
-    `maturity` is the last top-up."""
+    """A guaranteed minimum accumulation benefit: the account is topped up to the base at each renewal.
+
+    If the account is the higher, the base rises to it. `maturity` is the last top-up. The other keys are those of
+    `Contract`.
+
+    Parameters
+    ----------
+    term
+        The years between renewals, which count from issue. Without it there is only the top-up at maturity.
+    """
 
     rider: Literal["gmab"] = "gmab"
     term: Annotated[Number, Field(ge=0.01)] | None = None
@@ -27,8 +35,9 @@ class GMAB(Contract):
         return shortfall(benefit_base, account)
 
     def guaranteed_value(self, time: float, benefit_base: Floats, rate: float) -> Floats:
-        """The base at the next top-up."""
+        """Return the value of the base at the next top-up."""
         due = self.maturity
         if self.term:
-            due = min((dates_passed(self.duration + time, 1 / self.term) + 1) * self.term - self.duration, due)
+            renewals_passed = dates_passed(self.duration + time, 1 / self.term)
+            due = min((renewals_passed + 1) * self.term - self.duration, due)
         return self.lump_sum_value(time, benefit_base, rate, due)

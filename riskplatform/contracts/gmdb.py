@@ -1,6 +1,6 @@
 """The guaranteed minimum death benefit."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -12,10 +12,14 @@ from riskplatform.parameters import KeyProblem
 
 
 class GMDB(Contract):
-    """Pays the larger of the account and the benefit base on a death before maturity, and a survivor the account."""
+    """A guaranteed minimum death benefit: a death before maturity pays the larger of the account and the base.
+
+    A survivor gets the account. The keys are those of `Contract`.
+    """
 
     rider: Literal["gmdb"] = "gmdb"
     death_benefit: bool = True
+    has_living_benefit: ClassVar[bool] = False
 
     @model_validator(mode="after")
     def _pays_at_death(self) -> Self:

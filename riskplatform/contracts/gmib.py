@@ -17,16 +17,29 @@ from riskplatform.quantities import ANNUITY_RATE
 
 
 class GMIB(Contract):
-    """At maturity the base may buy a life annuity, yearly in advance, that is priced at `annuity_rate`. The
-    policyholder takes its market price, if that is more than the account."""
+    """A guaranteed minimum income benefit: at maturity the base may buy a life annuity, paid yearly in advance.
+
+    The policyholder takes the annuity's market price, if that is more than the account. The other keys are those of
+    `Contract`.
+
+    Parameters
+    ----------
+    annuity_rate
+        The continuously compounded rate at which the annuity is priced.
+    """
 
     rider: Literal["gmib"] = "gmib"
     annuity_rate: Annotated[Number, ANNUITY_RATE] = 0.05
     for_life: ClassVar[bool] = True
 
+    @property
+    def guaranteed_annuity_rate(self) -> float:
+        return self.annuity_rate
+
     def conversion(self, rates: Rates, deviation: Floats) -> Floats:
         alive = _annuitants(self.life, self.maturity)
-        bonds = rates.bonds(self.maturity, self.maturity + np.arange(alive.size, dtype=float), deviation.ravel())
+        payment_times = self.maturity + np.arange(alive.size, dtype=float)
+        bonds = rates.bonds(self.maturity, payment_times, deviation.ravel())
         return annuity_ratio(alive[:, None], bonds, self.annuity_rate).reshape(deviation.shape)
 
     def maturity_claim(self, account: Floats, benefit_base: Floats, date: WithdrawalDate | None) -> Floats:
@@ -40,7 +53,8 @@ class GMIB(Contract):
 
 @lru_cache(maxsize=256)
 def _annuitants(life: Life, start: float) -> Floats:
-    """The chance of living to each payment."""
+    """Return the chance of living to each payment of an annuity that begins at `start`."""
     assert life.mortality is not None
-    years = math.ceil(life.mortality.ages(life.male)[1] - life.age - start)
+    _, oldest = life.mortality.ages(life.male)
+    years = math.ceil(oldest - life.age - start)
     return life.survival(start + np.arange(max(years, 1), dtype=float))

@@ -9,7 +9,10 @@ from riskplatform.numerics.arrays import Floats
 
 
 class GMMB(Contract):
-    """Pays the larger of the account and the benefit base at maturity."""
+    """A guaranteed minimum maturity benefit: maturity pays the larger of the account and the benefit base.
+
+    The keys are those of `Contract`.
+    """
 
     rider: Literal["gmmb"] = "gmmb"
 

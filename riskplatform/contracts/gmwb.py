@@ -6,20 +6,32 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from riskplatform.contracts.contract import LONGEST, SHORTEST, Contract, Maturity
+from riskplatform.contracts.contract import SHORTEST_TERM, Contract, Maturity
+from riskplatform.contracts.events import shortfall
 from riskplatform.contracts.withdrawal import Withdrawal, WithdrawalDate, contract_amounts
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.parameters import KeyProblem
+from riskplatform.quantities import LONGEST_TERM
 
 
 class GMWB(Contract):
-    """Any amount up to the benefit base may be withdrawn, and reduces the base and the account one for one.
+    """A guaranteed minimum withdrawal benefit: a balance may be withdrawn, whatever becomes of the account.
 
-    The base starts at `guarantee`, by default the premium. The insurer pays what the account cannot, and an empty
-    account stays empty. The last date pays the larger of the account and the remaining base, net of its penalty.
-    `maturity` defaults to when the contract amounts add up to the premium. Those, a death benefit, a fee on the base
-    and the yearly steps all act on `premium`, and a step leaves the balance as it is.
+    The insurer pays what the account cannot, and an empty account stays empty. The last date pays the larger of the
+    account and the remaining balance. If excess withdrawals are dollar for dollar, that balance bears their penalty.
+
+    The contract amounts, a death benefit, a fee on the base and the yearly steps all act on `premium`. A step leaves
+    the balance as it is. The other keys are those of `Contract`.
+
+    Parameters
+    ----------
+    guarantee
+        Today's balance, by default the premium.
+    maturity
+        By default, the time at which the contract amounts add up to the premium.
+    withdrawal
+        The contract amount, and what a larger withdrawal does.
     """
 
     rider: Literal["gmwb"] = "gmwb"
@@ -35,20 +47,31 @@ class GMWB(Contract):
         if self.withdrawal.bonus:
             raise KeyProblem("withdrawal.bonus", "applies only to a GLWB. Leave it out.")
         if math.isnan(self.maturity):
-            payback = self.withdrawal.payback_time - self.duration
-            if not SHORTEST <= payback <= LONGEST:
-                when = "never" if math.isinf(payback) else f"after {payback:g} years" if payback > 0 else "past"
-                raise KeyProblem(
-                    "maturity",
-                    f"defaults to when the contract amounts add up to the premium, which is {when}. "
-                    f"Give a maturity of up to {LONGEST} years, or change withdrawal.rate.",
-                )
-            vars(self)["maturity"] = payback  # still not among the fields set, so that a copy works it out afresh
+            # It stays out of the fields that were set, so that a copy works it out afresh.
+            vars(self)["maturity"] = self._default_maturity()
         return self
+
+    def _default_maturity(self) -> float:
+        payback = self.withdrawal.payback_time - self.duration
+        if SHORTEST_TERM <= payback <= LONGEST_TERM:
+            return payback
+        when = "past"
+        if payback > 0:
+            when = "never" if math.isinf(payback) else f"after {payback:g} years"
+        raise KeyProblem(
+            "maturity",
+            f"defaults to when the contract amounts add up to the premium, which is {when}. "
+            f"Give a maturity of up to {LONGEST_TERM} years, or change withdrawal.rate.",
+        )
 
     @property
     def withdrawal_terms(self) -> Withdrawal:
         return self.withdrawal
+
+    @property
+    def _balance_bears_penalty(self) -> bool:
+        """Whether the balance that is left at maturity counts as one last withdrawal."""
+        return not self.withdrawal.is_pro_rata(self.for_life)
 
     def benefit_base(self, time: float) -> float:
         terms = self.withdrawal
@@ -56,13 +79,17 @@ class GMWB(Contract):
         return max(self.opening_base - self.premium * taken, 0.0)
 
     def maturity_claim(self, account: Floats, benefit_base: Floats, date: WithdrawalDate | None) -> Floats:
-        return np.maximum(benefit_base - (date.penalty(benefit_base) if date else 0.0) - account, 0.0)
+        penalty = date.penalty(benefit_base) if date and self._balance_bears_penalty else 0.0
+        return shortfall(benefit_base - penalty, account)
 
     def guaranteed_value(self, time: float, benefit_base: Floats, rate: float) -> Floats:
-        """The contract amounts until the base is used up, and at maturity whatever is left of it."""
+        """Return the value of the contract amounts until the balance is used up, and of any rest at maturity."""
         times, shares = contract_amounts(self.withdrawal, self.duration, self.maturity)
-        times, shares = times[times > time + INSTANT], shares[times > time + INSTANT]
-        amounts = self.premium * shares * self.rolled_up(time, times)
-        due, worth = (np.append(0.0, np.cumsum(amounts * each)) for each in (1, self.endowment(time, times, rate)))
-        left = np.maximum(benefit_base - due[-1], 0.0) * (1 - self.withdrawal.penalty)
-        return np.asarray(np.interp(benefit_base, due, worth) + left * self.endowment(time, self.maturity, rate))
+        ahead = times > time + INSTANT
+        amounts = self.premium * shares[ahead] * self.rolled_up(time, times[ahead])
+        total_amounts = np.append(0.0, np.cumsum(amounts))
+        total_values = np.append(0.0, np.cumsum(amounts * self.endowment(time, times[ahead], rate)))
+        rest = np.maximum(benefit_base - total_amounts[-1], 0.0)
+        rest_paid = rest * (1 - self.withdrawal.penalty * self._balance_bears_penalty)
+        of_rest = rest_paid * self.endowment(time, self.maturity, rate)
+        return np.asarray(np.interp(benefit_base, total_amounts, total_values) + of_rest)

@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo, Validat
 
 from riskplatform.contracts.mortality import Mortality
 from riskplatform.contracts.surrender import Surrender
+from riskplatform.contracts.withdrawal import Excess
 from riskplatform.errors import InputError, suggest
 from riskplatform.markets import Curve, Indices
 from riskplatform.numerics.arrays import Floats
@@ -78,6 +79,7 @@ class InForce(ReadsFiles):
     fee_multiplier: Annotated[NonNegative, Usual(16)] = 1.0
     """It multiplies every policy's rider fee."""
     penalty: Share = 0.0
+    excess: Excess = "pro-rata"
     annuity_rate: Annotated[Number, ANNUITY_RATE] = 0.05
     renewal_years: Annotated[Integer, Field(ge=0, le=100)] = 30
     scenarios: Annotated[str | dict[str, File], PlainValidator(_scenarios)] = "model"

@@ -9,11 +9,11 @@ from typing import Any, Self
 import numpy as np
 
 from riskplatform.contracts import GLWB, GMAB, GMDB, GMIB, GMMB, GMWB, Contract, Fee, Mortality, Withdrawal
-from riskplatform.contracts.contract import LONGEST
 from riskplatform.contracts.inforce import InForce
 from riskplatform.contracts.synthetic import synthetic_policies
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.quantities import LONGEST_TERM
 from riskplatform.tables.parsing.faults import name_lines
 from riskplatform.tables.policies import Policies, read_policies
 
@@ -61,6 +61,11 @@ class Portfolio:
         held = np.where(self.accounts[:, None] > 0, self.policies.fund_values, 1.0)
         shares: Floats = held / held.sum(axis=1)[:, None]
         return shares
+
+    @cached_property
+    def mean_fund_fees(self) -> Floats:
+        """The fee a year of each policy's funds, as they are mixed today."""
+        return np.asarray((self.shares * self.policies.fund_fees).sum(axis=1))
 
     @cached_property
     def ends(self) -> Integers:
@@ -149,7 +154,7 @@ class Portfolio:
             keys |= {"guarantee": policies.balance[row]} if rider == "gmwb" else {}
         keys |= {"gmab": {"term": policies.term[row] / 12}, "gmib": {"annuity_rate": terms.annuity_rate}}.get(rider, {})
         if rider in ("gmwb", "glwb"):
-            bonus = {"bonus": policies.bonus[row]} if rider == "glwb" else {}
+            bonus = {"bonus": policies.bonus[row]} if rider == "glwb" else {"excess": terms.excess}
             keys["withdrawal"] = Withdrawal(rate=policies.withdrawal_rate[row], penalty=terms.penalty, **bonus)
         contract: Contract = _RIDERS[rider](**keys)
         return contract
@@ -193,8 +198,8 @@ def _load(terms: InForce, indices: tuple[str, ...], stamp: object) -> Portfolio:
             odd = (policies.male == male) & ((policies.age < youngest) | (policies.age >= oldest - 1e-6))
             complaint = f"the mortality table covers only the ages from {youngest:g} up to {oldest:g}"
             yield from ((row, "age", complaint) for row in np.flatnonzero(odd).tolist())
-        for row in np.flatnonzero(policies.term > 12 * LONGEST).tolist():
-            yield row, "term", f"the term is over {LONGEST} years"
+        for row in np.flatnonzero(policies.term > 12 * LONGEST_TERM).tolist():
+            yield row, "term", f"the term is over {LONGEST_TERM} years"
 
     if terms.file:
         reading = {

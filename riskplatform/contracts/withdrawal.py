@@ -1,15 +1,15 @@
 """What may be withdrawn, and when."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import PlainValidator
 
-from riskplatform.contracts.events import Change, draw
+from riskplatform.contracts.events import Amounts, Change, penalty_on, withdraw_dollar_for_dollar, withdraw_pro_rata
 from riskplatform.contracts.schedule import dates_ahead, dates_passed
 from riskplatform.contracts.steps import Steps, periods, rate_or_steps
 from riskplatform.numerics.arrays import Floats
@@ -17,66 +17,99 @@ from riskplatform.numerics.timeline import INSTANT, regular_dates
 from riskplatform.parameters import NonNegative, Parameters, Share
 from riskplatform.quantities import ROLL_UP, WITHDRAWAL_RATE
 
+Excess = Literal["dollar-for-dollar", "pro-rata"]
+"""The ways in which a withdrawal above the contract amount can cut the guarantee."""
+
 
 def _frequency(given: Any) -> float | str:
     if isinstance(given, str) and given.strip().lower() == "continuous":
         return "continuous"
-    if isinstance(given, bool) or not isinstance(given, int | float | np.number) or not 0 < given <= 366:
+    is_number = isinstance(given, int | float | np.number) and not isinstance(given, bool)
+    if not is_number or not 0 < given <= 366:
         raise ValueError(f'is {given!r}, but must be a number of dates a year, above 0 and up to 366, or "continuous".')
     return float(given)
 
 
 class Withdrawal(Parameters):
-    """The contract amount a year is `rate` times the base: a number, or steps of (from year since issue, rate).
+    """The withdrawal terms of a GMWB or a GLWB.
 
-    It falls due `per_year` times a year, in arrears, or continuously. The insurer keeps `penalty` of anything
-    withdrawn above it. What is not taken on one date is not carried over to the next, but a GLWB's base earns
-    `bonus` a year for a date on which nothing is taken.
+    The contract amount is what may be taken on a date without penalty. If it is not taken, it does not carry over.
+
+    Parameters
+    ----------
+    rate
+        The contract amount a year, as a share of the base: a number, or steps of (from year since issue, rate).
+    per_year
+        How many times a year it falls due, in arrears, or "continuous".
+    penalty
+        The share that the insurer keeps of anything withdrawn above the contract amount.
+    bonus
+        The rate a year that a GLWB's base earns for a date on which nothing is taken.
+    excess
+        What a withdrawal above the contract amount does. With "dollar-for-dollar", a GMWB's default, it is guaranteed
+        too, and lowers the balance by its own amount. With "pro-rata", as for every GLWB, it is a partial surrender,
+        which cuts the base and the balance in the same proportion as the account.
     """
 
     rate: Annotated[float | Steps, PlainValidator(rate_or_steps), WITHDRAWAL_RATE]
     per_year: Annotated[float | Literal["continuous"], PlainValidator(_frequency)] = 1.0
     penalty: Share = 0.0
     bonus: Annotated[NonNegative, ROLL_UP] = 0.0
+    excess: Excess | None = None
 
     @property
     def continuous(self) -> bool:
+        """Whether the contract amount falls due continuously, and not on dates."""
         return self.per_year == "continuous"
 
     @property
     def payback_time(self) -> float:
-        """When the contract amounts add up to the premium."""
+        """The time since issue at which the contract amounts add up to the premium."""
         for start, end, rate in periods(self.rate):
-            if rate and (time := start + (1 - self.accrued(0.0, start)) / rate) <= end + INSTANT:
+            if not rate:
+                continue
+            time = start + (1 - self.accrued(0.0, start)) / rate
+            if time <= end + INSTANT:
                 return time
         return math.inf
 
+    def is_pro_rata(self, for_life: bool) -> bool:
+        """Return whether an excess withdrawal is a partial surrender, on a rider that is or is not `for_life`."""
+        return for_life or self.excess == "pro-rata"
+
     def accrued(self, start: float, end: float) -> float:
-        """The contract amount for a period since issue, as a share of the base."""
-        return sum(rate * max(min(end, b) - max(start, a), 0.0) for a, b, rate in periods(self.rate))
+        """Return the contract amount for a period since issue, as a share of the base."""
+        return sum(rate * max(min(end, last) - max(start, first), 0.0) for first, last, rate in periods(self.rate))
 
     def last_date(self, time: float) -> float:
-        """The latest on or before a `time` since issue, or else the issue."""
-        return time if isinstance(self.per_year, str) else dates_passed(time, self.per_year) / self.per_year
+        """Return the latest withdrawal date on or before a `time` since issue, or else the issue."""
+        if isinstance(self.per_year, str):
+            return time
+        return dates_passed(time, self.per_year) / self.per_year
 
     def on_dates(
         self, base: float, stops: Floats, duration: float = 0.0, for_life: bool = False
     ) -> list["WithdrawalDate"]:
-        """As `Contract.withdrawal_dates`. A stop takes what falls due nearest to it, which is the trapezoidal rule."""
+        """Return the chances to withdraw, up to and with the last of the `stops`.
+
+        Of continuous withdrawals, each stop takes what falls due nearest to it, which is the trapezoidal rule.
+        """
         if isinstance(self.per_year, str):
-            times, edges = stops, np.concatenate([[0.0], (stops[:-1] + stops[1:]) / 2, stops[-1:]])
+            times = stops
+            edges = np.concatenate([[0.0], (stops[:-1] + stops[1:]) / 2, stops[-1:]])
         else:
-            times = np.append(dates_ahead(duration, stops[-1] - 3 * INSTANT, self.per_year), stops[-1])
+            maturity = stops[-1]
+            times = np.append(dates_ahead(duration, maturity - 3 * INSTANT, self.per_year), maturity)
             edges = np.append(self.last_date(duration) - duration, times)
             if for_life:  # a part period earns nothing
-                edges[-1] = max(self.last_date(duration + stops[-1]) - duration, edges[-2])
+                edges[-1] = max(self.last_date(duration + maturity) - duration, edges[-2])
         spans = zip(times.tolist(), pairwise(edges.tolist()), strict=True)
         return [WithdrawalDate(time, start, end, base, self, duration, for_life) for time, (start, end) in spans]
 
 
 @dataclass(frozen=True)
 class WithdrawalDate:
-    """One chance to withdraw, for the period from `start` to `end`. Times are from today, `duration` after issue."""
+    """One chance to withdraw, for the period from `start` to `end`. Times count from `duration` years after issue."""
 
     time: float
     start: float
@@ -85,33 +118,71 @@ class WithdrawalDate:
     terms: Withdrawal
     duration: float = 0.0
     for_life: bool = False
-    """The contract amount alone is guaranteed, and it uses up no balance."""
+    """Whether the contract amount is paid for life, and so uses up no balance."""
 
     @cached_property
     def contract_amount(self) -> float:
+        """The most that may be taken on this date without penalty."""
         return self.base * self.terms.accrued(self.duration + self.start, self.duration + self.end)
 
+    @property
+    def pro_rata(self) -> bool:
+        """Whether only the contract amount is guaranteed, so that anything more is a partial surrender."""
+        return self.terms.is_pro_rata(self.for_life)
+
     def due_after(self, year: float) -> float:
-        """The part of the contract amount that falls due more than `year` years after issue."""
+        """Return the part of the contract amount that falls due more than `year` years after issue."""
         if self.terms.continuous:
             return self.base * self.terms.accrued(max(self.duration + self.start, year), self.duration + self.end)
         return self.contract_amount if self.duration + self.time > year + INSTANT else 0.0
 
     def penalty(self, amount: Floats) -> Floats:
-        return self.terms.penalty * np.maximum(amount - self.contract_amount, 0.0)
+        """Return what the insurer keeps if this amount is paid out."""
+        return penalty_on(amount, self.contract_amount, self.terms.penalty)
 
-    def take(self, amount: Floats, account: Floats, benefit_base: Floats) -> Change:
-        """What withdrawing `amount` does. The change's balance is the benefit base that is left."""
-        if self.for_life:
-            bonus = self.terms.bonus * (self.end - self.start)
-            change = draw(amount, self.contract_amount, account, 0.0, self.terms.penalty, bonus)
-            return change._replace(balance=benefit_base)
-        left, claims = np.maximum(account - amount, 0.0), np.maximum(amount - account, 0.0)
-        return Change(left, benefit_base - amount, 1.0, claims, 0.0, self.penalty(amount))
+    def balance_used(self, amount: float) -> float:
+        """Return how far a withdrawal lowers the balance of a policy of today's size."""
+        return min(amount, self.contract_amount) if self.pro_rata else amount
+
+    def take(self, amount: Amounts, account: Floats, benefit_base: Amounts, bonus: Amounts | None = None) -> Change:
+        """Return what a withdrawal does.
+
+        Parameters
+        ----------
+        amount
+            What is withdrawn, which is no more than the benefit base.
+        account, benefit_base
+            The state just before it.
+        bonus
+            Replaces the rate in the terms, for policies that each have their own.
+
+        Returns
+        -------
+        The change, whose balance is the benefit base that is left.
+        """
+        penalty = self.terms.penalty
+        if not self.pro_rata:
+            return withdraw_dollar_for_dollar(amount, self.contract_amount, account, benefit_base, penalty)
+        if not self.for_life:
+            return withdraw_pro_rata(amount, self.contract_amount, account, benefit_base, penalty, bonus=0.0)
+        earned = (self.terms.bonus if bonus is None else bonus) * (self.end - self.start)
+        change = withdraw_pro_rata(amount, self.contract_amount, account, 0.0, penalty, earned)
+        return change._replace(balance=benefit_base)
+
+    def seen_from(self, origin: float) -> Self:
+        """Return the same date, with its times counted from the time `origin`."""
+        return replace(
+            self,
+            time=self.time - origin,
+            start=self.start - origin,
+            end=self.end - origin,
+            duration=self.duration + origin,
+        )
 
 
 @lru_cache(maxsize=64)
 def contract_amounts(terms: Withdrawal, duration: float, maturity: float, for_life: bool = False) -> Floats:
-    """(2, date): the times and the amounts for a base of 1, with continuous ones gathered monthly."""
-    dates = terms.on_dates(1.0, np.append(regular_dates(maturity, 12), maturity), duration, for_life)
+    """Return the times and the amounts for a base of 1, shaped (2, date). Continuous amounts are gathered monthly."""
+    stops = np.append(regular_dates(maturity, 12), maturity)
+    dates = terms.on_dates(1.0, stops, duration, for_life)
     return np.array([(date.time, date.contract_amount) for date in dates]).T

@@ -221,7 +221,7 @@ class StaticPut(Strategy):
         times = contract.duration + (np.arange(1200) + 0.5) * term / 1200
         rate = np.mean([fee.rider_rate(time, np.array(contract.opening_account), vix) for time in times])
         notional = self.notional or (contract.opening_account or contract.premium) * math.exp(
-            -(rate + fee.management) * term
+            -(rate + fee.paid_to_others) * term
         )
         guaranteed = contract.opening_base if contract.withdrawal_terms else contract.benefit_base(term)
         guaranteed *= (1 + contract.annual_roll_up) ** (

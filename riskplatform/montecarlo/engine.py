@@ -20,7 +20,7 @@ from riskplatform.projection import Accounts
 from riskplatform.surface import Greeks, Price, Slopes
 from riskplatform.valuation import Engine, Problem
 from riskplatform.valuation.engine import first_reason, rate_slope, volatility_slope
-from riskplatform.valuation.grid.rules import DATED_BARRIER
+from riskplatform.valuation.grid.decisions import DATED_BARRIER
 
 SEED = 20_180_621
 FEWEST_DATES, USUAL_DATES, MOST_DATES = 50, 400, 5000
@@ -41,6 +41,8 @@ class MonteCarlo(Engine):
         behaviour = problem.behaviour
         return first_reason(
             {
+                "lets policyholders leave at any instant, and not monthly": problem.surrenders == "monthly"
+                and problem.timeline,
                 "gives no surface for a hedge to read": problem.timeline,
                 "fits optimal surrender, but not withdrawals or other rules that weigh their own value": (
                     behaviour.reads_continuation and (problem.contract.withdrawal_terms or not behaviour.maximises)
@@ -105,7 +107,7 @@ class _Run:
         def in_market(bumped: Market) -> Floats:
             # The best rule maximises the value, so to first order it may be held still. But with a management fee
             # the net liability is another quantity, which moves with the rule.
-            return self._project(bumped, 0, self._exit_rule(bumped) if contract.fee.management else self._exits)
+            return self._project(bumped, 0, self._exit_rule(bumped) if contract.fee.paid_to_others else self._exits)
 
         def estimated(by_path: Floats, allowance: float) -> Slopes:
             standard_errors = by_path.std(axis=1) / math.sqrt(by_path.shape[1])
@@ -164,7 +166,7 @@ class _Run:
         contract, market = self._problem.contract, self._problem.market
         account, vix, fee = np.array(contract.premium), market.vix(market.factor_today), contract.fee
         rates = [float(fee.rider_rate(time, account * 0.999, vix)) for time in (0.0, *fee.dates)]
-        yearly = (max(rates) + fee.management) * contract.premium + fee.amount
+        yearly = (max(rates) + fee.paid_to_others) * contract.premium + fee.amount
         if (terms := contract.withdrawal_terms) and terms.continuous and not contract.plain:  # paid after events
             yearly += contract.base(0.0) * terms.accrued(contract.duration, contract.duration + 1)
         if self._problem.behaviour.maximises:

@@ -85,7 +85,7 @@ class Accounts(ByPath):
         """The same for a withdrawal."""
         if self._withdrawn is None or self._withdrawn[0] != date.time:
             self._withdrawn = date.time, date.take(amount(), self.balance, self.benefit_base)
-            self._restate(self._withdrawn[1], date.for_life)
+            self._restate(self._withdrawn[1], date.pro_rata)
         return self._withdrawn[1]
 
     def _restate(self, change: Change, steps: bool) -> None:

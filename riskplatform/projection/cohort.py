@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from riskplatform.behaviour import Behaviour, Situation, WithdrawalSituation
-from riskplatform.behaviour.rule import Prospects, prospects
+from riskplatform.behaviour.situation import Prospects
 from riskplatform.contracts import Event, WithdrawalDate
 from riskplatform.contracts.events import Amounts
 from riskplatform.markets import Market, MarketState
@@ -92,7 +92,7 @@ class Cohort(ByPath):
         self.in_force *= 1 - event.dying
         if change and event.fees:
             self.flows[Flow.FEES] += self.accrue(change.fees * state.discount, self.cash, state.weight)
-            self.accrue(change.management * state.discount, self.managed)
+            self.accrue(change.management_fees * state.discount, self.managed)
         if change and event.renews:
             self._pay_claims(state, change.claims)
         if change and event.steps:
@@ -109,7 +109,7 @@ class Cohort(ByPath):
         @cache
         def outlook() -> Prospects:
             assert own is not None
-            return prospects(own.outlook(), own.places, date, accounts.balance, accounts.benefit_base)
+            return Prospects.of(own.outlook(), own.places, date, accounts.balance, accounts.benefit_base)
 
         known = self._contract, self._market, state.time, accounts.balance, accounts.benefit_base, state.vix
         situation = WithdrawalSituation(*known, date, behaviour.lookup(outlook))
@@ -118,7 +118,7 @@ class Cohort(ByPath):
             self.flows[Flow.CHARGES] += self.accrue(change.charges * state.discount, self.cash, state.weight)
         self._pay_claims(state, change.claims)
         self._note_emptied(state, (accounts.balance == 0) | (change.growth == 0))
-        if date.for_life:
+        if date.pro_rata:
             self._resize(change.growth)
 
     def _decide(self, state: MarketState, elapsed: float, own: Slice | None) -> None:

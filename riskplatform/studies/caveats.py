@@ -122,4 +122,4 @@ def _free_withdrawals(key: str, contract: Contract) -> str:
 
 
 def _fees_leak(study: Study, contract: Contract) -> bool:
-    return bool(contract.fee.management or (study.block and study.portfolio.policies.fund_fees.any()))
+    return bool(contract.fee.paid_to_others or (study.block and study.portfolio.policies.fund_fees.any()))

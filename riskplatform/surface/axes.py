@@ -35,6 +35,11 @@ class Places(NamedTuple):
     cells: Integers
     fractions: Floats
 
+    @classmethod
+    def on_nodes(cls, nodes: Integers) -> "Places":
+        """Return the places of points that lie on these nodes."""
+        return cls(nodes, np.zeros(nodes.shape))
+
 
 def linear_axis(nodes: Floats) -> Axis:
     """Repeats of the last node are dropped."""

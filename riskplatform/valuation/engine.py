@@ -3,19 +3,23 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from riskplatform.behaviour import Behaviour, Static
 from riskplatform.contracts import Contract
+from riskplatform.contracts.schedule import dates_ahead
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.timeline import Timeline
+from riskplatform.numerics.timeline import INSTANT, Timeline, merge_dates
 from riskplatform.surface import Greeks, Price
 
-EVENTFUL = "has no deaths, steps in the base, fees on dates or policies in mid-life"
-"""The objection to a contract that is not `plain`."""
+SurrenderTiming = Literal["continuous", "monthly"]
+"""Policyholders may leave at any instant, or else today and at the end of each month since issue."""
+
+EVENTFUL = "has no deaths, steps in the base, fees on dates, fund fees or policies in mid-life"
+"""An engine's objection to a contract that is not `plain`."""
 EMPTY = "needs an account above zero"
 
 RATE_BUMP = 1e-4
@@ -26,18 +30,22 @@ VOLATILITY_MOVE = 0.01
 RATE_MOVE = 0.001
 """The usual moves for which delta, vega and rho are quoted."""
 GREEK_ACCURACY = 0.01
+"""A Greek whose error is within this share of it needs no finer grid."""
 NEGLIGIBLE_SHARE = 0.1
+"""Nor does one whose error changes the effect of a usual move by less than this share of the tolerance."""
 
 
 @dataclass(frozen=True)
 class Problem:
+    """One valuation: a contract in a market under a behaviour, and what is wanted of the answer."""
+
     contract: Contract
     market: Market
     behaviour: Behaviour
     tolerance: float
     """The error allowed for each 100 of premium."""
     timeline: Timeline | None = None
-    """A simulation's dates. Without them the policyholder may surrender at any instant."""
+    """The dates of a simulation, or of monthly surrenders. Without them the policyholder may leave at any instant."""
     wants_surface: bool = False
     highest_factor: float | None = None
     """How far the surface must reach, for paths that go where the pricing model would not."""
@@ -49,6 +57,8 @@ class Problem:
     """The surface must cover benefit bases that this behaviour would never reach, for a hedge that misjudges it."""
     surface_only: bool = False
     """Stop refining once the surface can get no finer, even if today's price is not yet within tolerance."""
+    surrenders: SurrenderTiming = "continuous"
+    """If it is "monthly", the behaviour surrenders and there is no `timeline`, one of those months is made."""
 
     @property
     def barrier(self) -> float | None:
@@ -59,24 +69,40 @@ class Problem:
         if not (self.contract.surrender.allowed or self.contract.withdrawal_terms):
             object.__setattr__(self, "behaviour", Static())
         object.__setattr__(self, "behaviour", self.behaviour.simplified(self.contract))
+        exits = self.contract.surrender.allowed and not self.behaviour.stays
+        if self.surrenders == "monthly" and exits and self.timeline is None:
+            object.__setattr__(self, "timeline", _monthly_timeline(self.contract))
+
+
+def _monthly_timeline(contract: Contract) -> Timeline:
+    """Return decisions today and at the end of each month since issue, with stops for the contract's other dates."""
+    end = contract.maturity
+    decisions = np.append(0.0, dates_ahead(contract.duration, end - 3 * INSTANT, per_year=12))
+    events = [event.time for event in contract.events()]
+    withdrawals = [date.time for date in contract.withdrawal_dates(np.array([0.0, end]))]
+    return Timeline(merge_dates(end, decisions, events, withdrawals), decisions)
 
 
 class Engine(ABC):
+    """A method of valuation."""
+
     name: ClassVar[str]
 
     @abstractmethod
     def objection(self, problem: Problem) -> str | None:
-        """Why this engine cannot take the problem, or None if it can."""
+        """Return why this engine cannot take the problem, or None if it can."""
 
     @abstractmethod
-    def price(self, problem: Problem) -> Price: ...
+    def price(self, problem: Problem) -> Price:
+        """Return the value and the net liability."""
 
     @abstractmethod
-    def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]: ...
+    def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
+        """Return the price and its Greeks."""
 
 
 def first_reason(obstacles: Mapping[str, object]) -> str | None:
-    """The first of an engine's objections that applies."""
+    """Return the first of an engine's objections that applies."""
     return next((reason for reason, applies in obstacles.items() if applies), None)
 
 

@@ -125,7 +125,7 @@ def _unit_put_surface(market: Market, ages: tuple[float, ...], horizon: float, h
     for scale in (coarse, fine):
         rate_scale = scale if rates_drive_index(typical_market, term) else 4
         mesh = replace(family.mesh(scale), rates=family.mesh(rate_scale).rates, factors=factors(scale), times=times)
-        kept = solve(ADI, claim, market, mesh, timeline, keep=True).kept
+        kept = solve(ADI, claim, market, mesh, timeline, keep=True).recording
         assert kept is not None
         table = kept.surface.liability[:, 0, mesh.rates.size // 2]  # (age, factor, account), with no rate deviation
         on_finest_accounts = _resampled(table, mesh.accounts, accounts, axis=2)

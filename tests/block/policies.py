@@ -134,7 +134,7 @@ def project(p, factors, lapse=0.0, use=1.0, fees_per_year=1, fees_on="account"):
         if rider == "gmab" and age % term == 0:
             cash, base = cash - heads * np.maximum(base - account, 0), np.maximum(base, account)
             account = base
-        if age % 12 == 0 and p["withdrawal_rate"]:
+        if age % 12 == 0 and p["withdrawal_rate"] and month < last:
             most = balance if rider == "gmwb" else base
             wanted = np.minimum(use * p["withdrawal_rate"] * base, most)
             taken = np.minimum(wanted, p["withdrawal_rate"] * base)
@@ -156,6 +156,7 @@ def project(p, factors, lapse=0.0, use=1.0, fees_per_year=1, fees_on="account"):
                 / (annuity @ np.exp(-0.05 * years))
             )
             owed = {"gmmb": base, "gmab": base, "gmib": base * ratio, "gmwb": balance}.get(rider, 0)
+            owed = p["withdrawal_rate"] * base * (age % 12 == 0) if rider == "glwb" else owed
             cash, heads = cash - heads * np.maximum(owed - account, 0), 0 * heads
         funds *= account / np.maximum(grown, 1e-300)
         found[:, month] = cash * discount(month / 12), heads, heads * account

@@ -6,18 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskplatform.behaviour import Behaviour, Situation, WithdrawalSituation
-from riskplatform.behaviour.rule import AllOrNothing
+from riskplatform.behaviour import Behaviour
+from riskplatform.behaviour.situation import Prospects
 from riskplatform.contracts.batch import Batch
-from riskplatform.contracts.events import Amounts, settle
+from riskplatform.contracts.events import Amounts, Change
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.projection.block import kernels
 from riskplatform.projection.block.kernels import Cohort, Live
 from riskplatform.projection.block.paths import IndexPaths
 from riskplatform.projection.block.sums import Extra, Flows, Sums, View
 from riskplatform.surface.monthly import LEVEL, Sheet
-from riskplatform.valuation.batch import Basis, Sheets
-from riskplatform.valuation.batch.sweep import once_in_force
+from riskplatform.valuation.batch import Basis, Sheets, once_in_force
 
 BatchSurfaces = Mapping[tuple[Behaviour, Extra | None], Sheets]
 """By rule, in the study's market or in that of `Extra.VEGA` or `Extra.RHO`."""
@@ -145,7 +144,8 @@ class Projector:
             self._surrender(once_in_force(rule), cohort, month, roll.deciding, 1 / 12)
             self._surrender(rule, cohort, month, roll.new, 0.0)
         if ending.size:
-            claim = batch.closing_claim(cohort.account[ending], cohort.balance[ending], conversions[ending, None])
+            account, balance = self._state(cohort, ending)
+            claim = batch.maturity_claim(month, ending, account.T, balance.T, conversions[ending]).T.copy()
             kernels.leave(cohort, ending, np.ones_like(claim), -claim)
 
     def _adder(
@@ -198,6 +198,8 @@ class Projector:
 
     def _liability(self, sheets: Sheets, cohort: Cohort, drift: kernels.Lean, month: int, rows: Integers) -> Floats:
         """Return (row, path): the net liability in force, allowing to first order for the drift in the mix."""
+        if not rows.size:  # there is no surface after the last policy has ended
+            return np.zeros((0, cohort.account.shape[1]))
         level, _, by_volatility, by_fee = sheets.liability[month].read(rows, *self._state(cohort, rows)).swapaxes(0, 1)
         return np.asarray(
             cohort.weight[rows] * (level + by_volatility * drift.volatility[rows] + by_fee * drift.fee[rows])
@@ -230,34 +232,50 @@ class Projector:
         return account, cohort.balance[rows] if self._batch.has_balance else account
 
     def _settle(self, rule: Behaviour, cohort: Cohort, month: int, live: Live, discounts: Floats, flows: Flows) -> None:
-        batch, rows, pick = self._batch, live.rows, (live.rows, None)
-        balance: Amounts = cohort.balance[rows] if batch.has_balance else 0.0
-        change = settled = settle(batch.terms(month, pick), cohort.account[rows], balance)
-        if date := batch.withdrawals.get(month):
+        """Take the month's fees, steps and withdrawal. A policy that ends withdraws nothing: it is paid its claim."""
+        batch = self._batch
+        ends = batch.ends[live.rows] == month
+        for rows, may_withdraw in ((live.rows[~ends], True), (live.rows[ends], False)):
+            if not rows.size:
+                continue
+            balance: Amounts = cohort.balance[rows] if batch.has_balance else 0.0
+            change = batch.settle(month, cohort.account[rows], balance, (rows, None))
+            if may_withdraw and month in batch.withdrawals:
+                change = change.then(self._withdraw(rule, month, rows, change))
+            weight = cohort.weight[rows]
+            management_fees = (weight * change.management_fees).sum(axis=1) * discounts[month - batch.starts[rows]]
+            np.add.at(flows.management_fees, live.homes[rows], management_fees)
+            cohort.cash[rows] -= weight * change.cost
+            cohort.account[rows] = change.account
+            cohort.weight[rows] = weight * change.growth
+            if batch.has_balance:
+                cohort.balance[rows] = change.balance
 
-            def excess(amount: Floats) -> Floats:
-                drawn = batch.withdraw(date, amount, settled, pick)
-                later = _level(self._sheets[rule].deciding[month], rows, drawn.account, drawn.balance)
-                return drawn.growth * later + drawn.cost
+    def _withdraw(self, rule: Behaviour, month: int, rows: Integers, settled: Change) -> Change:
+        batch = self._batch
+        date = batch.withdrawals[month]
 
-            shown, acting = self._basis.shown(batch, month, settled.account, settled.balance), once_in_force(rule)
-            amount = acting.withdrawing(WithdrawalSituation(*shown, date, rule.lookup(lambda: AllOrNothing(excess))))
-            change = settled.then(batch.withdraw(date, amount, settled, pick))
-        weight = cohort.weight[rows]
-        leaked = (weight * change.management).sum(axis=1) * discounts[month - batch.starts[rows]]
-        np.add.at(flows.management_fees, live.homes[rows], leaked)
-        cohort.cash[rows] -= weight * change.cost
-        cohort.account[rows], cohort.weight[rows] = change.account, weight * change.growth
-        if batch.has_balance:
-            cohort.balance[rows] = change.balance
+        def excess(amount: Floats) -> Floats:
+            withdrawn = batch.withdraw(date, amount, settled, (rows, None))
+            later = _level(self._sheets[rule].deciding[month], rows, withdrawn.account, withdrawn.balance)
+            return withdrawn.growth * later + withdrawn.cost
+
+        def search() -> Floats:
+            surface = self._sheets[rule].deciding[month]
+            return surface.best_withdrawals(rows, date, settled.account, np.asarray(settled.balance))
+
+        prospects = rule.lookup(lambda: Prospects(excess, search))
+        situation = self._basis.withdrawal_situation(batch, month, settled, prospects, (rows, None))
+        return batch.withdraw(date, once_in_force(rule).withdrawing(situation), settled, (rows, None))
 
     def _surrender(self, rule: Behaviour, cohort: Cohort, month: int, rows: Integers, elapsed: float) -> None:
         if not rows.size or rule.stays:
             return
         account, balance = self._state(cohort, rows)
         excess: Callable[[], Floats] = cache(lambda: _level(self._sheets[rule].staying[month], rows, account, balance))
-        shown, today = self._basis.shown(self._batch, month, account, balance), self._batch.starts[rows, None] / 12
-        situation = Situation(*shown, elapsed, rule.lookup(excess), today)
+        situation = self._basis.situation(
+            self._batch, month, account, balance, elapsed, rule.lookup(excess), (rows, None)
+        )
         share = rule.leaving(situation)
         share = share if share.shape == account.shape else np.full(account.shape, share)
         kernels.leave(cohort, rows, share, situation.surrender_charge)

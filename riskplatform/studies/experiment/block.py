@@ -34,6 +34,7 @@ from riskplatform.studies.forecast.sizes import block_projection_size
 from riskplatform.studies.run import Run, require_finite
 from riskplatform.surface import Price
 from riskplatform.valuation.batch import Basis, Values
+from riskplatform.valuation.engine import SurrenderTiming
 
 METHOD = "one factor for each policy, with its funds as a constant mix"
 MOST_PRODUCTS = 40
@@ -47,7 +48,8 @@ class BlockExperiment(Experiment):
     precision = 1e-6
     fewest_recorded = 2 * block_tasks.PATHS
 
-    def __init__(self, study: Study, run: Run, workers: int | None) -> None:
+    def __init__(self, study: Study, run: Run, workers: int | None, surrenders: SurrenderTiming | None = None) -> None:
+        """An experiment that only values the policies may be given the timing of `surrenders`."""
         super().__init__(study, run)
         self.workers = workers
         self.market = Indices.of(study.market)
@@ -57,7 +59,7 @@ class BlockExperiment(Experiment):
         run.record(self.portfolio.policies.reading)
         _require_fit(study)
         self.members = [study.specimen]
-        self.basis = Basis.of(self.market)
+        self.basis = Basis.of(self.market)._replace(surrenders=surrenders or "monthly")
         months = np.arange(self.portfolio.months + 1) / 12
         self.timeline = Timeline(months, months[:-1])
         self.product_names, self.products = _numbered(self.portfolio.policies.product.tolist())

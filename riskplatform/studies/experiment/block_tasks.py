@@ -14,8 +14,7 @@ from riskplatform.markets import Indices
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import Block
 from riskplatform.projection.block import Extra, IndexPaths, Projector, Request, Shape, Sums
-from riskplatform.valuation.batch import Basis, Values, sheets_of, value_batch
-from riskplatform.valuation.batch.sweep import once_in_force
+from riskplatform.valuation.batch import Basis, Values, once_in_force, sheets_of, value_batch
 
 SOLVED_TOGETHER = 256
 PROJECTED_TOGETHER = 32

@@ -198,7 +198,7 @@ class RootSearch:
             study = study.model_copy(update={"valuation": study.valuation.replace(tolerance=tolerance)})
             with warnings.catch_warnings():  # the job warns of the block at the root, and a trial is no concern
                 warnings.simplefilter("ignore", StudyWarning)
-                experiment = BlockExperiment(study, Run(study, None), self._workers)
+                experiment = BlockExperiment(study, Run(study, None), self._workers, study.valuation.surrenders)
                 return experiment.price(study.named_behaviours[study.valuation.behaviour])
         problem = replace(study.problem(), tolerance=tolerance, value_only=value_only)
         name = study.valuation.engine  # it must fit at the root, but need not on the way there
@@ -222,7 +222,7 @@ class RootSearch:
 def _free_exit(contract: Contract) -> bool:
     """The premium can be taken back today, by surrender or by withdrawal."""
     terms = contract.withdrawal_terms
-    at_once = terms and terms.continuous and not terms.penalty and contract.has_balance
+    at_once = terms and terms.continuous and not terms.penalty and not terms.is_pro_rata(contract.for_life)
     if at_once and contract.opening_base >= contract.opening_account:
         return True
     return contract.surrender.allowed and contract.surrender_charge(0.0, np.ones(1))[0] == 0

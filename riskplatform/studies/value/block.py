@@ -111,8 +111,7 @@ def value_block(study: Study, workers: int | None, progress: Progress | None) ->
     if sampling := study.valuation.engine == "monte-carlo":
         values, totals, method = _by_projection(experiment, behaviour)
     else:
-        experiment.prepare([behaviour], greeks=True)
-        values, method = experiment.values(behaviour), METHOD
+        values, method = _by_solver(experiment, behaviour), METHOD
         totals = [Estimate(float(each.sum()), None) for each in (values.net_liability, *values.delta, *values.rho)]
     names, error = experiment.market.names, totals[0].error
     if sampling:
@@ -152,8 +151,21 @@ def value_block(study: Study, workers: int | None, progress: Progress | None) ->
     return replace(result, sweep=sweep, **run.common())
 
 
+def _by_solver(experiment: BlockExperiment, behaviour: Behaviour) -> Values:
+    if experiment.study.valuation.surrenders == "continuous":
+        # The experiment itself stays monthly, because it checks the constant mix against a projection.
+        experiment = BlockExperiment(experiment.study, experiment.run, experiment.workers, "continuous")
+    experiment.prepare([behaviour], greeks=True)
+    return experiment.values(behaviour)
+
+
 def _by_projection(experiment: BlockExperiment, behaviour: Behaviour) -> tuple[Values, list[Estimate], str]:
     study, run, portfolio = experiment.study, experiment.run, experiment.portfolio
+    if study.valuation.surrenders == "continuous" and portfolio.terms.surrender.allowed and not behaviour.stays:
+        raise InputError(
+            'valuation.surrenders is "continuous", but the monte-carlo engine projects a block month by month. '
+            "Leave one of the two keys out."
+        )
     size = block_projection_size(study.simulation.paths, len(portfolio), len(behaviour.parts), n_views=0)
     size *= projections_for_greeks(len(experiment.market.names))
     with run.stage("valuation", doing := "Projecting each fund"), measured(Work.SIMULATING, size):

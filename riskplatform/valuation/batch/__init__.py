@@ -1,6 +1,7 @@
-"""One-factor solves for many policies at once."""
+"""The monthly solver, which values many policies with lives and dated events at once."""
 
+from riskplatform.valuation.batch.basis import Basis
 from riskplatform.valuation.batch.refine import Values, value_batch
-from riskplatform.valuation.batch.sweep import Basis, Sheets, sheets_of
+from riskplatform.valuation.batch.sweep import Sheets, once_in_force, sheets_of
 
-__all__ = ["Basis", "Sheets", "Values", "sheets_of", "value_batch"]
+__all__ = ["Basis", "Sheets", "Values", "once_in_force", "sheets_of", "value_batch"]

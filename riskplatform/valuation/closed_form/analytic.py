@@ -37,7 +37,7 @@ class Analytic(Engine):
     def objection(self, problem: Problem) -> str | None:
         market, fee = problem.market, problem.contract.fee
         obstacles = {
-            "gives no surface for a hedge to read": problem.timeline is not None,
+            "gives no surface for a hedge to read": problem.timeline and problem.surrenders == "continuous",
             EVENTFUL: not problem.contract.plain,
             EMPTY: not problem.contract.opening_account,
             "has no formula for this rider": problem.contract.has_own_claim,

@@ -15,7 +15,7 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.chains import chain_rates
 from riskplatform.numerics.quadrature import gauss_legendre
 from riskplatform.numerics.stencils import Resampler
-from riskplatform.valuation.grid.claim import Claim, Flows
+from riskplatform.valuation.grid.claim import Claim, RunningFlows
 from riskplatform.valuation.grid.mesh import Mesh
 from riskplatform.valuation.grid.stepper import OPTIMAL, Stepper
 
@@ -98,11 +98,18 @@ class TwoLayerChain(Stepper):
         self._surrender_premium = np.zeros(0)  # a year, in each state
         self._source = np.zeros(0)
         self._last_on_mesh = np.zeros(0)
-        self._flows: Flows | None = None
+        self._flows: RunningFlows | None = None
         self._prepared_for = (math.nan, math.nan)  # the short rate and the length of a step
 
     def step(
-        self, values: Floats, push: Floats, start: float, end: float, flows: Flows, exit_value: Floats, damped: bool
+        self,
+        values: Floats,
+        push: Floats,
+        start: float,
+        end: float,
+        flows: RunningFlows,
+        exit_value: Floats,
+        damped: bool,
     ) -> None:
         if not np.array_equal(values, self._last_on_mesh):
             self._values = self._to_chain(values.reshape(-1, *values.shape[-2:]))

@@ -14,7 +14,7 @@ from riskplatform.valuation.grid.noise import rates_drive_index, variance_on_the
 
 ACCOUNT_CELLS = 16
 TIME_STEPS = 8
-"""Cells and steps for each unit of scale."""
+"""These are the cells and the steps for each unit of scale."""
 
 
 class MeshFamily:
@@ -29,69 +29,103 @@ class MeshFamily:
         graded: bool = True,
         rate_reach: float = 0.0,
     ) -> None:
-        self._claim, self._market, self._timeline = claim, market, timeline
+        self._claim = claim
+        self._market = market
+        self._timeline = timeline
         self._accounts = _account_grid(claim, market, timeline)
         self._factors = market.factor.grid(claim.maturity, highest_factor) if market.factor else None
         self._rates = _RateGrid(market, claim.maturity, rate_reach) if market.rates.stochastic else None
-        self._extra_steps, self._graded = 1, graded and timeline is None
+        self._step_multiple = 1
+        self._graded = graded and timeline is None
         self.shrinks = timeline is None and claim.withdrawals_per_year == math.inf
-        """Continuous withdrawals are taken on dates that grow denser with the scale."""
+        """Whether continuous withdrawals are taken on dates that grow denser with the scale."""
 
     @property
     def n_axes(self) -> int:
-        """Those along which there is diffusion."""
+        """The number of axes along which there is diffusion."""
         return sum(grid is not None for grid in (self._accounts, self._factors, self._rates))
 
     def halve_steps(self) -> None:
-        self._extra_steps *= 2
+        """Give every later mesh twice the time steps."""
+        self._step_multiple *= 2
 
     def mesh(self, scale: int) -> Mesh:
-        claim, timeline, term = self._claim, self._timeline, self._claim.maturity
-        periods = np.array([0.0, *claim.reviews, term])
-        per_period = math.ceil(2 * TIME_STEPS / (periods.size - 1)) * scale // 2
-        between = np.linspace(periods[:-1], periods[1:], per_period + 1).ravel()
-        stops = timeline.stops if timeline else merge_dates(term, between)
-        ledger = claim.ledger(stops, scale, self.shrinks)
-        withdrawals = [date.time for date in ledger.dates]
-        dates = *claim.dates, *(event.time for event in claim.events), *self._market.rates.dates
-        knots = merge_dates(term, timeline.times if timeline else (), withdrawals, dates)
-        counts = self._step_counts(np.diff(knots) / term, scale, len(withdrawals))
+        """Return the mesh of a scale."""
+        bases = self._claim.base_grid(self._withdrawal_stops(scale), scale, self.shrinks)
+        return Mesh(
+            rates=self._rates.nodes(scale) if self._rates else np.zeros(1),
+            factors=self._factors.nodes(scale) if self._factors else np.zeros(1),
+            accounts=self._accounts.nodes(scale),
+            times=self._times(scale, [date.time for date in bases.dates]),
+            bases=bases,
+        )
+
+    def _withdrawal_stops(self, scale: int) -> Floats:
+        """Return the dates onto which continuous withdrawals are gathered."""
+        if self._timeline:
+            return self._timeline.stops
+        term = self._claim.maturity
+        reviews = np.array([0.0, *self._claim.reviews, term])
+        per_period = math.ceil(2 * TIME_STEPS / (reviews.size - 1)) * scale // 2
+        return merge_dates(term, np.linspace(reviews[:-1], reviews[1:], per_period + 1).ravel())
+
+    def _times(self, scale: int, withdrawals: list[float]) -> Floats:
+        """Return every date on which something happens, with even steps in the periods between them."""
+        claim = self._claim
+        term = claim.maturity
+        events = [event.time for event in claim.events]
+        simulated = self._timeline.times if self._timeline else ()
+        knots = merge_dates(term, simulated, withdrawals, claim.dates, events, self._market.rates.dates)
+        lengths = np.diff(knots)
+        counts = self._step_counts(lengths / term, scale, len(withdrawals))
         period = np.repeat(np.arange(counts.size), counts)
-        shares = (np.arange(period.size) - np.repeat(np.cumsum(counts) - counts, counts)) / counts[period]
+        first_steps = np.cumsum(counts) - counts
+        shares = (np.arange(period.size) - first_steps[period]) / counts[period]
         if self._graded:  # the exercise boundary moves as the square root of the time left
             shares[-counts[-1] :] *= 2 - shares[-counts[-1] :]
-        times = np.append(knots[period] + shares * np.diff(knots)[period], term)
-        rates, factors = (grid.nodes(scale) if grid else np.zeros(1) for grid in (self._rates, self._factors))
-        return Mesh(rates, factors, self._accounts.nodes(scale), times, ledger)
+        return np.append(knots[period] + shares * lengths[period], term)
 
     def _step_counts(self, shares: Floats, scale: int, n_withdrawals: int) -> Integers:
-        """For periods that are these shares of the term."""
-        claim, market, timeline = self._claim, self._market, self._timeline
-        steps = TIME_STEPS * shares * (1 if timeline else _exit_steps(claim, market))
+        """Return the number of steps in each of some periods, which are these shares of the term."""
+        steps = self._steps_needed(shares, n_withdrawals)
+        if self._timeline is None and not self.shrinks:
+            steps = self._rounded_up(steps, n_withdrawals)
+        counts: Integers = np.ceil(self._step_multiple * steps * scale - 1e-9).astype(np.int64)
+        return np.maximum(counts, 1)
+
+    def _steps_needed(self, shares: Floats, n_withdrawals: int) -> Floats:
+        """Return each period's steps for each unit of scale."""
+        claim = self._claim
+        market = self._market
+        steps = TIME_STEPS * shares * (1 if self._timeline else _exit_steps(claim, market))
         if market.jumps:
             steps = np.maximum(steps, market.jumps.intensity * claim.maturity * shares)
         # The kink that each decision date leaves needs steps in proportion to the root of the time between dates.
-        if timeline and (claim.exits or not n_withdrawals):
+        if self._timeline and (claim.exits or not n_withdrawals):
             density = np.full(shares.size, 6.8 if claim.barrier else 3.4)
-            density[: -2 if claim.smooth_exits else 0] = 1.3
+            if claim.smooth_exits:
+                density[:-2] = 1.3
             steps = np.maximum(steps, density * np.sqrt(shares))
         elif n_withdrawals and claim.withdrawals_per_year != math.inf:
             steps = np.maximum(steps, 3 * math.sqrt(n_withdrawals + 1) * shares)
         if n_kinks := sum(event.steps for event in claim.events):
             steps = np.maximum(steps, 3 * math.sqrt(n_kinks + 1) * shares)
-        if timeline is None and not self.shrinks and claim.events:  # as below, but there may be hundreds of periods
+        return steps
+
+    def _rounded_up(self, steps: Floats, n_withdrawals: int) -> Floats:
+        """Round steps to simple fractions, so that their counts are in proportion to the scale."""
+        claim = self._claim
+        if claim.events:  # there may be hundreds of periods
             parts = 2 if claim.gradual and (self.n_axes == 3 or claim.spans_bases) else 4
-            steps = np.ceil(parts * steps - 1e-9) / parts
-            steps[-1] = max(steps[-1], 1)
-        elif timeline is None and not self.shrinks:  # whole numbers, so that the counts are in proportion to the scale
-            steps = np.ceil(2 * steps - 1e-9) / 2 if n_withdrawals else np.ceil(steps - 1e-9)
-            steps[-1] = max(steps[-1], 1 if n_withdrawals else TIME_STEPS // 4)
-        counts: Integers = np.ceil(self._extra_steps * steps * scale - 1e-9).astype(np.int64)
-        return np.maximum(counts, 1)
+        else:
+            parts = 2 if n_withdrawals else 1
+        rounded: Floats = np.ceil(parts * steps - 1e-9) / parts
+        rounded[-1] = max(rounded[-1], 1 if claim.events or n_withdrawals else TIME_STEPS // 4)
+        return rounded
 
 
 def _exit_steps(claim: Claim, market: Market) -> float:
-    """How many times more steps it takes to enforce an exit across a volatility factor.
+    """Return how many times more steps it takes to enforce an exit across a volatility factor.
 
     The splitting leaves a small first-order error at the boundary, and is stable only while the volatility moves
     little within a step.
@@ -105,8 +139,12 @@ def _exit_steps(claim: Claim, market: Market) -> float:
 
 
 def _account_grid(claim: Claim, market: Market, timeline: Timeline | None) -> StretchedGrid:
-    """From zero to where the claim is linear; densest at the kink and today's account, and log-like between."""
-    term, rates = claim.maturity, market.rates
+    """Return accounts from zero to where the claim is linear.
+
+    They are densest at the kink and at today's account, and spaced like logarithms between.
+    """
+    term = claim.maturity
+    rates = market.rates
     variance = float(market.mean_variance(market.factor_today, term)) * term + rates.accrual_variance(term)
     spread = max(math.sqrt(variance), 0.02 * math.sqrt(term))
     reach = (6 if market.factor else 4.5) * max(spread, math.sqrt(variance_on_the_way_up(market, term) * term))
@@ -128,7 +166,8 @@ def _account_grid(claim: Claim, market: Market, timeline: Timeline | None) -> St
         if claim.jumps_at_zero:  # each payment that can empty the account leaves a step, and a fee's is close to zero
             total = total + (np.arcsinh(account / kink / 0.003) - np.arcsinh(account / kink / 0.1)) / 2
         if timeline and claim.barrier:  # each date leaves a jump there, which spreads over one period's diffusion
-            distance, layer = account / claim.barrier - 1, width / math.sqrt(timeline.decisions.size)
+            distance = account / claim.barrier - 1
+            layer = width / math.sqrt(timeline.decisions.size)
             total = total + np.arcsinh(distance / layer) - np.arcsinh(distance / width)
         return total
 
@@ -136,11 +175,12 @@ def _account_grid(claim: Claim, market: Market, timeline: Timeline | None) -> St
 
 
 class _RateGrid:
-    """Even nodes around zero, and more of them the more a bond's price can move across them."""
+    """Spaces nodes evenly around zero, and has more of them the more a bond's price can move across them."""
 
     def __init__(self, market: Market, term: float, reach: float) -> None:
         rates = market.rates
-        sd, duration = rates.deviation_sd(term), rates.duration(term)
+        sd = rates.deviation_sd(term)
+        duration = rates.duration(term)
         # Discounting weights low rates, and the index's correlation shifts them either way.
         volatility = math.sqrt(market.mean_variance(market.factor_today, term))
         self._reach = 4 * sd + rates.sigma * duration * (rates.sigma * duration / 2 + abs(rates.rho) * volatility)
@@ -150,7 +190,8 @@ class _RateGrid:
         self._fewest = 6
         if reach > self._reach:  # paths go further than the model would, and a bond may move by 6% across a cell
             cells = min(max(math.ceil(reach * duration / 0.06), 2), 15)
-            self._reach, self._fewest = reach * (1 + 1 / cells), 2 * cells + 2  # an end node's slope is one-sided
+            self._reach = reach * (1 + 1 / cells)  # an end node's slope is one-sided
+            self._fewest = 2 * cells + 2
 
     def size(self, scale: int) -> int:
         # With under seven nodes the ends are felt, and that error follows no power law.

@@ -8,10 +8,10 @@ import numpy as np
 
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.valuation.grid.ledger import Ledger
+from riskplatform.valuation.grid.bases import BenefitBaseGrid
 
 CELL_POINTS = (np.arange(32) + 0.5) / 32 - 0.5
-"""Offsets from a node, in cells, over which a kink is averaged."""
+"""The offsets from a node, in cells, over which a kink is averaged."""
 CROSSED_CELL_POINTS = CELL_POINTS[13 * np.arange(32) % 32]
 """The same offsets for a second axis, in an order that spreads the pairs evenly over the cell as a lattice."""
 
@@ -21,44 +21,54 @@ class Diffusion(NamedTuple):
 
     nodes: Floats
     stride: int
-    """Between neighbouring lines."""
+    """The difference between the numbers of neighbouring lines."""
     drift: Floats
     volatility: Floats
     correlation: float
-    """With the index."""
+    """The correlation of this axis with the index."""
 
 
 @dataclass(frozen=True)
 class Mesh:
+    """The nodes along each axis. The rates are deviations of the short rate from its expected path."""
+
     rates: Floats
     factors: Floats
     accounts: Floats
     times: Floats
-    ledger: Ledger
+    bases: BenefitBaseGrid
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
-        return self.ledger.n_nodes, self.rates.size, self.factors.size, self.accounts.size
+        """The numbers of base, rate, factor and account nodes."""
+        return self.bases.n_nodes, self.rates.size, self.factors.size, self.accounts.size
 
     @property
     def work(self) -> int:
-        """Nodes times steps. Choosing a withdrawal costs about as much as ten steps."""
-        return math.prod(self.shape) * (self.times.size - 1 + 10 * len(self.ledger.dates))
+        """The nodes times the steps. Choosing a withdrawal costs about as much as ten steps."""
+        return math.prod(self.shape) * (self.times.size - 1 + 10 * len(self.bases.dates))
 
     def diffusions(self, market: Market) -> list[Diffusion]:
+        """Return the axes besides the account's along which this market moves."""
         axes = []
         if factor := market.factor:
             nodes = self.factors
             axes.append(Diffusion(nodes, 1, factor.drift(nodes), factor.diffusion(nodes), factor.correlation))
         if (rates := market.rates).stochastic:
-            nodes, stride = self.rates, self.factors.size
-            axes.append(Diffusion(nodes, stride, -rates.kappa * nodes, np.full(nodes.size, rates.sigma), rates.rho))
+            nodes = self.rates
+            volatility = np.full(nodes.size, rates.sigma)
+            axes.append(Diffusion(nodes, self.factors.size, -rates.kappa * nodes, volatility, rates.rho))
         return axes
 
     def __str__(self) -> str:
         names = ("account", "variance", "rate", "benefit base")
         sizes = [f"{size} {name}" for size, name in zip(self.shape[::-1], names, strict=True) if size > 1]
         return f"{' × '.join(sizes)} nodes, {self.times.size - 1} time steps"
+
+
+def cell_edges(nodes: Floats) -> Floats:
+    """Return the two ends, and the points halfway between the nodes."""
+    return np.concatenate([nodes[:1], (nodes[:-1] + nodes[1:]) / 2, nodes[-1:]])
 
 
 def cell_widths(nodes: Floats) -> Floats:
@@ -69,10 +79,11 @@ def cell_widths(nodes: Floats) -> Floats:
 
 
 def either_side(accounts: Floats) -> list[tuple[Floats, Floats]]:
-    """Weights and points that average a function just left and right of each node, by the cell's width there.
+    """Return weights and points that average a function just left and right of each node, by the cell's widths.
 
     A fee that jumps on a node then keeps the scheme's second order.
     """
     gaps = np.diff(accounts)
-    left, right = np.append(0.0, gaps), np.append(gaps, 0.0)
+    left = np.append(0.0, gaps)
+    right = np.append(gaps, 0.0)
     return [(left / (left + right), accounts - 1e-6 * left), (right / (left + right), accounts + 1e-6 * right)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.valuation.grid.claim import Claim, Flows
+from riskplatform.valuation.grid.claim import Claim, RunningFlows
 from riskplatform.valuation.grid.mesh import Mesh
 
 
@@ -14,7 +14,10 @@ class Put(Claim):
     """A European or American put on an index that pays a continuous dividend."""
 
     def __init__(self, *, spot: float, strike: float, maturity: float, dividend: float, american: bool) -> None:
-        self.spot, self.kink, self.maturity, self.dividend = spot, strike, maturity, dividend
+        self.spot = spot
+        self.kink = strike
+        self.maturity = maturity
+        self.dividend = dividend
         self.unit = strike / 100
         self.maximises = self.exits = american
 
@@ -24,6 +27,6 @@ class Put(Claim):
     def exit_value(self, time: float, accounts: Floats) -> Floats:
         return self.kink - accounts
 
-    def flows(self, time: float, accounts: Floats, vix: Floats) -> Flows:
+    def flows(self, time: float, accounts: Floats, vix: Floats) -> RunningFlows:
         nothing = np.zeros(accounts.size)
-        return Flows(nothing[None] + self.dividend, nothing, nothing[None, None])
+        return RunningFlows(drag=nothing[None] + self.dividend, inflow=nothing, source=nothing[None, None])

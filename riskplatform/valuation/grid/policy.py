@@ -7,19 +7,19 @@ from functools import partial
 import numpy as np
 
 from riskplatform.behaviour import Behaviour, Static
-from riskplatform.contracts import Contract
+from riskplatform.contracts import Contract, Event
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import merge_dates
-from riskplatform.valuation.grid.claim import Claim, Flows
-from riskplatform.valuation.grid.ledger import Ledger, WithdrawalLedger, base_spacing
+from riskplatform.valuation.grid.bases import BenefitBaseGrid, SlidingBaseGrid, base_spacing
+from riskplatform.valuation.grid.claim import Claim, RunningFlows
+from riskplatform.valuation.grid.decisions import Decisions
 from riskplatform.valuation.grid.mesh import Mesh, either_side
-from riskplatform.valuation.grid.rules import Rules
 from riskplatform.valuation.grid.settlement import Settlement
 
 
 class Policy(Claim):
-    """The first output is the policyholder's value less the account, W; the last is the net liability.
+    """A contract under a behaviour. Its outputs are the value less the account, W, and then the net liability.
 
     The two differ by the management fee's present value, so without that fee one quantity serves as both. With it
     and a given rule, the net liability is a second quantity with its own source. Under the optimal rule that second
@@ -33,81 +33,101 @@ class Policy(Claim):
     def __init__(
         self, contract: Contract, behaviour: Behaviour, value_only: bool = False, any_base: bool = False
     ) -> None:
-        self.contract, self.behaviour = contract, behaviour
-        self.spot, self.maturity, self.unit = contract.opening_account, contract.maturity, contract.premium / 100
-        self.kink = contract.benefit_base(contract.maturity)
-        if terms := contract.withdrawal_terms:
-            strays = any_base or not behaviour.keeps_to_plan or bool(contract.stepped_by)
-            self.kink, self.spans_bases = contract.opening_base, contract.has_balance and strays
-            self.withdrawals_per_year = math.inf if isinstance(terms.per_year, str) else terms.per_year
-        events = contract.events()
-        self._closing = events.pop() if events and events[-1].time == contract.maturity else None
-        self.events = tuple(events)
+        self.contract = contract
+        self.behaviour = behaviour
+        self.spot = contract.opening_account
+        self.maturity = contract.maturity
+        self.unit = contract.premium / 100
         self.paid_in = contract.contributions * contract.maturity
-        self.n_quantities = 1 if value_only or not contract.fee.management else 3 if behaviour.maximises else 2
         self.steady = not callable(contract.fee.rate)
+        if contract.fee.paid_to_others and not value_only:
+            self.n_quantities = 3 if behaviour.maximises else 2
+
+        self.maximises = behaviour.maximises
+        self.reads_continuation = behaviour.reads_continuation
         self.exits = contract.surrender.allowed and not behaviour.stays
         self.smooth_exits = self.exits and behaviour.smooth(dated=True)
-        # The shift that makes dates stand for every instant is exact only for Gaussian steps.
-        self.lowest_order = 0.5 if self.exits and behaviour.exit_moneyness else 1
-        acts = self.exits or self.withdrawals_per_year == math.inf
-        self.reviews = tuple(behaviour.dates_ahead(contract)) if acts else ()
-        if events and self.withdrawals_per_year == math.inf:  # so that every event falls on one of their stops
-            self.reviews = tuple(
-                merge_dates(self.maturity, self.reviews, (each.time for each in events))[1:-1].tolist()
-            )
+        self.barrier = behaviour.exit_level if self.exits else None
+        self.levels = (self.barrier, *contract.levels) if self.barrier else contract.levels
+        if self.exits and behaviour.exit_moneyness:
+            self.lowest_order = 0.5  # the shift that makes dates stand for every instant is exact only if Gaussian
+
+        terms = contract.withdrawal_terms
+        self.kink = contract.opening_base if terms else contract.benefit_base(contract.maturity)
+        if terms:
+            leaves_usual_path = any_base or not behaviour.keeps_to_plan or contract.steps_yearly
+            self.spans_bases = contract.has_balance and leaves_usual_path
+            self.withdrawals_per_year = math.inf if isinstance(terms.per_year, str) else terms.per_year
+            self.jumps_at_zero = contract.for_life and self.gradual
+
+        events = contract.events()
+        self._closing_event = events.pop() if events and events[-1].time == contract.maturity else None
+        self.events = tuple(events)
+        self.reviews = self._review_dates(events)
         self.dates = (*contract.dates, *self.reviews)
         self.passive = behaviour == Static() and not events
-        self.maximises, self.reads_continuation = behaviour.maximises, behaviour.reads_continuation
-        self.barrier = behaviour.exit_level if self.exits else None
-        self.jumps_at_zero = bool(terms and contract.for_life and self.gradual)
-        self.levels = (*([self.barrier] if self.barrier else []), *contract.levels)
+
+    def _review_dates(self, events: list[Event]) -> tuple[float, ...]:
+        withdraws_continuously = self.withdrawals_per_year == math.inf
+        if not (self.exits or withdraws_continuously):
+            return ()
+        dates = tuple(self.behaviour.dates_ahead(self.contract))
+        if events and withdraws_continuously:  # so that every event falls on one of the withdrawals' stops
+            merged = merge_dates(self.maturity, dates, (event.time for event in events))
+            return tuple(merged[1:-1].tolist())
+        return dates
 
     def payoff(self, market: Market, mesh: Mesh) -> Callable[[Floats, Floats], Floats]:
-        return partial(self.settlement(market, mesh).payoff, self._closing)
+        return partial(self.settlement(market, mesh).payoff, self._closing_event)
 
     def exit_value(self, time: float, accounts: Floats) -> Floats:
         return -self.contract.surrender_charge(time, accounts)
 
-    def flows(self, time: float, accounts: Floats, vix: Floats) -> Flows:
-        fee, contributions = self.contract.fee, self.contract.contributions
-        rider = np.zeros((1, accounts.size))
+    def flows(self, time: float, accounts: Floats, vix: Floats) -> RunningFlows:
+        contract = self.contract
+        rider_rate = np.zeros((1, accounts.size))
         for weight, points in either_side(accounts):
-            rider = rider + weight * self.contract.running_rate(time, points, vix)
-        amount = np.where(accounts > 0, fee.amount, min(fee.amount, contributions))  # an empty account cannot pay
-        management = self.contract.running_management
-        source = -np.array([(rider + share * management) * accounts + amount for share in self._managed(accounts)])
-        return Flows(rider + management, contributions - amount, source)
+            rider_rate = rider_rate + weight * contract.running_rate(time, points, vix)
+        payable_when_empty = min(contract.fee.amount, contract.contributions)
+        fixed_fee = np.where(accounts > 0, contract.fee.amount, payable_when_empty)
+        management = contract.running_management
+        multiples = self._management_multiples(accounts)
+        fees = np.array([(rider_rate + multiple * management) * accounts + fixed_fee for multiple in multiples])
+        return RunningFlows(drag=rider_rate + management, inflow=contract.contributions - fixed_fee, source=-fees)
 
-    def _managed(self, accounts: Floats) -> Floats:
-        """The multiple of the management fee that each quantity bears."""
+    def _management_multiples(self, accounts: Floats) -> Floats:
+        """Return the multiple of the management fee that each quantity bears."""
         if self.n_quantities < 3:
             return np.array([1.0, 0.0][: self.n_quantities])
-        levy = _levy(accounts) / self.contract.fee.management
+        levy = _levy(accounts) / self.contract.fee.paid_to_others
         return np.array([1, 1 - levy, 1 + levy])
 
     def outputs(self, accounts: Floats) -> Floats:
         if self.n_quantities < 3:
             return super().outputs(accounts)
-        weight = self.contract.fee.management / (2 * _levy(accounts))
+        weight = self.contract.fee.paid_to_others / (2 * _levy(accounts))
         return np.array([[1, 0, 0], [1, weight, -weight]])
 
-    def ledger(self, stops: Floats, scale: int, shrinks: bool) -> Ledger:
-        if not (per_year := self.withdrawals_per_year) or not self.contract.has_balance:
-            return Ledger(self.contract.benefit_base, self.contract.withdrawal_dates(stops))
+    def base_grid(self, stops: Floats, scale: int, shrinks: bool) -> BenefitBaseGrid:
+        contract = self.contract
+        per_year = self.withdrawals_per_year
+        if not per_year or not contract.has_balance:
+            return BenefitBaseGrid(contract.benefit_base, contract.withdrawal_dates(stops))
+        if not self.spans_bases:
+            return SlidingBaseGrid(contract, self.behaviour, stops, spacing=None)
         period = float(np.diff(stops).max()) if math.isinf(per_year) else 1 / per_year
         # A rule of thumb lands between the nodes, and so needs more of them than a search, which lands on them.
-        cells = (3 if self.reads_continuation or self.behaviour.keeps_to_plan else 6) * scale
-        spacing = base_spacing(self.contract, period, cells, shrinks) if self.spans_bases else None
-        return WithdrawalLedger(self.contract, self.behaviour, stops, spacing)
+        lands_on_nodes = self.reads_continuation or self.behaviour.keeps_to_plan
+        cells = (3 if lands_on_nodes else 6) * scale
+        return SlidingBaseGrid(contract, self.behaviour, stops, base_spacing(contract, period, cells, shrinks))
 
     def settlement(self, market: Market, mesh: Mesh) -> Settlement:
-        return Settlement(self.contract, market, mesh, self._managed(mesh.accounts), self.jumps_at_zero)
+        return Settlement(self.contract, market, mesh, self._management_multiples(mesh.accounts), self.jumps_at_zero)
 
-    def rules(self, market: Market, mesh: Mesh, dated: bool) -> Rules:
-        return Rules(self.contract, self.behaviour, market, mesh, dated, self.jumps_at_zero)
+    def decisions(self, market: Market, mesh: Mesh, dated: bool) -> Decisions:
+        return Decisions(self.contract, self.behaviour, market, mesh, dated, self.jumps_at_zero)
 
 
 def _levy(accounts: Floats) -> float:
-    """Enough to move the exercise boundary by a few cells."""
+    """Return a levy that is enough to move the exercise boundary by a few cells."""
     return 0.3 / (accounts.size - 1)

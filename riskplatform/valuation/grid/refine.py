@@ -20,33 +20,38 @@ from riskplatform.valuation.grid.stepper import Stepper
 from riskplatform.valuation.grid.sweep import Solution, solve
 
 SCALES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
-"""Each is twice the one two places before it."""
+"""The scales that are tried in turn. Each is twice the one two places before it."""
 FIRST_SCALE = {1: 16, 2: 8, 3: 4}
-"""By number of axes."""
+"""The usual first scale, by the number of axes."""
 SURFACE_BYTES = 256 * 2**20
 """A finer mesh than fits in this still sharpens today's figures, but is not kept as the surface."""
 MOST_SURFACE_BYTES = 4 * 2**30
 MOST_STEPS = 12_000
-"""For a claim with events. Each step costs some Python, however few its nodes."""
-HOPELESS_STEPS, HOPELESS_WORK = 1_000_000, 64
+"""The most time steps for a claim with events. Each step costs some Python, however few its nodes."""
+HOPELESS_STEPS = 1_000_000
+HOPELESS_WORK = 64
 """A problem is refused if an error estimate takes more steps than this, or this many times a stepper's most work."""
 STILL_DOUBT = 6
 """With no noise, the error beside a kink falls as the root of the spacing, and one rung shows a sixth of it."""
+MOST_RESTARTS = 2
+"""The times that refining may start again with shorter steps, if its results move apart."""
 
 
 @dataclass(frozen=True)
 class Refined:
+    """The result of refining, and the meshes that gave it."""
+
     solution: Solution
-    """Today's figures are extrapolated; the surface is that of the finest mesh that fitted in memory."""
+    """Today's figures are extrapolated. The surface is that of the finest mesh that fitted in memory."""
     error: float
-    """Of the levels, whichever is larger."""
+    """The largest error of the levels."""
     errors: Floats
-    """Of each of today's figures."""
+    """The error of each of today's figures."""
     mesh: Mesh
     family: MeshFamily
     scale: int
     lowest_order: float
-    """Of the errors, in the spacing."""
+    """The order of the errors, in the spacing."""
 
 
 def refine(
@@ -61,63 +66,79 @@ def refine(
     rate_reach: float = 0.0,
     surface_only: bool = False,
 ) -> Refined:
-    """Solve on ever finer meshes until the error estimate is within `tolerance` × `claim.unit`."""
+    """Solve on ever finer meshes until the error estimate is within `tolerance` × `claim.unit`.
+
+    With `keep`, the surface is recorded. The options after that are those of `Problem`.
+    """
     family = MeshFamily(claim, market, timeline, highest_factor, stepper.graded, rate_reach)
     still = nearly_still(market, claim.maturity)  # the drift is then differenced upwind
     first_order = still or (timeline is None and claim.gradual) or (family.shrinks and not claim.passive)
     lowest_order = claim.lowest_order if first_order else 2
     scales = [scale for scale in SCALES if scale >= _first_scale(claim, family, tolerance, first_order)]
-    allowed, mesh_at = tolerance * claim.unit, cache(family.mesh)
-    doubt = STILL_DOUBT if still else stepper.exit_doubt if claim.maximises and claim.exits and not timeline else 1
+    allowed = tolerance * claim.unit
+    doubt = stepper.exit_doubt if claim.maximises and claim.exits and not timeline else 1
+    doubt = STILL_DOUBT if still else doubt
+    mesh_at = cache(family.mesh)
 
-    def too_large(mesh: Mesh) -> bool:
+    def is_too_large_to_keep(mesh: Mesh) -> bool:
         return surface_bytes(claim, mesh, timeline) > SURFACE_BYTES * (2 if claim.spans_bases else 1)
 
-    mesh = mesh_at(scales[0])
-    if keep and (n_bytes := surface_bytes(claim, mesh, timeline)) > MOST_SURFACE_BYTES:
+    def is_too_large_to_solve(mesh: Mesh) -> bool:
+        most_steps = max(MOST_STEPS, 2 * (timeline.times.size if timeline else 0))
+        has_too_many_steps = bool(claim.events) and mesh.times.size > most_steps
+        return mesh.work > stepper.most_work or has_too_many_steps or (surface_only and is_too_large_to_keep(mesh))
+
+    _require_room(stepper, claim, market, timeline, mesh_at(scales[0]) if keep else None, mesh_at(scales[2]))
+    results: list[Floats] = []
+    restarts = 0
+    recording = None
+    while True:
+        scale = scales[len(results)]
+        mesh = mesh_at(scale)
+        keeps_this = keep and not (results and is_too_large_to_keep(mesh))
+        solution = solve(stepper, claim, market, mesh, timeline, keeps_this)
+        recording = solution.recording or recording
+        results.append(solution.today)
+        if not np.isfinite(solution.today).all():
+            raise FloatingPointError("the solver's values are not finite")
+        if len(results) < 3:
+            continue
+        today, errors = limit(results, scales[: len(results)], lowest_order)
+        error = max(float(errors[:, 0].max()) * doubt, solution.doubt)
+        if restarts < MOST_RESTARTS and _move_apart(results, allowed):  # the steps are too long
+            restarts += 1
+            results = []
+            family.halve_steps()
+            mesh_at.cache_clear()
+        elif error <= allowed or scale == scales[-1] or is_too_large_to_solve(mesh_at(scales[len(results)])):
+            break
+
+    if solution.leaves_today:
+        today = solution.today
+    if claim.maximises and claim.exits:  # extrapolating beside the boundary can undershoot it
+        today[:, 0] += max(claim.exit_value(0.0, np.array([claim.spot]))[0] - today[0, 0], 0.0)
+    solution = replace(solution, today=today, recording=recording)
+    return Refined(solution, error, errors * doubt, mesh, family, scale, lowest_order)
+
+
+def _move_apart(results: list[Floats], allowed: float) -> bool:
+    changes = np.abs(np.diff([result[:, 0] for result in results], axis=0)).max(axis=1)
+    return bool(changes[-1] > max(4 * changes[:-1].max(), allowed))
+
+
+def _require_room(
+    stepper: type[Stepper], claim: Claim, market: Market, timeline: Timeline | None, kept: Mesh | None, third: Mesh
+) -> None:
+    """Refuse a problem if the first surface to be `kept`, or the `third` mesh, is far too large."""
+    if kept and (n_bytes := surface_bytes(claim, kept, timeline)) > MOST_SURFACE_BYTES:
         raise InputError(
             f"The surface would take {n_bytes / 2**30:.0f} GB. Lower {_size_keys(claim, market, timeline)}."
         )
-    third = mesh_at(scales[2])
     if third.times.size > HOPELESS_STEPS or third.work > HOPELESS_WORK * stepper.most_work:
         raise InputError(
             f"The coarsest useful grid has {third}, which is too many to solve. "
             f"Lower {_size_keys(claim, market, timeline)}."
         )
-    results: list[Floats] = []
-    retries, kept = 2, None
-    while True:
-        scale = scales[len(results)]
-        solution = solve(stepper, claim, market, mesh, timeline, keep and not (results and too_large(mesh)))
-        kept = solution.kept or kept
-        results.append(solution.today)
-        if not np.isfinite(solution.today).all():
-            raise FloatingPointError("the solver's values are not finite")
-        if len(results) < 3:
-            mesh = mesh_at(scales[len(results)])
-            continue
-        today, errors = limit(results, scales[: len(results)], lowest_order)
-        error = max(float(errors[:, 0].max()) * doubt, solution.doubt)
-        changes = np.abs(np.diff([result[:, 0] for result in results], axis=0)).max(axis=1)
-        if retries and changes[-1] > max(4 * changes[:-1].max(), allowed):  # moving apart: the steps are too long
-            retries, results = retries - 1, []
-            family.halve_steps()
-            mesh_at.cache_clear()
-            mesh = mesh_at(scales[0])
-            continue
-        if error <= allowed or scale == scales[-1]:
-            break
-        finer = family.mesh(scales[len(results)])
-        if finer.work > stepper.most_work or (surface_only and too_large(finer)):
-            break
-        if claim.events and finer.times.size > max(MOST_STEPS, 2 * (timeline.times.size if timeline else 0)):
-            break
-        mesh = finer
-    if solution.leaves_today:
-        today = solution.today
-    if claim.maximises and claim.exits:  # extrapolating beside the boundary can undershoot it
-        today[:, 0] += max(claim.exit_value(0.0, np.array([claim.spot]))[0] - today[0, 0], 0.0)
-    return Refined(replace(solution, today=today, kept=kept), error, errors * doubt, mesh, family, scale, lowest_order)
 
 
 def _first_scale(claim: Claim, family: MeshFamily, tolerance: float, first_order: bool) -> float:
@@ -134,7 +155,7 @@ def _first_scale(claim: Claim, family: MeshFamily, tolerance: float, first_order
 
 
 def _size_keys(claim: Claim, market: Market, timeline: Timeline | None) -> str:
-    """Those that set the number of a mesh's dates."""
+    """Return the keys that set the number of a mesh's dates."""
     keys = {
         "simulation.steps_per_year": timeline,
         "a strategy's per_year": timeline,

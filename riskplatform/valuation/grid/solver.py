@@ -26,24 +26,28 @@ from riskplatform.valuation.grid.sweep import solve
 BUMP_SHARE = 1 / 75
 """A mesh is cheap enough to bump if it is within this share of the most work, or a quarter of the price's."""
 FEWEST_BUMPED = 4
-"""Meshes. Three give an extrapolation, and a fourth shows how much noise in the differences it has magnified."""
+"""The fewest meshes to bump. Three give an extrapolation, and a fourth shows how much noise it has magnified."""
 
 _Slope = Callable[[Callable[[Market], Floats], Market], Floats]
 
 
 class GridEngine(Engine):
+    """Prices a problem on ever finer meshes, with the steps of its `stepper`."""
+
     stepper: ClassVar[type[Stepper]]
 
     def stepper_for(self, problem: Problem) -> type[Stepper]:
+        """Return the stepper that suits a problem."""
         return self.stepper
 
     def price(self, problem: Problem) -> Price:
         return self._price(problem, self._refine(problem))
 
     def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
-        refined, market = self._refine(problem), problem.market
-        today, errors = refined.solution.today, refined.errors
-        delta, gamma, by_factor = (Slopes(today[:, column], errors[:, column]) for column in (1, 2, 3))
+        refined = self._refine(problem)
+        market = problem.market
+        today = refined.solution.today
+        delta, gamma, by_factor = (Slopes(today[:, column], refined.errors[:, column]) for column in (1, 2, 3))
         if refined.solution.leaves_today:
             vega = rho = Slopes.exact(0.0)
         else:
@@ -60,7 +64,8 @@ class GridEngine(Engine):
         Each mesh is held still across the bump, so that most of its error cancels. The meshes grow finer until the
         slope is accurate enough, or until they reach that of the price.
         """
-        stepper, claim = self.stepper_for(problem), Policy(problem.contract, problem.behaviour)
+        stepper = self.stepper_for(problem)
+        claim = Policy(problem.contract, problem.behaviour)
         tolerance = problem.tolerance * claim.unit
 
         def levels(mesh: Mesh, bumped: Market) -> Floats:
@@ -99,7 +104,7 @@ class GridEngine(Engine):
             error_estimate=refined.error,
             engine=self.name,
             method=f"{self.stepper_for(problem).name} on {refined.mesh}, extrapolated",
-            **(solution.kept._asdict() if solution.kept else {}),
+            **(solution.recording._asdict() if solution.recording else {}),
         )
 
 

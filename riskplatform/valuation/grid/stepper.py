@@ -5,31 +5,42 @@ from typing import ClassVar
 
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.valuation.grid.claim import Claim, Flows
+from riskplatform.valuation.grid.claim import Claim, RunningFlows
 from riskplatform.valuation.grid.mesh import Mesh
 
-OPTIMAL, NEVER = -1, -2
+OPTIMAL = -1
+NEVER = -2
 
 
 class Stepper(ABC):
-    """`exit_node` is the account node from which the solution is the exit value at every instant. It is OPTIMAL if
-    that is wherever the exit value is higher, and NEVER if there is nothing to enforce."""
+    """Takes steps on one mesh.
+
+    `exit_node` is the account node from which the solution is the exit value at every instant. It is OPTIMAL if that
+    is wherever the exit value is higher, and NEVER if there is nothing to enforce.
+    """
 
     name: ClassVar[str]
     """The algorithm, in words."""
     graded: ClassVar[bool] = True
-    """Steps may shrink towards maturity, because a new length costs little."""
+    """Whether steps may shrink towards maturity, because a new length costs little."""
     exit_doubt: ClassVar[float] = 1
     """Multiplies the error estimate where the holder may leave at any instant."""
     most_work: ClassVar[float] = 1.5e9
-    """Nodes times steps in one solve, beyond which refining stops and the error estimate stands as it is."""
+    """The nodes times steps in one solve, beyond which refining stops and the error estimate stands as it is."""
 
     @abstractmethod
     def __init__(self, claim: Claim, market: Market, mesh: Mesh, exit_node: int) -> None: ...
 
     @abstractmethod
     def step(
-        self, values: Floats, push: Floats, start: float, end: float, flows: Flows, exit_value: Floats, damped: bool
+        self,
+        values: Floats,
+        push: Floats,
+        start: float,
+        end: float,
+        flows: RunningFlows,
+        exit_value: Floats,
+        damped: bool,
     ) -> None:
         """Take `values` (quantity, base, rate, factor, account) from `end` back to `start`, in place.
 

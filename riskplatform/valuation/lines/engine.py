@@ -12,7 +12,7 @@ from riskplatform.numerics.chains import chain_rates
 from riskplatform.numerics.stencils import chord_slope
 from riskplatform.numerics.timeline import among
 from riskplatform.valuation.engine import EVENTFUL, Problem, first_reason
-from riskplatform.valuation.grid.claim import Claim, Flows
+from riskplatform.valuation.grid.claim import Claim, RunningFlows
 from riskplatform.valuation.grid.mesh import Mesh
 from riskplatform.valuation.grid.noise import drift_outruns_noise, nearly_still
 from riskplatform.valuation.grid.solver import GridEngine
@@ -60,7 +60,14 @@ class LineStepper(Stepper):
         self._last_mean_rate = 0.0
 
     def step(
-        self, values: Floats, push: Floats, start: float, end: float, flows: Flows, exit_value: Floats, damped: bool
+        self,
+        values: Floats,
+        push: Floats,
+        start: float,
+        end: float,
+        flows: RunningFlows,
+        exit_value: Floats,
+        damped: bool,
     ) -> None:
         accounts = self._mesh.accounts
         dt = end - start
@@ -92,7 +99,7 @@ class LineStepper(Stepper):
             leaves = np.arange(accounts.size) >= boundaries[:, None]
             push[quantity] = (leaves * accounts).reshape(push.shape[1:])
 
-    def _equations(self, rate: float, flows: Flows, time_weight: float) -> tuple[kernels.Lines, Floats]:
+    def _equations(self, rate: float, flows: RunningFlows, time_weight: float) -> tuple[kernels.Lines, Floats]:
         """Return the lines' equations, and the weight on V₊ − V₋ that they have in excess.
 
         Where the variance is near zero, a little more diffusion keeps R positive. The step takes that out again at its
@@ -142,7 +149,7 @@ class MethodOfLines(GridEngine):
         bond_spread = rates.deviation_sd(contract.maturity) * rates.duration(contract.maturity)
         return first_reason(
             {
-                "lets the policyholder decide at any instant, and not on a simulation's dates": problem.timeline,
+                "lets the policyholder decide at any instant, and not on given dates": problem.timeline,
                 EVENTFUL: not contract.plain,
                 "has no jumps": problem.market.jumps,
                 "needs a volatility of 1% or more": nearly_still(problem.market, contract.maturity),

@@ -8,7 +8,7 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.chains import chain_rates
 from riskplatform.numerics.stencils import chord_slope, second_derivative
-from riskplatform.valuation.grid.claim import Claim, Flows
+from riskplatform.valuation.grid.claim import Claim, RunningFlows
 from riskplatform.valuation.grid.mesh import Diffusion, Mesh
 from riskplatform.valuation.grid.noise import nearly_still
 from riskplatform.valuation.grid.stepper import NEVER, Stepper
@@ -62,7 +62,14 @@ class ADI(Stepper):
         self._factored_weight = math.nan
 
     def step(
-        self, values: Floats, push: Floats, start: float, end: float, flows: Flows, exit_value: Floats, damped: bool
+        self,
+        values: Floats,
+        push: Floats,
+        start: float,
+        end: float,
+        flows: RunningFlows,
+        exit_value: Floats,
+        damped: bool,
     ) -> None:
         rate = self._rates.mean_rate(start, end)
         if flows.drag is not self._assembled_drag or not abs(rate - self._assembled_rate) < 1e-12:
@@ -84,7 +91,7 @@ class ADI(Stepper):
             members = kernels.Members(values, push, flows.source, jump_source, self._last_change)
             kernels.advance(self._operator, self._factored, step, members, self._work)
 
-    def _assemble(self, rate: float, flows: Flows) -> None:
+    def _assemble(self, rate: float, flows: RunningFlows) -> None:
         """Fill the operator along the account, for this known part of the short rate and these fees."""
         self._assembled_drag = flows.drag
         self._assembled_rate = rate
