@@ -10,8 +10,7 @@ from riskplatform.hedging.sensitivities import Exposure
 from riskplatform.markets import MarketState
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import ByPath
-from riskplatform.projection.block import GreekNotKept
-from riskplatform.projection.stream import INDEX, Greek, UnitLiability
+from riskplatform.projection.stream import INDEX, Greek, GreekNotKept, UnitLiability
 
 NO_ROLL = np.zeros(0)
 

@@ -62,6 +62,10 @@ class Move(NamedTuple):
     """(index, path): the slopes by the discounted indices as the step opened."""
 
 
+class GreekNotKept(LookupError):
+    """A strategy read a Greek that it had not asked the projection to keep."""
+
+
 class UnitLiability(ABC):
     """The net liability of one unit in force. Streams that share one also share a hedge's holdings for each unit."""
 

@@ -16,6 +16,7 @@ from riskplatform.projection.stream import (
     LEVEL,
     N_STEPWISE_PARTS,
     Greek,
+    GreekNotKept,
     LiabilityStream,
     Move,
     Part,
@@ -150,10 +151,6 @@ class KeptStream(LiabilityStream, UnitLiability):
     def _explained(self, view: View, kind: Extra) -> Floats:
         known = self._projection.sums.extras[view, kind][self._projection.month]
         return np.pad(known, (0, max(self._cash.size - known.size, 0)))[: self._cash.size]
-
-
-class GreekNotKept(LookupError):
-    """A strategy read a Greek that it had not asked the projection to keep."""
 
 
 class KeptProducts:

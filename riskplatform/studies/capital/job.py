@@ -53,10 +53,42 @@ def required_capital(
     progress: Progress | None = None,
     **settings: Any,
 ) -> CapitalResult:
-    """Find the reserves and the capital that one contract needs, or several together.
+    """Find the VM-21 reserve, C-3, the Solvency II standard formula and economic capital.
 
-    `behaviour` names the headline's, which strategies also assume unless they say otherwise. `settings` are the other
-    keys of `[capital]`.
+    Parameters
+    ----------
+    contracts
+        One contract, or a list of them that are reserved for together.
+    market
+        The pricing model, by which the liability is valued and hedged.
+    behaviours
+        What policyholders actually do, by name. The default is `behaviour` alone.
+    strategies
+        The hedges to compare, by name. The default is no hedge, delta and, where it differs, minimum variance.
+    real_world
+        The source of the paths. By default they are the pricing model's own, and so risk-neutral.
+    behaviour
+        It names the headline's behaviour, which strategies assume by default.
+    paths
+        The number of paths. History sets its own, and a file may have fewer.
+    steps_per_year
+        How often policyholders decide. The default is 52, or the dates of the source.
+    seed
+        The same seed gives the same paths.
+    tolerance
+        The error allowed in the net liability, for each 100 of premium.
+    title
+        It heads the report.
+    workers
+        The number of cores to use, by default all. The figures do not depend on it.
+    progress
+        It is called with what is being done, and the share of that which is finished, if known.
+    **settings
+        The other keys of `[capital]`, such as `expenses` and `error_factor`.
+
+    Returns
+    -------
+    The requirements for each behaviour under each strategy.
     """
     tables = contract_tables(contracts if isinstance(contracts, Contract) else list(contracts))
     study = Study(

@@ -65,9 +65,30 @@ def fair_fee(
     engine: str = "auto",
     tolerance: float = TOLERANCE,
 ) -> FairFeeResult:
-    """The smallest value from zero up of the key `solve` at which the net liability is zero, or `NoFairFee`.
+    """Find the smallest value of a key, from zero up, at which the net liability is zero.
 
-    With `over`, it is also found for each value of a second key, which gives fair pairs.
+    It raises `NoFairFee` if there is none.
+
+    Parameters
+    ----------
+    contract
+        The contract, whose own value of the key is ignored.
+    market
+        The pricing model, by which the liability is valued and hedged.
+    solve
+        The dotted study key to solve for, such as "contract.fee.vix_squared".
+    over
+        A second key and some values of it. The fair value is also found at each, which gives fair pairs.
+    behaviour
+        What the policyholder does: "optimal", "static" or a `Behaviour`.
+    engine
+        The valuation engine. With "auto" it is the fastest that fits.
+    tolerance
+        The error allowed in the net liability, for each 100 of premium.
+
+    Returns
+    -------
+    The fair value, with an estimate of its error.
     """
     return run_fair_fee(valuation_study(contract, market, behaviour, engine, tolerance), solve=solve, over=over)
 

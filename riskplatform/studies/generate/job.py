@@ -33,7 +33,7 @@ BYTES_AN_INDEX = 200
 
 
 def run_generate(study: Study, *, workers: int | None = None, progress: Progress | None = None) -> GenerateResult:
-    """Test a study's scenarios. `write_report` then writes them, with the report."""
+    """Draw a study's scenarios and test them. `write_report` then writes their files, with the report."""
     check_workers(workers)
     written = study
     study = _ready_for_generating(written)

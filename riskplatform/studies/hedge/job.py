@@ -55,10 +55,54 @@ def hedge(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> HedgeResult:
-    """Simulate each strategy against each behaviour on the same paths, which are risk-neutral without `real_world`.
+    """Simulate each strategy against each behaviour, all on the same paths.
 
-    `behaviour` names the one behind the headline net liability, which strategies also assume unless they say otherwise.
-    Several contracts are hedged together, and their P&L is added up on each path.
+    Parameters
+    ----------
+    contract
+        One contract, or a list of them whose P&L is added up on each path.
+    market
+        The pricing model, by which the liability is valued and hedged.
+    behaviours
+        What policyholders actually do, by name. The default is `behaviour` alone.
+    strategies
+        The hedges to compare, by name. The default is no hedge, delta and, where it differs, minimum variance.
+    real_world
+        The source of the paths. By default they are the pricing model's own, and so risk-neutral.
+    paths
+        The number of paths. History sets its own, and a file may have fewer.
+    steps_per_year
+        How often policyholders decide. The default is 52, or the dates of the source.
+    seed
+        The same seed gives the same paths.
+    scheme
+        How Heston's paths are stepped: "auto", "explicit", "weighted" or "branching".
+    detail_paths
+        The first so many paths have their earnings attributed.
+    periods_per_year
+        How often those earnings are measured.
+    audit_paths
+        Along so many paths, the liability's surface is checked against nested simulation.
+    sweep
+        One or two dotted study keys, each with the values at which to run the study too.
+    variants
+        By name, changes to the study's tables. Each is run too, and compared.
+    behaviour
+        It names the behaviour behind the headline net liability, which strategies assume by default.
+    engine
+        The valuation engine. With "auto" it is the fastest that fits.
+    tolerance
+        The error allowed in the net liability, for each 100 of premium.
+    title
+        It heads the report.
+    workers
+        The number of cores to use, by default all. The figures do not depend on it.
+    progress
+        It is called with what is being done, and the share of that which is finished, if known.
+
+    Returns
+    -------
+    The distribution of P&L in each cell, with its VaR, CTE, effectiveness and attribution.
     """
     study = Study(
         title=title,

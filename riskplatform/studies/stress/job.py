@@ -48,7 +48,41 @@ def stress(
     progress: Progress | None = None,
     **settings: Any,
 ) -> StressResult:
-    """Shock `behaviour`, which the hedge assumes. `settings` are the keys of `[stress]`, such as `limit`."""
+    """Shock a behaviour assumption that the hedge relies on, and rank the shocks by their effect.
+
+    Parameters
+    ----------
+    contract
+        One contract, or a list of them whose P&L is added up on each path.
+    market
+        The pricing model, by which the liability is valued and hedged.
+    behaviour
+        What the hedge assumes, and what policyholders do before any shock.
+    strategy
+        The hedge. The default is delta, or minimum variance where that differs.
+    real_world
+        The source of the paths. By default they are the pricing model's own, and so risk-neutral.
+    paths
+        The number of paths. History sets its own, and a file may have fewer.
+    steps_per_year
+        How often policyholders decide. The default is 52, or the dates of the source.
+    seed
+        The same seed gives the same paths.
+    tolerance
+        The error allowed in the net liability, for each 100 of premium.
+    title
+        It heads the report.
+    workers
+        The number of cores to use, by default all. The figures do not depend on it.
+    progress
+        It is called with what is being done, and the share of that which is finished, if known.
+    **settings
+        The keys of `[stress]`, such as `shocks`, `markets` and `limit`.
+
+    Returns
+    -------
+    Each shock's changes in the net liability and the hedged CTE, and the reverse stress.
+    """
     name = default_name(behaviour)
     study = Study(
         title=title,
