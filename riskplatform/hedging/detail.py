@@ -2,17 +2,17 @@
 
 from collections import deque
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from typing import Any, Self
 
 import numpy as np
 
-from riskplatform.generators.history import DAYS_A_YEAR
 from riskplatform.hedging.attribution import Attribution
 from riskplatform.hedging.hedger import HedgedStream, Hedger
 from riskplatform.hedging.plan import Plan
+from riskplatform.hedging.quarters import QuarterRecorder, Quarters
 from riskplatform.markets import MarketState
-from riskplatform.numerics.arrays import Floats, Integers, Singles
+from riskplatform.numerics.arrays import Floats, Singles
 from riskplatform.numerics.streams import ByPath
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.projection import Part, ProjectedPaths
@@ -21,20 +21,6 @@ FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 FAN_DATES = 30
 MOST_WAITING = 2_000_000
 """Paths times dates, at about 40 bytes each."""
-
-
-@dataclass(frozen=True)
-class Quarters:
-    """History's earnings by calendar quarter, summed over the contracts, in the money of each date."""
-
-    first: int
-    """Quarters since the year 0."""
-    parts: Floats
-    """(pairing, `Part`, quarter)"""
-    hedge_gain: Floats
-    """(pairing, quarter)"""
-    contracts: Floats
-    """(quarter,): those sold and not yet matured, on average."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +81,7 @@ class PeriodRecorder(ByPath):
         self._periods = np.zeros((2, n_pairings, len(self._period_ends), n_paths), dtype=np.float32)
         self._waiting: deque[MarketState] = deque()
         attributes_all = self._n_attributed is None
-        self._calendar = _Calendar(starts, times.tolist(), n_pairings) if starts and attributes_all else None
+        self._calendar = QuarterRecorder(starts, times.tolist(), n_pairings) if starts and attributes_all else None
 
     def put_off(self, state: MarketState) -> None:
         """Keep a step for later, while there is room. The recorder's work is mostly Python's, and would hold up the
@@ -185,32 +171,3 @@ class _Recorded(PeriodRecorder):
 
     def detail(self) -> Detail:
         return self._detail
-
-
-class _Calendar:
-    """A step counts in the quarter in which it ends."""
-
-    def __init__(self, starts: list[date], times: list[float], n_pairings: int) -> None:
-        self._starts, self._times = np.array(starts, dtype="datetime64[D]"), times
-        first, last = starts[0], starts[-1] + timedelta(days=round(times[-1] * DAYS_A_YEAR))
-        first_quarter, last_quarter = (4 * day.year + (day.month - 1) // 3 for day in (first, last))
-        n = last_quarter - first_quarter + 1
-        self.quarters = Quarters(
-            first_quarter, np.zeros((n_pairings, len(Part), n)), np.zeros((n_pairings, n)), np.zeros(n)
-        )
-        self._parts: Floats | float = 0.0
-        self._gained: Floats | float = 0.0
-
-    def add(self, at: int, parts: Floats, gained: Floats, discount: Floats) -> None:
-        """`parts` and `gained` are the sums so far."""
-        found, time = self.quarters, self._times[at]
-        months = (self._starts + round(time * DAYS_A_YEAR)).astype("datetime64[M]").astype(np.int64)
-        quarter: Integers = months // 3 + 4 * 1970 - found.first
-        firsts = np.flatnonzero(np.diff(quarter, prepend=-1))
-        for total, by_path in (
-            (found.parts, (parts - self._parts) / discount),
-            (found.hedge_gain, (gained - self._gained) / discount),
-            (found.contracts, np.full(discount.size, 4 * (time - self._times[max(at - 1, 0)]))),
-        ):
-            total[..., quarter[firsts]] += np.add.reduceat(by_path, firsts, axis=-1)
-        self._parts, self._gained = parts, gained

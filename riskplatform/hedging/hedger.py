@@ -44,6 +44,20 @@ class HedgedStream(ByPath):
 
 
 class Hedger:
+    """It runs all the pairings of a plan on one chunk of paths.
+
+    Parameters
+    ----------
+    plan
+        What to hedge, and with what.
+    projections
+        One for each of the plan's members. The hedger steps them.
+    n_paths
+        The number of paths in the chunk.
+    counts_trades
+        Whether to record the turnover of instruments that cost nothing to trade.
+    """
+
     state: MarketState
 
     def __init__(
@@ -64,9 +78,10 @@ class Hedger:
         self.hedged = list(by_cover.values())
         self.mixes = [[(weight, by_cover[cover]) for weight, cover in of_pairing] for of_pairing in plan.covers]
         """For each pairing, the hedged streams whose weighted figures add up to its own."""
-        self._trading = [each for each in self.hedged if each.positions]
+        self._trading = [hedged for hedged in self.hedged if hedged.positions]
 
     def step(self, state: MarketState) -> None:
+        """Take the next date. The first call is for today, when nothing is held yet."""
         self.inherit(state.parents)
         self.mark(state)
         self.project()
@@ -83,9 +98,9 @@ class Hedger:
             return
         for hedge in self._live_hedges():
             hedge.mark()
-        for each in self._live_streams():
-            for position in each.positions:
-                add_product(each.stream.units, position.hedge.gain, EQUAL_WEIGHTS, each.gains)
+        for hedged in self._live_streams():
+            for position in hedged.positions:
+                add_product(hedged.stream.units, position.hedge.gain, EQUAL_WEIGHTS, hedged.gains)
 
     def project(self) -> None:
         """Let the policies take the step that ends on the current date."""
@@ -95,35 +110,32 @@ class Hedger:
             stream.close_step()
 
     def trade(self) -> None:
+        """Rebalance the hedges whose date it is, follow the policies that have left, and pay the costs."""
         exposures: dict[Hashable, Exposure] = {}
         for hedge in self._live_hedges():
             hedge.holdings = hedge.unit.per_new_unit(hedge.holdings)
             if hedge.programme.looks[self.date]:
                 key = hedge.unit, hedge.leg.index, hedge.leg.is_main
                 hedge.rebalance(exposures.setdefault(key, hedge.exposure()), self.date)
-        for each in self._live_streams():
-            units = each.hedged_units(self.date)
-            for position in each.positions:
-                position.trade(self.date, units, each.costs)
+        for hedged in self._live_streams():
+            units = hedged.hedged_units(self.date)
+            for position in hedged.positions:
+                position.trade(self.date, units, hedged.costs)
 
     def inherit(self, parents: Integers | None) -> None:
         """Follow paths that have split, died or been dropped."""
         if parents is None or self.date < 0:
             return
-        carried: list[Projection | ByPath | InstrumentQuotes] = [
-            *self.projections,
-            *self.netted,
-            *self._quotes.values(),
-        ]
-        carried += [*self._hedges.values(), *self.hedged]
-        carried += [position for each in self.hedged for position in each.positions]
+        carried: list[Projection | ByPath | InstrumentQuotes] = [*self.projections, *self.netted, *self.hedged]
+        carried += [*self._quotes.values(), *self._hedges.values()]
+        carried += [position for hedged in self.hedged for position in hedged.positions]
         for part in carried:
             part.inherit(parents)
         self.state = self.state.inherited_by(parents)
 
     def by_pairing(self, figure: Callable[[HedgedStream], Floats]) -> Floats:
         """Return a figure that adds over policies, with the pairings as its first axis."""
-        found = {each: figure(each) for each in self.hedged}
+        found = {hedged: figure(hedged) for hedged in self.hedged}
         return np.array([weighted(mix, found.__getitem__) for mix in self.mixes])
 
     def unhedged(self, behaviours: Iterable[Behaviour]) -> Floats:
@@ -135,15 +147,15 @@ class Hedger:
 
         return np.array([weighted(behaviour.parts, cash) for behaviour in behaviours])
 
-    def marked(self, each: HedgedStream) -> Floats:
+    def marked(self, hedged: HedgedStream) -> Floats:
         """Return the P&L so far, less the assumed liability of the policies in force."""
-        return each.realised() - self.state.discount * each.stream.liability()
+        return hedged.realised() - self.state.discount * hedged.stream.liability()
 
     def _live_hedges(self) -> list[UnitHedge]:
         return [hedge for hedge in self._hedges.values() if self.date < hedge.programme.looks.size]
 
     def _live_streams(self) -> list[HedgedStream]:
-        return [each for each in self._trading if self.date < each.programme.looks.size]
+        return [hedged for hedged in self._trading if self.date < hedged.programme.looks.size]
 
     def _hedged_stream(self, cover: Cover) -> HedgedStream:
         programme, parts = cover.programme, []

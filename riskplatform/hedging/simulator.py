@@ -14,6 +14,7 @@ from riskplatform.hedging.outcome import Outcome
 from riskplatform.hedging.plan import Plan
 from riskplatform.markets import MarketState
 from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.numerics.streams import Block
 from riskplatform.projection import Flow, ProjectedPaths, Total, weighted
 from riskplatform.projection.stream import INDEX, ByProduct
 
@@ -40,16 +41,22 @@ class Simulator:
     """These two are the scenarios'. If paths branch or are windows of history, the closer look takes whole chunks."""
 
     def run(self, paths: ProjectedPaths, on_date: Callable[[], None] = lambda: None) -> Outcome:
+        """Take one chunk through all its dates, and call `on_date` after each.
+
+        If every path of the chunk gets the closer look, the recorder's hedger serves for the results too. Otherwise the
+        recorder has a small hedger of its own.
+        """
         plan, chunk = self.plan, paths.chunk
+        n_recorded = self._n_recorded(chunk)
         recorder = None
-        if n_recorded := min(max(self.recorded_paths - chunk.start, 0), chunk.size):
-            n_recorded = chunk.size if self.branches or self.starts else n_recorded
+        if n_recorded:
             starts = self.starts and self.starts[chunk.start : chunk.start + chunk.size]
             recorder = PeriodRecorder(plan, paths, n_recorded, self.periods_per_year, starts)
-        records_all = recorder is not None and n_recorded == chunk.size
-        hedger = (
-            recorder.hedger if recorder and records_all else Hedger(plan, paths.project(chunk.size, False), chunk.size)
-        )
+        records_all = n_recorded == chunk.size
+        if recorder and records_all:
+            hedger = recorder.hedger
+        else:
+            hedger = Hedger(plan, paths.project(chunk.size, False), chunk.size)
         remaining = _Remaining(hedger, self.behaviours)
         ancestors = np.arange(chunk.size)
         flows, mass = [], []
@@ -82,6 +89,10 @@ class Simulator:
             families=chunk.start + ancestors if self.branches else None,
             recorders=[recorder] if recorder else [],
         )
+
+    def _n_recorded(self, chunk: Block) -> int:
+        n_wanted = min(max(self.recorded_paths - chunk.start, 0), chunk.size)
+        return chunk.size if n_wanted and (self.branches or self.starts) else n_wanted
 
 
 def realised_by_product(plan: Plan, products: ByProduct) -> list[Floats]:

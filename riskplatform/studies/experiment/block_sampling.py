@@ -1,7 +1,8 @@
 """A block valued by projecting each fund along risk-neutral paths."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,22 @@ from riskplatform.markets.monthly import KEY_TERMS
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import Block, split_paths
 from riskplatform.parallel import in_groups
+from riskplatform.projection import weighted
 from riskplatform.projection.block import IndexPaths, Projector, Shape, Sums
 from riskplatform.studies.experiment.block_tasks import PATHS, Projecting
 from riskplatform.studies.run import Run
 from riskplatform.valuation.batch.greeks import RATE_BUMP
 
-INDEX_MOVE, RATE_MOVE = 0.01, 1e-4
+INDEX_MOVE = 0.01
+RATE_MOVE = 1e-4
+"""Deltas and key-rate rhos are differences across these, on the same paths."""
 
 
 class Job(NamedTuple):
-    """With views, each path's cash takes in the gains of a hedge, which average zero and cancel most of its noise."""
+    """What to sample. If the projection has views, each path's cash takes in the gains of a delta hedge.
+
+    Those gains average zero, and cancel most of the noise.
+    """
 
     projecting: Projecting
     behaviour: Behaviour
@@ -33,61 +40,72 @@ class Sample:
 
     sums: Floats
     squares: Floats
-    """Each (figure, policy), over the paths."""
-    leaked: Floats
-    """(policy,): the sum of the fees that are not the insurer's."""
+    """Each is (figure, policy), summed over the paths."""
+    management_fees: Floats
+    """(policy,): the fees that are not the insurer's, summed over the paths."""
     totals: Floats
-    """(figure, path), over the policies."""
+    """(figure, path), summed over the policies."""
+
+    @classmethod
+    def over_policies(cls, parts: Sequence["Sample"]) -> "Sample":
+        """Join samples of different policies on the same paths."""
+        return cls(
+            np.hstack([part.sums for part in parts]),
+            np.hstack([part.squares for part in parts]),
+            np.hstack([part.management_fees for part in parts]),
+            np.sum([part.totals for part in parts], axis=0),
+        )
+
+    def with_paths(self, other: "Sample") -> "Sample":
+        """Join a sample of the same policies on further paths."""
+        fees = self.management_fees + other.management_fees
+        return Sample(
+            self.sums + other.sums, self.squares + other.squares, fees, np.hstack([self.totals, other.totals])
+        )
 
     @property
     def means(self) -> Floats:
-        return self.sums / len(self.totals.T)
+        n_paths: int = self.totals.shape[1]
+        return self.sums / n_paths
 
     @property
     def errors(self) -> Floats:
-        n = len(self.totals.T)
-        return np.sqrt(np.maximum(self.squares / n - self.means**2, 0.0) / max(n - 1, 1))
+        """The standard errors of the means."""
+        n_paths: int = self.totals.shape[1]
+        return np.sqrt(np.maximum(self.squares / n_paths - self.means**2, 0.0) / max(n_paths - 1, 1))
 
 
 def sample(job: Job, seed: int, run: Run, workers: int | None, doing: str) -> Sample:
-    chunks, n_policies = job.projecting.shares_of_work(), len(job.projecting.portfolio)
-    blocks, order = (
-        split_paths(job.projecting.scenarios.n_paths, seed, PATHS),
-        np.concatenate([*map(np.concatenate, chunks)]),
-    )
+    """Project every policy on every path, and return the figures with the policies in the file's order."""
+    shares = job.projecting.shares_of_work()
+    chunks = split_paths(job.projecting.scenarios.n_paths, seed, PATHS)
 
-    def fold(number: int, parts: Iterator[Sample]) -> Sample:
-        by_policy, totals = [], np.zeros(())
-        for done, part in enumerate(parts, start=1):
-            by_policy.append(np.vstack([part.sums, part.squares, part.leaked]))
-            totals = totals + part.totals
-            run.progress(doing, (number + done / len(chunks)) / len(blocks))
-        joined = np.empty((len(by_policy[0]), n_policies))
-        joined[:, order] = np.hstack(by_policy)
-        return Sample(joined[: len(totals)], joined[len(totals) : -1], joined[-1], totals)
+    def join_policies(number: int, parts: Iterator[Sample]) -> Sample:
+        finished = []
+        for part in parts:
+            finished.append(part)
+            run.progress(doing, (number + len(finished) / len(shares)) / len(chunks))
+        return Sample.over_policies(finished)
 
-    found = in_groups(_sample, job, [[(block, chunk) for chunk in chunks] for block in blocks], fold, workers)
-    whole = next(found)
-    for part in found:
-        added = whole.sums + part.sums, whole.squares + part.squares, whole.leaked + part.leaked
-        whole = Sample(*added, np.hstack([whole.totals, part.totals]))
-    return whole
+    tasks = [[(chunk, share) for share in shares] for chunk in chunks]
+    whole = reduce(Sample.with_paths, in_groups(_sample, job, tasks, join_policies, workers))
+    order = np.argsort(np.concatenate([rows for share in shares for rows in share]))
+    return Sample(whole.sums[:, order], whole.squares[:, order], whole.management_fees[order], whole.totals)
 
 
-def _sample(job: Job, piece: tuple[Block, list[Integers]]) -> Sample:
-    paths = job.projecting.paths(piece[0])
-    parts, leaks, totals = [], [], np.zeros(())
-    for rows in piece[1]:
+def _sample(job: Job, task: tuple[Block, list[Integers]]) -> Sample:
+    chunk, batches = task
+    paths = job.projecting.paths(chunk)
+    parts = []
+    for rows in batches:
         projector = job.projecting.projector(rows, np.arange(rows.size))
         sums = _projected(job, projector, paths, rows.size)
-        leaks.append(sum(weight * sums.flows[rule].management_fees for weight, rule in job.behaviour.parts))
+        fees = np.sum([weight * sums.flows[rule].management_fees for weight, rule in job.behaviour.parts], axis=0)
         liabilities = _liabilities(sums, job.behaviour)
         slopes = _slopes(job, projector, paths, rows, liabilities) if job.greeks else ()
         figures = np.array([liabilities, *slopes])
-        parts.append([figures.sum(axis=2), (figures**2).sum(axis=2)])
-        totals = totals + figures.sum(axis=1)
-    summed, squared = np.concatenate(parts, axis=-1)
-    return Sample(summed, squared, np.hstack(leaks), totals)
+        parts.append(Sample(figures.sum(axis=2), (figures**2).sum(axis=2), fees, figures.sum(axis=1)))
+    return Sample.over_policies(parts)
 
 
 def _projected(job: Job, projector: Projector, paths: IndexPaths, n_policies: int) -> Sums:
@@ -99,12 +117,10 @@ def _projected(job: Job, projector: Projector, paths: IndexPaths, n_policies: in
 
 
 def _liabilities(sums: Sums, behaviour: Behaviour) -> Floats:
-    """(policy, path)"""
+    """Return each policy's payments less its fees and any hedge's gains, as (policy, path)."""
     gains = {view.actual: risks.gains_by_row for view, risks in sums.risks.items()}
-    total: Floats = -np.sum(
-        [w * (sums.flows[rule].cash_by_row + gains.get(rule, 0.0)) for w, rule in behaviour.parts], axis=0
-    )
-    return total[:, 0]
+    earned = weighted(behaviour.parts, lambda rule: sums.flows[rule].cash_by_row + gains.get(rule, 0.0))
+    return -earned[:, 0]
 
 
 def _slopes(job: Job, projector: Projector, paths: IndexPaths, rows: Integers, unmoved: Floats) -> Iterator[Floats]:

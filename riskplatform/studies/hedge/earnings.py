@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskplatform.hedging import Detail, Part, Plan
-from riskplatform.hedging.detail import Quarters
+from riskplatform.hedging.quarters import Quarters
 from riskplatform.risk import Effectiveness, Estimate, Sampling, effectiveness, period_covariances, standard_deviation
 
 PARTS = tuple(part.name.lower() for part in Part)
@@ -25,13 +25,13 @@ class Source(NamedTuple):
     """
 
     def figures(self) -> dict[str, Any]:
-        share = self.variance_share.named("variance_share") if self.variance_share else {}
-        return (
-            self.mean.named("mean")
-            | self.sd.named("sd")
-            | dict.fromkeys(("variance_share", "variance_share_se"))
-            | share
-        )
+        share, share_error = self.variance_share or (None, None)
+        return {
+            **self.mean.named("mean"),
+            **self.sd.named("sd"),
+            "variance_share": share,
+            "variance_share_se": share_error,
+        }
 
 
 class Quarter(NamedTuple):
@@ -51,7 +51,7 @@ class Quarter(NamedTuple):
 
 @dataclass(frozen=True)
 class Earnings:
-    """Of one behaviour under one strategy."""
+    """The earnings of one behaviour under one strategy."""
 
     effectiveness: Effectiveness | None
     period_sd: float | None
@@ -118,12 +118,15 @@ def _sources(detail: Detail, row: int, sampling: Sampling, rounding: float) -> t
     }
 
 
-def _quarters(quarters: Quarters, row: int) -> list[Quarter]:
-    """One in which less than half a contract was live, as the first may be, is left out."""
-    found = []
-    for at in np.flatnonzero(quarters.contracts >= 0.5).tolist():
-        contracts, (year, quarter) = float(quarters.contracts[at]), divmod(quarters.first + at, 4)
-        parts, gain = quarters.parts[row, :, at] / contracts, float(quarters.hedge_gain[row, at]) / contracts
-        earnings, by_part = float(parts.sum()), dict(zip(PARTS, parts.tolist(), strict=True))
-        found.append(Quarter(f"{year} Q{quarter + 1}", contracts, earnings, gain - earnings, gain, by_part))
-    return found
+def _quarters(totals: Quarters, row: int) -> list[Quarter]:
+    """Return one pairing's quarters, but for any in which less than half a contract was live."""
+    quarters = []
+    for number in np.flatnonzero(totals.contracts >= 0.5).tolist():
+        contracts = float(totals.contracts[number])
+        year, quarter = divmod(totals.first + number, 4)
+        parts = totals.parts[row, :, number] / contracts
+        gain = float(totals.hedge_gain[row, number]) / contracts
+        earnings = float(parts.sum())
+        by_part = dict(zip(PARTS, parts.tolist(), strict=True))
+        quarters.append(Quarter(f"{year} Q{quarter + 1}", contracts, earnings, gain - earnings, gain, by_part))
+    return quarters

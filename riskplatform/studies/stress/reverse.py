@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 from riskplatform.behaviour import Behaviour, Optimal, Shock, Static
@@ -14,10 +13,15 @@ from riskplatform.risk import Estimate, cte
 from riskplatform.studies.stress.trials import Trials
 
 MOST_PASSES = 3
+"""The crossings are simulated, and found again, at most so many times."""
+BESIDE = 0.002
+"""A crossing within this share of the axis from a rung is as good as simulated."""
+SLOPE_STEP = 0.01
+"""A crossing's error comes from the slope across this share of the gap between two rungs, each way."""
 
 
 class ShockAxis(NamedTuple):
-    """One key of a `Shock`, and the values to try, outwards from that which changes nothing."""
+    """One key of a `Shock`, and its rungs: the values to try, outwards from the one that changes nothing."""
 
     key: str
     rungs: tuple[float, ...]
@@ -28,17 +32,19 @@ class ShockAxis(NamedTuple):
         return Shock(**{self.key: value}, mass_lapse_at=self.at, mass_lapse_from="issue" if self.at else None)
 
     def through(self, breaches: "list[Breach]") -> "ShockAxis":
-        """With a rung on each crossing that is not yet beside one."""
-        close = 0.002 * abs(self.rungs[-1] - self.rungs[0])
-        new = [at.value for _, at in breaches if at and min(abs(at.value - rung) for rung in self.rungs) > close]
-        return self._replace(rungs=tuple(sorted([*self.rungs, *new], key=lambda rung: abs(rung - self.rungs[0]))))
+        """Return the axis with a further rung on each crossing that is not yet beside one."""
+        beside = BESIDE * abs(self.rungs[-1] - self.rungs[0])
+        crossings = [breach.at.value for breach in breaches if breach.at]
+        new = [value for value in crossings if min(abs(value - rung) for rung in self.rungs) > beside]
+        outwards = sorted([*self.rungs, *new], key=lambda rung: abs(rung - self.rungs[0]))
+        return self._replace(rungs=tuple(outwards))
 
 
 class Breach(NamedTuple):
-    """Where on a dial a line is crossed."""
+    """Where on an axis a figure crosses its limit."""
 
     status: Literal["already", "reached", "never"]
-    """"never" is within the dial's range."""
+    """It is "never" if there is no crossing within the axis's range."""
     at: Estimate | None = None
 
     def figures(self) -> dict[str, Any]:
@@ -47,6 +53,8 @@ class Breach(NamedTuple):
 
 @dataclass(frozen=True)
 class Reversal:
+    """How far one assumption can move."""
+
     dial: ShockAxis
     limit: Breach
     """The hedged CTE passes the limit."""
@@ -88,47 +96,54 @@ def shock_axes(base: Behaviour, contract: Contract, charges_end: float | None) -
     return found
 
 
-def reverse(trials: Trials, tried: Mapping[str, ShockAxis], level: float, limit: float) -> dict[str, Reversal]:
-    """The rungs must have been run. Each path's P&L is taken as linear between them, which is exact for a dial that
-    moves a share of the policies. The crossings so found are then run too, and found again, until they settle."""
+def reverse(trials: Trials, axes: Mapping[str, ShockAxis], level: float, limit: float) -> dict[str, Reversal]:
+    """Find how far along each axis the hedged CTE passes the `limit`, and the mean P&L falls to zero.
 
-    def past_limit(pnl: Floats) -> Estimate:
+    The rungs must have been simulated. Each path's P&L is taken as linear between them, which is exact for an axis that
+    moves a share of the policies. The crossings so found are then simulated too, and found again, until they settle.
+    """
+
+    def cte_over_limit(pnl: Floats) -> Estimate:
         loss = cte(-pnl, level / 100, trials.sampling)
         return Estimate(loss.value - limit, loss.error)
 
-    def search(dial: ShockAxis) -> list[Breach]:
-        pnls = [trials.under(dial.shock(rung)).hedged for rung in dial.rungs]
-        return [_crossing(dial.rungs, pnls, line) for line in (past_limit, lambda pnl: trials.sampling.estimate(-pnl))]
+    def mean_loss(pnl: Floats) -> Estimate:
+        return trials.sampling.estimate(-pnl)
 
-    found, refined = {}, dict(tried)
-    for passes_left in range(MOST_PASSES, -1, -1):
-        found = {name: search(dial) for name, dial in refined.items()}
-        further = {name: dial.through(found[name]) for name, dial in refined.items()}
-        if further == refined or not passes_left:
+    def search(axis: ShockAxis) -> list[Breach]:
+        pnls = [trials.under(axis.shock(rung)).hedged for rung in axis.rungs]
+        return [_crossing(axis.rungs, pnls, excess) for excess in (cte_over_limit, mean_loss)]
+
+    simulated = dict(axes)
+    breaches = {name: search(axis) for name, axis in simulated.items()}
+    for _ in range(MOST_PASSES):
+        refined = {name: axis.through(breaches[name]) for name, axis in simulated.items()}
+        if refined == simulated:
             break
-        refined = further
-        trials.run(
-            "Refining the reverse stress", [], [dial.shock(at) for dial in refined.values() for at in dial.rungs]
-        )
-    return {name: Reversal(tried[name], *breaches) for name, breaches in found.items()}
+        simulated = refined
+        shocks = [axis.shock(rung) for axis in simulated.values() for rung in axis.rungs]
+        trials.run("Refining the reverse stress", [], shocks)
+        breaches = {name: search(axis) for name, axis in simulated.items()}
+    return {name: Reversal(axes[name], *breaches[name]) for name in axes}
 
 
 def _crossing(rungs: tuple[float, ...], pnls: list[Floats], excess: Callable[[Floats], Estimate]) -> Breach:
-    """The first point at which `excess` turns positive. It is convex between two rungs, so their ends tell."""
+    """Return the first point at which `excess` turns positive. It is convex between two rungs, so their ends tell."""
     from scipy.optimize import brentq
 
-    if excess(pnls[0]).value >= 0:
+    after = next((number for number, pnl in enumerate(pnls) if excess(pnl).value >= 0), None)
+    if after is None:
+        return Breach("never")
+    if after == 0:
         return Breach("already")
-    for (start, opening), (end, closing) in pairwise(zip(rungs, pnls, strict=True)):
-        if excess(closing).value >= 0:
+    start, end = rungs[after - 1 : after + 1]
+    opening, closing = pnls[after - 1 : after + 1]
 
-            def between(share: float, opening: Floats = opening, closing: Floats = closing) -> Estimate:
-                return excess(opening + share * (closing - opening))
+    def between(share: float) -> Estimate:
+        return excess(opening + share * (closing - opening))
 
-            share = float(brentq(lambda share: between(share).value, 0, 1, xtol=1e-5))
-            slope = (between(share + 0.01).value - between(share - 0.01).value) / (0.02 * abs(end - start))
-            error = between(share).error
-            return Breach(
-                "reached", Estimate(start + share * (end - start), error / slope if error and slope > 0 else None)
-            )
-    return Breach("never")
+    share = float(brentq(lambda share: between(share).value, 0, 1, xtol=1e-5))
+    rise = between(share + SLOPE_STEP).value - between(share - SLOPE_STEP).value
+    slope = rise / (2 * SLOPE_STEP * abs(end - start))
+    error = between(share).error
+    return Breach("reached", Estimate(start + share * (end - start), error / slope if error and slope > 0 else None))

@@ -178,7 +178,7 @@ def _by_projection(experiment: BlockExperiment, behaviour: Behaviour) -> tuple[V
         found = block_sampling.sample(job, study.simulation.seed, run, experiment.workers, doing)
         require_finite(found.sums)
     means, n_indices = found.means, len(experiment.market.names)
-    value = portfolio.policies.count * portfolio.accounts + means[0] - found.leaked / scenarios.n_paths
+    value = portfolio.policies.count * portfolio.accounts + means[0] - found.management_fees / scenarios.n_paths
     values = Values.zeros(len(portfolio), n_indices)
     values.net_liability[:], values.value[:], values.error[:] = means[0], value, found.errors[0]
     values.delta[:], values.rho[:] = np.split(means[1:], [n_indices])
