@@ -37,7 +37,6 @@ if TYPE_CHECKING:
         Surrender,
         Withdrawal,
     )
-    from riskplatform.contracts.inforce import FundMix, InForce
     from riskplatform.errors import InputError, NoFairFee, StudyWarning
     from riskplatform.generators import (
         Academy,
@@ -64,6 +63,7 @@ if TYPE_CHECKING:
         Unhedged,
         VarianceSwap,
     )
+    from riskplatform.inforce import FundMix, InForce
     from riskplatform.markets import (
         AlphaHypergeometric,
         BlackScholes,
@@ -200,7 +200,7 @@ _HOMES = (
     "markets",
     "markets.log_factor",
     "contracts",
-    "contracts.inforce",
+    "inforce",
     "behaviour",
     "generators",
     "hedging",

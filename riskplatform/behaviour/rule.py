@@ -155,6 +155,10 @@ class Behaviour(Parameters):
         """Return a rule that does the same on this contract, and that the solver can treat more exactly."""
         return self
 
+    def once_in_force(self) -> "Behaviour":
+        """Return the rule that applies after today's decision."""
+        return self
+
     # What the solvers and the projections call
 
     def leaving(self, situation: Situation) -> Floats:

@@ -193,3 +193,6 @@ class _LeavesToday(Behaviour):
 
     def planned_withdrawal(self, date: WithdrawalDate) -> float:
         return date.contract_amount if date.time > 0 else 0.0
+
+    def once_in_force(self) -> Behaviour:
+        return Static()

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from riskplatform.contracts import Contract, WithdrawalDate
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.numerics.timeline import INSTANT
-from riskplatform.surface import Outlook, Places
+from riskplatform.surface import ContinuationValue, Places
 
 Origin = Literal["today", "issue"]
 """The dates from which a time can count."""
@@ -36,16 +36,13 @@ class Circumstances:
     account: Floats
     benefit_base: Floats
     vix: Floats
+    today: Floats | float = field(default=0.0, kw_only=True)
+    """The `time` of the valuation date. In a block each policy has its own."""
 
     @property
     def duration(self) -> float:
         """The years since issue."""
         return self.contract.duration + self.time
-
-    @property
-    def today(self) -> Floats | float:
-        """The `time` of the valuation date. In a block each policy has its own."""
-        return 0.0
 
     @property
     def years_from_today(self) -> Floats | float:
@@ -63,7 +60,10 @@ class Circumstances:
 
     def seen_from(self, origin: float) -> Self:
         """Return the same circumstances, with all times counted from the time `origin`."""
-        return replace(self, contract=self.contract.seen_from(origin), time=self.time - origin)
+        return replace(self, **self._times_from(origin)) if origin else self
+
+    def _times_from(self, origin: float) -> dict[str, Any]:
+        return {"contract": self.contract.seen_from(origin), "time": self.time - origin, "today": self.today - origin}
 
 
 @dataclass(frozen=True)
@@ -85,14 +85,6 @@ class Situation(Circumstances):
     elapsed: float
     _excess: Callable[[], Floats]
     """Looks up the continuation value less the account."""
-    _today: Floats | float = 0.0
-
-    @property
-    def today(self) -> Floats | float:
-        return self._today
-
-    def seen_from(self, origin: float) -> Self:
-        return replace(super().seen_from(origin), _today=self._today - origin)
 
     def passes(self, per_year: float) -> bool:
         """Return whether this is today, or the first decision since a date that comes `per_year` times a year."""
@@ -137,7 +129,9 @@ class Prospects(NamedTuple):
     """Gives the best of all amounts up to the balance, stacked on its excess. It serves dollar-for-dollar terms."""
 
     @classmethod
-    def of(cls, outlook: Outlook, places: Places, date: WithdrawalDate, account: Floats, base: Floats) -> Self:
+    def of(
+        cls, outlook: ContinuationValue, places: Places, date: WithdrawalDate, account: Floats, base: Floats
+    ) -> Self:
         """Return the prospects that a solved surface shows at some points."""
         point = places, account, base, date
         return cls(partial(outlook.before, *point), partial(outlook.best, *point))
@@ -172,14 +166,9 @@ class WithdrawalSituation(Circumstances):
 
     date: WithdrawalDate
     _prospects: Callable[[], Prospects]
-    _today: Floats | float = 0.0
 
-    @property
-    def today(self) -> Floats | float:
-        return self._today
-
-    def seen_from(self, origin: float) -> Self:
-        return replace(super().seen_from(origin), date=self.date.seen_from(origin), _today=self._today - origin)
+    def _times_from(self, origin: float) -> dict[str, Any]:
+        return super()._times_from(origin) | {"date": self.date.seen_from(origin)}
 
     @property
     def contract_amount(self) -> float:

@@ -21,12 +21,12 @@ from riskplatform.config.settings import (
 from riskplatform.config.specimen import standing_for
 from riskplatform.config.stress import StressSettings
 from riskplatform.contracts import AnyContract, Contract
-from riskplatform.contracts.inforce import InForce
-from riskplatform.contracts.portfolio import Portfolio
 from riskplatform.errors import InputError, suggest
 from riskplatform.frames import FrameCopy
 from riskplatform.generators import AnyWorld, RealWorld
 from riskplatform.hedging import AnyStrategy, Delta, MinimumVariance, Pairing, Strategy, Unhedged
+from riskplatform.inforce import InForce
+from riskplatform.inforce.portfolio import Portfolio
 from riskplatform.markets import ANY_MARKET, Indices, Market
 from riskplatform.parallel.memory import if_out_of_memory
 from riskplatform.parameters import KeyProblem, Parameters, explain
@@ -191,7 +191,7 @@ class Study(Parameters):
     @property
     def specimen(self) -> Contract:
         """The contract, or else one that has the size, length and choices of all the study's policies."""
-        return self.portfolio.specimen if self.block else standing_for(list(self.contracts_by_key().values()))
+        return self.portfolio.proxy_contract if self.block else standing_for(list(self.contracts_by_key().values()))
 
     def contracts_by_key(self, for_capital: bool = False) -> dict[str, Contract]:
         """Return each contract under its dotted key. Only the capital job takes `capital.contracts` too."""

@@ -9,10 +9,10 @@ from pydantic import BeforeValidator, Field
 
 from riskplatform.config.changes import flattened, key_path
 from riskplatform.contracts.contract import Maturity
+from riskplatform.contracts.surrender import SurrenderTiming
 from riskplatform.generators import Scheme
 from riskplatform.generators.layouts import Layout
 from riskplatform.parameters import Integer, KeyProblem, Number, Parameters, Positive
-from riskplatform.valuation.engine import SurrenderTiming
 
 TOLERANCE = 0.005
 MOST_SWEEP_POINTS = 400

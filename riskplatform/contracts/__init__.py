@@ -16,7 +16,9 @@ from riskplatform.contracts.surrender import Surrender
 from riskplatform.contracts.withdrawal import Withdrawal, WithdrawalDate
 from riskplatform.parameters import one_of
 
-AnyContract = Annotated[Contract, one_of(Contract, "rider", GMMB, GMWB, GMDB, GMAB, GMIB, GLWB)]
+RIDERS: tuple[type[Contract], ...] = (GMMB, GMWB, GMDB, GMAB, GMIB, GLWB)
+"""The riders that a study file or a policy file can name."""
+AnyContract = Annotated[Contract, one_of(Contract, "rider", *RIDERS)]
 
 __all__ = [
     "GLWB",
@@ -25,6 +27,7 @@ __all__ = [
     "GMIB",
     "GMMB",
     "GMWB",
+    "RIDERS",
     "AnyContract",
     "Contract",
     "Event",

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
 from riskplatform.errors import InputError
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.parameters import KeyProblem, NonNegative, Parameters, Positive, Share, Usual
+
+SurrenderTiming = Literal["continuous", "monthly"]
+"""Policyholders may leave at any instant, or else today and at the end of each month since issue."""
 
 
 class Surrender(Parameters):

@@ -45,3 +45,8 @@ class MonthlyCurve:
         """Return the zero rates at whole years, up to the last key term and well beyond."""
         years = np.arange(1, 2 * KEY_TERMS[-1] + 1)
         return Curve(terms=tuple(years.tolist()), rates=tuple((self.accrued[12 * years] / years).tolist()))
+
+    def by_month(self) -> Curve:
+        """Return the zero rates at every month, as far as any contract or annuity can reach."""
+        times = _TIMES[1:]
+        return Curve.model_construct(terms=tuple(times.tolist()), rates=tuple((self.accrued[1:] / times).tolist()))

@@ -109,7 +109,7 @@ class Cohort(ByPath):
         @cache
         def outlook() -> Prospects:
             assert own is not None
-            return Prospects.of(own.outlook(), own.places, date, accounts.balance, accounts.benefit_base)
+            return Prospects.of(own.continuation_value(), own.places, date, accounts.balance, accounts.benefit_base)
 
         known = self._contract, self._market, state.time, accounts.balance, accounts.benefit_base, state.vix
         situation = WithdrawalSituation(*known, date, behaviour.lookup(outlook))

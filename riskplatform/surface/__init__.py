@@ -1,16 +1,16 @@
 """What a valuation returns, and the lookup of liability and Greeks."""
 
 from riskplatform.surface.axes import Places, cubic_axis
+from riskplatform.surface.continuation import ContinuationValue
 from riskplatform.surface.lookup import Blend, Reading, Slice, Surface
-from riskplatform.surface.outlook import Outlook
 from riskplatform.surface.region import SurrenderRegion, WithdrawalMap
 from riskplatform.surface.valuation import GREEK_NAMES, Greeks, Price, Slopes, Valuation
 
 __all__ = [
     "GREEK_NAMES",
     "Blend",
+    "ContinuationValue",
     "Greeks",
-    "Outlook",
     "Places",
     "Price",
     "Reading",

@@ -13,7 +13,7 @@ from riskplatform.numerics.arrays import Floats, Singles
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.surface import kernels
 from riskplatform.surface.axes import Axis, Cubic, Places, cubic_axis, linear_axis
-from riskplatform.surface.outlook import Outlook
+from riskplatform.surface.continuation import ContinuationValue
 
 
 class Reading(NamedTuple):
@@ -139,11 +139,11 @@ class Slice:
         """The same for the policyholder's value less the account."""
         return self._read(self._table(staying=True), account, benefit_base)
 
-    def outlook(self) -> Outlook:
+    def continuation_value(self) -> ContinuationValue:
         """What each withdrawal on this date would leave."""
         surface = self._surface
         values = surface.withdrawn.get(self._date, surface.liability[self._date]).astype(float)
-        return Outlook(values, cubic_axis(surface.bases[self._date]), surface.cubic_accounts)
+        return ContinuationValue(values, cubic_axis(surface.bases[self._date]), surface.cubic_accounts)
 
     def _table(self, staying: bool) -> Singles:
         if staying not in self._tables:

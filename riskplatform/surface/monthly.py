@@ -1,5 +1,6 @@
 """The surfaces of a batch of policies in one month, and their lookup."""
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,13 @@ from riskplatform.contracts import WithdrawalDate
 from riskplatform.numerics.arrays import Floats, Integers, Singles
 from riskplatform.numerics.compiler import kernel
 from riskplatform.surface.axes import Axis, Places, cubic_axis
-from riskplatform.surface.outlook import Outlook
+from riskplatform.surface.continuation import ContinuationValue
 
 LEVEL = 0
 """The column of a quantity. Its slopes follow: by the account, and by the volatility and the fee of the funds."""
 
 
-class Sheet(NamedTuple):
+class MonthlySurface(NamedTuple):
     """One quantity and its slopes for each policy of a batch, in one month."""
 
     values: Singles
@@ -40,6 +41,18 @@ class Sheet(NamedTuple):
             nodes = np.maximum(self.tops[row] - self.spacing * np.arange(len(values)), 0.0)
             best[:, at] = best_withdrawal(date, values, nodes, self.axis.nodes, accounts[at], balances[at])
         return best
+
+
+@dataclass
+class MonthlySurfaces:
+    """A batch's surfaces by month since issue, after that month's fees and withdrawal."""
+
+    liability: dict[int, MonthlySurface] = field(default_factory=dict)
+    """The net liability of a policy that does not surrender then."""
+    staying: dict[int, MonthlySurface] = field(default_factory=dict)
+    """The value less the account of such a policy, if the rule reads it."""
+    deciding: dict[int, MonthlySurface] = field(default_factory=dict)
+    """The same on withdrawal dates, with the choice to surrender still ahead."""
 
 
 def best_withdrawal(
@@ -69,13 +82,13 @@ def best_withdrawal(
     """
     ascending, layers = np.unique(balance_nodes, return_index=True)
     table = np.ascontiguousarray(values[layers][:, None, None], dtype=float)
-    outlook = Outlook(table, cubic_axis(ascending), cubic_axis(account_nodes))
+    outlook = ContinuationValue(table, cubic_axis(ascending), cubic_axis(account_nodes))
     places = Places.on_nodes(np.zeros((2, accounts.size), dtype=np.int64))
     return outlook.best(places, np.array(accounts), np.array(balances), date)
 
 
 @kernel
-def _read(surface: Sheet, rows: Integers, accounts: Floats, balances: Floats, out: Floats) -> None:
+def _read(surface: MonthlySurface, rows: Integers, accounts: Floats, balances: Floats, out: Floats) -> None:
     """Interpolate linearly, but for a quadratic term in the level that the nodes' slopes give.
 
     Beyond the last account the level is linear. Unsigned indices skip numba's wraparound.

@@ -3,20 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 
 from riskplatform.behaviour import Behaviour, Static
 from riskplatform.contracts import Contract
 from riskplatform.contracts.schedule import dates_ahead
+from riskplatform.contracts.surrender import SurrenderTiming
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import INSTANT, Timeline, merge_dates
 from riskplatform.surface import Greeks, Price
-
-SurrenderTiming = Literal["continuous", "monthly"]
-"""Policyholders may leave at any instant, or else today and at the end of each month since issue."""
 
 EVENTFUL = "has no deaths, steps in the base, fees on dates, fund fees or policies in mid-life"
 """An engine's objection to a contract that is not `plain`."""
@@ -71,10 +69,10 @@ class Problem:
         object.__setattr__(self, "behaviour", self.behaviour.simplified(self.contract))
         exits = self.contract.surrender.allowed and not self.behaviour.stays
         if self.surrenders == "monthly" and exits and self.timeline is None:
-            object.__setattr__(self, "timeline", _monthly_timeline(self.contract))
+            object.__setattr__(self, "timeline", monthly_timeline(self.contract))
 
 
-def _monthly_timeline(contract: Contract) -> Timeline:
+def monthly_timeline(contract: Contract) -> Timeline:
     """Return decisions today and at the end of each month since issue, with stops for the contract's other dates."""
     end = contract.maturity
     decisions = np.append(0.0, dates_ahead(contract.duration, end - 3 * INSTANT, per_year=12))

@@ -4,11 +4,11 @@ from scipy.stats import norm
 
 import riskplatform as rp
 from riskplatform.generators.indices import index_scenarios
+from riskplatform.inforce import Basis
 from riskplatform.numerics.streams import Block
 from riskplatform.studies.experiment.block import BlockExperiment
 from riskplatform.studies.experiment.block_tasks import Case
 from riskplatform.studies.run import Run
-from riskplatform.valuation.batch import Basis
 from tests.block.policies import EVERY_RIDER, MARKET, alive, discount, one_fund, policy, project, scenario_files, study
 from tests.cases import ODD_TERMS
 

@@ -97,8 +97,8 @@ def test_a_large_block_states_its_time_in_the_log_before_any_of_its_work_is_done
 @pytest.mark.parametrize(
     ("study", "failing", "cure", "no_cure"),
     [
-        ("synthetic-block", "contracts.portfolio.Portfolio.load", "Lower block.synthetic", "paths"),
-        ("synthetic-block", "contracts.portfolio.Portfolio.specimen", "Lower block.synthetic", "paths"),
+        ("synthetic-block", "inforce.portfolio.Portfolio.load", "Lower block.synthetic", "paths"),
+        ("synthetic-block", "inforce.portfolio.Portfolio.specimen", "Lower block.synthetic", "paths"),
         ("study.toml", "studies.experiment.solves._solve", "Raise valuation.tolerance", "paths"),
         ("study.toml", "hedging.Simulator.run", "lower simulation.paths", "tolerance"),
     ],

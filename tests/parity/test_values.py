@@ -10,7 +10,16 @@ import numpy as np
 import pytest
 
 import riskplatform as rp
-from tests.parity.twins import BASE, DURATION, MORTALITY, PENALTY, RIDERS, twins
+from tests.parity.twins import (
+    DURATION,
+    MORTALITY,
+    PENALTY,
+    RIDERS,
+    assert_agree,
+    assert_projection_meets,
+    twins,
+    valued,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskplatform.StudyWarning")
 
@@ -29,26 +38,6 @@ WITHDRAWAL_RULES = {
     "never": rp.Partial(deferral=10),
     "by-moneyness": rp.Moneyness(shares=(0.5, 1.5)),
 }
-STATED_ERRORS = {
-    "value": "error_estimate",
-    "net_liability": "error_estimate",
-    "net_delta": "net_delta_error",
-    "net_vega": "net_vega_error",
-    "net_rho": "net_rho_error",
-}
-
-
-def valued(tables, behaviour, **valuation):
-    study = rp.Study(**tables, behaviours={"it": behaviour}, valuation={"behaviour": "it"} | valuation)
-    return rp.run_value(study, workers=1).figures()
-
-
-def assert_agree(pair, behaviour, surrenders="monthly"):
-    contract, block = (valued(tables, behaviour, surrenders=surrenders) for tables in pair)
-    for figure, error in STATED_ERRORS.items():
-        assert block[figure] == pytest.approx(contract[figure], abs=contract[error] + block[error]), figure
-    assert contract["error_estimate"] + block["error_estimate"] < 0.02 * BASE / 100
-    return block
 
 
 @pytest.mark.parametrize("rule", SURRENDER_RULES)
@@ -135,20 +124,9 @@ def test_each_side_keeps_its_own_default_for_the_penalty_at_maturity():
 @pytest.mark.parametrize("behaviour", [rp.Optimal(), rp.Partial(share=1.4)], ids=["optimal", "more-than-due"])
 @pytest.mark.parametrize("side", [0, 1], ids=["contract", "block"])
 def test_each_projection_meets_the_other_sides_solver_under_either_excess_rule(side, behaviour, excess):
-    """On risk-neutral paths, the mean P&L is minus the net liability."""
     pair = twins("gmwb", excess=excess)
     solved = valued(pair[1 - side], behaviour, surrenders="monthly", tolerance=0.02)
-    study = rp.Study(
-        **pair[side],
-        behaviours={"it": behaviour},
-        strategies={"delta": rp.Delta(assumes="it")},
-        valuation={"behaviour": "it", "tolerance": 0.02},
-        real_world=rp.RealWorld(equity_premium=0),
-        simulation={"paths": 4000, "steps_per_year": 12, "detail_paths": 0},
-    )
-    cell = rp.run_hedge(study, workers=1).figures()["results"]["it"]["delta"]
-    assert cell["mean_se"] < 0.5
-    assert -cell["mean"] == pytest.approx(solved["net_liability"], abs=3 * cell["mean_se"] + solved["error_estimate"])
+    assert_projection_meets(pair[side], solved, behaviour)
 
 
 def test_a_glwb_refuses_dollar_for_dollar_withdrawals():

@@ -3,6 +3,7 @@
 import math
 
 import pandas as pd
+import pytest
 
 import riskplatform as rp
 
@@ -25,12 +26,15 @@ RIDERS = {
 """Each rider's class, its own keys as a contract, and its own columns in a policy file."""
 
 
-def twins(rider, *, excess="pro-rata", account=900, management=0.0, fund_fee=0.0, keys=(), columns=(), block=()):
+def twins(
+    rider, *, kind=None, excess="pro-rata", account=900, management=0.0, fund_fee=0.0, keys=(), columns=(), block=()
+):
     """Return the study tables of the contract, and those of the block.
 
     `keys` change the contract, `block` the block's terms, and `columns` its row. A list of those gives several rows.
     """
-    kind, own_keys, own_columns = RIDERS[rider]
+    usual_kind, own_keys, own_columns = RIDERS[rider]
+    kind = kind or usual_kind
     contract = {
         "premium": BASE,
         "account": account,
@@ -73,3 +77,39 @@ def twins(rider, *, excess="pro-rata", account=900, management=0.0, fund_fee=0.0
         {"contract": kind(**contract | own_keys | dict(keys)), "market": MARKET},
         {"block": rp.InForce(policies=policies, **terms | dict(block)), "market": MARKET},
     )
+
+
+STATED_ERRORS = {
+    "value": "error_estimate",
+    "net_liability": "error_estimate",
+    "net_delta": "net_delta_error",
+    "net_vega": "net_vega_error",
+    "net_rho": "net_rho_error",
+}
+
+
+def valued(tables, behaviour, **valuation):
+    study = rp.Study(**tables, behaviours={"it": behaviour}, valuation={"behaviour": "it"} | valuation)
+    return rp.run_value(study, workers=1).figures()
+
+
+def assert_agree(pair, behaviour, surrenders="monthly", **valuation):
+    contract, block = (valued(tables, behaviour, surrenders=surrenders, **valuation) for tables in pair)
+    for figure, error in STATED_ERRORS.items():
+        assert block[figure] == pytest.approx(contract[figure], abs=contract[error] + block[error]), figure
+    assert contract["error_estimate"] + block["error_estimate"] < 4 * valuation.get("tolerance", 0.005) * BASE / 100
+
+
+def assert_projection_meets(tables, solved, behaviour):
+    """On risk-neutral paths, the mean P&L is minus the net liability."""
+    study = rp.Study(
+        **tables,
+        behaviours={"it": behaviour},
+        strategies={"delta": rp.Delta(assumes="it")},
+        valuation={"behaviour": "it", "tolerance": 0.02},
+        real_world=rp.RealWorld(equity_premium=0),
+        simulation={"paths": 4000, "steps_per_year": 12, "detail_paths": 0},
+    )
+    cell = rp.run_hedge(study, workers=1).figures()["results"]["it"]["delta"]
+    assert cell["mean_se"] < 0.5
+    assert -cell["mean"] == pytest.approx(solved["net_liability"], abs=3 * cell["mean_se"] + solved["error_estimate"])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from riskplatform.surface import Outlook, Places, cubic_axis
+from riskplatform.surface import ContinuationValue, Places, cubic_axis
 from tests.cases import gmwb
 
 ACCOUNTS, BASES = np.sinh(np.linspace(0, 4, 200)) * 10, np.linspace(0, 100, 51)
@@ -13,7 +13,7 @@ PLACES = Places(np.zeros((2, 4000), dtype=np.int64), np.array([0 * FACTOR, FACTO
 
 def outlook(function):
     values = function(ACCOUNTS, BASES[:, None, None, None], np.array([[0.0], [1.0]]))
-    return Outlook(values, cubic_axis(BASES), cubic_axis(ACCOUNTS))
+    return ContinuationValue(values, cubic_axis(BASES), cubic_axis(ACCOUNTS))
 
 
 def test_a_cubic_in_account_and_base_is_read_exactly():

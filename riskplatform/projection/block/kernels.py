@@ -200,7 +200,7 @@ def expose(
     work: Floats,
 ) -> None:
     """Add the liability and its slopes to the sums. Both allow, to first order, for the drift in the mix.
-    The `readings` of a `Sheet` are used up."""
+    The `readings` of a `MonthlySurface` are used up."""
     n, exposures, discounts = cohort.cash.shape[1], risks.exposures, market.discounts
     for at, p in enumerate(live.rows):
         month, reading, weight, account = age - live.starts[p], readings[at], cohort.weight[p], cohort.account[p]

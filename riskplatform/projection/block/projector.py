@@ -8,17 +8,17 @@ import numpy as np
 
 from riskplatform.behaviour import Behaviour
 from riskplatform.behaviour.situation import Prospects
-from riskplatform.contracts.batch import Batch
 from riskplatform.contracts.events import Amounts, Change
+from riskplatform.inforce import Basis
+from riskplatform.inforce.batch import Batch
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.projection.block import kernels
 from riskplatform.projection.block.kernels import Cohort, Live
 from riskplatform.projection.block.paths import IndexPaths
 from riskplatform.projection.block.sums import Extra, Flows, Sums, View
-from riskplatform.surface.monthly import LEVEL, Sheet
-from riskplatform.valuation.batch import Basis, Sheets, once_in_force
+from riskplatform.surface.monthly import LEVEL, MonthlySurface, MonthlySurfaces
 
-BatchSurfaces = Mapping[tuple[Behaviour, Extra | None], Sheets]
+BatchSurfaces = Mapping[tuple[Behaviour, Extra | None], MonthlySurfaces]
 """By rule, in the study's market or in that of `Extra.VEGA` or `Extra.RHO`."""
 
 GAMMA_MOVE = 0.01
@@ -60,7 +60,7 @@ class Projector:
         self._batch = batch
         self._basis = basis
         self._surfaces = surfaces
-        self._sheets = {rule: sheets for (rule, bump), sheets in surfaces.items() if bump is None}
+        self._unbumped = {rule: surfaces for (rule, bump), surfaces in surfaces.items() if bump is None}
         self._rolls = list(_rolls(batch, output_rows))
 
     def run(self, paths: IndexPaths, sums: Sums) -> None:
@@ -69,11 +69,11 @@ class Projector:
         funds, drift, covariance = self._funds(n_paths)
         work = np.empty((1 + n_indices, n_paths))
         market = kernels.Market(paths.growth, paths.discounts)
-        conversions = self._batch.conversions(paths.curve.at)
+        conversions = self._batch.conversions(paths.curve)
         cohorts = {rule: self._cohort(n_paths) for rule in sums.flows}
         acting = [(rule, cohorts[rule], flows) for rule, flows in sums.flows.items()]
         valued = [
-            (cohorts[view.actual], self._sheets[view.assumed].liability, risks) for view, risks in sums.risks.items()
+            (cohorts[view.actual], self._unbumped[view.assumed].liability, risks) for view, risks in sums.risks.items()
         ]
         extras = [
             self._adder(kind, view, cohorts[view.actual], funds, drift, paths.discounts, totals)
@@ -87,8 +87,8 @@ class Projector:
                 kernels.book(cohort, roll.present, month, paths.discounts, flows)
             if valued and (rows := roll.staying.rows).size:
                 kernels.lean(funds, rows, covariance, drift)
-                for cohort, sheets, risks in valued:
-                    reading = sheets[month].read(rows, *self._state(cohort, rows))
+                for cohort, surfaces, risks in valued:
+                    reading = surfaces[month].read(rows, *self._state(cohort, rows))
                     kernels.expose(cohort, funds, drift, roll.staying, month, reading, market, risks, work)
                 for add in extras:
                     add(month, roll.staying)
@@ -98,7 +98,7 @@ class Projector:
         n_indices, n_paths = paths.levels.shape[1:]
         funds, drift, covariance = self._funds(n_paths)
         work = np.empty((1 + n_indices, n_paths))
-        conversions = self._batch.conversions(paths.curve.at)
+        conversions = self._batch.conversions(paths.curve)
         cohorts = {view.actual: self._cohort(n_paths) for view in sums.risks}
         any_flows = next(iter(sums.flows.values()))
         unread = any_flows._replace(management_fees=np.zeros_like(any_flows.management_fees))
@@ -109,7 +109,7 @@ class Projector:
                 if of is kind:
                     cohort = Cohort(*(array.copy() for array in cohorts[view.actual]))
                     self._take_month(view.assumed, cohort, funds, month, roll, paths.discounts, conversions, unread)
-                    liability = self._liability(self._sheets[view.assumed], cohort, drift, month, roll.staying.rows)
+                    liability = self._liability(self._unbumped[view.assumed], cohort, drift, month, roll.staying.rows)
                     kernels.add_by_month(liability, roll.staying, month, paths.discounts, totals)
                     kernels.add_by_month(-cohort.cash[roll.present.rows], roll.present, month, paths.discounts, totals)
 
@@ -136,12 +136,15 @@ class Projector:
     ) -> None:
         """Grow the accounts, and take the month's deaths, events, surrenders and last claims in that order."""
         batch, ending = self._batch, roll.ending
-        deaths = kernels.Deaths(batch.dying[month - batch.first - 1], batch.covered)
+        deaths = kernels.Deaths(batch.dying[month - batch.first - 1], batch.death_benefit_floor)
+        dying = deaths.dying[:, None] * cohort.weight if batch.has_own_rules and roll.aged.rows.size else None
         kernels.advance(cohort, funds, roll.aged, month, deaths, discounts, flows.management_fees)
+        if dying is not None and (claims := batch.further_death_claims(month, cohort.account)) is not None:
+            cohort.cash[:] -= dying * claims
         if month in batch.eventful and roll.aged.rows.size:
             self._settle(rule, cohort, month, roll.aged, discounts, flows)
         if batch.contract.surrender.allowed and not rule.stays:
-            self._surrender(once_in_force(rule), cohort, month, roll.deciding, 1 / 12)
+            self._surrender(rule.once_in_force(), cohort, month, roll.deciding, 1 / 12)
             self._surrender(rule, cohort, month, roll.new, 0.0)
         if ending.size:
             account, balance = self._state(cohort, ending)
@@ -161,18 +164,18 @@ class Projector:
         """Return the function that adds a month's figures to one of the extra sums."""
         if kind is Extra.UNITS:
             return self._units_adder(cohort, totals)
-        sheets = self._surfaces[view.assumed, None if kind is Extra.GAMMA else kind]
+        surfaces = self._surfaces[view.assumed, None if kind is Extra.GAMMA else kind]
 
         def add_liability(month: int, live: Live) -> None:
             kernels.add_by_month(
-                self._liability(sheets, cohort, drift, month, live.rows), live, month, discounts, totals
+                self._liability(surfaces, cohort, drift, month, live.rows), live, month, discounts, totals
             )
 
         def add_gammas(month: int, live: Live) -> None:
             account, balance = self._state(cohort, live.rows)
-            sheet = sheets.liability[month]
+            surface = surfaces.liability[month]
             up, down = (
-                sheet.read(live.rows, account * (1 + move), balance)[:, 1] for move in (GAMMA_MOVE, -GAMMA_MOVE)
+                surface.read(live.rows, account * (1 + move), balance)[:, 1] for move in (GAMMA_MOVE, -GAMMA_MOVE)
             )
             by_account = cohort.weight[live.rows] * account * (up - down) / (2 * GAMMA_MOVE)
             betas = np.einsum("pfn,fi->ipn", funds.shares[live.rows], self._fund_betas)
@@ -196,11 +199,15 @@ class Projector:
 
         return add
 
-    def _liability(self, sheets: Sheets, cohort: Cohort, drift: kernels.Lean, month: int, rows: Integers) -> Floats:
+    def _liability(
+        self, surfaces: MonthlySurfaces, cohort: Cohort, drift: kernels.Lean, month: int, rows: Integers
+    ) -> Floats:
         """Return (row, path): the net liability in force, allowing to first order for the drift in the mix."""
         if not rows.size:  # there is no surface after the last policy has ended
             return np.zeros((0, cohort.account.shape[1]))
-        level, _, by_volatility, by_fee = sheets.liability[month].read(rows, *self._state(cohort, rows)).swapaxes(0, 1)
+        level, _, by_volatility, by_fee = (
+            surfaces.liability[month].read(rows, *self._state(cohort, rows)).swapaxes(0, 1)
+        )
         return np.asarray(
             cohort.weight[rows] * (level + by_volatility * drift.volatility[rows] + by_fee * drift.fee[rows])
         )
@@ -223,7 +230,7 @@ class Projector:
 
     def _cohort(self, n_paths: int) -> Cohort:
         batch = self._batch
-        opening = batch.accounts, batch.balances, batch.policies.count, batch.portfolio.sizes, np.zeros(len(batch))
+        opening = batch.accounts, batch.balances, batch.policies.count, batch.sizes, np.zeros(len(batch))
         return Cohort(*np.repeat(np.array(opening)[:, :, None], n_paths, axis=2))
 
     def _state(self, cohort: Cohort, rows: Integers) -> tuple[Floats, Floats]:
@@ -257,22 +264,24 @@ class Projector:
 
         def excess(amount: Floats) -> Floats:
             withdrawn = batch.withdraw(date, amount, settled, (rows, None))
-            later = _level(self._sheets[rule].deciding[month], rows, withdrawn.account, withdrawn.balance)
+            later = _level(self._unbumped[rule].deciding[month], rows, withdrawn.account, withdrawn.balance)
             return withdrawn.growth * later + withdrawn.cost
 
         def search() -> Floats:
-            surface = self._sheets[rule].deciding[month]
+            surface = self._unbumped[rule].deciding[month]
             return surface.best_withdrawals(rows, date, settled.account, np.asarray(settled.balance))
 
         prospects = rule.lookup(lambda: Prospects(excess, search))
         situation = self._basis.withdrawal_situation(batch, month, settled, prospects, (rows, None))
-        return batch.withdraw(date, once_in_force(rule).withdrawing(situation), settled, (rows, None))
+        return batch.withdraw(date, rule.once_in_force().withdrawing(situation), settled, (rows, None))
 
     def _surrender(self, rule: Behaviour, cohort: Cohort, month: int, rows: Integers, elapsed: float) -> None:
         if not rows.size or rule.stays:
             return
         account, balance = self._state(cohort, rows)
-        excess: Callable[[], Floats] = cache(lambda: _level(self._sheets[rule].staying[month], rows, account, balance))
+        excess: Callable[[], Floats] = cache(
+            lambda: _level(self._unbumped[rule].staying[month], rows, account, balance)
+        )
         situation = self._basis.situation(
             self._batch, month, account, balance, elapsed, rule.lookup(excess), (rows, None)
         )
@@ -281,5 +290,5 @@ class Projector:
         kernels.leave(cohort, rows, share, situation.surrender_charge)
 
 
-def _level(sheet: Sheet, rows: Integers, account: Floats, balance: Amounts) -> Floats:
-    return sheet.read(rows, account, balance + np.zeros_like(account))[:, LEVEL]
+def _level(surface: MonthlySurface, rows: Integers, account: Floats, balance: Amounts) -> Floats:
+    return surface.read(rows, account, balance + np.zeros_like(account))[:, LEVEL]

@@ -10,11 +10,13 @@ import numpy as np
 
 from riskplatform.behaviour import Behaviour
 from riskplatform.config.schema import Study
-from riskplatform.contracts.portfolio import Portfolio
+from riskplatform.contracts.surrender import SurrenderTiming
 from riskplatform.errors import InputError
 from riskplatform.generators import RealWorld, Scenarios
 from riskplatform.generators.indices import index_scenarios
 from riskplatform.hedging import Pairing, Plan, Programme, Strategy
+from riskplatform.inforce import Basis
+from riskplatform.inforce.portfolio import Portfolio
 from riskplatform.markets import Indices, Market
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import Block, split_paths
@@ -33,8 +35,7 @@ from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.forecast.sizes import block_projection_size
 from riskplatform.studies.run import Run, require_finite
 from riskplatform.surface import Price
-from riskplatform.valuation.batch import Basis, Values
-from riskplatform.valuation.engine import SurrenderTiming
+from riskplatform.valuation.monthly import Values
 
 METHOD = "one factor for each policy, with its funds as a constant mix"
 MOST_PRODUCTS = 40

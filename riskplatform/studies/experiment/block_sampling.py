@@ -16,7 +16,7 @@ from riskplatform.projection import weighted
 from riskplatform.projection.block import IndexPaths, Projector, Shape, Sums
 from riskplatform.studies.experiment.block_tasks import PATHS, Projecting
 from riskplatform.studies.run import Run
-from riskplatform.valuation.batch.greeks import RATE_BUMP
+from riskplatform.valuation.monthly.greeks import RATE_BUMP
 
 INDEX_MOVE = 0.01
 RATE_MOVE = 1e-4

@@ -6,15 +6,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 from riskplatform.behaviour import Behaviour
-from riskplatform.contracts.batch import Batch
-from riskplatform.contracts.portfolio import Portfolio
 from riskplatform.generators import Scenarios
 from riskplatform.hedging import Greek, bumped_markets
+from riskplatform.inforce import Basis
+from riskplatform.inforce.batch import Batch
+from riskplatform.inforce.portfolio import Portfolio
 from riskplatform.markets import Indices
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import Block
 from riskplatform.projection.block import Extra, IndexPaths, Projector, Request, Shape, Sums
-from riskplatform.valuation.batch import Basis, Values, once_in_force, sheets_of, value_batch
+from riskplatform.valuation.monthly import Values, solve_surfaces, value_batch
 
 SOLVED_TOGETHER = 256
 PROJECTED_TOGETHER = 32
@@ -51,7 +52,7 @@ def solve(job: Solving, piece: tuple[int, Integers]) -> Values:
         portfolio = portfolio.moved(case.index_multiples)
     if case.mortality_multiple != 1:
         portfolio = portfolio.with_mortality(case.mortality_multiple)
-    return value_batch(Batch(portfolio), case.basis, case.rule, job.tolerance, job.greeks)
+    return value_batch(Batch.of(portfolio), case.basis, case.rule, job.tolerance, job.greeks)
 
 
 @dataclass(frozen=True)
@@ -89,16 +90,16 @@ class Projecting:
 
     def projector(self, rows: Integers, output_rows: Integers) -> Projector:
         """Solve the surfaces that some policies need, and return their projector."""
-        batch = Batch(self.portfolio.take(rows))
+        batch = Batch.of(self.portfolio.take(rows))
         any_balance = {rule: False for rule in self.rules if rule.reads_continuation}
         for actual, assumed in self.request:
-            strays = once_in_force(actual).departs_from(once_in_force(assumed), batch.withdrawals.values())
+            strays = actual.once_in_force().departs_from(assumed.once_in_force(), batch.withdrawals.values())
             any_balance[assumed] = any_balance.get(assumed, False) or strays
         bases: dict[tuple[Behaviour, Extra | None], Basis] = {(rule, None): self.basis for rule in any_balance}
         for view, extras in self.request.items():
             bases |= {(view.assumed, extra): self._bumped_bases[extra] for extra in extras & BUMPED.keys()}
         surfaces = {
-            (rule, bump): sheets_of(batch, basis, rule, any_balance[rule]) for (rule, bump), basis in bases.items()
+            (rule, bump): solve_surfaces(batch, basis, rule, any_balance[rule]) for (rule, bump), basis in bases.items()
         }
         return Projector(batch, self.basis, surfaces, output_rows)
 

@@ -23,7 +23,7 @@ from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.forecast.sizes import block_projection_size, projections_for_greeks
 from riskplatform.studies.run import Progress, Result, Run, require_finite
 from riskplatform.studies.sweep import Record, sweep_valuations
-from riskplatform.valuation.batch import Values
+from riskplatform.valuation.monthly import Values
 
 if TYPE_CHECKING:
     import pandas as pd

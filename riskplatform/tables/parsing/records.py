@@ -96,7 +96,7 @@ class Records:
 
     def _is_remark(self, row: tuple[str, ...]) -> bool:
         """Tell whether a row that opens or closes the table is a note or a total."""
-        if any(_label(row[at]) in known for at, known in self._labels.items()):
+        if any(as_label(row[at]) in known for at, known in self._labels.items()):
             return False
         return is_total(row) or not any(is_number(cell) or re.match(FORMULA_ERROR, cell) for cell in row)
 
@@ -142,7 +142,7 @@ class Records:
             return np.full(len(self), np.nan)
         self.log.column(self.columns[key])
         cells, places = self.distinct(key)
-        found: Floats = np.array([meanings.get(_label(cell), np.nan) for cell in cells], dtype=float)[places]
+        found: Floats = np.array([meanings.get(as_label(cell), np.nan) for cell in cells], dtype=float)[places]
         blank = np.array([cell.lower() in BLANK for cell in cells])[places]
         self.reject(blank & needed, key, "the cell is empty")
         self.reject(np.isnan(found) & ~blank, key, complaint)
@@ -161,6 +161,14 @@ class Records:
         scale = column.qualifiers.get(Aspect.SCALE)
         self.log.column(column, scale.label if scale else "")
         return np.where(blank & np.logical_not(needed), default, numbers.scaled(column.power(Aspect.SCALE)))
+
+    def signed_numbers(self, key: str) -> Floats:
+        """Return numbers of either sign, with any percent sign or unit in the header applied. An empty cell is NaN."""
+        column = self.columns[key]
+        numbers, _ = self._numbers(key, needed=False, signed=True)
+        unit = column.qualifiers.get(Aspect.SHARE_UNIT)
+        self.log.column(column, unit.label if unit else "")
+        return numbers.scaled(column.power(Aspect.SHARE_UNIT))
 
     def months(self, key: str, needed: Flags | bool = True) -> Floats:
         """Return a span of time in months, from the unit that its header gives, or else from years."""
@@ -226,7 +234,7 @@ class Records:
         cure = f'Add a percent sign, or set {self.prefix}unit to "percent" or "decimal"'
         self.reject(unmarked if mostly_large else large, key, f"the rate looks like a percentage. {cure}")
 
-    def _numbers(self, key: str, needed: Flags | bool) -> tuple[Numbers, Flags]:
+    def _numbers(self, key: str, needed: Flags | bool, signed: bool = False) -> tuple[Numbers, Flags]:
         """Return a column with NaN for each fault, and which of its cells are empty."""
         column = self.body.to_series(self.columns[key].at)
         is_typed = column.dtype.is_numeric()
@@ -241,7 +249,7 @@ class Records:
         else:
             numbers = self._parsed(key, blank)
         self.reject(blank & needed, key, "the cell is empty. If it means nothing, write 0")
-        if (negative := numbers.values < 0).any():
+        if not signed and (negative := numbers.values < 0).any():
             self.reject(negative, key, "the number is negative")
             numbers = numbers._replace(values=np.where(negative, np.nan, numbers.values))
         return numbers, blank
@@ -269,6 +277,6 @@ class Records:
         return commonest_decimal_mark(cells or [""]) or self._decimal_mark_by_format
 
 
-def _label(cell: str) -> str:
+def as_label(cell: str) -> str:
     """A spreadsheet may have turned 1 into 1.0."""
     return compact(re.sub(r"[.,]0+$", "", cell))

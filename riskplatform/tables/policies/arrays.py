@@ -1,16 +1,68 @@
 """A block of policies, as arrays."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from riskplatform.numerics.arrays import Flags, Floats, Integers
 from riskplatform.tables.parsing.reading import Reading
 from riskplatform.tables.parsing.records import Texts
 
-RIDERS = ("gmdb", "gmmb", "gmab", "gmib", "gmwb", "glwb")
+
+class RiderColumns(NamedTuple):
+    """Which columns of a policy file apply to a rider, beside those that all have."""
+
+    withdraws: bool = False
+    """Whether it needs a withdrawal rate."""
+    for_life: bool = False
+    """Whether it may have a bonus, and needs no term."""
+    has_balance: bool = False
+    renews: bool = False
+    """Whether its term is the time between renewals."""
+    pays_on_death: bool = False
+    """Whether it has a death benefit whatever that column says."""
+    own: Mapping[str, type] = MappingProxyType({})
+    """Further columns, each of float, bool or str."""
+
+
+RIDERS: Mapping[str, RiderColumns] = {
+    "gmdb": RiderColumns(pays_on_death=True),
+    "gmmb": RiderColumns(),
+    "gmab": RiderColumns(renews=True),
+    "gmib": RiderColumns(),
+    "gmwb": RiderColumns(withdraws=True, has_balance=True),
+    "glwb": RiderColumns(withdraws=True, for_life=True),
+}
+"""The riders that a file may name, unless the reader is given others."""
+
+
+class ColumnsByRow(NamedTuple):
+    """Tells which rows of a file each column applies to."""
+
+    names: Texts
+    """Each row's rider."""
+    riders: Mapping[str, RiderColumns]
+
+    def where(self, feature: str) -> Flags:
+        """Return the rows whose rider has this field of `RiderColumns` set."""
+        return np.isin(self.names, [name for name, columns in self.riders.items() if getattr(columns, feature)])
+
+    def with_column(self, key: str) -> Flags:
+        """Return the rows whose rider has this column of its own."""
+        return np.isin(self.names, [name for name, columns in self.riders.items() if key in columns.own])
+
+
+def own_columns(riders: Mapping[str, RiderColumns]) -> dict[str, type]:
+    """Return the type of each column that any of the riders has of its own. One that differs among them is text."""
+    types: dict[str, type] = {}
+    for columns in riders.values():
+        for key, cell_type in columns.own.items():
+            types[key] = cell_type if types.get(key, cell_type) is cell_type else str
+    return types
 
 
 class Design(NamedTuple):
@@ -34,7 +86,7 @@ class Policies:
     product: Texts
     """A label for reports."""
     rider: Texts
-    """One of `RIDERS`."""
+    """One of `RIDERS`, or of those that the reader was given."""
     death_benefit: Flags
     ratchet: Flags
     roll_up: Floats
@@ -66,6 +118,8 @@ class Policies:
     """What the reader rounded, left out or doubted."""
     reading: Reading | None = field(default=None, compare=False)
     """How the file was understood, if the policies come from one."""
+    own_terms: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    """The riders' own columns that the file has. Yes and no are 1 and 0. An empty cell is NaN, or empty text."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -74,4 +128,12 @@ class Policies:
         """Return the policies at these positions, or under this mask."""
         at = np.atleast_1d(indices)
         at = at if at.size else at.astype(int)
-        return replace(self, **{name: each[at] for name, each in vars(self).items() if isinstance(each, np.ndarray)})
+        arrays = {name: values[at] for name, values in vars(self).items() if isinstance(values, np.ndarray)}
+        return replace(self, **arrays, own_terms={key: values[at] for key, values in self.own_terms.items()})
+
+    def own_terms_of(self, row: int, columns: RiderColumns) -> dict[str, Any]:
+        """Return the cells of a row that are its rider's own, and are not empty."""
+        cells = {key: self.own_terms[key][row].item() for key in columns.own if key in self.own_terms}
+        return {
+            key: cell for key, cell in cells.items() if (cell != "" if isinstance(cell, str) else not np.isnan(cell))
+        }

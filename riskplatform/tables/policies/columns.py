@@ -1,6 +1,6 @@
 """The headers of a policy file, and the layout that they show."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -120,14 +120,21 @@ def is_gan_valdez(place: str, header: Sequence[str], named: Mapping[str, str]) -
 
 
 def place_columns(
-    place: str, header: Sequence[str], funds: Sequence[str], named: Mapping[str, str], prefix: str
+    place: str,
+    header: Sequence[str],
+    funds: Sequence[str],
+    own_keys: Iterable[str],
+    named: Mapping[str, str],
+    prefix: str,
 ) -> dict[str, Column]:
     """Return the columns by key, or refuse a file that lacks one.
 
-    Those that the user has `named` are served first, then the funds, and then each key's usual names in order.
+    Those that the user has `named` are served first, then the funds, then the riders' `own_keys`, and then each
+    key's usual names in order.
     """
     gan_valdez = is_gan_valdez(place, header, named)
-    layout = GAN_VALDEZ if gan_valdez else PLAIN
+    own = {key: Wanted((key.replace("_", " "),), frozenset({Aspect.SHARE_UNIT})) for key in own_keys}
+    layout = GAN_VALDEZ if gan_valdez else own | PLAIN
     own_funds = () if gan_valdez else funds
     if unknown := sorted(set(named) - {*layout, *own_funds}):
         choices = suggest(unknown[0], [*layout, *own_funds])

@@ -1,14 +1,16 @@
 """The products and funds of the plain layout."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.quantities import FUND_FEE
-from riskplatform.tables.parsing.records import Records, Texts
-from riskplatform.tables.policies.arrays import RIDERS, Design
+from riskplatform.tables.parsing.records import Records, Texts, as_label
+from riskplatform.tables.policies.arrays import ColumnsByRow, Design, RiderColumns, own_columns
 from riskplatform.tables.policies.columns import fund_key
 
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "1"), 1) | dict.fromkeys(("no", "n", "false", "f", "0"), 0)
@@ -18,31 +20,51 @@ _SLACK_IN_SHARES = 0.015
 """Three thirds may be typed as 33% each."""
 
 
-def read_design(records: Records) -> Design:
+def read_design(records: Records, riders: Mapping[str, RiderColumns]) -> Design:
     """Read each policy's rider and benefits from their own columns."""
-    numbers = {name: number for number, name in enumerate(RIDERS)}
-    chosen = records.choices("rider", numbers, f"the rider is unknown. Choose from {', '.join(RIDERS)}")
-    rider = np.array([*RIDERS, ""])[np.nan_to_num(chosen, nan=-1).astype(int)]
+    numbers = {as_label(name): number for number, name in enumerate(riders)}
+    chosen = records.choices("rider", numbers, f"the rider is unknown. Choose from {', '.join(riders)}")
+    rider = np.array([*riders, ""])[np.nan_to_num(chosen, nan=-1).astype(int)]
     return Design(
         product=np.strings.replace(records.texts("product"), "\N{NO-BREAK SPACE}", " "),
         rider=rider,
-        death_benefit=_is_yes(records, "death_benefit") | (rider == "gmdb"),
+        death_benefit=_is_yes(records, "death_benefit") | ColumnsByRow(rider, riders).where("pays_on_death"),
         ratchet=_is_yes(records, "ratchet"),
         rolls_up=np.ones(len(records), dtype=bool),
     )
 
 
 def _is_yes(records: Records, key: str) -> Flags:
-    return np.asarray(records.choices(key, _ANSWERS, "this is neither yes nor no", needed=False) == 1)
+    return np.asarray(_answers(records, key) == 1)
 
 
-def product_labels(design: Design, roll_up: Floats) -> Texts:
+def _answers(records: Records, key: str) -> Floats:
+    return records.choices(key, _ANSWERS, "this is neither yes nor no", needed=False)
+
+
+def read_own_terms(records: Records, columns: ColumnsByRow) -> dict[str, NDArray[Any]]:
+    """Read those of the riders' own columns that the file has. A cell is dropped if its rider lacks the column."""
+    own_terms: dict[str, NDArray[Any]] = {}
+    for key, cell_type in own_columns(columns.riders).items():
+        if key not in records:
+            continue
+        applies = columns.with_column(key)
+        if cell_type is str:
+            own_terms[key] = np.where(applies, records.texts(key), "")
+        elif cell_type is bool:
+            own_terms[key] = np.where(applies, _answers(records, key), np.nan)
+        else:
+            own_terms[key] = np.where(applies, records.signed_numbers(key), np.nan)
+    return own_terms
+
+
+def product_labels(design: Design, roll_up: Floats, columns: ColumnsByRow) -> Texts:
     """Return the file's labels, and where it has none the likes of "GMMB roll-up" and "GMWB+DB ratchet"."""
     unnamed = design.product == ""
     if not unnamed.any():
         return design.product
     bases = np.array([" return of premium", " ratchet", " roll-up", " ratchet and roll-up"])
-    added_death_benefit = np.where(design.death_benefit & (design.rider != "gmdb"), "+DB", "")
+    added_death_benefit = np.where(design.death_benefit & ~columns.where("pays_on_death"), "+DB", "")
     benefits = np.strings.add(np.strings.upper(design.rider), added_death_benefit)
     return np.where(unnamed, np.strings.add(benefits, bases[design.ratchet + 2 * (roll_up > 0)]), design.product)
 

@@ -11,11 +11,11 @@ from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.quantities import FEE, ROLL_UP, WITHDRAWAL_RATE
 from riskplatform.tables.parsing.dates import DateOrder
 from riskplatform.tables.parsing.large import read_text_columns
-from riskplatform.tables.parsing.records import Records, Texts
+from riskplatform.tables.parsing.records import Records, Texts, as_label
 from riskplatform.tables.parsing.sources import Readable, Source
 from riskplatform.tables.parsing.table import Unit
 from riskplatform.tables.policies import gan_valdez, plain
-from riskplatform.tables.policies.arrays import RIDERS, Policies
+from riskplatform.tables.policies.arrays import RIDERS, ColumnsByRow, Policies, RiderColumns, own_columns
 from riskplatform.tables.policies.columns import (
     ALTERNATIVES,
     count_known,
@@ -32,7 +32,7 @@ Check = Callable[[Policies], Iterable[tuple[int, str, str]]]
 """Finds further faults. Each is a position among the policies, a column or a field of `Policies`, and a complaint."""
 
 _SEXES = dict.fromkeys(("m", "male", "man"), 1) | dict.fromkeys(("f", "female", "woman"), 0)
-_LABELS = {"id": (), "sex": _SEXES, "rider": RIDERS, "product": [name.lower() for name in gan_valdez.TYPES]}
+_LABELS = {"id": (), "sex": _SEXES, "product": [name.lower() for name in gan_valdez.TYPES]}
 _COLUMNS_BEHIND = ALTERNATIVES | {
     "ids": ("id",),
     "male": ("sex",),
@@ -53,6 +53,7 @@ def read_policies(
     sheet: str | None = None,
     skip_bad_rows: bool = False,
     fees_per_year: int = 1,
+    riders: Mapping[str, RiderColumns] = RIDERS,
     prefix: str = "",
     check: Check | None = None,
 ) -> Policies:
@@ -78,6 +79,8 @@ def read_policies(
         Leave bad rows out and name them in the notes, and do not refuse the file.
     fees_per_year
         How often fees fall due. Rounding to months keeps each such date on its own side of today.
+    riders
+        The names that the rider column may hold, and the columns that apply to each.
     prefix
         What messages put before the names of keys.
     check
@@ -98,12 +101,13 @@ def read_policies(
         raise InputError(f"{source} cannot be read without the name of at least one fund.")
     table = read_text_columns(source, lambda row: count_known(row, named))
     place = table.log.place
-    records = Records(table, place_columns(place, table.header, funds, named, prefix), _LABELS, unit, prefix)
+    placed = place_columns(place, table.header, funds, own_columns(riders), named, prefix)
+    records = Records(table, placed, {**_LABELS, "rider": [as_label(name) for name in riders]}, unit, prefix)
     _warn_of_unread_columns(records)
     likely_causes = list(records.log.warnings)  # a misspelt header may explain the faults
 
     is_plain = not is_gan_valdez(place, table.header, named)
-    policies = _read_rows(records, funds, is_plain, today, date_order, 12 // fees_per_year)
+    policies = _read_rows(records, funds, riders, is_plain, today, date_order, 12 // fees_per_year)
     if check:
         _run_check(check, policies, records)
     bad = records.faults.bad
@@ -152,6 +156,7 @@ def _run_check(check: Check, policies: Policies, records: Records) -> None:
 def _read_rows(
     records: Records,
     funds: Sequence[str],
+    riders: Mapping[str, RiderColumns],
     is_plain: bool,
     today: date | None,
     date_order: DateOrder | None,
@@ -160,30 +165,31 @@ def _read_rows(
     """Return every row as a policy, with nonsense in those that have faults."""
     layout = plain if is_plain else gan_valdez
     ids = _read_ids(records)
-    design = layout.read_design(records)
+    design = plain.read_design(records, riders) if is_plain else gan_valdez.read_design(records)
     male = records.choices("sex", _SEXES, "the sex is unknown. Write M or F") == 1
-    is_glwb = design.rider == "glwb"
-    is_gmwb = design.rider == "gmwb"
+    columns = ColumnsByRow(design.rider, riders)
+    for_life = columns.where("for_life")
+    has_balance = columns.where("has_balance")
     is_known = design.rider != ""
 
-    needs_term = is_known & ~is_glwb
+    needs_term = is_known & ~for_life
     dates = read_dates(records, needs_term, today, date_order, on_firsts=not is_plain)
-    spans = read_spans(records, dates, needs_term, design.rider == "gmab", months_between_events)
+    spans = read_spans(records, dates, needs_term, columns.where("renews"), months_between_events)
 
     base = records.amounts("base")
     records.reject(base == 0, "base", "the benefit base is zero")
-    withdraws = is_gmwb | is_glwb
+    withdraws = columns.where("withdraws")
     withdrawal_rate = records.rates("withdrawal_rate", WITHDRAWAL_RATE, needed=False)
     records.reject(withdraws & (withdrawal_rate == 0), "withdrawal_rate", "the rider needs a withdrawal rate")
     roll_up = records.rates("roll_up", ROLL_UP, needed=design.rolls_up & (not is_plain))
-    balance = records.amounts("balance", np.where(is_gmwb, base, 0.0), needed=is_gmwb & (not is_plain))
-    if "balance" not in records and (begun := is_gmwb & (spans.duration >= 12)).any():
+    balance = records.amounts("balance", np.where(has_balance, base, 0.0), needed=has_balance & (not is_plain))
+    if "balance" not in records and (begun := has_balance & (spans.duration >= 12)).any():
         records.log.warn(
             f"there is no column for the balance, so {begun.sum():,} gmwb(s) over a year old count as having withdrawn "
             f"nothing. Add one, or name it with {records.prefix}columns.balance."
         )
     fund_values, fund_fees = layout.read_funds(records, funds)
-    check_scales(records, base, fund_values.sum(axis=1), np.where(is_gmwb, balance, 0.0))
+    check_scales(records, base, fund_values.sum(axis=1), np.where(has_balance, balance, 0.0))
 
     def only_for(applies: Flags, key: str, values: Floats) -> Floats:
         if (idle := ~applies & is_known & (values > 0)).any():
@@ -196,7 +202,7 @@ def _read_rows(
     return Policies(
         ids=ids,
         lines=records.lines,
-        product=plain.product_labels(design, roll_up) if is_plain else design.product,
+        product=plain.product_labels(design, roll_up, columns) if is_plain else design.product,
         rider=design.rider,
         death_benefit=design.death_benefit,
         ratchet=design.ratchet,
@@ -207,14 +213,15 @@ def _read_rows(
         term=spans.term,
         count=records.amounts("count", 1.0),
         base=base,
-        balance=only_for(is_gmwb, "balance", balance),
+        balance=only_for(has_balance, "balance", balance),
         withdrawal_rate=only_for(withdraws, "withdrawal_rate", withdrawal_rate),
-        bonus=only_for(is_glwb, "bonus", records.rates("bonus", ROLL_UP, needed=False)),
+        bonus=only_for(for_life, "bonus", records.rates("bonus", ROLL_UP, needed=False)),
         rider_fee=records.rates("rider_fee", FEE),
         management_fee=records.rates("management_fee", FEE),
         fund_values=fund_values,
         fund_fees=fund_fees,
         funds=tuple(funds),
+        own_terms=plain.read_own_terms(records, columns),
     )
 
 

@@ -67,6 +67,7 @@ def _columns(policies: Policies) -> list[tuple[str, NDArray[Any]]]:
         ("duration", policies.duration / 12),
         ("term", np.where(policies.term > 0, policies.term / 12, np.nan)),
         *((name, getattr(policies, name)) for name in _AS_THEY_ARE),
+        *policies.own_terms.items(),
         *zip(policies.funds, policies.fund_values.T, strict=True),
         *((f"{fund} fee", fees) for fund, fees in fund_fees if not np.isnan(fees).all()),
     ]

@@ -12,7 +12,7 @@ from riskplatform.contracts import Contract, WithdrawalDate
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.timeline import JUST_BEFORE
-from riskplatform.surface import Outlook, Places, WithdrawalMap, cubic_axis
+from riskplatform.surface import ContinuationValue, Places, WithdrawalMap, cubic_axis
 from riskplatform.valuation.grid.empty import emptied, remove_jump
 from riskplatform.valuation.grid.mesh import CELL_POINTS, Mesh, cell_edges
 
@@ -63,8 +63,17 @@ class Decisions:
     """
 
     def __init__(
-        self, contract: Contract, behaviour: Behaviour, market: Market, mesh: Mesh, dated: bool, jumps_at_zero: bool
+        self,
+        contract: Contract,
+        behaviour: Behaviour,
+        market: Market,
+        mesh: Mesh,
+        dated: bool,
+        jumps_at_zero: bool,
+        origin: float,
     ) -> None:
+        """The times that the behaviour is shown count from the time `origin`."""
+        self._origin = origin
         self._contract = contract
         self._behaviour = behaviour
         self._market = market
@@ -139,7 +148,7 @@ class Decisions:
         values[:] = before
 
     def _average_emptying(
-        self, date: WithdrawalDate, continuations: list[Outlook], bases: Floats, taken: Floats, before: Floats
+        self, date: WithdrawalDate, continuations: list[ContinuationValue], bases: Floats, taken: Floats, before: Floats
     ) -> None:
         """Give each node that lands near zero its cell's average.
 
@@ -203,22 +212,22 @@ class Decisions:
         lines = Lines(base, rate, factor)
         return lines, lines.places(), self._mesh.accounts[account]
 
-    def _continuation(self, time: float, values: Floats) -> Outlook:
-        return Outlook(values, cubic_axis(self._mesh.bases.nodes(time)), cubic_axis(self._mesh.accounts))
+    def _continuation(self, time: float, values: Floats) -> ContinuationValue:
+        return ContinuationValue(values, cubic_axis(self._mesh.bases.nodes(time)), cubic_axis(self._mesh.accounts))
 
     def _shares(
         self, time: float, elapsed: float, account: Floats, base: Floats, vix: Floats, excess: Callable[[], Floats]
     ) -> Floats:
         lookup = self._behaviour.lookup(excess)
         situation = Situation(self._contract, self._market, time, account, base, vix, elapsed, lookup)
-        return self._behaviour.leaving(situation)
+        return self._behaviour.leaving(situation.seen_from(self._origin))
 
     def _amounts(
-        self, date: WithdrawalDate, after: Outlook, places: Places, account: Floats, base: Floats, vix: Floats
+        self, date: WithdrawalDate, after: ContinuationValue, places: Places, account: Floats, base: Floats, vix: Floats
     ) -> Floats:
         lookup = self._behaviour.lookup(lambda: Prospects.of(after, places, date, account, base))
         situation = WithdrawalSituation(self._contract, self._market, date.time, account, base, vix, date, lookup)
-        return self._behaviour.withdrawing(situation)
+        return self._behaviour.withdrawing(situation.seen_from(self._origin))
 
 
 def cut_cells(decided: Floats, accounts: Floats, rule: Callable[[Lines, Floats], Floats]) -> CutCells:

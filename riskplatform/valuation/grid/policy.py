@@ -31,8 +31,15 @@ class Policy(Claim):
     spot_owned = True
 
     def __init__(
-        self, contract: Contract, behaviour: Behaviour, value_only: bool = False, any_base: bool = False
+        self,
+        contract: Contract,
+        behaviour: Behaviour,
+        value_only: bool = False,
+        any_base: bool = False,
+        time_from_issue: bool = False,
     ) -> None:
+        """The options are those of `Problem`. With `time_from_issue`, the behaviour is shown a block's clock."""
+        self._origin = -contract.duration if time_from_issue else 0.0
         self.contract = contract
         self.behaviour = behaviour
         self.spot = contract.opening_account
@@ -125,7 +132,7 @@ class Policy(Claim):
         return Settlement(self.contract, market, mesh, self._management_multiples(mesh.accounts), self.jumps_at_zero)
 
     def decisions(self, market: Market, mesh: Mesh, dated: bool) -> Decisions:
-        return Decisions(self.contract, self.behaviour, market, mesh, dated, self.jumps_at_zero)
+        return Decisions(self.contract, self.behaviour, market, mesh, dated, self.jumps_at_zero, self._origin)
 
 
 def _levy(accounts: Floats) -> float:

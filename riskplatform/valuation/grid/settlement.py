@@ -10,7 +10,7 @@ from riskplatform.contracts.events import settle
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import JUST_BEFORE, nearest
-from riskplatform.surface import Outlook, Places, cubic_axis
+from riskplatform.surface import ContinuationValue, Places, cubic_axis
 from riskplatform.valuation.grid.empty import emptied, remove_jump
 from riskplatform.valuation.grid.mesh import CELL_POINTS, Mesh, cell_widths, either_side
 
@@ -73,7 +73,7 @@ class Settlement:
         accounts = self._mesh.accounts
         jump = remove_jump(values, accounts) if self._jumps_at_zero else None
         base_axis = cubic_axis(self._bases(event))
-        continuations = [Outlook(quantity, base_axis, cubic_axis(accounts)) for quantity in values]
+        continuations = [ContinuationValue(quantity, base_axis, cubic_axis(accounts)) for quantity in values]
         outcome = partial(self._settled, event, partial(self._read, continuations))
         if contract.levels:
             settled = np.asarray(sum(weight * outcome(points) for weight, points in either_side(accounts)))
@@ -99,7 +99,7 @@ class Settlement:
         """Return the base's nodes before any withdrawal of the same date."""
         return self._mesh.bases.nodes(event.time - JUST_BEFORE * self._contract.has_balance)
 
-    def _read(self, continuations: list[Outlook], account: Floats, benefit_base: Floats) -> Floats:
+    def _read(self, continuations: list[ContinuationValue], account: Floats, benefit_base: Floats) -> Floats:
         n_accounts = account.shape[-1]
         shape = *self._mesh.shape[:3], n_accounts
         if n_accounts not in self._places:

@@ -4,11 +4,11 @@ import numpy as np
 
 from riskplatform.contracts import WithdrawalDate
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.surface import outlook_kernels as kernels
+from riskplatform.surface import continuation_kernels as kernels
 from riskplatform.surface.axes import Cubic, Places
 
 
-class Outlook:
+class ContinuationValue:
     """A quantity over (benefit base, rate, factor, account) just after a withdrawal, read at any points.
 
     The solver and the projection both choose withdrawals through it, so that paths follow the solved policy between

@@ -12,15 +12,15 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
-from riskplatform.contracts.batch import Batch
 from riskplatform.contracts.events import TINY
+from riskplatform.inforce.basis import Basis
+from riskplatform.inforce.batch import Batch
 from riskplatform.markets.monthly import KEY_TERMS
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.valuation.batch.basis import Basis
-from riskplatform.valuation.batch.kernels import FUND_FEE, LIABILITY, RATES, VARIANCE
-from riskplatform.valuation.batch.solver import BatchSolver
-from riskplatform.valuation.batch.stepper import KEY_RHOS, LEVELS, TOTAL_RHO
-from riskplatform.valuation.batch.today import Today
+from riskplatform.valuation.monthly.kernels import FUND_FEE, LIABILITY, RATES, VARIANCE
+from riskplatform.valuation.monthly.solver import BatchSolver
+from riskplatform.valuation.monthly.stepper import KEY_RHOS, LEVELS, TOTAL_RHO
+from riskplatform.valuation.monthly.today import Today
 
 # A rule of thumb flips one whole node at a time, so each bump is wide enough to flip many.
 RATE_BUMP = 0.001
@@ -40,7 +40,7 @@ class LeastErrors(NamedTuple):
 
 def greek_solver(batch: Batch, basis: Basis, solver: BatchSolver) -> "GreekSolver":
     """Return the quickest method whose Greeks are the derivatives of this batch's net liabilities."""
-    if _decisions_may_be_held(batch, basis, solver.behaviour):
+    if not batch.has_own_rules and _decisions_may_be_held(batch, basis, solver.behaviour):
         return Tangents(basis, solver)
     return Bumps(basis, solver)
 
@@ -129,7 +129,7 @@ class Bumps(GreekSolver):
         slopes = PolicySlopes(by_variance, by_fee, vega, np.zeros((n_rhos, len(batch))))
         rows = np.flatnonzero(today.leaving < 1)
         if rows.size:
-            stayers = Batch(batch.portfolio.take(rows))
+            stayers = Batch.of(batch.portfolio.take(rows))
             differences = self._differences(stayers, level, first and first.take(rows))
             for slope, difference in zip(slopes, differences, strict=True):
                 slope[..., rows] = difference
@@ -154,7 +154,7 @@ class Bumps(GreekSolver):
 
         def with_fund_fees(rise: float) -> tuple[Batch, Basis]:
             policies = replace(batch.policies, fund_fees=batch.policies.fund_fees + rise)
-            return Batch(replace(batch.portfolio, policies=policies)), basis
+            return Batch.of(replace(batch.portfolio, policies=policies)), basis
 
         vega = slope(with_equity_volatility, VOLATILITY_BUMP)
         if first:  # the mix is a small part of a delta, so its first slopes serve
@@ -177,7 +177,7 @@ def _adding_up_to(parts: Floats, total: Floats) -> Floats:
 
 def _n_live_keys(batch: Batch, behaviour: Behaviour) -> int:
     """Count the key rates that can move a liability. An annuity's price or a rule may read beyond its end."""
-    if batch.contract.guaranteed_annuity_rate is not None or behaviour.reads_terms:
+    if batch.contract.guaranteed_annuity_rate is not None or batch.has_own_rules or behaviour.reads_terms:
         return len(KEY_TERMS)
     return 1 + sum(12 * term < batch.portfolio.months for term in KEY_TERMS[:-1])
 

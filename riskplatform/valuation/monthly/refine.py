@@ -7,16 +7,15 @@ from typing import Self
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
-from riskplatform.contracts.batch import Batch
-from riskplatform.contracts.portfolio import STANDARD
+from riskplatform.inforce.basis import Basis
+from riskplatform.inforce.batch import Batch
 from riskplatform.markets.monthly import KEY_TERMS
 from riskplatform.numerics.arrays import Flags, Floats, Integers
-from riskplatform.valuation.batch.basis import Basis
-from riskplatform.valuation.batch.greeks import greek_solver
-from riskplatform.valuation.batch.kernels import EXCESS, LIABILITY
-from riskplatform.valuation.batch.solver import BatchSolver
-from riskplatform.valuation.batch.stepper import LAST_MONTHLY_LEVEL, LEVELS
 from riskplatform.valuation.engine import INDEX_MOVE, RATE_MOVE, VOLATILITY_MOVE, greek_allowance
+from riskplatform.valuation.monthly.greeks import greek_solver
+from riskplatform.valuation.monthly.kernels import EXCESS, LIABILITY
+from riskplatform.valuation.monthly.solver import BatchSolver
+from riskplatform.valuation.monthly.stepper import LAST_MONTHLY_LEVEL, LEVELS
 
 FINEST = 4
 """The level of the finest grid. Each level halves the spacing."""
@@ -24,9 +23,9 @@ FINEST_FOR_GREEKS = 2
 """Beyond this level, only the net liability can ask for a finer grid."""
 LOOSE_TOLERANCE = 0.02
 """From this tolerance up, the coarsest grid is worth trying."""
-MONTHLY_STEP_ERROR = 0.0012 * STANDARD
+MONTHLY_STEP_ERROR = 0.0012
 """Two grids that both step by months share that error, and so hide it. Against the general solver it is up to about
-this much times the funds' variance, as measured a few months before a renewal."""
+this share of the base times the funds' variance, as measured a few months before a renewal."""
 
 _Solve = Callable[[Batch, Integers, int], Floats]
 """Gives figures (figure, policy) for some of a batch's policies, their rows in that batch, and a level."""
@@ -72,10 +71,10 @@ def value_batch(batch: Batch, basis: Basis, behaviour: Behaviour, tolerance: flo
     first_level = 0
     if tolerance < LOOSE_TOLERANCE:
         first_level = 2 if order < 2 else 1
-    allowed = tolerance * STANDARD / 100
+    allowed = tolerance * batch.base / 100
     greek_counts = [n_indices, 1, len(KEY_TERMS)]
     moves = np.repeat([INDEX_MOVE, VOLATILITY_MOVE, RATE_MOVE], greek_counts)[:, None]
-    solver = BatchSolver(behaviour)
+    solver = BatchSolver(behaviour, basis)
 
     def levels(part: Batch, _: Integers, level: int) -> Floats:
         return solver.today(part, basis, level, LEVELS).decided()
@@ -89,7 +88,7 @@ def value_batch(batch: Batch, basis: Basis, behaviour: Behaviour, tolerance: flo
     greeks = greek_solver(batch, basis, solver) if with_greeks else None
     figures, errors = _refined(batch, basis, first_level, order, greeks or levels, are_rough)
 
-    sizes = batch.portfolio.sizes
+    sizes = batch.sizes
     values = Values.zeros(len(batch), n_indices)
     values.net_liability[:] = sizes * figures[LIABILITY]
     values.value[:] = sizes * (figures[EXCESS] + batch.accounts)
@@ -107,6 +106,8 @@ def _order(batch: Batch, basis: Basis, behaviour: Behaviour) -> float:
     at_any_instant = basis.surrenders == "continuous"
     if behaviour.exit_moneyness and at_any_instant:
         return 0.5  # as in the general solver
+    if batch.has_own_rules and at_any_instant:
+        return 1
     if behaviour.maximises:
         searches = any(not date.pro_rata for date in batch.withdrawals.values())
         return 1 if searches or at_any_instant else 2
@@ -126,9 +127,9 @@ def _refined(
     figures = solve(batch, rows, first_level)
     errors = np.zeros_like(figures)
     error_per_change = max(1 / (2**order - 1), 0.5)
-    step_errors = MONTHLY_STEP_ERROR * basis.volatilities(batch) ** 2
+    step_errors = MONTHLY_STEP_ERROR * batch.base * basis.volatilities(batch) ** 2
     for level in range(first_level + 1, FINEST + 1):
-        rough = batch if rows.size == len(batch) else Batch(batch.portfolio.take(rows))
+        rough = batch if rows.size == len(batch) else Batch.of(batch.portfolio.take(rows))
         finer = solve(rough, rows, level)
         errors[:, rows] = np.maximum(np.abs(finer - figures[:, rows]) * error_per_change, errors[:, rows] / 8)
         if level <= LAST_MONTHLY_LEVEL:

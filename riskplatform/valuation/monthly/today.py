@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
-from riskplatform.contracts.batch import Batch
+from riskplatform.inforce.basis import Basis
+from riskplatform.inforce.batch import Batch
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.valuation.batch.basis import Basis
-from riskplatform.valuation.batch.kernels import EXCESS
-from riskplatform.valuation.batch.stepper import LEVELS
+from riskplatform.valuation.monthly.kernels import EXCESS
+from riskplatform.valuation.monthly.stepper import LEVELS
 
 
 class Staying(NamedTuple):

@@ -241,7 +241,7 @@ def read(values: Floats, columns: Integers, cubic: Cubic, points: Points, out: F
 
 @kernel
 def keep(values: Floats, column: int, slope: Floats, volatilities: Floats, out: Singles) -> None:
-    """Lay a column out as a `Sheet` does. Only the liability has slopes by volatility and by fee."""
+    """Lay a column out as a `MonthlySurface` does. Only the liability has slopes by volatility and by fee."""
     n_nodes = values.shape[2]
     is_liability = column == LIABILITY
     for policy in range(values.shape[3]):

@@ -1,13 +1,15 @@
 """Policies of one rider, lined up by months since issue so that they share their anniversaries."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from riskplatform.contracts import WithdrawalDate
 from riskplatform.contracts.events import TINY, Amounts, Change, DateTerms, annuity_ratio, settle
-from riskplatform.contracts.portfolio import STANDARD, Portfolio
+from riskplatform.inforce.portfolio import STANDARD_BASE, Portfolio
+from riskplatform.inforce.riders import has_own_rules
+from riskplatform.markets import BlackScholes
+from riskplatform.markets.monthly import MonthlyCurve
 from riskplatform.numerics.arrays import Floats, Integers
 
 Pick = tuple[Integers | slice, ...] | tuple[Integers, None]
@@ -25,6 +27,13 @@ class Batch:
     class only hands them, as arrays, the rates and the lives in which the policies differ.
     """
 
+    has_own_rules = False
+
+    @staticmethod
+    def of(portfolio: Portfolio) -> "Batch":
+        """Return the batch for some rows that `Portfolio.batches` has put together."""
+        return OwnRulesBatch(portfolio) if has_own_rules(portfolio.rider(0)) else Batch(portfolio)
+
     def __init__(self, portfolio: Portfolio) -> None:
         policies = portfolio.policies
         self.portfolio = portfolio
@@ -38,10 +47,13 @@ class Batch:
         """The longest policy, with its times counted from issue. It is what behaviours are shown."""
         self.has_balance = self.contract.has_balance
 
-        self.accounts = STANDARD * portfolio.accounts / policies.base
-        self.balances = STANDARD * policies.balance / policies.base
+        self.base = STANDARD_BASE
+        self.sizes = portfolio.sizes
+        """The number of policies with that base that each row amounts to."""
+        self.accounts = STANDARD_BASE * portfolio.accounts / policies.base
+        self.balances = STANDARD_BASE * policies.balance / policies.base
         self.fund_fees = portfolio.mean_fund_fees
-        self.covered = np.where(policies.death_benefit, STANDARD, 0.0)
+        self.death_benefit_floor = np.where(policies.death_benefit, STANDARD_BASE, 0.0)
         """The least that a death pays."""
 
         dates = self.contract.withdrawal_dates(np.array([0.0, self.last / 12]))
@@ -76,9 +88,13 @@ class Batch:
         variances = (weights @ covariance * weights).sum(axis=1)
         return np.asarray(np.sqrt(np.maximum(variances, 0.0)))
 
-    def benefit_base(self, balance: Amounts) -> Floats:
+    def benefit_base(self, month: float, balance: Amounts) -> Floats:
         """Return the benefit base as a contract and a behaviour know it: a GMWB's balance, or else the base."""
-        return np.asarray(balance if self.has_balance else STANDARD)
+        return np.asarray(balance if self.has_balance else self.contract.benefit_base(month / 12))
+
+    def further_death_claims(self, month: int, account: Floats) -> Floats | None:
+        """Return what a death in this month pays beside the `death_benefit_floor`, if it can pay anything."""
+        return None
 
     def settle(self, month: int, account: Floats, balance: Amounts, pick: Pick) -> Change:
         """Take a month's fees from the picked policies, and step their bases."""
@@ -87,7 +103,7 @@ class Batch:
         is_anniversary = month % 12 == 0
         period = (month % self._months_between_fees == 0) / block.fees_per_year
         terms = DateTerms(
-            base=STANDARD,
+            base=STANDARD_BASE,
             rider_fee=period * policies.rider_fee[pick],
             management_fee=period * policies.management_fee[pick],
             fee_on_base=block.fees_on == "base",
@@ -108,7 +124,7 @@ class Batch:
 
         The policies in `rows` are the last axis of the other arguments, and of the result.
         """
-        base = self.benefit_base(balance) * conversions
+        base = self.benefit_base(month, balance) * conversions
         if type(self.contract) is self.contract.built_in():
             dates = self.contract.withdrawal_dates(np.array([0.0, month / 12]))
             return self.contract.maturity_claim(account, base, dates[-1] if dates else None)
@@ -119,21 +135,18 @@ class Batch:
     def _own_claim(self, row: int, account: Floats, base: Floats) -> Floats:
         """A user's rider may read any of its keys, or hold an amount of money, so it is asked at its real size."""
         contract = self.portfolio.contract(row)
-        size = self.policies.base[row] / STANDARD
+        size = self.policies.base[row] / self.base
         dates = contract.withdrawal_dates(np.array([0.0, contract.maturity]))
         claim = contract.maturity_claim(size * account, size * base, dates[-1] if dates else None)
         return np.broadcast_to(claim / size, account.shape)
 
-    def conversions(self, accrued: Callable[[Integers], Floats]) -> Floats:
-        """Return what a unit of each base is worth on its last date, which only for an income benefit is not 1.
-
-        `accrued` gives the interest that accrues up to some months from today.
-        """
+    def conversions(self, curve: MonthlyCurve) -> Floats:
+        """Return what a unit of each base is worth on its last date, which only for an income benefit is not 1."""
         rate = self.contract.guaranteed_annuity_rate
         if rate is None:
             return np.ones(len(self))
         months, alive = self._annuity_payments
-        bonds = np.exp(accrued(months[0]) - accrued(months))
+        bonds = np.exp(curve.at(months[0]) - curve.at(months))
         return annuity_ratio(alive, bonds, rate)
 
     @cached_property
@@ -147,3 +160,52 @@ class Batch:
         """Return the chance of living for these months from today, whose last axis is the policies."""
         policies = self.policies
         return self.portfolio.lives.survival(policies.male, policies.age, self.starts / 12, months.T / 12).T
+
+
+class OwnRulesBatch(Batch):
+    """One policy whose class changes more than the claim at maturity.
+
+    Every rule is asked of the policy's own contract. It may hold amounts of money, so it keeps its real size.
+    """
+
+    has_own_rules = True
+
+    def __init__(self, portfolio: Portfolio) -> None:
+        super().__init__(portfolio)
+        self.in_force = portfolio.contract(0)
+        """The contract with its times counted from today."""
+        self.contract = self.in_force.seen_from(-self.in_force.duration)
+        self.base = float(self.policies.base[0])
+        self.sizes = self.policies.count
+        self.accounts = portfolio.accounts
+        self.balances = self.policies.balance
+        self.death_benefit_floor = np.zeros(1)
+
+        dates = self.in_force.withdrawal_dates(np.array([0.0, self.in_force.maturity]))
+        self.withdrawals = {self._month(date.time): date.seen_from(-self.in_force.duration) for date in dates[:-1]}
+        self._events = {self._month(event.time): event for event in self.in_force.events() if event.settles}
+        self.eventful = {*self._events, *self.withdrawals}
+
+    def _month(self, time: float) -> int:
+        return self.first + round(12 * time)
+
+    def _time(self, month: float) -> float:
+        return (month - self.first) / 12
+
+    def benefit_base(self, month: float, balance: Amounts) -> Floats:
+        return np.asarray(balance if self.has_balance else self.in_force.benefit_base(self._time(month)))
+
+    def further_death_claims(self, month: int, account: Floats) -> Floats | None:
+        return self.in_force.death_claim(self._time(month), account) if self.in_force.death_benefit else None
+
+    def settle(self, month: int, account: Floats, balance: Amounts, pick: Pick) -> Change:
+        if month not in self._events:
+            return Change(account, balance)
+        return settle(self.in_force.terms(self._events[month], account, vix=np.zeros(())), account, balance)
+
+    def withdraw(self, date: WithdrawalDate, amount: Amounts, settled: Change, pick: Pick) -> Change:
+        return date.take(amount, settled.account, settled.balance)
+
+    def conversions(self, curve: MonthlyCurve) -> Floats:
+        rates = BlackScholes(volatility=0.0, curve=curve.by_month()).rates
+        return np.array(self.in_force.conversion(rates, np.zeros(1)), ndmin=1)

@@ -6,21 +6,21 @@ from functools import cache
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
-from riskplatform.contracts.batch import Batch
 from riskplatform.contracts.events import Amounts
-from riskplatform.contracts.portfolio import STANDARD
+from riskplatform.inforce.batch import Batch
+from riskplatform.inforce.portfolio import STANDARD_BASE
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.stencils import first_derivative, second_derivative
-from riskplatform.valuation.batch.kernels import Stencils
+from riskplatform.valuation.monthly.kernels import Stencils
 
 ACCOUNT_CELLS = 64
 """On the coarsest grid. Each level doubles them."""
-HIGHEST_ACCOUNT = 12 * STANDARD
+HIGHEST_ACCOUNT = 12 * STANDARD_BASE
 SMALLEST_ACCOUNT = 1e-8
 
 BALANCE_CELLS = 25
 """The most on the coarsest grid. Two levels double them, and further ones only if there were fewer."""
-SMALL_AMOUNT = 0.075 * STANDARD
+SMALL_AMOUNT = 0.075 * STANDARD_BASE
 """Below this contract amount, planned withdrawals do as well with half as many balances."""
 SEARCH_CELLS = 3
 """The fewest cells of the balance in which the best withdrawal can be sought, because the search is cubic."""
@@ -29,8 +29,8 @@ SEARCH_CELLS = 3
 @cache
 def account_axis(level: int, withdraws: bool) -> Stencils:
     """Return accounts that are dense near the benefit base, or with withdrawals near the small ones that they empty."""
-    centre = (0.15 if withdraws else 0.8) * STANDARD
-    width = (0.3 if withdraws else 0.4) * STANDARD
+    centre = (0.15 if withdraws else 0.8) * STANDARD_BASE
+    width = (0.3 if withdraws else 0.4) * STANDARD_BASE
     low, high = np.arcsinh((np.array([0, HIGHEST_ACCOUNT]) - centre) / width)
     nodes = centre + width * np.sinh(np.linspace(low, high, (ACCOUNT_CELLS << level) + 1))
     nodes[0] = 0.0
@@ -122,7 +122,7 @@ class BalanceGrid:
 
 
 def _contract_amount(batch: Batch) -> float:
-    return STANDARD * float(batch.policies.withdrawal_rate[0])
+    return STANDARD_BASE * float(batch.policies.withdrawal_rate[0])
 
 
 def _spacing(batch: Batch, level: int, planned: bool) -> float:

@@ -7,12 +7,12 @@ import numpy as np
 
 from riskplatform.behaviour import Situation, WithdrawalSituation
 from riskplatform.behaviour.situation import Prospects
-from riskplatform.contracts.batch import EVERY, Batch, Pick
 from riskplatform.contracts.events import Amounts, Change
+from riskplatform.contracts.surrender import SurrenderTiming
+from riskplatform.inforce.batch import EVERY, Batch, Pick
 from riskplatform.markets import Indices
 from riskplatform.markets.monthly import MonthlyCurve
 from riskplatform.numerics.arrays import Floats
-from riskplatform.valuation.engine import SurrenderTiming
 
 
 class Basis(NamedTuple):
@@ -50,9 +50,9 @@ class Basis(NamedTuple):
         pick: Pick = EVERY,
     ) -> Situation:
         """Return the choice to stay or to surrender that the picked policies face."""
-        base = batch.benefit_base(balance)
-        today = batch.starts[pick] / 12
-        return Situation(batch.contract, self.market, month / 12, account, base, self._vix, elapsed, excess, today)
+        base = batch.benefit_base(month, balance)
+        known = batch.contract, self.market, month / 12, account, base, self._vix
+        return Situation(*known, elapsed, excess, today=batch.starts[pick] / 12)
 
     def withdrawal_situation(
         self, batch: Batch, month: int, settled: Change, prospects: Callable[[], Prospects], pick: Pick = EVERY
@@ -63,11 +63,11 @@ class Basis(NamedTuple):
             market=self.market,
             time=month / 12,
             account=settled.account,
-            benefit_base=batch.benefit_base(settled.balance),
+            benefit_base=batch.benefit_base(month, settled.balance),
             vix=self._vix,
             date=batch.withdrawals[month],
             _prospects=prospects,
-            _today=batch.starts[pick] / 12,
+            today=batch.starts[pick] / 12,
         )
 
     @property

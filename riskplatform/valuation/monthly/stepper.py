@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from riskplatform.contracts.batch import Batch
+from riskplatform.inforce.basis import Basis
+from riskplatform.inforce.batch import Batch
 from riskplatform.markets.monthly import KEY_SHIFTS, KEY_TERMS, MonthlyCurve
 from riskplatform.numerics.arrays import Floats
-from riskplatform.valuation.batch import kernels
-from riskplatform.valuation.batch.basis import Basis
-from riskplatform.valuation.batch.kernels import RATES, VARIANCE
+from riskplatform.valuation.monthly import kernels
+from riskplatform.valuation.monthly.kernels import RATES, VARIANCE
 
 LEVELS = VARIANCE
 SLOPES = RATES
@@ -104,5 +104,5 @@ def _periods(batch: Batch, curve: MonthlyCurve, rate_shifts: Floats, per_month: 
         closing_frames=np.exp(drifts[1:] - drifts_at_reset),
         fund_fees=opening_frames * -np.expm1(log_fund_fee),
         shifts=np.ascontiguousarray(shared_out(monthly_shifts.transpose(1, 0, 2))),
-        death_benefit_floor=batch.covered,
+        death_benefit_floor=batch.death_benefit_floor,
     )

@@ -1,16 +1,18 @@
 """The `[block]` table: where the policies come from, and the terms that they share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo, ValidatorFunctionWrapHandler, model_validator
 
+from riskplatform.contracts import Contract
 from riskplatform.contracts.mortality import Mortality
 from riskplatform.contracts.surrender import Surrender
 from riskplatform.contracts.withdrawal import Excess
 from riskplatform.errors import InputError, suggest
+from riskplatform.inforce.riders import BUILT_IN, checked_riders
 from riskplatform.markets import Curve, Indices
 from riskplatform.numerics.arrays import Floats
 from riskplatform.parameters import (
@@ -44,7 +46,15 @@ def _scenarios(given: Any, info: ValidationInfo) -> str | dict[str, File]:
 
 
 class FundMix(Parameters):
-    """A fund that holds the indices in the shares of `mix`, restored monthly, and pays a twelfth of `fee` a month."""
+    """A fund in which a block's policies invest.
+
+    Parameters
+    ----------
+    mix
+        The fund's share in each index, by name. The shares add up to 1, and are restored monthly.
+    fee
+        The fund's fee a year, of which a twelfth is taken each month.
+    """
 
     mix: dict[str, Share]
     fee: Annotated[Share, FUND_FEE] = 0.0
@@ -57,10 +67,38 @@ class FundMix(Parameters):
 
 
 class InForce(ReadsFiles):
-    """The policies in a `file`, or so many `synthetic` ones. A pandas or polars DataFrame may be given as `policies`.
+    """An in-force block: where its policies come from, and the terms that they share.
 
-    `data` is a folder in Gan and Valdez's layout, which supplies the funds, the mortality and the market unless the
-    study gives its own. With no funds, each index is one. `scenarios` are those of the monte-carlo engine.
+    Parameters
+    ----------
+    file
+        The policy file. A pandas or polars DataFrame may be given as `policies` instead.
+    synthetic
+        A number of random policies to make, in place of a file.
+    data
+        A folder in Gan and Valdez's layout. It supplies the funds, mortality and market, unless the study has its own.
+    date, date_order, unit, columns, sheet, skip_bad_rows
+        How to read the file. `date` is the valuation date, and the rest are as for `read_policies`.
+    riders
+        Your own subclasses of `Contract`, by their names in the file's rider column. Their own keys are columns too.
+    funds
+        The funds, by name. By default each index is one.
+    mortality, surrender
+        The mortality table and the surrender terms, as for a contract.
+    fees_per_year, fees_on
+        How often the rider and management fees are taken, and whether the first is on the "account" or the "base".
+    fee_multiplier
+        It multiplies every policy's rider fee.
+    penalty, excess
+        The penalty on a withdrawal above the contract amount, and how that cuts a GMWB's guarantee. See `Withdrawal`.
+    annuity_rate
+        The rate at which a GMIB's annuity is priced.
+    renewal_years
+        A GMAB renews until this many years from today.
+    scenarios
+        The paths of the monte-carlo engine: "model", "data", or a risk-neutral file for each index.
+    checked_policies
+        The number of policies on which each run measures the error of treating the funds as a constant mix.
     """
 
     file: File | None = None
@@ -71,13 +109,13 @@ class InForce(ReadsFiles):
     unit: Unit | None = None
     columns: dict[str, str] | None = None
     skip_bad_rows: bool = False
+    riders: Annotated[dict[str, type[Contract]] | None, PlainValidator(checked_riders)] = None
     funds: dict[str, FundMix] | None = None
     mortality: Mortality | None = None
     surrender: Surrender = Field(default_factory=Surrender)
     fees_per_year: Literal[1, 2, 3, 4, 6, 12] = 1
     fees_on: Literal["account", "base"] = "account"
     fee_multiplier: Annotated[NonNegative, Usual(16)] = 1.0
-    """It multiplies every policy's rider fee."""
     penalty: Share = 0.0
     excess: Excess = "pro-rata"
     annuity_rate: Annotated[Number, ANNUITY_RATE] = 0.05
@@ -109,8 +147,11 @@ class InForce(ReadsFiles):
         if self._lives:  # a study that holds this table validates it again
             return self
         try:
-            self._folder = folder = read_inforce_folder(self.data) if self.data else None
-            self._lives = self.mortality or (folder and Mortality(male=folder.male, female=folder.female)) or None
+            folder = read_inforce_folder(self.data) if self.data else None
+            self._folder = folder
+            self._lives = self.mortality
+            if folder and not self.mortality:
+                self._lives = Mortality(male=folder.male, female=folder.female)
         except InputError as error:
             cure = " The keys that this names are those of block.mortality." if self._folder else ""
             raise KeyProblem("data", f"cannot be used: {error}{cure}") from None
@@ -119,13 +160,19 @@ class InForce(ReadsFiles):
         return self
 
     @property
+    def rider_classes(self) -> Mapping[str, type[Contract]]:
+        """The class for each name that the rider column may hold."""
+        return {**BUILT_IN, **(self.riders or {})}
+
+    @property
     def lives(self) -> Mortality:
+        """The mortality, which is the study's own or else that of the folder of data."""
         assert self._lives is not None
         return self._lives
 
     @property
     def market(self) -> Indices | None:
-        """That of the folder of data."""
+        """The market of the folder of data, if there is one."""
         if not (folder := self._folder):
             return None
         months = np.arange(1, len(folder.forwards) + 1)
@@ -141,7 +188,7 @@ class InForce(ReadsFiles):
 
     @property
     def scenario_files(self) -> dict[str, Source] | None:
-        """By index, unless the monte-carlo engine is to draw its own paths."""
+        """The file of scenarios for each index, unless the monte-carlo engine is to draw its own paths."""
         if isinstance(self.scenarios, dict):
             return {name: self.source(name, "block.") for name in self.scenarios}
         if self._folder and self.scenarios == "data":
@@ -149,10 +196,10 @@ class InForce(ReadsFiles):
         return None
 
     def fund_table(self, indices: tuple[str, ...]) -> tuple[tuple[str, ...], Floats, Floats]:
-        """The funds' names, their weights (fund, index), and their fees."""
+        """Return the funds' names, their weights shaped (fund, index), and their fees."""
         funds = self.funds or {name: FundMix(mix={name: 1}) for name in indices}
         if (folder := self._folder) and not self.funds:
-            mixes = {name: dict(zip(folder.indices, each, strict=True)) for name, each in folder.funds.items()}
+            mixes = {name: dict(zip(folder.indices, weights, strict=True)) for name, weights in folder.funds.items()}
             funds = {name: FundMix(mix=mix) for name, mix in mixes.items()}
         for name, fund in funds.items():
             if unknown := [index for index, share in fund.mix.items() if share and index not in indices]:

@@ -6,57 +6,32 @@ than to leave out.
 """
 
 import math
-from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
 
-from riskplatform.behaviour import Behaviour, Situation, Static
+from riskplatform.behaviour import Behaviour, Situation
 from riskplatform.behaviour.situation import INDIFFERENCE, Prospects
 from riskplatform.contracts import WithdrawalDate
-from riskplatform.contracts.batch import EVERY, Batch
 from riskplatform.contracts.events import Change
+from riskplatform.inforce.basis import Basis
+from riskplatform.inforce.batch import EVERY, Batch
 from riskplatform.markets.monthly import KEY_TERMS, MonthlyCurve
 from riskplatform.numerics.arrays import Flags, Floats, Integers
 from riskplatform.surface.axes import cubic_axis
-from riskplatform.surface.monthly import Sheet, best_withdrawal
-from riskplatform.valuation.batch import kernels
-from riskplatform.valuation.batch.basis import Basis
-from riskplatform.valuation.batch.kernels import EXCESS, LIABILITY, RATES
-from riskplatform.valuation.batch.mesh import BalanceGrid, account_axis
-from riskplatform.valuation.batch.stepper import LEVELS, SLOPES, MonthlyStepper
-from riskplatform.valuation.batch.today import Staying, rows_by_month
+from riskplatform.surface.monthly import MonthlySurface, MonthlySurfaces, best_withdrawal
 from riskplatform.valuation.grid.decisions import DATED_BARRIER
+from riskplatform.valuation.monthly import kernels
+from riskplatform.valuation.monthly.kernels import EXCESS, LIABILITY, RATES
+from riskplatform.valuation.monthly.mesh import BalanceGrid, account_axis
+from riskplatform.valuation.monthly.stepper import LEVELS, MonthlyStepper
+from riskplatform.valuation.monthly.today import Staying, rows_by_month
 
-SURFACE_LEVEL = 1
-"""The level of the grid whose surfaces a projection reads."""
-CLAIM_POINTS = (np.arange(4) - 1.5) / 4
-"""The offsets from a node, in cells, over which the claim at maturity is averaged."""
+CLAIM_POINTS = 4
+"""The claim at maturity is averaged over this many points in each node's cell."""
+ANNUITY_CLAIM_POINTS = 16
+"""An annuity needs more. Its claim's slope by the rates jumps within a cell, and the first grid sets each key rate."""
 SMALL_BUMP = 1e-6
-
-
-@dataclass
-class Sheets:
-    """A batch's surfaces by month since issue, after that month's fees and withdrawal."""
-
-    liability: dict[int, Sheet] = field(default_factory=dict)
-    """The net liability of a policy that does not surrender then."""
-    staying: dict[int, Sheet] = field(default_factory=dict)
-    """The value less the account of such a policy, if the rule reads it."""
-    deciding: dict[int, Sheet] = field(default_factory=dict)
-    """The same on withdrawal dates, with the choice to surrender still ahead."""
-
-
-def sheets_of(batch: Batch, basis: Basis, behaviour: Behaviour, any_balance: bool) -> Sheets:
-    """Solve a batch for its surfaces. With `any_balance`, they also serve policies that withdraw otherwise."""
-    surfaces = Sheets()
-    MonthlySweep(batch, basis, behaviour, SURFACE_LEVEL, SLOPES, any_balance=any_balance).run(surfaces)
-    return surfaces
-
-
-def once_in_force(behaviour: Behaviour) -> Behaviour:
-    """Return the rule that applies after today. If all leave today, only empty accounts remain, and they go on."""
-    return Static() if behaviour.leaves_today else behaviour
 
 
 class MonthlySweep:
@@ -75,7 +50,7 @@ class MonthlySweep:
     ) -> None:
         self._batch = batch
         self._basis = basis
-        self._rule = once_in_force(behaviour)
+        self._rule = behaviour.once_in_force()
         self._exits = batch.contract.surrender.allowed and not self._rule.stays
         self._n_columns = n_columns
         self._per_month = decisions_per_month
@@ -85,7 +60,7 @@ class MonthlySweep:
         self._accounts = self._stencils.nodes[:, None]
         self._balances = BalanceGrid(batch, self._rule, level, any_balance)
         self._stepper = MonthlyStepper(batch, basis, self._stencils, level, n_columns, decisions_per_month, self._exits)
-        self._conversions = batch.conversions(basis.curve.at)
+        self._conversions = batch.conversions(basis.curve)
 
         soonest_times = (np.arange(batch.last + 1) - batch.starts.max()) / 12
         n_later_keys = (soonest_times[:, None] < KEY_TERMS[1:]).sum(axis=1)
@@ -94,7 +69,7 @@ class MonthlySweep:
         n_layers = len(self._balances.nodes(batch.last - 1))
         self._values = np.zeros((n_layers, n_columns, self._accounts.size, len(batch)))
 
-    def run(self, surfaces: Sheets | None = None) -> Staying:
+    def run(self, surfaces: MonthlySurfaces | None = None) -> Staying:
         """Go back to the first month, keeping the `surfaces` on the way. A month's events are met in reverse order."""
         batch = self._batch
         starting = rows_by_month(batch.starts)
@@ -171,7 +146,9 @@ class MonthlySweep:
         batch = self._batch
         widths = np.gradient(self._stencils.nodes)
         widths[[0, 1, -1]] = 0
-        points = self._stencils.nodes + np.multiply.outer(CLAIM_POINTS, widths)
+        n_points = CLAIM_POINTS if batch.contract.guaranteed_annuity_rate is None else ANNUITY_CLAIM_POINTS
+        offsets = (np.arange(n_points) + 0.5) / n_points - 0.5
+        points = self._stencils.nodes + np.multiply.outer(offsets, widths)
         frames = self._stepper.periods.closing_frames[self._period(month) - 1, rows]
         balances = self._balances.nodes(month - 1)[..., rows]
         settled = batch.settle(month, points[:, None, :, None] * frames, balances, (rows,))
@@ -193,7 +170,7 @@ class MonthlySweep:
     def _conversion_slopes(self) -> Floats:
         """The slopes of an annuity's price by the rates of each rho column, shaped (column, policy)."""
         curves = (MonthlyCurve(self._basis.curve.accrued + SMALL_BUMP * shift) for shift in self._stepper.rate_shifts)
-        bumped = np.array([self._batch.conversions(curve.at) for curve in curves])
+        bumped = np.array([self._batch.conversions(curve) for curve in curves])
         return np.asarray((bumped - self._conversions) / SMALL_BUMP)
 
     def _settle(self, month: int) -> None:
@@ -205,7 +182,7 @@ class MonthlySweep:
         if not date:
             self._values = self._before(month, settled)
         elif rule.maximises and date.pro_rata:
-            due = np.minimum(date.contract_amount, batch.benefit_base(settled.balance))
+            due = np.minimum(date.contract_amount, batch.benefit_base(month, settled.balance))
             taking = self._before_withdrawing(month, date, settled, due)
             waiting = self._before_withdrawing(month, date, settled, np.zeros(()))
             gain = waiting[:, EXCESS] - taking[:, EXCESS] - INDIFFERENCE * date.contract_amount
@@ -277,12 +254,12 @@ class MonthlySweep:
         kernels.read(self._values, columns, self._cubic, points, out)
         return out
 
-    def _surface(self, month: int, column: int) -> Sheet:
+    def _surface(self, month: int, column: int) -> MonthlySurface:
         n_layers, _, n_nodes, n_policies = self._values.shape
         kept = np.empty((n_policies, n_layers, n_nodes, 4), dtype=np.float32)
         kernels.keep(self._values, column, self._stencils.slope, self._stepper.volatilities, kept)
         frames = self._stepper.periods.opening_frames[self._period(month)]
-        return Sheet(kept, self._cubic.axis, frames, self._balances.tops(month), self._balances.spacing)
+        return MonthlySurface(kept, self._cubic.axis, frames, self._balances.tops(month), self._balances.spacing)
 
     def _read_today(self, opening: Floats) -> Staying:
         """Interpolate each policy's opening values at its own account, and just above it for the slope."""
