@@ -1,4 +1,4 @@
-"""What a table can take from a study."""
+"""The figures that a published table can take from a study."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -13,8 +13,8 @@ from riskplatform.studies import HedgeResult, Study, ValueResult, run_fair_fee, 
 from riskplatform.surface import Price
 
 
-class Subject:
-    """One study, and the jobs on it that have been asked for so far."""
+class StudyResults:
+    """The results of the jobs on one study. Each job is run when it is first needed."""
 
     def __init__(self, study: Study) -> None:
         self.study = study
@@ -25,9 +25,9 @@ class Subject:
 
     @cached_property
     def static(self) -> Price:
-        return run_price(
-            self.study.replace(valuation={"behaviour": "static", "tolerance": self.study.valuation.tolerance})
-        )
+        """The price if nobody surrenders."""
+        valuation = {"behaviour": "static", "tolerance": self.study.valuation.tolerance}
+        return run_price(self.study.replace(valuation=valuation))
 
     @cached_property
     def valued(self) -> ValueResult:
@@ -38,52 +38,63 @@ class Subject:
         return run_hedge(self.study, workers=1)
 
     def fair(self, key: str) -> Estimate:
-        found = run_fair_fee(self.study, solve=key)
-        return Estimate(found.fair, found.error_estimate)
+        """Return the value of this study key at which the contract is fair."""
+        result = run_fair_fee(self.study, solve=key)
+        return Estimate(result.fair, result.error_estimate)
 
     def accumulated(self, strategy: str, measure: str) -> Estimate:
-        """Of P&L accumulated to maturity at today's rate, with VaR as its quantile, as Kang and Ziveyi print it."""
-        result, study = self.hedged, self.study
+        """Return the "mean", "sd" or "var" of a strategy's P&L, as Kang and Ziveyi print it.
+
+        They accumulate the P&L to maturity at today's rate, and give VaR as the P&L's own quantile, and not as a loss.
+        """
+        study = self.study
         growth = float(np.exp(study.market.rates.accrued(study.contract.maturity)))
-        cell = result.cells[next(iter(study.behaviours)), strategy]
-        found = {"mean": cell.mean, "sd": cell.sd, "var": Estimate(-cell.var[95].value, cell.var[95].error)}[measure]
-        return Estimate(growth * found.value, growth * (found.error or 0.0))
+        cell = self.hedged.cells[next(iter(study.behaviours)), strategy]
+        quantile = Estimate(-cell.var[95].value, cell.var[95].error)
+        discounted = {"mean": cell.mean, "sd": cell.sd, "var": quantile}[measure]
+        return Estimate(growth * discounted.value, growth * (discounted.error or 0.0))
 
     def loss(self, measure: str) -> Estimate:
-        """Of the unhedged loss."""
+        """Return the "mean", "variance" or "cte" of the loss under the study's first strategy, which is no hedge."""
         cell = next(iter(self.hedged.cells.values()))
+        mean = Estimate(-cell.mean.value, cell.mean.error)
         variance = Estimate(cell.sd.value**2, 2 * cell.sd.value * (cell.sd.error or 0.0))
-        return {"mean": Estimate(-cell.mean.value, cell.mean.error), "variance": variance, "cte": cell.cte[95]}[measure]
+        return {"mean": mean, "variance": variance, "cte": cell.cte[95]}[measure]
 
 
-def _solved(price: Price, figure: float) -> Estimate:
+def _with_error_of(price: Price, figure: float) -> Estimate:
     return Estimate(figure, price.error_estimate)
 
 
-def _vix(subject: Subject) -> Floats:
-    return subject.study.market.vix(subject.study.market.factor_today)
+def _vix(results: StudyResults) -> Floats:
+    return results.study.market.vix(results.study.market.factor_today)
 
 
-def _fee_rate(subject: Subject) -> Estimate:
-    return Estimate(float(subject.study.contract.fee.rider_rate(0.0, np.ones(()), _vix(subject))), None)
+def _fee_rate(results: StudyResults) -> Estimate:
+    return Estimate(float(results.study.contract.fee.rider_rate(0.0, np.ones(()), _vix(results))), None)
 
 
 MEASURES: dict[str, Callable[..., Estimate]] = {
-    "value": lambda s: _solved(s.price, s.price.value),
-    "net_liability": lambda s: _solved(s.price, s.price.net_liability),
-    "static_value": lambda s: _solved(s.static, s.static.value),
-    "surrender_option": lambda s: _solved(s.price, s.price.value - s.static.value),
-    "delta": lambda s: Estimate(s.valued.delta, None),
-    "gamma": lambda s: Estimate(s.valued.gamma, None),
-    "vix": lambda s: Estimate(float(_vix(s)), None),
+    "value": lambda results: _with_error_of(results.price, results.price.value),
+    "net_liability": lambda results: _with_error_of(results.price, results.price.net_liability),
+    "static_value": lambda results: _with_error_of(results.static, results.static.value),
+    "surrender_option": lambda results: _with_error_of(results.price, results.price.value - results.static.value),
+    "delta": lambda results: Estimate(results.valued.delta, None),
+    "gamma": lambda results: Estimate(results.valued.gamma, None),
+    "vix": lambda results: Estimate(float(_vix(results)), None),
     "fee_rate": _fee_rate,
-    "fair": Subject.fair,
-    "accumulated": Subject.accumulated,
-    "loss": Subject.loss,
+    "fair": StudyResults.fair,
+    "accumulated": StudyResults.accumulated,
+    "loss": StudyResults.loss,
 }
 """A table's `take` is one of these names, followed by the measure's arguments."""
 
 
 def cubic_fee(level: float, term: float) -> Fee:
-    """MacKay and Vachon's fee that falls with time, which a study file cannot hold."""
-    return Fee(rate=lambda time, *_: 4 * level / term * (1 - time / term) ** 2 / (1 - level * (1 - time / term) ** 3))
+    """Return MacKay and Vachon's fee that falls with time, which a study file cannot hold."""
+
+    def rate(time: float, account: Floats, vix: Floats) -> float:
+        share_left = 1 - time / term
+        return 4 * level / term * share_left**2 / (1 - level * share_left**3)
+
+    return Fee(rate=rate)

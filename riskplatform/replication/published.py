@@ -17,7 +17,10 @@ table's, and `cubic_fee` is the level of `measures.cubic_fee`."""
 
 
 class Recipe(Parameters):
-    """Each row crossed with each column is a study: the paper's, with `set` and then their changes applied."""
+    """The studies behind a table or a figure.
+
+    Each row crossed with each column is one study: the paper's, with `set` and then their own changes applied.
+    """
 
     name: str
     caption: str
@@ -25,24 +28,29 @@ class Recipe(Parameters):
     rows: list[Changes] = Field(default_factory=lambda: [Changes()])
     columns: list[Changes] = Field(default_factory=lambda: [Changes()])
     take: str
-    """A name in `measures.MEASURES`."""
+    """The measure to take from each study: a name in `measures.MEASURES`, followed by any arguments."""
     note: str = ""
     """Why the paper differs, or what was changed to compare with it."""
 
 
 class PublishedTable(Recipe):
+    """A paper's table, with its `published` numbers by row and column."""
+
     published: list[list[float]]
     scale: float = 1
-    """100 where the paper prints percentages."""
+    """Our figure is multiplied by this, which is 100 where the paper prints percentages."""
     published_as: str | None = None
-    """The numbers are values of this key, at each of which the measure should be `should_give`."""
+    """If this is given, the numbers are values of this key, at each of which the measure should be `should_give`."""
     should_give: float = 0
     agrees_within: float
     """The gap beyond which the two differ, allowing for the paper's rounding and the error of its method."""
 
 
 class PublishedFigure(Recipe):
-    """A panel for each row. The columns are its lines. A curve takes its measure at `values` of the key `across`."""
+    """A paper's figure, with a panel for each row and a line for each column.
+
+    A curve takes its measure at the `values` of the key `across`.
+    """
 
     kind: Literal["boundary", "region", "curve"]
     take: str = "value"
@@ -51,6 +59,8 @@ class PublishedFigure(Recipe):
 
 
 class Paper(Parameters):
+    """One paper's base study, and the tables and figures that vary it."""
+
     title: str
     study: dict[str, Any]
     tables: list[PublishedTable]
@@ -58,10 +68,12 @@ class Paper(Parameters):
 
 
 def list_papers() -> list[str]:
+    """Return the names of the papers that can be replicated."""
     return sorted(path.stem for path in FOLDER.glob("*.toml"))
 
 
 def load_paper(name: str) -> Paper:
+    """Read a paper's data, and refuse a name that is not among `list_papers`."""
     if name not in list_papers():
         raise InputError(f"{name} is not a paper that can be replicated. {suggest(name, list_papers())}")
     return Paper(**tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8")))
