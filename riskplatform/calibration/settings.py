@@ -10,8 +10,32 @@ from riskplatform.tables import DateOrder, ReadsFiles, Unit
 
 
 class Calibration(ReadsFiles):
-    """`quotes` give the risk-neutral model. The `index`, and with it `vix`, give the real-world ones. `rates` is any
-    file that a curve can be read from, with further keys under `curve`."""
+    """The files to calibrate to, and how to use them.
+
+    Parameters
+    ----------
+    quotes
+        An option chain, which gives the risk-neutral model.
+    jumps
+        Whether to fit jumps to the quotes too.
+    long_run_volatility
+        This fixes theta, so that with any jumps the long-run volatility is as given.
+    date, spot
+        The day of the quotes and of the curve, on which history also ends, and the index's level. By default they are
+        the file's.
+    shortest, strikes
+        Quotes must be longer than this many years, and within these shares of the index, or else of the forward.
+    rates, curve
+        Any file that a `Curve` can be read from, and that curve's further keys.
+    rate
+        A flat rate, in place of `rates`. With neither, the quotes imply the curve.
+    index, vix, since
+        Files of history, which give the real-world models, and the first day to use.
+    dividend_yield
+        The index's dividend yield. Give 0 for a total-return index.
+    unit, columns, index_column, vix_column, vix_unit, date_order, sheet
+        How to read the files, where that cannot be told from them.
+    """
 
     quotes: File | None = None
     jumps: bool = False

@@ -15,16 +15,18 @@ from riskplatform.tables import Series
 
 SPACING_DAYS = 28
 """VIX's quick, passing moves say little about years, so its process is fitted at about this spacing."""
+FEWEST_DATES = 36
+"""The two files must share this many dates, which monthly data do after three years."""
 
 
 @dataclass(frozen=True)
 class VarianceFit:
-    """Of the real world. VIX² is linear in the variance, so it has the same speed and correlation."""
+    """The variance's real-world process. VIX² is linear in the variance, so it has the same speed and correlation."""
 
     kappa: float
     kappa_error: float
     noise: float
-    """sigma, times the slope of VIX² by the variance."""
+    """The volatility of VIX² as a square-root process, before it is converted to the variance's sigma."""
     rho: float
     realised_variance: float
     mean_vix_squared: float
@@ -33,10 +35,14 @@ class VarianceFit:
     """The index's expected return with no dividends, continuously compounded."""
     drift_error: float
     years: Floats
+    """The dates of the history, as calendar years with fractions."""
     vix: Floats
 
     def pricing_model(self, long_run_volatility: float | None) -> dict[str, float]:
-        """For when there are no quotes. VIX looks only 30 days ahead, so its mean stands for the long run."""
+        """Return Heston's risk-neutral parameters, for when there are no quotes.
+
+        VIX looks only 30 days ahead, so its mean stands for the long run unless `long_run_volatility` is given.
+        """
         theta = long_run_volatility**2 if long_run_volatility else self.mean_vix_squared
         kappa = self.kappa * self.realised_variance / theta
         slope = decayed(kappa, VIX_TERM) / VIX_TERM
@@ -45,41 +51,51 @@ class VarianceFit:
         return {"v0": v0, "kappa": kappa, "theta": theta, "sigma": sigma, "rho": self.rho}
 
     def variance_premium(self, market: Heston) -> float:
-        """That at which the real world's long-run variance, with the jumps', is history's."""
-        diffusive = max(
-            self.realised_variance - (market.jumps.variance if market.jumps else 0.0), self.realised_variance / 10
-        )
+        """Return the premium at which the real world's long-run variance, with that of any jumps, is history's."""
+        from_jumps = market.jumps.variance if market.jumps else 0.0
+        diffusive = max(self.realised_variance - from_jumps, self.realised_variance / 10)
         return market.kappa * (1 - market.theta / diffusive)
 
 
 def fit_variance(index: Series, vix: Series) -> VarianceFit:
-    """Weighted least squares on the exact conditional mean of the square-root process, on the days that both have."""
+    """Fit a square-root process to VIX², on the days that both series have.
+
+    This is weighted least squares on the process's exact conditional mean.
+    """
     days, at_index, at_vix = np.intersect1d(index.days, vix.days, return_indices=True)
-    if days.size < 36 or days[-1] - days[0] < 3 * 365:
+    if days.size < FEWEST_DATES or days[-1] - days[0] < 3 * 365:
         raise InputError(
-            f"{index.path} and {vix.path} share {days.size} dates, but the fit needs 36 or more, over three years."
+            f"{index.path} and {vix.path} share {days.size} dates, but the fit needs {FEWEST_DATES} or more, over "
+            "three years."
         )
-    logs, squares, span = np.log(index.values[at_index]), vix.values[at_vix] ** 2, (days[-1] - days[0]) / DAYS_A_YEAR
+    log_index = np.log(index.values[at_index])
+    vix_squared = vix.values[at_vix] ** 2
+    n_years = (days[-1] - days[0]) / DAYS_A_YEAR
     lag = max(round(SPACING_DAYS * (days.size - 1) / (days[-1] - days[0])), 1)
-    before, after, dt = squares[:-lag], squares[lag:], lag * span / (days.size - 1)
-    if np.ptp(before) == 0 or np.ptp(logs) == 0:
+    dt = lag * n_years / (days.size - 1)
+    before, after = vix_squared[:-lag], vix_squared[lag:]
+    if np.ptp(before) == 0 or np.ptp(log_index) == 0:
         raise InputError(f"{vix.path} or {index.path} never changes, so there is nothing to fit.")
-    (memory, level), covariance = np.polyfit(before, after, 1, w=before**-0.5, cov=True)
-    memory = min(max(memory, 0.01), 0.999)
-    kappa, mean = -math.log(memory) / dt, float(squares.mean())
-    spread = decayed(kappa, dt) * (memory * before + (1 - memory) * mean / 2)
-    realised = float(np.square(np.diff(logs)).sum()) / span
-    scaled = np.array([np.diff(logs), np.diff(squares)]) / np.sqrt(squares[:-1])
+
+    (persistence, intercept), covariance = np.polyfit(before, after, 1, w=before**-0.5, cov=True)
+    persistence = min(max(persistence, 0.01), 0.999)
+    kappa = -math.log(persistence) / dt
+    mean_vix_squared = float(vix_squared.mean())
+    residuals = after - persistence * before - intercept
+    # This is each residual's variance, for each unit of the squared noise.
+    unit_variances = decayed(kappa, dt) * (persistence * before + (1 - persistence) * mean_vix_squared / 2)
+    realised_variance = float(np.square(np.diff(log_index)).sum()) / n_years
+    shocks = np.array([np.diff(log_index), np.diff(vix_squared)]) / np.sqrt(vix_squared[:-1])
     return VarianceFit(
         kappa=kappa,
-        kappa_error=math.sqrt(covariance[0, 0] * lag) / memory / dt,
-        noise=math.sqrt(np.mean((after - memory * before - level) ** 2 / spread)),
-        rho=float(np.corrcoef(scaled)[0, 1]),
-        realised_variance=realised,
-        mean_vix_squared=mean,
-        last_vix=math.sqrt(squares[-1]),
-        drift=float(logs[-1] - logs[0]) / span + realised / 2,
-        drift_error=math.sqrt(realised / span),
+        kappa_error=math.sqrt(covariance[0, 0] * lag) / persistence / dt,  # the lag allows for the pairs' overlap
+        noise=math.sqrt(np.mean(residuals**2 / unit_variances)),
+        rho=float(np.corrcoef(shocks)[0, 1]),
+        realised_variance=realised_variance,
+        mean_vix_squared=mean_vix_squared,
+        last_vix=math.sqrt(vix_squared[-1]),
+        drift=float(log_index[-1] - log_index[0]) / n_years + realised_variance / 2,
+        drift_error=math.sqrt(realised_variance / n_years),
         years=1970 + days / DAYS_A_YEAR,
-        vix=np.sqrt(squares),
+        vix=np.sqrt(vix_squared),
     )
