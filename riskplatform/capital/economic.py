@@ -9,23 +9,46 @@ from riskplatform.risk import Estimate, Sampling, cte, value_at_risk
 
 
 class Economic(NamedTuple):
+    """Economic capital, over one year and over the policies' whole life."""
+
     var: Estimate
+    """The value at risk of the loss in own funds over one year, discounted to today."""
     cte: Estimate
-    """Both of the loss in own funds over one year, discounted to today."""
+    """The CTE of that one-year loss."""
     runoff_cte: Estimate
-    """Of the loss over the block's life: all the assets that the guarantee needs."""
+    """The CTE of the loss over the policies' life: all the assets that the guarantee needs."""
     runoff_capital: Estimate
-    """That, less today's net liability."""
+    """The run-off CTE less today's net liability."""
 
     def figures(self) -> dict[str, Any]:
+        """Return the fields for JSON."""
         return with_intervals(self._asdict())
 
 
 def economic(
     after_a_year: Floats, lifetime: Floats, net_liability: float, settings: CapitalSettings, sampling: Sampling
 ) -> Economic:
-    """From own funds after a year, if they open at minus `net_liability`, and from the lifetime P&L."""
-    loss, level = -net_liability - after_a_year, settings.cte_level / 100
-    runoff = cte(-lifetime, level, sampling)
-    one_year = value_at_risk(loss, settings.var_level / 100, sampling), cte(loss, level, sampling)
-    return Economic(*one_year, runoff, Estimate(runoff.value - net_liability, runoff.error))
+    """Return the economic capital.
+
+    Parameters
+    ----------
+    after_a_year
+        Own funds after one year on each path, discounted to today.
+    lifetime
+        The lifetime P&L on each path.
+    net_liability
+        Today's net liability. Own funds open at minus this.
+    settings
+        These give the levels of the VaR and the CTE.
+    sampling
+        How the paths were drawn, for the standard errors.
+    """
+    one_year_loss = -net_liability - after_a_year
+    cte_level = settings.cte_level / 100
+    runoff_cte = cte(-lifetime, cte_level, sampling)
+    return Economic(
+        var=value_at_risk(one_year_loss, settings.var_level / 100, sampling),
+        cte=cte(one_year_loss, cte_level, sampling),
+        runoff_cte=runoff_cte,
+        runoff_capital=Estimate(runoff_cte.value - net_liability, runoff_cte.error),
+    )

@@ -9,10 +9,11 @@ from riskplatform.behaviour import Shock
 from riskplatform.capital.settings import StandardFormula
 from riskplatform.markets import Curve, Market
 from riskplatform.numerics.arrays import Floats
+from riskplatform.quantities import LONGEST_TERM
 
 
 class ShockImpacts(NamedTuple):
-    """In the net liability under each instant shock, less any hedge's gain."""
+    """The rise in the net liability under each instant shock, less any hedge's gain."""
 
     equity: float
     interest_up: float
@@ -25,6 +26,8 @@ class ShockImpacts(NamedTuple):
 
 
 class Charges(NamedTuple):
+    """The standard formula's capital charges, by module and in total, with the `rises` behind them."""
+
     equity: float
     interest: float
     lapse: float
@@ -36,36 +39,42 @@ class Charges(NamedTuple):
     rises: ShockImpacts
 
     def figures(self) -> dict[str, Any]:
+        """Return the fields for JSON."""
         return self._asdict() | {"rises": self.rises._asdict()}
 
 
 def charges(rises: ShockImpacts, formula: StandardFormula) -> Charges:
-    equity, interest = max(rises.equity, 0.0), max(rises.interest_up, rises.interest_down, 0.0)
+    """Return the charges. Each is its worst shock's rise, and at least zero, and they add up by their correlations."""
+    equity = max(rises.equity, 0.0)
+    interest = max(rises.interest_up, rises.interest_down, 0.0)
+    rates_up_is_worse = rises.interest_up > rises.interest_down
+    market = _combined(equity, interest, formula.equity_rates_up if rates_up_is_worse else formula.equity_rates_down)
+
     lapse = max(rises.lapse_up, rises.lapse_down, rises.mass_lapse, 0.0)
-    link = formula.equity_rates_up if rises.interest_up > rises.interest_down else formula.equity_rates_down
-    mortality, longevity = max(rises.mortality, 0.0), max(rises.longevity, 0.0)
-    crossed = lapse * (formula.lapse_mortality * mortality + formula.lapse_longevity * longevity)
-    life = math.sqrt(
-        max(_combined(mortality, longevity, formula.mortality_longevity) ** 2 + lapse**2 + 2 * crossed, 0.0)
-    )
-    market = _combined(equity, interest, link)
+    mortality = max(rises.mortality, 0.0)
+    longevity = max(rises.longevity, 0.0)
+    biometric = _combined(mortality, longevity, formula.mortality_longevity)
+    cross_terms = lapse * (formula.lapse_mortality * mortality + formula.lapse_longevity * longevity)
+    life = math.sqrt(max(biometric**2 + lapse**2 + 2 * cross_terms, 0.0))
+
     total = _combined(market, life, formula.market_life)
     return Charges(equity, interest, lapse, mortality, longevity, market, life, total, rises)
 
 
 def mortality_multiples(formula: StandardFormula) -> tuple[float, float]:
-    """For the mortality and the longevity charge."""
+    """Return the multiples of the death rates for the mortality charge and for the longevity charge."""
     return 1 + formula.mortality_up, 1 - formula.mortality_down
 
 
 def lapse_shocks(formula: StandardFormula) -> tuple[Shock, Shock, Shock]:
-    """Up, down and mass."""
+    """Return the shocks to behaviour for lapses up, lapses down and a mass lapse."""
+    up = Shock(lapses=1 + formula.lapse_up)
     down = Shock(lapses=1 - formula.lapse_down, largest_fall=formula.largest_fall)
-    return Shock(lapses=1 + formula.lapse_up), down, Shock(mass_lapse=formula.mass_lapse)
+    return up, down, Shock(mass_lapse=formula.mass_lapse)
 
 
 def shocked_rates(terms: Floats, annual: Floats, formula: StandardFormula, up: bool) -> Floats:
-    """Annually compounded spot rates. A rise is at least `least_rise`, and a negative rate does not fall."""
+    """Return the `annual` spot rates after a shock. A rise is at least `least_rise`, and no negative rate falls."""
     listed = formula.interest_up if up else formula.interest_down
     relative = np.interp(terms, [*range(1, len(listed) + 1), 90], [*listed, formula.interest_at_90])
     if up:
@@ -74,16 +83,18 @@ def shocked_rates(terms: Floats, annual: Floats, formula: StandardFormula, up: b
 
 
 def with_interest_shock(market: Market, formula: StandardFormula, up: bool) -> Market:
-    """A short rate keeps its volatility and its reversion, and is fitted to the shocked curve."""
+    """Return the market on the shocked curve. A short rate keeps its volatility and reversion, and is fitted to it."""
     rates = market.rates
-    early = np.arange(1, 24 if rates.theta is not None else 1) / 4  # such a curve bends between the years
-    terms = np.unique(np.concatenate([np.arange(1.0, 201), rates.curve.terms, early]))
+    years = np.arange(1.0, LONGEST_TERM + 1)
+    # A short rate with a fixed long-run level has a curve that bends between the early years, so it gets quarters too.
+    early_quarters = np.arange(1, 24) / 4 if rates.theta is not None else np.zeros(0)
+    terms = np.unique(np.concatenate([years, rates.curve.terms, early_quarters]))
     annual = np.expm1([rates.zero_rate(term) for term in terms.tolist()])
     curve = Curve(terms=terms.tolist(), rates=np.log1p(shocked_rates(terms, annual, formula, up)).tolist())
-    return market.replace(
-        rate=None, curve=curve, short_rate=market.short_rate and market.short_rate.replace(theta=None)
-    )
+    short_rate = market.short_rate and market.short_rate.replace(theta=None)
+    return market.replace(rate=None, curve=curve, short_rate=short_rate)
 
 
 def _combined(first: float, second: float, correlation: float) -> float:
+    """Return the total of two charges that have this correlation."""
     return math.sqrt(max(first**2 + second**2 + 2 * correlation * first * second, 0.0))

@@ -10,17 +10,21 @@ from riskplatform.risk import Estimate, Sampling, Statistic, cte_statistic
 
 
 class Statutory(NamedTuple):
-    """The CTEs and the reserves are totals, with the account. "Adjusted" is with no future hedging."""
+    """The statutory reserve and capital.
+
+    The CTEs and the reserves are totals, with the account. "Adjusted" is with no future hedging, and "best efforts" is
+    with it. Each credit is a figure with no hedge, less that figure with the hedge.
+    """
 
     cte70_adjusted: Estimate
     cte70_best_efforts: Estimate
     stochastic_reserve: Estimate
     reserve: Estimate
-    """With the additional standard projection amount."""
+    """The stochastic reserve plus the additional standard projection amount."""
     cte98_adjusted: Estimate
     cte98_best_efforts: Estimate
     cte98: Estimate
-    """With the same credit for the hedge as the reserve."""
+    """The CTE behind C-3, with the same credit for the hedge as the reserve."""
     c3_unhedged: Estimate
     c3: Estimate
     total: Estimate
@@ -28,18 +32,20 @@ class Statutory(NamedTuple):
     reserve_credit: Estimate
     c3_credit: Estimate
     total_credit: Estimate
-    """Each is the figure with no hedge, less that with it."""
 
     def figures(self) -> dict[str, Any]:
+        """Return the fields for JSON."""
         return with_intervals(self._asdict())
 
 
 def with_intervals(estimates: dict[str, Estimate]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for name, each in estimates.items():
-        width = each.half_width
-        found |= each.named(name) | {f"{name}_ci": None if width is None else [each.value - width, each.value + width]}
-    return found
+    """Return each estimate's fields for JSON, with its confidence interval under its name and `_ci`."""
+    fields: dict[str, Any] = {}
+    for name, estimate in estimates.items():
+        width = estimate.half_width
+        fields |= estimate.named(name)
+        fields[f"{name}_ci"] = None if width is None else [estimate.value - width, estimate.value + width]
+    return fields
 
 
 def scenario_reserves(greatest_deficiency: Floats, account: float, cash_surrender_value: float) -> Floats:
@@ -48,22 +54,53 @@ def scenario_reserves(greatest_deficiency: Floats, account: float, cash_surrende
 
 
 def statutory(adjusted: Floats, best_efforts: Floats, settings: CapitalSettings, sampling: Sampling) -> Statutory:
-    """From the scenario reserves without and with the hedge."""
+    """Return the reserve and the C-3 charge.
 
-    def credited(level: float) -> tuple[Statistic, Statistic, Statistic]:
-        without, hedged = (cte_statistic(each, level / 100, sampling) for each in (adjusted, best_efforts))
-        return without, hedged, hedged + (without - hedged).at_least(0.0) * settings.error_factor
+    At each CTE level, the figure that takes credit for the hedge is
+    best efforts + error_factor × max(0, adjusted − best efforts).
 
-    cte70, cte98 = credited(settings.reserve_level), credited(settings.capital_level)
-    bare, reserve = cte70[0] + settings.aspa, cte70[2] + settings.aspa
-    bare_c3, c3 = _c3(cte98[0], bare, settings), _c3(cte98[2], reserve, settings)
-    credits = bare - reserve, bare_c3 - c3, bare + bare_c3 - reserve - c3
-    return Statutory(
-        *(each.estimate(sampling) for each in (*cte70, reserve, *cte98, bare_c3, c3, reserve + c3, *credits))
-    )
+    Parameters
+    ----------
+    adjusted, best_efforts
+        Each scenario's reserve, without and with future hedging.
+    settings
+        These give the levels, the error factor and the terms of C-3.
+    sampling
+        How the scenarios were drawn, for the standard errors.
+    """
+
+    def ctes(level: float) -> tuple[Statistic, Statistic, Statistic]:
+        unhedged = cte_statistic(adjusted, level / 100, sampling)
+        hedged = cte_statistic(best_efforts, level / 100, sampling)
+        return unhedged, hedged, hedged + (unhedged - hedged).at_least(0.0) * settings.error_factor
+
+    cte70_adjusted, cte70_best_efforts, stochastic_reserve = ctes(settings.reserve_level)
+    cte98_adjusted, cte98_best_efforts, cte98 = ctes(settings.capital_level)
+    reserve_unhedged = cte70_adjusted + settings.aspa
+    reserve = stochastic_reserve + settings.aspa
+    c3_unhedged = _c3(cte98_adjusted, reserve_unhedged, settings)
+    c3 = _c3(cte98, reserve, settings)
+    statistics = {
+        "cte70_adjusted": cte70_adjusted,
+        "cte70_best_efforts": cte70_best_efforts,
+        "stochastic_reserve": stochastic_reserve,
+        "reserve": reserve,
+        "cte98_adjusted": cte98_adjusted,
+        "cte98_best_efforts": cte98_best_efforts,
+        "cte98": cte98,
+        "c3_unhedged": c3_unhedged,
+        "c3": c3,
+        "total": reserve + c3,
+        "reserve_credit": reserve_unhedged - reserve,
+        "c3_credit": c3_unhedged - c3,
+        "total_credit": reserve_unhedged + c3_unhedged - reserve - c3,
+    }
+    return Statutory(**{name: statistic.estimate(sampling) for name, statistic in statistics.items()})
 
 
 def _c3(cte98: Statistic, reserve: Statistic, settings: CapitalSettings) -> Statistic:
-    untaxed = Statistic(0.0) if settings.tax_reserve is None else reserve - settings.tax_reserve
-    relief = (untaxed * settings.tax_rate).at_most(settings.non_admitted_dta)
-    return (((cte98 + settings.aspa - reserve) * (1 - settings.tax_rate) - relief) * settings.c3_share).at_least(0.0)
+    """Return the C-3 Phase II charge, with the macro tax adjustment."""
+    excess_after_tax = (cte98 + settings.aspa - reserve) * (1 - settings.tax_rate)
+    over_tax_reserve = Statistic(0.0) if settings.tax_reserve is None else reserve - settings.tax_reserve
+    tax_relief = (over_tax_reserve * settings.tax_rate).at_most(settings.non_admitted_dta)
+    return ((excess_after_tax - tax_relief) * settings.c3_share).at_least(0.0)

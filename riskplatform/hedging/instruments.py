@@ -1,4 +1,4 @@
-"""The instrument seam, and the instruments that are linear in the index or in bonds."""
+"""What every hedging instrument supplies, and the instruments that are linear in the index or in bonds."""
 
 import math
 from abc import abstractmethod
@@ -17,18 +17,22 @@ from riskplatform.projection.stream import INDEX, LEVEL, RATE, Greek
 
 Term = Annotated[Number, Field(ge=0.002, le=100)]
 
+USUAL_ROLL = 0.25
+"""Futures, puts and variance swaps are replaced quarterly, unless they expire sooner or the study says otherwise."""
+
 
 class Issue(NamedTuple):
     """The contract that is held until the next roll."""
 
     time: float
+    """When it was issued, in years from today."""
     terms: Floats
     """(term, path): whatever differs between paths, such as the strike."""
 
 
 @dataclass(frozen=True)
 class Pricer:
-    """A model, ready to price one instrument."""
+    """A market model that is ready to price one instrument, until the `horizon` at which the hedge ends."""
 
     market: Market
     horizon: float
@@ -40,6 +44,9 @@ class Pricer:
 
 class Instrument(Parameters):
     """A traded claim with no interim payments.
+
+    A subclass gives `greeks` and `quote`, and perhaps its `rolls` and the terms of each `issue`. Its gamma and its
+    response to jumps are found by quoting it again.
 
     Parameters
     ----------
@@ -58,35 +65,85 @@ class Instrument(Parameters):
     """Whether it is held on each index of the market, unless it names one."""
 
     def rolls(self, horizon: float) -> Floats:
-        """When the contract in hand is replaced by a new one. Today is the first."""
+        """Return the times at which the contract in hand is replaced by a new one.
+
+        Parameters
+        ----------
+        horizon
+            The end of the hedge, in years from today.
+
+        Returns
+        -------
+        The times in years, of which today is the first. By default there is no other.
+        """
         return np.zeros(1)
 
     def pricer(self, market: Market, times: Floats, highest_factor: float | None) -> Pricer:
-        """Do whatever work can be done once, before any path is drawn."""
+        """Do whatever work can be done once, before any path is drawn.
+
+        Parameters
+        ----------
+        market
+            The model under which to price.
+        times
+            The simulation's dates.
+        highest_factor
+            How high the volatility factor may go, if that is beyond the model's own range.
+
+        Returns
+        -------
+        The object that `issue` and `quote` will be given.
+        """
         return Pricer(market, float(times[-1]))
 
     def issue(self, pricer: Pricer, state: MarketState) -> Issue:
+        """Fix the terms of a new contract, today or on a roll.
+
+        Parameters
+        ----------
+        pricer
+            The object that `pricer` returned.
+        state
+            The market on this date, by path.
+
+        Returns
+        -------
+        The new contract. By default it has no terms that differ between paths.
+        """
         return Issue(state.time, np.zeros((0, state.discount.size)))
 
     def observe(self, issue: Issue, state: MarketState) -> Issue:
-        """The contract after a date's fixing, which leaves its price as it was."""
+        """Return the contract after this date's fixing, which must leave its price as it was."""
         return issue
 
     @abstractmethod
     def quote(self, issue: Issue, pricer: Pricer, state: MarketState, out: Floats) -> None:
-        """Write one unit's price and slopes into the zeroed rows of `out`."""
+        """Write one unit's price and its three slopes into `out`.
+
+        Parameters
+        ----------
+        issue
+            The contract in hand.
+        pricer
+            The object that `pricer` returned.
+        state
+            The market on this date, by path.
+        out
+            An array of zeros, shaped (4, path). Its rows take the price, and then its slopes by the log index, the
+            volatility factor and the short rate.
+        """
 
     def kinked(self, issue: Issue, state: MarketState) -> bool:
-        """It expires on this date, with a payoff that no slopes describe."""
+        """Return whether the contract expires on this date, with a payoff that no slopes describe."""
         return False
 
     def size(self, issue: Issue, state: MarketState, price: Floats) -> Floats:
-        """The amount that one unit counts for in costs, turnover and bands."""
+        """Return the amount that one unit counts for in costs, turnover and bands. By default it is the `price`."""
         return price
 
 
 class Rolled(Instrument):
-    """One with a `term`, which is replaced every `roll` years: by default quarterly, or at expiry if that is sooner."""
+    """An instrument with a `term`, which is replaced every `roll` years."""
 
     term: Term
     roll: Term | None = None
@@ -100,15 +157,22 @@ class Rolled(Instrument):
         return self
 
     def rolls(self, horizon: float) -> Floats:
-        return regular_dates(horizon, 1 / (self.roll or min(self.term, 0.25)))
+        return regular_dates(horizon, 1 / (self.roll or min(self.term, USUAL_ROLL)))
 
     def time_left(self, issue: Issue, state: MarketState) -> float:
+        """Return the years until the contract expires, which are exactly zero on its last date."""
         left = round(issue.time + self.term - state.time, 10)
         return left if left > 2 * INSTANT else 0.0
 
 
 class Index(Instrument):
-    """The total-return index."""
+    """The total-return index itself, whose size is its value.
+
+    Parameters
+    ----------
+    cost, index
+        The cost of a trade, as a share of its size, and the name of the underlying, as for every `Instrument`.
+    """
 
     kind: Literal["index"] = "index"
     greeks: ClassVar[tuple[Greek, ...]] = ("delta",)
@@ -119,7 +183,20 @@ class Index(Instrument):
 
 
 class Futures(Rolled):
-    """On the index, valued as a forward that costs nothing to enter. Its size is the index's value."""
+    """Futures on the index, valued as a forward that costs nothing to enter.
+
+    The price is S − K·P, for the index S, the forward price K on the day of issue, and the zero-coupon bond P that
+    matures with the contract. Their convexity under stochastic rates is left out. Their size is the index's value.
+
+    Parameters
+    ----------
+    term
+        The years from issue to delivery.
+    roll
+        The years between replacements, at most the `term`. By default it is a quarter, or the term if that is less.
+    cost, index
+        The cost of a trade, as a share of its size, and the name of the underlying, as for every `Instrument`.
+    """
 
     kind: Literal["futures"] = "futures"
     term: Term = 0.25
@@ -132,8 +209,9 @@ class Futures(Rolled):
 
     def quote(self, issue: Issue, pricer: Pricer, state: MarketState, out: Floats) -> None:
         _quote_bond(issue.time + self.term, pricer.rates, state, out)
+        forward_price = issue.terms[0]
         for row in (LEVEL, RATE):
-            out[row] *= -issue.terms[0]
+            out[row] *= -forward_price
         out[LEVEL] += state.index[0]
         out[INDEX] = state.index[0]
 
@@ -143,7 +221,17 @@ class Futures(Rolled):
 
 
 class Bond(Instrument):
-    """A zero-coupon bond that matures with the contract, or else one of this `term`, replaced every `roll` years."""
+    """A zero-coupon bond, whose size is its value.
+
+    Parameters
+    ----------
+    term
+        The years from issue to maturity. If it is left out, one bond that matures with the contract is held throughout.
+    roll
+        The years between replacements, which needs a `term` at least as long. By default it is half the term, up to 1.
+    cost, index
+        The cost of a trade, as a share of its size, and the name of the underlying, as for every `Instrument`.
+    """
 
     kind: Literal["bond"] = "bond"
     term: Term | None = None
@@ -157,15 +245,29 @@ class Bond(Instrument):
         return self
 
     def rolls(self, horizon: float) -> Floats:
-        return regular_dates(horizon, 1 / (self.roll or min(self.term / 2, 1))) if self.term else np.zeros(1)
+        if not self.term:
+            return np.zeros(1)
+        return regular_dates(horizon, 1 / (self.roll or min(self.term / 2, 1)))
 
     def quote(self, issue: Issue, pricer: Pricer, state: MarketState, out: Floats) -> None:
-        _quote_bond(issue.time + self.term if self.term else pricer.horizon, pricer.rates, state, out)
+        maturity = issue.time + self.term if self.term else pricer.horizon
+        _quote_bond(maturity, pricer.rates, state, out)
 
 
 class Swap(Rolled):
-    """Receives the par rate against the floating rate, both yearly, on a notional of 1. It is replaced every `roll`
-    years, and so before it pays."""
+    """An interest-rate swap that receives the par rate against the floating rate, both yearly, on a notional of 1.
+
+    It is replaced before it makes any payment. Its size is its notional.
+
+    Parameters
+    ----------
+    term
+        The years from issue to the last payment, which are at least 2.
+    roll
+        The years between replacements, which are at most 1.
+    cost, index
+        The cost of a trade, as a share of its size, and the name of the underlying, as for every `Instrument`.
+    """
 
     kind: Literal["swap"] = "swap"
     term: Annotated[Number, Field(ge=2, le=100)] = 10.0
@@ -173,27 +275,36 @@ class Swap(Rolled):
     greeks: ClassVar[tuple[Greek, ...]] = ("rho",)
 
     def issue(self, pricer: Pricer, state: MarketState) -> Issue:
-        """The terms are the par rate, and the floating leg's worth on its first payment."""
+        """Fix two terms: the par rate, and what the floating leg with its notional is worth on its first payment."""
         times, accruals = self._payments()
         bonds = state.bonds(pricer.rates, state.time + times)
-        return Issue(state.time, np.array([(1 - bonds[-1]) / (accruals @ bonds), 1 / bonds[0]]))
+        par_rate = (1 - bonds[-1]) / (accruals @ bonds)
+        return Issue(state.time, np.array([par_rate, 1 / bonds[0]]))
 
     def quote(self, issue: Issue, pricer: Pricer, state: MarketState, out: Floats) -> None:
-        (par, floating), (times, accruals) = issue.terms, self._payments()
+        par_rate, floating_at_reset = issue.terms
+        times, accruals = self._payments()
         bonds = state.bonds(pricer.rates, issue.time + times)
         durations = np.array([pricer.rates.duration(issue.time + time - state.time) for time in times])
+        # The price and its slope by the short rate are the same sum of bonds, with different weights.
         for row, weights in ((LEVEL, np.ones(times.size)), (RATE, -durations)):
-            out[row] = par * ((weights * accruals) @ bonds) + weights[-1] * bonds[-1] - weights[0] * floating * bonds[0]
+            fixed_leg = par_rate * ((weights * accruals) @ bonds) + weights[-1] * bonds[-1]
+            floating_leg = weights[0] * floating_at_reset * bonds[0]
+            out[row] = fixed_leg - floating_leg
 
     def size(self, issue: Issue, state: MarketState, price: Floats) -> Floats:
         return np.ones(price.size)
 
     def _payments(self) -> tuple[Floats, Floats]:
+        """Return the payment times from issue, and the years that each accrues. Any short period comes last."""
         times = np.minimum(np.arange(1.0, math.ceil(self.term) + 1), self.term)
         return times, np.diff(times, prepend=0.0)
 
 
 def _quote_bond(maturity: float, rates: Rates, state: MarketState, out: Floats) -> None:
-    known = not rates.stochastic
-    out[LEVEL] = rates.bond(state.time, maturity, np.zeros(1)) if known else state.bonds(rates, [maturity])[0]
+    """Write a zero-coupon bond's price and its slope by the short rate into `out`."""
+    if rates.stochastic:
+        out[LEVEL] = state.bonds(rates, [maturity])[0]
+    else:
+        out[LEVEL] = rates.bond(state.time, maturity, np.zeros(1))
     np.multiply(out[LEVEL], -rates.duration(maturity - state.time), out=out[RATE])

@@ -1,4 +1,4 @@
-"""Hedge ratios and gains on a block of paths."""
+"""The compiled hedge ratios, gains and trades of a chunk of paths. Paths are the inner loop, so that it vectorises."""
 
 from typing import NamedTuple
 
@@ -8,27 +8,30 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.compiler import kernel
 
 TILE = 256
-"""Paths eliminated together, few enough to stay in the first-level cache."""
+"""This many paths have their equations solved together, which is few enough to stay in the first-level cache."""
 
 REDUNDANT = 1e-11
 """An instrument with less than this share of its variance unexplained by those before it is not held."""
 
 
-class Risks(NamedTuple):
-    """Three diffusions, and after them any number of jumps."""
+class MarketRisks(NamedTuple):
+    """The sources of risk: the diffusions of the index, the factor and the short rate, and then any jumps."""
 
     volatilities: tuple[Floats, Floats, float]
-    """By path, but for the short rate's."""
+    """Those of the index and the factor are by path. That of the short rate is one number."""
     correlations: Floats
     intensities: Floats
-    first: int
-    """The row of the first risk."""
+    """The intensity of each of the jumps that stand for all."""
+    first_row: int
+    """The row at which the risks start, in an array of slopes."""
 
 
 @kernel
-def _covary(left: Floats, right: Floats, risks: Risks, start: int, out: Floats) -> None:
-    """The instantaneous covariance of two sets of slopes (risk, path), for the paths from `start`."""
-    volatilities, correlations, at = risks.volatilities, risks.correlations, risks.first
+def _covariance(left: Floats, right: Floats, risks: MarketRisks, start: int, out: Floats) -> None:
+    """Write the instantaneous covariance of two sets of slopes, each (risk, path), for the paths from `start`."""
+    volatilities = risks.volatilities
+    correlations = risks.correlations
+    at = risks.first_row
     c01, c02, c12 = correlations[0, 1], correlations[0, 2], correlations[1, 2]
     for p in range(out.size):
         path = np.uint64(start + p)  # unsigned, or numba's wraparound stops the loop from vectorising
@@ -44,7 +47,10 @@ def _covary(left: Floats, right: Floats, risks: Risks, start: int, out: Floats) 
 
 @kernel
 def _eliminate(work: Floats, start: int, width: int, out: Floats) -> None:
-    """Solve the normal equations of the paths from `start`, which fill the upper triangle of `work`."""
+    """Solve the normal equations of the paths from `start`, which fill the upper triangle of `work`.
+
+    Until it is solved, each instrument's row of `out` holds the least pivot that does not count as redundant.
+    """
     n = work.shape[0]
     for i in range(n):  # LDLᵀ, keeping inverse pivots; semi-definite, so no row swaps
         solved = out[i][start : start + width]
@@ -66,20 +72,22 @@ def _eliminate(work: Floats, start: int, width: int, out: Floats) -> None:
 
 
 @kernel
-def regress(slopes: Floats, exposure: Floats, risks: Risks, penalties: Floats, work: Floats, out: Floats) -> None:
-    """On each path, regress `exposure` (risk) on the instruments' `slopes` (instrument, risk), into `out`.
-    Each unit held adds its `penalties` (instrument), if there are any, to the variance.
+def regress(slopes: Floats, exposure: Floats, risks: MarketRisks, penalties: Floats, work: Floats, out: Floats) -> None:
+    """On each path, regress the liability's `exposure` on the instruments' `slopes`, into the holdings `out`.
 
-    `work` is (instrument, instrument + 1, TILE) and holds the normal equations. Paths are the inner loop throughout.
+    `exposure` is (risk, path), and `slopes` (instrument, risk, path). `penalties` is empty or (instrument, path),
+    and adds to the variance in proportion to the square of each holding. `work` is (instrument, instrument + 1, TILE),
+    and holds the normal equations.
     """
     n, _, n_paths = slopes.shape
     for start in range(0, n_paths, TILE):
         width = min(TILE, n_paths - start)
+        n_penalised = width if penalties.size else 0
         for i in range(n):
             for j in range(i, n + 1):
                 other = slopes[j] if j < n else exposure
-                _covary(slopes[i], other, risks, start, work[i, j][:width])
-            for p in range(width if penalties.size else 0):
+                _covariance(slopes[i], other, risks, start, work[i, j][:width])
+            for p in range(n_penalised):
                 work[i, i, p] += penalties[i, np.uint64(start + p)]
         _eliminate(work, start, width, out)
 
@@ -92,7 +100,8 @@ def match(greeks: Floats, wanted: Floats, weights: Floats, penalties: Floats, wo
         width = min(TILE, n_paths - start)
         for i in range(n):
             for j in range(i, n + 1):
-                other, total = greeks[j] if j < n else wanted, work[i, j]
+                other = greeks[j] if j < n else wanted
+                total = work[i, j]
                 for p in range(width):
                     total[p] = penalties[i, np.uint64(start + p)] if i == j else 0.0
                 for greek in range(n_greeks):
@@ -103,7 +112,7 @@ def match(greeks: Floats, wanted: Floats, weights: Floats, penalties: Floats, wo
 
 
 class Marks(NamedTuple):
-    """One date, by path."""
+    """The instruments' prices and the discount factor on one date, by path."""
 
     readings: Floats
     """(instrument, row, path), with the prices in the first row."""
@@ -112,9 +121,10 @@ class Marks(NamedTuple):
 
 @kernel
 def mark(holdings: Floats, before: Marks, after: Marks, gain: Floats) -> None:
-    """gain = Σ holdings × the rise in the discounted price, over the instruments."""
+    """Write into `gain` the sum, over the instruments, of the holdings times the rise in the discounted price."""
     for i in range(holdings.shape[0]):
-        units, opening, closing = holdings[i], before.readings[i, 0], after.readings[i, 0]
+        units = holdings[i]
+        opening, closing = before.readings[i, 0], after.readings[i, 0]
         for p in range(gain.size):
             rise = closing[p] * after.discount[p] - opening[p] * before.discount[p]
             gain[p] = (gain[p] if i else 0.0) + units[p] * rise
@@ -122,7 +132,7 @@ def mark(holdings: Floats, before: Marks, after: Marks, gain: Floats) -> None:
 
 @kernel
 def add_scaled(rows: Floats, scale: Floats, total: Floats) -> None:
-    """total += rows × scale, for (row, path) and (path,)."""
+    """Add `rows` times `scale` to `total`. The scale is by path, and the others are shaped (row, path)."""
     for i in range(rows.shape[0]):
         row, summed = rows[i], total[i]
         for p in range(scale.size):
@@ -130,14 +140,14 @@ def add_scaled(rows: Floats, scale: Floats, total: Floats) -> None:
 
 
 class Trade(NamedTuple):
-    """One instrument on one date, by path."""
+    """An order for one instrument on one date, by path."""
 
     holdings: Floats
-    """For each policy in force."""
+    """The units that are wanted, for each policy in force."""
     in_force: Floats
     size: Floats
     old_size: Floats
-    """Of the contract that a roll closes. Empty on other dates."""
+    """The size of the contract that a roll closes. It is empty on other dates."""
     discount: Floats
     cost: float
 

@@ -1,4 +1,4 @@
-"""A strategy's instruments along a block of paths: their prices, their Greeks and their rolls."""
+"""A strategy's instruments along a chunk of paths: their prices, their Greeks and their rolls."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,20 +18,27 @@ FAINTEST = 4e-4
 """An instrument fades out of a match as the risk that only it can offset falls below this share of its size."""
 OPTION_RISK = 4e-3
 """Between trades an option has risk that no slope shows. Its yearly sd counts as this share of its size."""
+TYPICAL_MOVES: dict[Greek, float] = {"delta": 2.0, "gamma": 0.01, "vega": 0.05, "rho": 0.01}
+"""In a match, each Greek is weighted by such a move: five points of volatility, and one of rates. Delta comes first,
+and so counts for far more than its real move."""
+GAMMA_MOVE_BESIDE_VEGA = 0.001
+"""Where gamma competes with vega for the same options, it counts for about what it risks between rebalancings. Any
+more, and large offsetting positions would buy a little gamma with much vega."""
 
 
 @dataclass(frozen=True)
 class Basket:
-    """Instruments with their pricers. Nothing here depends on the paths."""
+    """A strategy's instruments, with their pricers. Nothing here depends on the paths."""
 
     instruments: tuple[Instrument, ...]
     believed: tuple[Pricer, ...]
-    """The hedger's model, which gives the Greeks."""
+    """The pricers under the hedger's model, which give the Greeks."""
     traded: tuple[Pricer, ...]
-    """The model that sets the prices."""
+    """The pricers under the model that sets the prices."""
     bumped: Mapping[Greek, tuple[Pricer, ...]]
+    """The pricers under each of the `bumped_markets`."""
     rolls: Flags
-    """(date, instrument)"""
+    """(date, instrument): whether the instrument is replaced on that date."""
 
     @classmethod
     def prepare(
@@ -43,89 +50,118 @@ class Basket:
         times: Floats,
         highest_factors: tuple[float | None, float | None],
     ) -> "Basket":
-        """`highest_factors` are those of `market` and of `prices`."""
+        """Prepare the instruments for a simulation on these `times`.
 
-        def pricers(model: Market, highest: float | None = highest_factors[0]) -> tuple[Pricer, ...]:
-            return tuple(each.pricer(model, times, highest) for each in instruments)
+        `market` is the hedger's model, and `prices` is the one that sets prices if that is another. `highest_factors`
+        says how far the volatility factor may go under each of the two.
+        """
+        highest_believed, highest_true = highest_factors
 
-        believed = pricers(market)
-        traded = pricers(prices, highest_factors[1]) if prices else believed
-        rolls = np.column_stack([among(times, each.rolls(float(times[-1]))) for each in instruments])
-        return cls(instruments, believed, traded, {greek: pricers(model) for greek, model in bumped.items()}, rolls)
+        def pricers(model: Market, highest_factor: float | None) -> tuple[Pricer, ...]:
+            return tuple(instrument.pricer(model, times, highest_factor) for instrument in instruments)
+
+        believed = pricers(market, highest_believed)
+        return cls(
+            instruments=instruments,
+            believed=believed,
+            traded=pricers(prices, highest_true) if prices else believed,
+            bumped={greek: pricers(model, highest_believed) for greek, model in bumped.items()},
+            rolls=np.column_stack([among(times, instrument.rolls(float(times[-1]))) for instrument in instruments]),
+        )
 
     def open(self, state: MarketState) -> "Quotes":
+        """Issue a first contract of each instrument, and return their quotes."""
         pairs = zip(self.instruments, self.traded, strict=True)
-        return Quotes(self, [each.issue(pricer, state.traded) for each, pricer in pairs], state)
+        return Quotes(self, [instrument.issue(pricer, state.traded) for instrument, pricer in pairs], state)
 
 
 class Quotes(Sensitivities):
-    """The contracts in hand on one date. Each Greek is (instrument, path), for one unit."""
+    """The prices and Greeks of the contracts in hand on one date, for one unit of each, shaped (instrument, path)."""
 
     def __init__(self, basket: Basket, issues: Sequence[Issue], state: MarketState) -> None:
-        self.basket, self.issues, self.state, self.market = basket, issues, state, basket.believed[0].market
+        self.basket = basket
+        self.issues = issues
+        self.state = state
+        self.market = basket.believed[0].market
 
     @cached_property
     def traded(self) -> Floats:
-        """`reading`, under the model that sets the prices."""
+        """The prices and slopes, laid out as `reading`, but under the model that sets the prices."""
         return self.traded_at(self.state) if self.state.world else self.reading
 
     @property
     def prices(self) -> Floats:
+        """The prices at which the contracts trade."""
         return self.traded[:, LEVEL]
 
     @cached_property
     def sizes(self) -> Floats:
+        """The amount that one unit counts for in costs, turnover and bands."""
         held = zip(self.basket.instruments, self.issues, self.prices, strict=True)
-        return np.array([each.size(issue, self.state.traded, price) for each, issue, price in held])
+        return np.array([instrument.size(issue, self.state.traded, price) for instrument, issue, price in held])
 
     def traded_at(self, state: MarketState) -> Floats:
-        """(instrument, 4, path): the same contracts in another state, under the model that sets their prices."""
+        """Return `traded` for the same contracts in another state, shaped (instrument, 4, path)."""
         return self._quote(self.basket.traded, state.traded)
 
     def on(self, state: MarketState) -> "Quotes":
+        """Return the quotes of the same contracts in another state."""
         return Quotes(self.basket, self.issues, state)
 
     def inherited_by(self, parents: Integers) -> "Quotes":
+        """Return these quotes for paths that descend from these `parents`."""
         issues = [Issue(issue.time, issue.terms.take(parents, axis=-1)) for issue in self.issues]
         return Quotes(self.basket, issues, self.state.inherited_by(parents))
 
     def renewed(self, date: int) -> "Quotes":
-        """After this date's fixings and rolls."""
-        basket, state = self.basket, self.state.traded
+        """Return the quotes after this date's fixings and rolls."""
+        basket = self.basket
+        state = self.state.traded
         held = zip(basket.instruments, basket.traded, self.issues, basket.rolls[date], strict=True)
-        issues = [each.issue(by, state) if rolls else each.observe(issue, state) for each, by, issue, rolls in held]
+        issues = [
+            instrument.issue(pricer, state) if rolls else instrument.observe(issue, state)
+            for instrument, pricer, issue, rolls in held
+        ]
         unchanged = all(new is old for new, old in zip(issues, self.issues, strict=True))
         return self if unchanged else Quotes(basket, issues, self.state)
 
     def least_variance(self, exposure: Exposure) -> Floats:
-        """The holdings (instrument, path) that leave the least instantaneous variance, that of jumps included."""
+        """Return the holdings that leave the least instantaneous variance, that of jumps included."""
         market = self.market
         if market.jumps:
-            rows, wanted, first, intensities = self.risks, exposure.risks, 0, market.jumps.scenarios()[1]
-        else:  # read in place, past the level
-            rows, wanted, first, intensities = self.reading, exposure.reading, 1, np.zeros(0)
+            _, intensities = market.jumps.scenarios()
+            offered, wanted = self.risks, exposure.risks
+            first_row = 0
+        else:  # the slopes are read in place, past the level
+            intensities = np.zeros(0)
+            offered, wanted = self.reading, exposure.reading
+            first_row = 1
+        risks = kernels.MarketRisks(self._volatilities, market.correlations(), intensities, first_row)
+        is_option = np.array(["gamma" in instrument.greeks for instrument in self.basket.instruments])
+        penalties = (OPTION_RISK * is_option[:, None] * self.sizes) ** 2 if is_option.any() else np.zeros((0, 0))
         holdings, work = self._buffers()
-        risks = kernels.Risks(self._volatilities, market.correlations(), intensities, first)
-        options = np.array(["gamma" in each.greeks for each in self.basket.instruments])
-        penalties = (OPTION_RISK * options[:, None] * self.sizes) ** 2 if options.any() else np.zeros((0, 0))
-        kernels.regress(rows, wanted, risks, penalties, work, holdings)
+        kernels.regress(offered, wanted, risks, penalties, work, holdings)
         return holdings
 
     def matching(self, exposure: Exposure, greeks: Sequence[Greek]) -> Floats:
-        """The holdings that match these Greeks, as nearly as the instruments allow.
+        """Return the holdings that match these Greeks, as nearly as the instruments allow.
 
         This is least squares on the P&L of a typical move in each, with a slight penalty on the holdings' size. The
         penalty is what keeps them finite when an instrument loses its Greek, or two become alike.
         """
         moves = np.array([_typical_move(self.market, greek, "vega" in greeks) for greek in greeks])
-        rows, wanted = (np.stack([getattr(each, greek) for greek in greeks], axis=-2) for each in (self, exposure))
+        offered = np.stack([getattr(self, greek) for greek in greeks], axis=-2)
+        wanted = np.stack([getattr(exposure, greek) for greek in greeks], axis=-2)
+        penalties = (FAINTEST * self.sizes) ** 2
         holdings, work = self._buffers()
-        kernels.match(rows, wanted, moves**2, (FAINTEST * self.sizes) ** 2, work, holdings)
+        kernels.match(offered, wanted, moves**2, penalties, work, holdings)
         return holdings
 
     def _buffers(self) -> tuple[Floats, Floats]:
-        n = len(self.issues)
-        return np.empty((n, self.state.discount.size)), np.empty((n, n + 1, kernels.TILE))
+        """Return empty arrays for a kernel's holdings and for its normal equations."""
+        n_instruments = len(self.issues)
+        holdings = np.empty((n_instruments, self.state.discount.size))
+        return holdings, np.empty((n_instruments, n_instruments + 1, kernels.TILE))
 
     def _read(self, multiple: float | None = None, bump: Greek | None = None) -> Floats:
         state = self.state if multiple is None else self.state.moved(multiple)
@@ -133,8 +169,8 @@ class Quotes(Sensitivities):
 
     def _quote(self, pricers: Sequence[Pricer], state: MarketState) -> Floats:
         out = np.zeros((len(self.issues), 4, state.discount.size))
-        for each, issue, pricer, rows in zip(self.basket.instruments, self.issues, pricers, out, strict=True):
-            each.quote(issue, pricer, state, rows)
+        for instrument, issue, pricer, rows in zip(self.basket.instruments, self.issues, pricers, out, strict=True):
+            instrument.quote(issue, pricer, state, rows)
         return out
 
     @cached_property
@@ -146,19 +182,19 @@ class Quotes(Sensitivities):
 
 
 def _by_path(values: Floats, n_paths: int) -> Floats:
-    """A model may give one number for what is constant."""
+    """Return a value for each path, since a model may give one number for what is constant."""
     return values if np.shape(values) == (n_paths,) else np.full(n_paths, values, dtype=float)
 
 
 @lru_cache(maxsize=64)
 def _typical_move(market: Market, greek: Greek, with_vega: bool) -> float:
-    """Five points of volatility, and one of rates. Delta comes first, and so counts for far more than its move.
-
-    Where gamma competes with vega for the same options, it counts for about what it risks between rebalancings. Any
-    more, and large offsetting positions would buy a little gamma with much vega.
-    """
+    """Return the move by which a Greek is weighted in a match. Where there is a factor, vega's is a move in that."""
     if greek == "vega" and market.factor:
-        usual = max(market.volatility_today, float(np.sqrt(market.mean_variance(market.factor_today, 5.0))))
-        low, high = (market.with_volatility(usual + rise).factor_today for rise in (0.0, 0.05))
+        over_five_years = float(np.sqrt(market.mean_variance(market.factor_today, 5.0)))
+        volatility = max(market.volatility_today, over_five_years)
+        low = market.with_volatility(volatility).factor_today
+        high = market.with_volatility(volatility + TYPICAL_MOVES["vega"]).factor_today
         return max(abs(float(high - low)), 1e-3)
-    return {"delta": 2.0, "gamma": 0.001 if with_vega else 0.01, "vega": 0.05, "rho": 0.01}[greek]
+    if greek == "gamma" and with_vega:
+        return GAMMA_MOVE_BESIDE_VEGA
+    return TYPICAL_MOVES[greek]

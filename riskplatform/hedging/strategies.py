@@ -1,4 +1,4 @@
-"""The strategy seam, and the built-in strategies."""
+"""What every hedging strategy supplies, and the built-in strategies."""
 
 import math
 from abc import abstractmethod
@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from riskplatform.contracts import Contract
 from riskplatform.hedging.instruments import Bond, Futures, Index, Instrument, Swap
-from riskplatform.hedging.options import Put, Strike, VarianceSwap
+from riskplatform.hedging.options import HIGHEST_STRIKE, Put, Strike, VarianceSwap
 from riskplatform.hedging.quotes import Quotes
 from riskplatform.hedging.sensitivities import Exposure
 from riskplatform.markets import Market
@@ -19,10 +19,13 @@ from riskplatform.parameters import KeyProblem, NonNegative, Parameters, Positiv
 from riskplatform.projection import Greek
 
 INSTRUMENTS = Index, Futures, Bond, Swap, Put, VarianceSwap
+"""The instruments that a study file can name."""
+FEE_SAMPLES = 1200
+"""The static put's default notional averages the fee over this many dates."""
 
 
 def _kinds_from_names(tables: Any) -> Any:
-    """An instrument's table may leave out a `kind` that is also its name."""
+    """Fill in the `kind` of each instrument's table that leaves it out because it is also the table's name."""
     if not isinstance(tables, Mapping):
         return tables
     kinds = [kind.model_fields["kind"].default for kind in INSTRUMENTS]
@@ -39,6 +42,9 @@ Instruments = Annotated[
 
 class Strategy(Parameters):
     """A rule for hedging the net liability.
+
+    A subclass gives `holdings`, and `traded` if it trades anything but the index. The parameters below then apply to it
+    as to any other.
 
     Parameters
     ----------
@@ -76,38 +82,74 @@ class Strategy(Parameters):
         return self
 
     def traded(self, market: Market, horizon: float) -> Mapping[str, Instrument]:
-        """What it trades, by name."""
+        """Return the instruments that the strategy trades.
+
+        Parameters
+        ----------
+        market
+            The hedger's model.
+        horizon
+            The end of the hedge, in years from today.
+
+        Returns
+        -------
+        The instruments by name, in the order of the rows of `holdings`. By default there is only the index.
+        """
         return {"index": Index()}
 
     @abstractmethod
     def holdings(self, exposure: Exposure, quotes: Quotes) -> Floats:
-        """Units (instrument, path) that hedge one policy in full."""
+        """Return the units of each instrument that hedge the liability in full, before `ratio` and `band` apply.
+
+        Both arguments have `delta`, `gamma`, `vega` and `rho`. For the index S, delta is S ∂/∂S and gamma is S² ∂²/∂S².
+
+        Parameters
+        ----------
+        exposure
+            The Greeks of the net liability, each by path.
+        quotes
+            The Greeks and the prices of one unit of each instrument, each shaped (instrument, path).
+
+        Returns
+        -------
+        The units to hold, shaped (instrument, path).
+        """
 
     @property
     def reads(self) -> tuple[Greek, ...]:
-        """Name "vega" or "rho" here to read it where volatility or rates are constant, and "gamma" for a block's."""
+        """The Greeks that must be prepared because `holdings` reads them.
+
+        Name "vega" or "rho" here to read it where volatility or rates are constant, and "gamma" to read a block's.
+        """
         return ()
 
     def cost_of(self, instrument: Instrument) -> float:
+        """Return the share of its size that a trade in this instrument loses."""
         if instrument.cost is not None:
             return instrument.cost
         return self.cost if isinstance(instrument, Index | Futures) else 0.0
 
     def with_instruments(self, market: Market) -> Self:
-        """With the usual ones written out, if it takes any and none are given."""
+        """Return the strategy with its usual instruments written out, if it takes any and none are given."""
         return self
 
     def completed(self, contract: Contract, market: Market) -> Self:
-        """With the defaults that follow from the contract and the market filled in."""
+        """Return the strategy with the defaults that follow from the contract and the market filled in."""
         return self.with_instruments(market)
 
     def after_move(self, multiple: float) -> Self:
-        """The same hedge, if the index has just moved to this multiple of itself and is counted from there."""
+        """Return the same hedge, if the index has just moved to this multiple of itself and is counted from there."""
         return self
 
 
 class Unhedged(Strategy):
-    """Holds nothing."""
+    """The strategy that holds nothing, against which hedges are compared.
+
+    Parameters
+    ----------
+    assumes
+        The behaviour whose liability is booked in its earnings. It also accepts the other keys of every `Strategy`.
+    """
 
     kind: Literal["none"] = "none"
 
@@ -119,17 +161,21 @@ class Unhedged(Strategy):
 
 
 class Dynamic(Strategy):
-    """Trades the named `instruments`, or else the usual ones for its kind."""
+    """A strategy that trades the named `instruments`, or else the usual ones for its kind."""
 
     instruments: Instruments = Field(default_factory=dict)
 
     def cautions(self, prefix: str = "") -> Iterator[str]:
         yield from super().cautions(prefix)
-        pay = [each for each in self.instruments.values() if isinstance(each, Index | Futures) and each.cost is None]
-        if self.cost and self.instruments and not pay:
+        cost_applies = any(
+            isinstance(instrument, Index | Futures) and instrument.cost is None
+            for instrument in self.instruments.values()
+        )
+        if self.cost and self.instruments and not cost_applies:
             yield f"{prefix}cost has no effect: it is for an index or futures with no cost of its own."
 
     def usual_instruments(self, market: Market) -> dict[str, Instrument]:
+        """Return the instruments that it trades if none are named."""
         return {"index": Index()}
 
     def traded(self, market: Market, horizon: float) -> Mapping[str, Instrument]:
@@ -140,7 +186,21 @@ class Dynamic(Strategy):
 
 
 class Greeks(Dynamic):
-    """Matches the liability's Greeks that are named in `match`."""
+    """A hedge that matches several of the liability's Greeks.
+
+    It minimises the squared P&L of a typical move in each Greek, with a slight penalty on the size of the holdings.
+    Delta is matched first, and gamma gives way to vega where the options cannot match both.
+
+    Parameters
+    ----------
+    match
+        The Greeks to match, from "delta", "gamma", "vega" and "rho".
+    instruments
+        The instruments to trade, by name. By default they are the index for delta, a one-year put for gamma or vega, a
+        three-year put too for both, and a bond for rho.
+    per_year, assumes, cost, ratio, band, on_exit, netted
+        When and how it trades, as for every `Strategy`.
+    """
 
     kind: Literal["greeks"] = "greeks"
     match: tuple[Greek, ...] = ("delta", "vega", "rho")
@@ -162,20 +222,35 @@ class Greeks(Dynamic):
         return self.match
 
     def usual_instruments(self, market: Market) -> dict[str, Instrument]:
-        """A short put has more gamma for its vega than a long one, so the two together can match both."""
-        found: dict[str, Instrument] = {"index": Index()} if "delta" in self.match else {}
+        instruments: dict[str, Instrument] = {}
+        if "delta" in self.match:
+            instruments["index"] = Index()
         if "gamma" in self.match and "vega" in self.match:
-            found |= {"short-put": Put(term=1), "long-put": Put(term=3)}
+            # A short-dated put has more gamma for its vega than a long-dated one, so the two together can match both.
+            instruments["short-put"] = Put(term=1)
+            instruments["long-put"] = Put(term=3)
         elif "gamma" in self.match or "vega" in self.match:
-            found["put"] = Put()
-        return found | ({"bond": Bond()} if "rho" in self.match else {})
+            instruments["put"] = Put()
+        if "rho" in self.match:
+            instruments["bond"] = Bond()
+        return instruments
 
     def holdings(self, exposure: Exposure, quotes: Quotes) -> Floats:
         return quotes.matching(exposure, self.match)
 
 
 class Delta(Dynamic):
-    """Matches the liability's delta, by default with the index."""
+    """A hedge that matches the liability's delta.
+
+    With the index or its futures alone, it holds the liability's delta divided by the instrument's.
+
+    Parameters
+    ----------
+    instruments
+        The instruments to trade, by name. By default it trades the index.
+    per_year, assumes, cost, ratio, band, on_exit, netted
+        When and how it trades, as for every `Strategy`.
+    """
 
     kind: Literal["delta"] = "delta"
 
@@ -185,15 +260,25 @@ class Delta(Dynamic):
         return self
 
     def holdings(self, exposure: Exposure, quotes: Quotes) -> Floats:
-        only, *others = quotes.basket.instruments
-        if others or not isinstance(only, Index | Futures):
+        first, *others = quotes.basket.instruments
+        if others or not isinstance(first, Index | Futures):
             return quotes.matching(exposure, ["delta"])
         return exposure.delta / quotes.delta
 
 
 class MinimumVariance(Dynamic):
-    """Holds the amounts that leave the least instantaneous variance: by default of the index, and a bond where rates
-    move. They also offset whatever part of the volatility risk is correlated with them, and allow for jumps."""
+    """A hedge that leaves the least instantaneous variance.
+
+    It regresses the liability's change on the instruments' changes, under the pricing model's covariance. So it also
+    offsets whatever part of the volatility risk is correlated with the instruments, and allows for jumps.
+
+    Parameters
+    ----------
+    instruments
+        The instruments to trade, by name. By default they are the index, and a bond where rates move.
+    per_year, assumes, cost, ratio, band, on_exit, netted
+        When and how it trades, as for every `Strategy`.
+    """
 
     kind: Literal["minimum-variance"] = "minimum-variance"
 
@@ -205,11 +290,21 @@ class MinimumVariance(Dynamic):
 
 
 class StaticPut(Strategy):
-    """Buys today, and holds to maturity, a put on `notional` of the index, struck at `strike` times today's level.
-    Each trade in it loses `cost` of that notional's value.
+    """A hedge that buys one put today, and holds it to the contract's maturity.
 
-    By default it is on the account less its percentage fees, and is struck at the guarantee. For a GMMB with such
+    By default the put is on the account less its percentage fees, and is struck at the guarantee. For a GMMB with such
     fees alone it then pays just what the insurer owes.
+
+    Parameters
+    ----------
+    strike
+        The strike, as a share of the index's level today.
+    notional
+        Today's value of the index that the put covers.
+    cost
+        The share of that notional's value that each trade in the put loses.
+    per_year, assumes, ratio, band, on_exit, netted
+        These are as for every `Strategy`.
     """
 
     kind: Literal["static-put"] = "static-put"
@@ -217,17 +312,9 @@ class StaticPut(Strategy):
     notional: Positive | None = None
 
     def completed(self, contract: Contract, market: Market) -> Self:
-        fee, term, vix = contract.fee, contract.maturity, market.vix(market.factor_today)
-        times = contract.duration + (np.arange(1200) + 0.5) * term / 1200
-        rate = np.mean([fee.rider_rate(time, np.array(contract.opening_account), vix) for time in times])
-        notional = self.notional or (contract.opening_account or contract.premium) * math.exp(
-            -(rate + fee.paid_to_others) * term
-        )
-        guaranteed = contract.opening_base if contract.withdrawal_terms else contract.benefit_base(term)
-        guaranteed *= (1 + contract.annual_roll_up) ** (
-            math.floor(contract.duration + term) - math.floor(contract.duration)
-        )
-        return self.replace(notional=notional, strike=self.strike or min(max(guaranteed / notional, 1e-6), 20))
+        notional = self.notional or _account_after_fees(contract, market)
+        strike = self.strike or min(max(_guarantee_at_maturity(contract) / notional, 1e-6), HIGHEST_STRIKE)
+        return self.replace(notional=notional, strike=strike)
 
     def after_move(self, multiple: float) -> Self:
         assert self.strike is not None
@@ -241,10 +328,30 @@ class StaticPut(Strategy):
         return np.full((1, quotes.state.discount.size), self.notional)
 
 
+def _account_after_fees(contract: Contract, market: Market) -> float:
+    """Return today's account less its percentage fees to maturity, at today's account and VIX."""
+    fee = contract.fee
+    term = contract.maturity
+    vix = market.vix(market.factor_today)
+    times = contract.duration + (np.arange(FEE_SAMPLES) + 0.5) * term / FEE_SAMPLES
+    rider_rate = np.mean([fee.rider_rate(time, np.array(contract.opening_account), vix) for time in times])
+    return (contract.opening_account or contract.premium) * math.exp(-(rider_rate + fee.paid_to_others) * term)
+
+
+def _guarantee_at_maturity(contract: Contract) -> float:
+    """Return the benefit base with its roll-ups to maturity, and with no ratchets or withdrawals."""
+    base = contract.opening_base if contract.withdrawal_terms else contract.benefit_base(contract.maturity)
+    n_anniversaries = math.floor(contract.duration + contract.maturity) - math.floor(contract.duration)
+    return base * (1 + contract.annual_roll_up) ** n_anniversaries
+
+
 def _require_instruments(instruments: Mapping[str, Instrument], greeks: tuple[Greek, ...]) -> None:
+    """Refuse a list of instruments in which none is fit to hedge one of these Greeks."""
+    if not instruments:
+        return
     cures = {"delta": "the index or futures", "rho": "a bond or a swap"}
-    for greek in greeks if instruments else ():
-        if not any(greek in each.greeks for each in instruments.values()):
+    for greek in greeks:
+        if not any(greek in instrument.greeks for instrument in instruments.values()):
             cure = cures.get(greek, "a put or a variance swap")
             raise KeyProblem("instruments", f"replace the usual ones, and none of them hedges {greek}. Add {cure}.")
 
