@@ -3,12 +3,10 @@
 from riskplatform.hedging.detail import Detail
 from riskplatform.hedging.hedger import Hedger
 from riskplatform.hedging.instant import InstantMove, instant_move
-from riskplatform.hedging.instruments import Bond, Futures, Index, Instrument, Swap
-from riskplatform.hedging.options import Put, VarianceSwap
+from riskplatform.hedging.instruments import Basket, Bond, Futures, Index, Instrument, Put, Quotes, Swap, VarianceSwap
 from riskplatform.hedging.outcome import Outcome
 from riskplatform.hedging.plan import Pairing, Plan
 from riskplatform.hedging.programme import Programme, prepare_programme
-from riskplatform.hedging.quotes import Basket, Quotes
 from riskplatform.hedging.sensitivities import Exposure, bumped_markets
 from riskplatform.hedging.simulator import Simulator
 from riskplatform.hedging.strategies import AnyStrategy, Delta, Greeks, MinimumVariance, StaticPut, Strategy, Unhedged

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from riskplatform.hedging.hedger import HedgedStream, Hedger
+from riskplatform.hedging.instruments import Basket, Quotes
 from riskplatform.hedging.position import UnitHedge
-from riskplatform.hedging.quotes import Basket, Quotes
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats
 

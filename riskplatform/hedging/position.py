@@ -4,8 +4,8 @@ import numpy as np
 
 from riskplatform.errors import InputError
 from riskplatform.hedging import kernels
+from riskplatform.hedging.instruments import Quotes
 from riskplatform.hedging.programme import Leg, Programme, state_of_index
-from riskplatform.hedging.quotes import Quotes
 from riskplatform.hedging.sensitivities import Exposure
 from riskplatform.markets import MarketState
 from riskplatform.numerics.arrays import Floats, Integers

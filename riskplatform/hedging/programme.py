@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskplatform.errors import InputError, suggest
-from riskplatform.hedging.instruments import Instrument
-from riskplatform.hedging.quotes import Basket
+from riskplatform.hedging.instruments import Basket, Instrument
 from riskplatform.hedging.strategies import Delta, Strategy
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Flags

@@ -9,9 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from riskplatform.contracts import Contract
-from riskplatform.hedging.instruments import Bond, Futures, Index, Instrument, Swap
-from riskplatform.hedging.options import HIGHEST_STRIKE, Put, Strike, VarianceSwap
-from riskplatform.hedging.quotes import Quotes
+from riskplatform.hedging.instruments import Bond, Futures, Index, Instrument, Quotes, Swap
+from riskplatform.hedging.instruments.options import HIGHEST_STRIKE, Put, Strike, VarianceSwap
 from riskplatform.hedging.sensitivities import Exposure
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats

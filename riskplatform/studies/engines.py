@@ -3,7 +3,8 @@
 from riskplatform.errors import InputError, suggest
 from riskplatform.montecarlo import MonteCarlo
 from riskplatform.valuation import BACKWARD_ENGINES, Engine, Problem
-from riskplatform.valuation.mixed import AtOnce, Mixed
+from riskplatform.valuation.closed_form.immediate_surrender import ImmediateSurrender
+from riskplatform.valuation.mixed import Mixed
 
 ENGINES: dict[str, Engine] = {engine.name: engine for engine in (*BACKWARD_ENGINES, MonteCarlo())}
 
@@ -14,8 +15,8 @@ def choose_engine(name: str, problem: Problem) -> Engine:
         raise InputError(f"valuation.engine is {name!r}, which is not known. {suggest(name, ['auto', *ENGINES])}")
     if len(problem.behaviour.parts) > 1:
         return Mixed(lambda part: choose_engine(name, part))
-    if not AtOnce().objection(problem):
-        return AtOnce()
+    if not ImmediateSurrender().objection(problem):
+        return ImmediateSurrender()
     if name != "auto" and not (objection := ENGINES[name].objection(problem)):
         return ENGINES[name]
     fastest = next(engine for engine in ENGINES.values() if engine.objection(problem) is None)

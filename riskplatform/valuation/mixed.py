@@ -1,11 +1,9 @@
-"""The behaviours that need no engine of their own: mixtures, and leaving at once."""
+"""The value under a mixture of behaviours, which is the weighted sum of the values under its parts."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from riskplatform.surface import GREEK_NAMES, Blend, Greeks, Price, Slopes
+from riskplatform.surface import GREEK_NAMES, Blend, Greeks, Price
 from riskplatform.valuation.engine import Engine, Problem
 
 
@@ -47,32 +45,6 @@ class Mixed(Engine):
         totals = {name: sum(weight * getattr(greeks, name) for weight, _, greeks in valued) for name in GREEK_NAMES}
         errors = {name: sum(weight * greeks.greek_errors[name] for weight, _, greeks in valued) for name in GREEK_NAMES}
         return mix([(weight, price) for weight, price, _ in valued]), Greeks(**totals, greek_errors=errors)
-
-
-class AtOnce(Engine):
-    """Values a contract that everybody surrenders today, which is worth just its surrender value."""
-
-    name = "analytic"
-
-    def objection(self, problem: Problem) -> str | None:
-        all_leave = problem.behaviour.leaves_today and problem.contract.opening_account > 0
-        return None if all_leave and not problem.wants_surface else "is for leaving today"
-
-    def price(self, problem: Problem) -> Price:
-        return self.price_and_greeks(problem)[0]
-
-    def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
-        account = problem.contract.opening_account
-        charge_share = float(problem.contract.surrender_charge(0.0, np.ones(())))
-        price = Price(
-            value=account * (1 - charge_share),
-            net_liability=-account * charge_share,
-            error_estimate=0.0,
-            engine=self.name,
-            method="The surrender value",
-        )
-        zero = Slopes.exact(0.0)
-        return price, Greeks.of(delta=Slopes.exact(-charge_share), gamma=zero, vega=zero, rho=zero)
 
 
 def _parts(problem: Problem) -> list[tuple[float, Problem]]:

@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from riskplatform.hedging import kernels
-from riskplatform.hedging.instruments import Instrument, Issue, Pricer
+from riskplatform.hedging.instruments import kernels
+from riskplatform.hedging.instruments.instrument import Instrument, Issue, Pricer
 from riskplatform.hedging.sensitivities import Exposure, Sensitivities
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Flags, Floats, Integers

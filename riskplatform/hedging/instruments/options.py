@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import AfterValidator
 
-from riskplatform.hedging.instruments import Issue, Pricer, Rolled, Term
+from riskplatform.hedging.instruments.instrument import Issue, Pricer, Rolled, Term
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import INSTANT
