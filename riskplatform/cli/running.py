@@ -184,9 +184,8 @@ def _work_and_write(
 
 
 def _print(result: "Result | Replication", output: Output, written: Path | None) -> None:
-    from riskplatform.reporting import brief, calibration
     from riskplatform.reporting.folder import places
-    from riskplatform.studies import CalibrationResult, Result
+    from riskplatform.reporting.jobs import report_for
 
     if output.out and written:
         places.require_at(output.out, written)
@@ -195,12 +194,12 @@ def _print(result: "Result | Replication", output: Output, written: Path | None)
         return
     screen = Screen()
     where = written and f"Results: {written if output.no_report else written / 'report.html'}"
-    if isinstance(result, CalibrationResult):  # all of it is TOML, to be pasted or redirected into a study
-        screen.comments(" ".join(calibration.finding(result)))
-        screen.line(f"# {where}\n\n{result.block}")
+    report = report_for(result)
+    if toml := report.as_toml():  # the rest becomes comments, so that it can all be redirected into a study
+        screen.comments(" ".join(report.finding()))
+        screen.line(f"# {where}\n\n{toml}")
         return
-    if isinstance(result, Result):
-        screen.title(result.study.title)
-    screen.show(brief.brief(result))
+    screen.title(report.title)
+    screen.show(report.brief())
     if where:
         screen.line(where)

@@ -89,13 +89,6 @@ def setting(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def size(study: Study) -> str:
-    premium = study.specimen.premium
-    if study.contracts:
-        return f"premiums of {premium:,.10g}"
-    return f"accounts of {amount(premium, study)}" if study.block else f"a premium of {premium:,.10g}"
-
-
 def money_decimals(study: Study) -> int:
     decimals = 4 - round(math.log10(study.specimen.premium))
     return max(decimals, min(decimals + 2, 0) if study.block else 0)

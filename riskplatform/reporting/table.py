@@ -58,11 +58,14 @@ class Rough(float):
         return Estimate(float(self), self.error)
 
 
-class Figures(NamedTuple):
+AmountsRow = tuple[str | float | Estimate, ...]
+
+
+class Amounts(NamedTuple):
     """A table of amounts after its labels, which a workbook keeps as numbers."""
 
     header: tuple[str, ...]
-    rows: Sequence[tuple[str | float | Estimate, ...]]
+    rows: Sequence[AmountsRow]
 
     def as_text(self, study: Study) -> Table:
         """An estimate is followed by half its 95% confidence interval."""

@@ -10,7 +10,7 @@ import pytest
 
 import riskplatform as rp
 from riskplatform.cli.terminal import Screen
-from riskplatform.reporting.brief import brief
+from riskplatform.reporting.jobs import report_for
 from riskplatform.reporting.folder.csv_files import as_frame, read_csv, write_csv
 from tests.reporting.names import hostile
 
@@ -50,7 +50,7 @@ def test_names_are_text_in_the_terminal(results, job, capsys):
     screen = Screen()
     screen.console.width = 300
     screen.title(results[job].study.title)
-    screen.show(brief(results[job]))
+    screen.show(report_for(results[job]).brief())
     shown = capsys.readouterr().out
     assert all(name in shown for name in (TITLE, *NAMES[job][0]))
 

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from riskplatform.hedging import Unhedged
-from riskplatform.reporting.earnings import LABELS
+from riskplatform.reporting.wording import EARNINGS_LABELS
 from riskplatform.reporting.figures.labels import short
 from riskplatform.reporting.figures.panels import legend, opens_row, panel_grid
 from riskplatform.reporting.figures.style import INK, draw_groups, in_money, strategy_colours
@@ -22,7 +22,7 @@ def sources(result: HedgeResult) -> Figure:
     hedges = [name for name, strategy in study.strategies.items() if not isinstance(strategy, Unhedged)]
     shown = hedges or list(colours)
     periods = frequency(study.simulation.periods_per_year)
-    figure, panels = panel_grid(len(study.behaviours), len(LABELS) * max(14, 5 * len(shown)))
+    figure, panels = panel_grid(len(study.behaviours), len(EARNINGS_LABELS) * max(14, 5 * len(shown)))
     for behaviour, axes in zip(study.behaviours, panels, strict=True):
         bars = []
         for strategy in shown:
@@ -31,7 +31,7 @@ def sources(result: HedgeResult) -> Figure:
             bars.append(
                 (colours[strategy], [(earnings.period_sd or 0) * share.value if share else 0 for share in shares])
             )
-        draw_groups(axes, list(LABELS.values()), bars)
+        draw_groups(axes, list(EARNINGS_LABELS.values()), bars)
         axes.set(title=short(behaviour), xlabel=in_money(f"Part of the SD of {periods} earnings", study))
         if not opens_row(axes):
             axes.set_yticks([])

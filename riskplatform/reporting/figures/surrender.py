@@ -1,6 +1,8 @@
 """Figures of where and when policyholders surrender."""
 
-from collections.abc import Mapping
+
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,6 +26,7 @@ from riskplatform.reporting.figures.style import (
     line_styles,
     years_label,
 )
+from riskplatform.surface import Price
 from riskplatform.studies import HedgeResult, Study
 from riskplatform.surface import SurrenderRegion
 
@@ -115,3 +118,10 @@ def _period_starts(contract: Contract, region: SurrenderRegion) -> Integers:
         return np.arange(region.times.size)
     passed = [dates_passed(contract.duration + time, contract.fee.per_year) for time in region.times]
     return np.flatnonzero(np.diff(passed, prepend=-1))
+
+
+def drawing_of_regions(study: Study, prices: Mapping[str, Price]) -> Callable[[], Figure] | None:
+    """Return a function that draws the behaviours' surrender regions, or None if none of them has one."""
+    solved = {name: price.surrender_region for name, price in prices.items()}
+    to_draw = {name: region for name, region in solved.items() if region and not region.is_empty}
+    return partial(regions, study, to_draw) if to_draw else None

@@ -16,8 +16,8 @@ from riskplatform.reporting.figures.labels import short
 from riskplatform.reporting.figures.panels import grid, legend, panel_grid
 from riskplatform.reporting.figures.style import DASHES, GREY, in_money, key_label, strategy_colours
 from riskplatform.reporting.numbers import setting
-from riskplatform.reporting.sweep import moving_rows, short_keys, trades_cost_for_risk
-from riskplatform.studies import FairFeeResult, HedgeResult, Result
+from riskplatform.reporting.sweep import short_keys
+from riskplatform.studies import FairFeeResult, HedgeResult, Result, Sweep
 from riskplatform.studies.sweep import Record
 
 MARKERS = "osD^vP*X"
@@ -31,23 +31,26 @@ class _Line(NamedTuple):
     rows: list[Record]
 
 
-def draw(result: Result) -> Figure:
-    """Draw the main figures of a value, fair-fee or hedge result against the keys of its sweep."""
-    assert result.sweep is not None
-    keys = result.sweep.keys
-    rows = moving_rows(result)
-    if isinstance(result, HedgeResult):
-        return _hedges(result, keys, rows)
-    if isinstance(result, FairFeeResult):
-        measures = {"fair": f"Fair {key_label(result.key)}"}
-    else:
-        measures = {
-            "net_liability": in_money("Net liability", result.study),
-            "net_delta": "Net delta, per unit of account",
-            "net_vega": in_money("Net vega, per unit of volatility", result.study),
-        }
+def valuations(result: Result) -> Figure:
+    """Draw the net liability and its Greeks against the keys of a sweep."""
+    measures = {
+        "net_liability": in_money("Net liability", result.study),
+        "net_delta": "Net delta, per unit of account",
+        "net_vega": in_money("Net vega, per unit of volatility", result.study),
+    }
+    return _panel_for_each(measures, result.sweep)
+
+
+def fair_values(result: FairFeeResult) -> Figure:
+    """Draw the fair value of the key that was solved for, against the keys of a sweep."""
+    return _panel_for_each({"fair": f"Fair {key_label(result.key)}"}, result.sweep)
+
+
+def _panel_for_each(measures: dict[str, str], sweep: Sweep | None) -> Figure:
+    assert sweep is not None
+    keys = sweep.keys
     figure, panels = panel_grid(len(measures), 170)
-    lines = _lines(keys, rows, colours=None)
+    lines = _lines(keys, sweep.rows, colours=None)
     for axes, (measure, label) in zip(panels, measures.items(), strict=True):
         _against_key(axes, keys, lines, measure)
         axes.set_ylabel(label)
@@ -55,11 +58,12 @@ def draw(result: Result) -> Figure:
     return figure
 
 
-def _hedges(result: HedgeResult, keys: Sequence[str], rows: list[Record]) -> Figure:
-    """Each behaviour has a row of panels. A sweep that trades cost for risk is drawn as a frontier of the two."""
+def hedges(result: HedgeResult, rows: list[Record], is_frontier: bool) -> Figure:
+    """Draw a row of panels for each behaviour. A frontier has the trading cost along its axis, and not the key."""
+    assert result.sweep is not None
+    keys = result.sweep.keys
     study = result.study
     behaviours = list(dict.fromkeys(row["behaviour"] for row in rows))
-    is_frontier = trades_cost_for_risk(result)
     measures = {"sd": "SD of P&L", "cte95": "CTE 95"}
     if not is_frontier:
         measures["mean"] = "Mean P&L"

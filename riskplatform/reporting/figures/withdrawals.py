@@ -1,5 +1,8 @@
 """Figures of withdrawals, and of what they do to the account and to the insurer's cash flows."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
+
 import numpy as np
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
@@ -18,6 +21,7 @@ from riskplatform.reporting.figures.style import (
     draw_columns,
     in_money,
 )
+from riskplatform.surface import Price
 from riskplatform.studies import HedgeResult, Study
 from riskplatform.surface import WithdrawalMap
 
@@ -106,3 +110,12 @@ def cash_flows(result: HedgeResult) -> Figure:
 
 def _year_label(result: HedgeResult) -> str:
     return "Year from today" if result.study.contract.duration else "Contract year"
+
+
+def drawings_of_maps(study: Study, prices: Mapping[str, Price]) -> dict[str, Callable[[], Figure]]:
+    """Return a function that draws the withdrawals of each behaviour in which they depend on more than the date."""
+    return {
+        name: partial(policy, study, price.withdrawal_map)
+        for name, price in prices.items()
+        if price.withdrawal_map and not study.named_behaviours[name].keeps_to_plan
+    }

@@ -11,8 +11,9 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 from xlsxwriter.utility import xl_col_to_name
 
-from riskplatform.reporting import block, capital, tables
-from riskplatform.reporting.table import Figures
+from riskplatform.reporting import products
+from riskplatform.reporting.jobs.capital import tables
+from riskplatform.reporting.table import Amounts, Table
 from riskplatform.risk import Estimate
 from riskplatform.studies import CapitalResult
 
@@ -25,12 +26,12 @@ RESERVE_NOTES = (
 )
 
 
-def write_workbook(result: CapitalResult, path: Path) -> None:
+def write_workbook(result: CapitalResult, notes: Iterable[str], assumptions: Table, path: Path) -> None:
     """The archive is made in memory, because one that meets a full disk complains again when it is collected."""
     options = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": result.scenarios.n_paths > 100_000}
     book = xlsxwriter.Workbook(archive := io.BytesIO(), options)
     try:
-        _fill(_Sheets(book), result)
+        _fill(_Sheets(book), result, notes, assumptions)
         book.close()
     except FileCreateError as error:
         raise error.args[0] from None
@@ -41,29 +42,24 @@ def write_workbook(result: CapitalResult, path: Path) -> None:
     path.write_bytes(archive.getbuffer())
 
 
-def _fill(sheets: "_Sheets", result: CapitalResult) -> None:
-    sheets.table(
-        "Summary",
-        capital.headline(result),
-        [result.study.title, *capital.finding(result), *result.caveats, *result.warnings],
-    )
+def _fill(sheets: "_Sheets", result: CapitalResult, notes: Iterable[str], assumptions: Table) -> None:
+    sheets.table("Summary", tables.headline(result), notes)
     for name, table in (
-        ("VM-21", capital.vm21),
-        ("Solvency II", capital.solvency2),
-        ("Lapse shocks", capital.lapses),
-        ("Economic", capital.economic),
-        ("By behaviour", capital.by_behaviour),
+        ("VM-21", tables.vm21),
+        ("Solvency II", tables.solvency2),
+        ("Lapse shocks", tables.lapses),
+        ("Economic", tables.economic),
+        ("By behaviour", tables.by_behaviour),
     ):
         sheets.table(name, table(result))
     if result.breakdown:
-        sheets.table("By product", block.products(result))
+        sheets.table("By product", products.amounts(result))
     if result.scenarios.n_paths <= MOST_ROWS:
         sheets.check(result)
         sheets.scenarios(result)
     else:
-        sheets.table("Scenarios", Figures((), []), ["There are too many for a sheet. See scenarios.parquet."])
-    given = tables.assumptions(result.study, (*tables.SIMULATION_TABLES, "capital"))
-    sheets.table("Assumptions", Figures(given.header, given.rows))
+        sheets.table("Scenarios", Amounts((), []), ["There are too many for a sheet. See scenarios.parquet."])
+    sheets.table("Assumptions", Amounts(assumptions.header, assumptions.rows))
 
 
 class _Sheets:
@@ -71,7 +67,7 @@ class _Sheets:
         self._book, self._amount = book, book.add_format({"num_format": "#,##0.0000"})
         self._head = book.add_format({"bold": True, "bottom": 1, "text_wrap": True})
 
-    def table(self, name: str, figures: Figures, notes: Iterable[str] = ()) -> None:
+    def table(self, name: str, figures: Amounts, notes: Iterable[str] = ()) -> None:
         """A column that has estimates is followed by one of half their 95% confidence intervals."""
         sheet, row = self._book.add_worksheet(name), 0
         sheet.set_column(0, 0, 34)

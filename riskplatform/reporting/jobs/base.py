@@ -1,0 +1,194 @@
+"""What every job's report supplies, and the parts that the reports of all studies share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+import polars as pl
+import tomli_w
+
+from riskplatform.parameters import Parameters
+from riskplatform.reporting import inputs, products
+from riskplatform.reporting.assumptions import assumptions
+from riskplatform.reporting.table import Table
+from riskplatform.reporting.wording import Subject
+from riskplatform.studies import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Paragraphs = Iterator[str | Table]
+Rows = Sequence[Mapping[str, Any]]
+DataFiles = Iterator[tuple[str, Rows | pl.DataFrame]]
+"""The name of each CSV or Parquet file, with its contents."""
+
+_Anything = TypeVar("_Anything")
+_Result = TypeVar("_Result", bound=Result)
+
+
+class Report(ABC, Generic[_Anything]):
+    """What the terminal, the HTML page and the result folder show of one result."""
+
+    template: ClassVar[str]
+
+    def __init__(self, result: _Anything) -> None:
+        self.result = result
+
+    @property
+    @abstractmethod
+    def title(self) -> str: ...
+
+    @abstractmethod
+    def finding(self) -> list[str]:
+        """Return the sentences with which the report opens."""
+
+    @abstractmethod
+    def brief(self) -> Paragraphs:
+        """Yield the paragraphs and tables that the terminal shows."""
+
+    def as_toml(self) -> str | None:
+        """Return the tables of a study file, if the terminal should show those in place of the brief."""
+        return None
+
+    @abstractmethod
+    def page(self) -> dict[str, Any]:
+        """Return the template's variables. A figure is given as a function that draws it.
+
+        matplotlib is slow to import, so each job imports its figures only when they are asked for.
+        """
+
+    @abstractmethod
+    def data_files(self) -> DataFiles:
+        """Yield the folder's tables. One with no rows gets no CSV file."""
+
+    def write_other_files(self, folder: Path) -> None:
+        """Write what the folder holds besides the page, the summary and the tables."""
+
+    def provenance(self) -> dict[str, Any]:
+        """Return the summary's record of the seed and the input files."""
+        return {"seed": None, "inputs": {}, "read": []}
+
+
+class StudyReport(Report[_Result]):
+    """The report of a job that ran a study, with any caveats, variants, sweep and breakdown by product."""
+
+    study_tables: ClassVar[tuple[str, ...]] = ()
+    """The tables of the study that the job reads, which the page lists as its assumptions."""
+
+    def __init__(self, result: _Result) -> None:
+        super().__init__(result)
+        self.study = result.study
+
+    @property
+    def title(self) -> str:
+        return self.study.title
+
+    @property
+    def subject(self) -> Subject:
+        return Subject.of(self.study, self.study_tables)
+
+    def details(self) -> Paragraphs:
+        """Yield what the terminal shows of the job's own figures, after the finding."""
+        yield from ()
+
+    @abstractmethod
+    def sections(self) -> dict[str, Any]:
+        """Return the variables of the job's own template."""
+
+    def own_data_files(self) -> DataFiles:
+        yield from ()
+
+    def variants_table(self) -> Table | None:
+        """Return the job's main figures for each variant, if it compares them."""
+        return None
+
+    def sweep_table(self) -> Table | None:
+        """Return the job's main figures at each point of the sweep, if it runs one."""
+        return None
+
+    def sweep_figure(self) -> "Figure":
+        """Draw the sweep. Only a job that runs one is asked to."""
+        raise NotImplementedError
+
+    def constant_mix_note(self) -> list[str]:
+        """Return the sentences on the approximation by which a block's liability is solved."""
+        return [
+            *products.constant_mix_error(self.result),
+            "Cash flows and P&L are projected fund by fund, so this affects only liabilities and Greeks.",
+        ]
+
+    def brief(self) -> Paragraphs:
+        result = self.result
+        yield " ".join(self.finding())
+        for caveat in result.caveats:
+            yield f"\nNote: {caveat}"
+        yield from (item for item in self.details() if isinstance(item, str) or item.rows)
+        if result.breakdown:
+            yield products.table(result, most_columns=4)
+            yield " ".join(self.constant_mix_note())
+        if result.sweep and (sweep := self.sweep_table()):
+            yield sweep
+        if result.variants and (variants := self.variants_table()):
+            yield variants
+
+    def page(self) -> dict[str, Any]:
+        from riskplatform.reporting.figures import block
+
+        result = self.result
+        variables = {
+            "result": result,
+            "study": self.study,
+            "subject": self.subject,
+            "warnings": result.warnings,
+            "caveats": result.caveats,
+            "assumptions": assumptions(self.study, self.study_tables),
+            "inputs": inputs.for_page(result),
+        }
+        if result.variants:
+            variables["variants"] = self.variants_table()
+        if result.sweep:
+            variables["sweep"] = {"table": self.sweep_table(), "figure": self.sweep_figure}
+        if result.breakdown:
+            variables["by_product"] = {
+                "table": products.table(result),
+                "figure": partial(block.products, result),
+                "constant_mix": self.constant_mix_note(),
+            }
+        return variables | self.sections()
+
+    def data_files(self) -> DataFiles:
+        result = self.result
+        yield "results.csv", result.rows()
+        yield "inputs.csv", inputs.rows(result)
+        by_variant = [{"variant": name, **row} for name, variant in result.variants.items() for row in variant.rows()]
+        yield "variants.csv", by_variant
+        if result.sweep:
+            yield "sweep.csv", result.sweep.rows
+        if result.breakdown:
+            yield "products.csv", result.breakdown.rows()
+        yield from self.own_data_files()
+
+    def write_other_files(self, folder: Path) -> None:
+        study = self.result.as_written or self.study
+        write_study(study.as_table(), folder / "study.toml")
+        write_frames(study, folder)
+
+    def provenance(self) -> dict[str, Any]:
+        runs: list[Result] = [self.result, *self.result.variants.values()]
+        return {
+            "seed": self.study.simulation.seed,
+            "inputs": {path: digest for run in runs for path, digest in run.inputs.items()},
+            "read": [reading.as_dict() for reading in inputs.readings(self.result)],
+        }
+
+
+def write_study(tables: dict[str, Any], path: Path) -> None:
+    path.write_bytes(tomli_w.dumps(tables).encode(errors="replace"))
+
+
+def write_frames(settings: Parameters, folder: Path) -> None:
+    """Save the DataFrames that stood in for files. The saved studies name these copies, and so can be rerun."""
+    for frame in settings.frames():
+        (folder / frame.name).write_bytes(frame.parquet)

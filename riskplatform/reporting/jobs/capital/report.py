@@ -1,0 +1,108 @@
+"""What the terminal, the page and the folder show of a capital study."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from riskplatform.reporting.assumptions import SIMULATION_TABLES, assumptions
+from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, StudyReport
+from riskplatform.reporting.jobs.capital import tables
+from riskplatform.reporting.numbers import amount, interval
+from riskplatform.reporting.table import Amounts, Rough, Table
+from riskplatform.reporting.wording import behaviour_words
+from riskplatform.risk import Estimate
+from riskplatform.studies import CapitalResult
+
+
+class CapitalReport(StudyReport[CapitalResult]):
+    template = "capital.html"
+    study_tables = (*SIMULATION_TABLES, "capital")
+
+    def finding(self) -> list[str]:
+        return [*self._requirements(), *self._credit_for_the_hedge(), *self._worst_other_behaviour()]
+
+    def details(self) -> Paragraphs:
+        scenarios = self.result.scenarios
+        yield tables.headline(self.result).as_text(self.study)
+        if len(self.study.behaviours) > 1:
+            yield tables.by_behaviour(self.result).as_text(self.study)
+        errors = "" if scenarios.starts else " ± is a 95% confidence interval."
+        yield (
+            f"{scenarios.n_paths:,} {scenarios.description}.{errors} The error factor of "
+            f"{self.study.capital.error_factor:g} needs a back-test to support it."
+        )
+
+    def sections(self) -> dict[str, Any]:
+        from riskplatform.reporting.figures import capital as figures
+
+        result = self.result
+        shown = tables.headline, tables.by_behaviour, tables.vm21, tables.solvency2, tables.lapses, tables.economic
+        drawn = figures.waterfall, figures.reserves, figures.worst, figures.behaviours
+        return {
+            "tables": {table.__name__: table(result).as_text(self.study) for table in shown},
+            "figures": {draw.__name__: partial(draw, result) for draw in drawn},
+            "is_hedged": bool(tables.instruments_held(result)),
+            "cash_surrender_value": amount(result.cash_surrender_value, self.study),
+        }
+
+    def own_data_files(self) -> DataFiles:
+        yield "scenarios.parquet", self.result.scenario_table()
+
+    def write_other_files(self, folder: Path) -> None:
+        from riskplatform.reporting.jobs.capital.workbook import write_workbook  # only this job needs xlsxwriter
+
+        super().write_other_files(folder)
+        notes = [self.title, *self.finding(), *self.result.caveats, *self.result.warnings]
+        write_workbook(self.result, notes, assumptions(self.study, self.study_tables), folder / "capital.xlsx")
+
+    def variants_table(self) -> Table:
+        header = ("Variant", "Reserve", "C-3", "Solvency II", "One-year VaR")
+        rows: list[tuple[str, ...]] = []
+        for name, variant in self.result.compared.items():
+            cell = variant.headline
+            row = (name, cell.vm21.reserve, cell.vm21.c3, cell.solvency2_hedged.total, cell.economic.var)
+            rows += Amounts(header, [row]).as_text(variant.study).rows
+        return Table(header, rows, range(1, 5))
+
+    def _requirements(self) -> list[str]:
+        result = self.result
+        study = self.study
+        cell = result.headline
+        excess = cell.vm21.reserve.value - result.account
+        reserve, margin, c3, var = (
+            amount(interval(estimate), study)
+            for estimate in (cell.vm21.reserve, cell.vm21.reserve._replace(value=abs(excess)), cell.vm21.c3, cell.economic.var)
+        )
+        return [
+            f"If {behaviour_words(study, result.behaviour).clause}, the VM-21 reserve is {reserve}, which is {margin} "
+            f"{'more' if excess >= 0 else 'less'} than the account value of {amount(result.account, study)}.",
+            f"The C-3 charge is {c3}, the Solvency II capital is {amount(cell.solvency2_hedged.total, study)}, and "
+            f"the one-year VaR {study.capital.var_level:g} is {var}.",
+        ]
+
+    def _credit_for_the_hedge(self) -> list[str]:
+        result = self.result
+        instruments = tables.instruments_held(result)
+        if not instruments:
+            return []
+        cell = result.headline
+        statutory = self._effect(interval(cell.vm21.total_credit), "the reserve and C-3 together")
+        solvency2 = self._effect(cell.solvency2.total - cell.solvency2_hedged.total, "the Solvency II capital")
+        sentences = [f"Those figures count the hedge “{result.strategy}”, which {statutory}, and {solvency2}."]
+        if not any(map(self.study.strategies[result.strategy].cost_of, instruments)):
+            sentences.append("It is assumed to cost nothing to trade.")
+        return sentences
+
+    def _worst_other_behaviour(self) -> list[str]:
+        result = self.result
+        totals = {name: result.cells[name, result.strategy].vm21.total for name in self.study.behaviours}
+        headline = totals.pop(result.behaviour)
+        if not totals:
+            return []
+        worst = max(totals, key=lambda name: totals[name].value)
+        effect = self._effect(Rough.gap(headline, totals[worst]).estimate, "the reserve and C-3 together")
+        return [f"If instead {behaviour_words(self.study, worst).clause}, that {effect}."]
+
+    def _effect(self, fall: float | Estimate, figure: str) -> str:
+        shown = amount(fall, self.study)
+        return f"{'raises' if shown.startswith('-') else 'lowers'} {figure} by {shown.lstrip('-')}"

@@ -1,0 +1,145 @@
+"""The tables of what each hedge trades, how well it works, and where its earnings come from."""
+
+from riskplatform.hedging import Bond, Futures, Index, Instrument, Put, StaticPut, Strategy, Swap, Unhedged, VarianceSwap
+from riskplatform.reporting.numbers import (
+    amount,
+    amount_and_error,
+    frequency,
+    listed,
+    number,
+    number_and_error,
+    percent,
+    percent_and_error,
+)
+from riskplatform.reporting.table import Table
+from riskplatform.reporting.wording import EARNINGS_LABELS, Subject
+from riskplatform.studies import HedgeResult, Study
+from riskplatform.studies.hedge.earnings import Earnings
+
+SMALLEST_SHARE_NAMED = 0.1
+"""A source of earnings is named as a main one only if it has this share of their variance."""
+
+
+def trades(strategy: Strategy, study: Study, subject: Subject) -> str:
+    """Say which instruments a strategy trades, and when."""
+    if isinstance(strategy, Unhedged):
+        return "nothing"
+    traded = strategy.traded(study.market, study.specimen.maturity).values()
+    instruments = listed(list(dict.fromkeys(_described(instrument, study) for instrument in traded)))
+    if isinstance(strategy, StaticPut):
+        return f"{instruments}, once"
+    schedule = frequency(strategy.per_year or study.simulation.steps_per_year)
+    if strategy.band:
+        schedule += f" when off by {100 * strategy.band:g}% of {subject.base}"
+    if strategy.ratio != 1:
+        schedule += f", for {100 * strategy.ratio:g}% of the liability"
+    return f"{instruments}, {schedule}"
+
+
+def main_sources(earnings: Earnings) -> list[str]:
+    """Name up to three sources of the variance of earnings, largest first, each with its share."""
+    shares = {name: source.variance_share.value for name, source in earnings.sources.items() if source.variance_share}
+    largest = sorted(shares, key=shares.__getitem__, reverse=True)[:3]
+    return [f"{EARNINGS_LABELS[name]} ({percent(shares[name])})" for name in largest if shares[name] >= SMALLEST_SHARE_NAMED]
+
+
+def programme(result: HedgeResult, behaviour: str, subject: Subject) -> Table:
+    """Tabulate what each strategy trades, costs and leaves. A column that was not measured is left out."""
+    study = result.study
+    rows = []
+    for name, strategy in study.strategies.items():
+        cell = result.cells[behaviour, name]
+        earnings = result.earnings.get((behaviour, name))
+        row = {"Strategy": name, "Trades": trades(strategy, study, subject)}
+        if earnings and result.n_attributed:
+            row["Risk left"] = ", ".join(main_sources(earnings))
+        if earnings:
+            row["Turnover"] = number(sum(traded.value for traded in earnings.turnover.values()), 1)
+        row |= {"Cost": amount(cell.costs, study), "SD": amount(cell.sd, study), "CTE 95": amount(cell.cte[95], study)}
+        rows.append(row)
+    header = tuple(rows[0])
+    n_labels = 3 if "Risk left" in header else 2
+    return Table(header, [tuple(row.values()) for row in rows], range(n_labels, len(header)))
+
+
+def effectiveness(result: HedgeResult, in_full: bool = True) -> Table:
+    """Tabulate the tests of each hedge's effectiveness. If not `in_full`, the table fits a terminal."""
+    titles = ["SD cut, period", "Dollar offset", "Loss recovery", "Slope", "R²", "Test"]
+    if in_full:
+        titles += ["Periods in 80–125%", "SD cut, lifetime"]
+    rows = []
+    for names, earnings in result.earnings.items():
+        measures = earnings.effectiveness
+        if not measures or not earnings.turnover:
+            continue
+        cells = [
+            percent_and_error(measures.volatility_reduction),
+            percent_and_error(measures.dollar_offset),
+            percent_and_error(measures.loss_recovery),
+            number_and_error(measures.slope, 3),
+            number_and_error(measures.r_squared, 3),
+            "passes" if measures.passes_regression else "fails",
+        ]
+        if in_full:
+            cells += [percent_and_error(measures.periods_in_band), percent_and_error(result.cells[names].sd_reduction)]
+        else:
+            cells = [cell.partition(" ± ")[0] for cell in cells]
+        rows.append((*names, *cells))
+    return Table(("Behaviour", "Strategy", *titles), rows, range(2, 10), grouped=True)
+
+
+def attribution(result: HedgeResult, of_variance: bool) -> Table:
+    """Tabulate each source's mean earnings, or else its share of their variance."""
+    rows = []
+    for names, earnings in result.earnings.items():
+        sources = earnings.sources.values()
+        if of_variance:
+            rows.append((*names, *(percent_and_error(source.variance_share) for source in sources)))
+        else:
+            rows.append((*names, *(amount_and_error(source.mean, result.study) for source in sources)))
+    header = ("Behaviour", "Strategy", *(label.capitalize() for label in EARNINGS_LABELS.values()))
+    return Table(header, rows, range(2, len(header)), grouped=True)
+
+
+def turnover(result: HedgeResult) -> Table:
+    study = result.study
+    rows = []
+    for (behaviour, name), earnings in result.earnings.items():
+        strategy = study.strategies[name]
+        traded = strategy.traded(study.market, study.specimen.maturity)
+        linear = [instrument for instrument in traded.values() if instrument.on_every_index]
+        for label, volume in earnings.turnover.items():
+            instrument = traded.get(label) or next(held for held in linear if held.index in (None, label))
+            description = _described(instrument, None)
+            cost = f"{10_000 * strategy.cost_of(instrument):g}"
+            rows.append((f"{behaviour}, {name}", label, description, cost, number_and_error(volume, 2)))
+    header = ("Behaviour, strategy", "Instrument", "", "Cost, basis points", "Turnover")
+    return Table(header, rows, range(3, 5), grouped=True)
+
+
+def worst_quarters(result: HedgeResult, behaviour: str) -> Table:
+    study = result.study
+    rows = []
+    for name in study.strategies:
+        for quarter in result.earnings[behaviour, name].worst_quarters:
+            figures = (amount(money, study) for money in (quarter.earnings, quarter.liability_loss, quarter.hedge_gain))
+            offset = percent(quarter.hedge_gain / quarter.liability_loss if quarter.liability_loss > 0 else None)
+            part = min(quarter.parts, key=quarter.parts.__getitem__)
+            largest_loss = f"{EARNINGS_LABELS[part]} {amount(quarter.parts[part], study)}"
+            rows.append((name, quarter.label, number(quarter.contracts, 0), *figures, offset, largest_loss))
+    header = ("Strategy", "Quarter", "Contracts", "Earnings", "Liability loss", "Hedge gain", "Offset", "Largest loss")
+    return Table(header, rows, range(2, 8), grouped=True)
+
+
+def _described(instrument: Instrument, study: Study | None) -> str:
+    """Describe an instrument. With a study of a block, a position in the index stands for one in each of them."""
+    if isinstance(instrument, Index):
+        return "the indices" if study and study.block else "the index"
+    if isinstance(instrument, Futures):
+        return "futures"
+    if isinstance(instrument, Put):
+        strike = f" struck at {instrument.strike:.0%}" if instrument.strike != 1 else ""
+        return f"{instrument.term:.3g}-year puts{strike}"
+    if isinstance(instrument, Bond | Swap | VarianceSwap):
+        return f"{instrument.term:.3g}-year {instrument.kind.replace('-', ' ')}s" if instrument.term else "a bond"
+    return type(instrument).__name__

@@ -1,0 +1,85 @@
+"""The sentences with which the report of a hedge study opens."""
+
+from riskplatform.config.schema import ACTUAL
+from riskplatform.hedging import Unhedged
+from riskplatform.reporting.jobs.hedge.earnings import main_sources, trades
+from riskplatform.reporting.numbers import amount, listed, loss_or_gain, percent
+from riskplatform.reporting.wording import Subject, behaviour_words
+from riskplatform.risk import Estimate, profile
+from riskplatform.studies import HedgeResult
+
+
+def headline(result: HedgeResult, subject: Subject) -> list[str]:
+    """Give the tail with no hedge, what the best hedge makes of it, and how that fares if behaviour differs."""
+    study = result.study
+    names = list(study.behaviours)
+    first = study.valuation.behaviour if study.valuation.behaviour in names else names[0]
+    lead = result.lead
+    sentences = []
+    if lead != first:
+        sentences.append(
+            f"If {behaviour_words(study, first).clause}, they all surrender on the day of sale, which leaves nothing "
+            "to hedge."
+        )
+    if lead is None:
+        return sentences
+
+    unhedged = profile(result.outcome.unhedged[names.index(lead)], result.sampling)
+    sentences.append(
+        f"If {behaviour_words(study, lead).clause} and there is no hedge, the worst 5% of outcomes average "
+        f"{loss_or_gain(unhedged.cte[95], study, -1)} on {subject.size}."
+    )
+    hedges = [name for name, strategy in study.strategies.items() if not isinstance(strategy, Unhedged)]
+    if not hedges:
+        return [*sentences, f"The mean P&L is {amount(unhedged.mean, study)}, and this study tries no hedge."]
+
+    best = min(hedges, key=lambda name: result.cells[lead, name].cte[95].value)
+    cell = result.cells[lead, best]
+    the_hedge = "The best hedge" if len(hedges) > 1 else "The hedge"
+    turns = "turns" if cell.cte[95].value < unhedged.cte[95].value else "does not help: it turns"
+    spread = f", and {_effect_on_sd(cell.sd_reduction)}" if cell.sd_reduction else ""
+    sentences.append(f"{the_hedge}, “{best}”, {turns} that into {loss_or_gain(cell.cte[95], study, -1)}{spread}.")
+    sentences += _programme(result, lead, best, subject)
+    if lead == first:
+        sentences += _worst_other_behaviour(result, lead, best)
+    return sentences
+
+
+def _effect_on_sd(reduction: Estimate) -> str:
+    verb = "cuts" if reduction.value >= 0 else "raises"
+    return f"{verb} the standard deviation of P&L by {percent(abs(reduction.value))}"
+
+
+def _programme(result: HedgeResult, behaviour: str, name: str, subject: Subject) -> list[str]:
+    """Say what one hedge trades, what it costs, and what risk it leaves."""
+    study = result.study
+    strategy = study.strategies[name]
+    costs = result.cells[behaviour, name].costs
+    cost = f"at a cost of {amount(costs, study)}" if costs.value else "with no trading costs assumed"
+    traded = strategy.traded(study.market, study.specimen.maturity)
+    free = [f"“{label}”" for label, instrument in traded.items() if not strategy.cost_of(instrument)]
+    if costs.value and free:
+        cost += f", with none assumed for {listed(free)}"
+    sentences = [f"It trades {trades(strategy, study, subject)}, {cost}."]
+    earnings = result.earnings.get((behaviour, name))
+    if earnings and (sources := main_sources(earnings)):
+        sentences.append(f"The variance left in its earnings comes mainly from {listed(sources)}.")
+    if earnings and earnings.quarters:
+        worst = earnings.worst_quarters[0]
+        earned = amount(worst.earnings, study)
+        sentences.append(f"Its worst quarter was {worst.label}, with earnings of {earned} a contract.")
+    return sentences
+
+
+def _worst_other_behaviour(result: HedgeResult, lead: str, hedge: str) -> list[str]:
+    study = result.study
+    reductions = {name: cut for name in study.behaviours if name != lead and (cut := result.cells[name, hedge].sd_reduction)}
+    if not reductions:
+        return []
+    worst = min(reductions, key=lambda name: reductions[name].value)
+    condition = f"If instead {behaviour_words(study, worst).clause}"
+    assumed = str(study.strategies[hedge].assumes)
+    if assumed not in (ACTUAL, worst):
+        condition += f", while the hedge assumes {behaviour_words(study, assumed).noun}"
+    tail = loss_or_gain(result.cells[worst, hedge].cte[95], study, -1)
+    return [f"{condition}, the hedge {_effect_on_sd(reductions[worst])}, and the worst 5% average {tail}."]

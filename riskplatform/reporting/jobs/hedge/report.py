@@ -1,0 +1,121 @@
+"""What the terminal, the page and the folder show of a hedge study."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from riskplatform.hedging import Detail
+from riskplatform.reporting.assumptions import SIMULATION_TABLES
+from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, StudyReport
+from riskplatform.reporting.jobs.hedge import comparisons, earnings, exports, findings, tables
+from riskplatform.reporting.numbers import amount, frequency
+from riskplatform.reporting.table import Table
+from riskplatform.reporting.wording import behaviour_words
+from riskplatform.studies import HedgeResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class HedgeReport(StudyReport[HedgeResult]):
+    template = "hedge.html"
+    study_tables = SIMULATION_TABLES
+
+    def finding(self) -> list[str]:
+        return [
+            *findings.headline(self.result, self.subject),
+            *comparisons.sweep_finding(self.result),
+            *comparisons.variants_finding(self.result),
+        ]
+
+    def details(self) -> Paragraphs:
+        result = self.result
+        yield tables.comparison(result, every_error=False)
+        if lead := result.lead:
+            yield f"If {behaviour_words(self.study, lead).clause}:"
+            yield earnings.programme(result, lead, self.subject)
+            if result.detail and result.detail.quarters:
+                yield earnings.worst_quarters(result, lead)
+        yield earnings.effectiveness(result, in_full=False)
+        if result.emptied:
+            yield tables.withdrawals(result)
+        if result.anyone_surrenders:
+            yield tables.surrenders(result)
+        yield tables.audit(result)
+        windows_overlap = bool(result.scenarios.starts)
+        errors = "Windows overlap, so there are no standard errors" if windows_overlap else "± is a standard error"
+        yield (
+            f"{result.paths:,} {result.scenarios.description}. Net liability today: "
+            f"{amount(result.net_liability, self.study)}. "
+            f"VaR and CTE are losses, and cuts are against no hedge. {errors}."
+        )
+
+    def sections(self) -> dict[str, Any]:
+        from riskplatform.reporting.figures import pnl, surrender
+
+        result = self.result
+        lead = result.lead or next(iter(self.study.behaviours))
+        return {
+            "lead": lead,
+            "lead_clause": behaviour_words(self.study, lead).clause,
+            "decisions": frequency(self.study.simulation.steps_per_year),
+            "is_frontier": comparisons.trades_cost_for_risk(result),
+            "programme": earnings.programme(result, lead, self.subject),
+            "comparison": tables.comparison(result, every_error=True),
+            "tails": [tables.tails(result, measure) for measure in ("CTE", "VaR")],
+            "surrenders": tables.surrenders(result),
+            "audit": tables.audit(result),
+            "deltas": result.breakdown and tables.deltas(result),
+            "solved": tables.solved(result),
+            "detail": result.detail and self._earnings_section(result.detail, lead),
+            "withdrawals": result.emptied and self._withdrawals_section(),
+            "distributions": partial(pnl.distributions, result),
+            "regions": surrender.drawing_of_regions(self.study, result.prices),
+            "timing": result.anyone_surrenders and partial(surrender.timing, result),
+            "variant_figure": partial(pnl.variants, result),
+            "by_start": result.scenarios.starts and partial(pnl.by_start, result),
+        }
+
+    def own_data_files(self) -> DataFiles:
+        return exports.data_files(self.result)
+
+    def variants_table(self) -> Table:
+        return comparisons.variants_table(self.result)
+
+    def sweep_table(self) -> Table:
+        return comparisons.sweep_table(self.result)
+
+    def sweep_figure(self) -> "Figure":
+        from riskplatform.reporting.figures import sweep
+
+        result = self.result
+        return sweep.hedges(result, comparisons.moving_rows(result), comparisons.trades_cost_for_risk(result))
+
+    def _earnings_section(self, detail: Detail, lead: str) -> dict[str, Any]:
+        from riskplatform.reporting.figures import earnings as figures
+        from riskplatform.reporting.figures import pnl
+
+        result = self.result
+        has_calendar = detail.quarters is not None
+        return {
+            "paths": f"{detail.n_attributed:,}",
+            "recorded_paths": f"{detail.n_recorded:,}",
+            "periods": frequency(self.study.simulation.periods_per_year),
+            "sources": detail.n_attributed and partial(figures.sources, result),
+            "fans": partial(pnl.fans, result, detail.fan_times, detail.fan),
+            "means": earnings.attribution(result, of_variance=False),
+            "shares": earnings.attribution(result, of_variance=True),
+            "effectiveness": earnings.effectiveness(result),
+            "turnover": earnings.turnover(result),
+            "worst": has_calendar and earnings.worst_quarters(result, lead),
+            "quarters": partial(figures.quarters, result, lead),
+        }
+
+    def _withdrawals_section(self) -> dict[str, Any]:
+        from riskplatform.reporting.figures import withdrawals as figures
+
+        return {
+            "table": tables.withdrawals(self.result),
+            "maps": figures.drawings_of_maps(self.study, self.result.prices),
+            "emptying": partial(figures.emptying, self.result),
+            "cash_flows": partial(figures.cash_flows, self.result),
+        }

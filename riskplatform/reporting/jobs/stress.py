@@ -1,0 +1,183 @@
+"""The report of a stress study."""
+
+from functools import partial
+from typing import Any
+
+from riskplatform.reporting.assumptions import SIMULATION_TABLES
+from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, StudyReport
+from riskplatform.reporting.numbers import amount, amount_and_error, number, percent, signed, signed_and_error
+from riskplatform.reporting.table import Table
+from riskplatform.reporting.wording import behaviour_words
+from riskplatform.studies import StressResult
+from riskplatform.studies.stress.result import StressMetrics
+from riskplatform.studies.stress.reverse import Breach, ShockAxis
+
+
+class StressReport(StudyReport[StressResult]):
+    template = "stress.html"
+    study_tables = (*SIMULATION_TABLES, "stress")
+
+    def finding(self) -> list[str]:
+        result = self.result
+        study = self.study
+        base = result.base
+        return [
+            f"If {behaviour_words(study, result.behaviour).clause}, the net liability is "
+            f"{amount(base.net_liability, study)} on {self.subject.size}.",
+            f"{self._tail} is {amount(base.unhedged_cte, study, -1)} with no hedge, and "
+            f"{amount(base.hedged_cte, study, -1)} with the strategy “{result.strategy}”.",
+            *self._worst_behaviour_shocks(),
+            *self._worst_joint_shock(),
+            *self._smallest_shocks_that_end_the_profit(),
+        ]
+
+    def details(self) -> Paragraphs:
+        scenarios = self.result.scenarios
+        yield self._shocks()
+        yield self._reverse_stress()
+        yield f"Hedged {self._tail}:"
+        yield self._matrix("cte")
+        errors = "" if scenarios.starts else " ± is a standard error, and is paired for a change."
+        yield f"{scenarios.n_paths:,} {scenarios.description}. Shocks show changes.{errors}"
+
+    def sections(self) -> dict[str, Any]:
+        from riskplatform.reporting.figures import stress as figures
+
+        result = self.result
+        return {
+            "tornado": result.shocks and partial(figures.tornado, result),
+            "shocks": self._shocks(),
+            "reverse": self._reverse_stress(),
+            "matrices": {measure: self._matrix(measure) for measure in ("cte", "extra_cte", "mean", "sd")},
+            "joint": self._joint_shocks(),
+            "joint_figure": result.markets and partial(figures.joint, result),
+        }
+
+    def own_data_files(self) -> DataFiles:
+        matrix = [
+            {"actual": actual, "assumed": assumed} | mismatch.figures()
+            for (actual, assumed), mismatch in self.result.matrix.items()
+        ]
+        yield "matrix.csv", matrix
+        breaches = [
+            {"assumption": name, "key": search.dial.key, "line": line} | breach.figures()
+            for name, search in self.result.reverse.items()
+            for line, breach in (("limit", search.limit), ("profit", search.profit))
+        ]
+        yield "reverse.csv", breaches
+
+    def variants_table(self) -> Table:
+        rows = []
+        for name, variant in self.result.compared.items():
+            worst = next(iter(variant.shocks), None)
+            shock = "–" if worst is None else f"{worst}: {signed(variant.shocks[worst].hedged_cte, variant.study)}"
+            liability = amount(variant.base.net_liability, variant.study)
+            rows.append((name, liability, amount_and_error(variant.base.hedged_cte, variant.study), shock))
+        return Table(("Variant", "Net liability", "Hedged CTE", "Worst shock to it"), rows, range(1, 4))
+
+    @property
+    def _tail(self) -> str:
+        return f"CTE {self.result.level:g}"
+
+    def _worst_behaviour_shocks(self) -> list[str]:
+        study = self.study
+        shocks = self.result.shocks
+        harmful = [name for name, change in shocks.items() if change.hedged_cte.value > 0]
+        if not harmful:
+            return ["No shock to behaviour worsens the hedged tail."] if shocks else []
+        worst = shocks[harmful[0]]
+        sentences = [
+            f"The shock that hurts the hedged tail most is “{harmful[0]}”: it adds "
+            f"{amount(worst.hedged_cte, study, -1)} to {self._tail}, and changes the net liability by "
+            f"{signed(worst.net_liability, study)}."
+        ]
+        if len(harmful) > 1:
+            sentences.append(f"Next is “{harmful[1]}”, which adds {amount(shocks[harmful[1]].hedged_cte, study, -1)}.")
+        dearest = max(shocks, key=lambda name: shocks[name].net_liability)
+        rise = shocks[dearest].net_liability
+        if dearest != harmful[0] and rise > 0:
+            sentences.append(f"The net liability rises most under “{dearest}”, by {amount(rise, study)}.")
+        return sentences
+
+    def _worst_joint_shock(self) -> list[str]:
+        rises = {}
+        for market, joint in self.result.markets.items():
+            rises |= {f"“{market}” with “{name}”": change.hedged_cte for name, change in joint.together.items()}
+            if not joint.together:
+                rises[f"“{market}”"] = joint.alone.hedged_cte
+        if not rises:
+            return []
+        worst = max(rises, key=lambda label: rises[label].value)
+        return [f"With a market shock too, the worst is {worst}, at {signed(rises[worst], self.study, -1)}."]
+
+    def _smallest_shocks_that_end_the_profit(self) -> list[str]:
+        """Name the two assumptions that need to move through the smallest share of their range."""
+        searches = self.result.reverse
+        if not searches:
+            return []
+        if next(iter(searches.values())).profit.status == "already":
+            return ["Even before any shock, the hedged P&L is not a profit on average."]
+        reached = []
+        for name, search in searches.items():
+            if breach := search.profit.at:
+                start, *_, end = search.dial.rungs
+                share_of_range = abs(breach.value - start) / abs(end - start)
+                reached.append((share_of_range, f"“{name}” at {_position(search.dial, breach.value)}"))
+        profit = f"The hedged mean profit of {amount(self.result.base.hedged_mean, self.study)}"
+        if not reached:
+            return [f"{profit} survives every assumption's whole range."]
+        return [f"{profit} is gone with {', or with '.join(label for _, label in sorted(reached)[:2])}."]
+
+    def _shocks(self) -> Table:
+        base = self.result.base
+        levels = (amount_and_error(level, self.study) for level in (base.hedged_cte, base.unhedged_cte, base.hedged_mean))
+        rows = [("Before any shock", amount(base.net_liability, self.study), *levels)]
+        rows += [(name, *self._changes(change)) for name, change in self.result.shocks.items()]
+        header = ("Shock", "Net liability", f"Hedged {self._tail}", f"Unhedged {self._tail}", "Hedged mean P&L")
+        return Table(header, rows, range(1, 5))
+
+    def _matrix(self, measure: str) -> Table:
+        """Tabulate one field of `Mismatch`, with a row for each actual behaviour and a column for each assumed one."""
+        names = self.result.compared_behaviours
+        show = signed_and_error if measure == "extra_cte" else amount_and_error
+        rows = [
+            (actual, *(show(getattr(self.result.matrix[actual, assumed], measure), self.study) for assumed in names))
+            for actual in names
+        ]
+        header = ("Actual behaviour", *(f"Hedge assumes {name}" for name in names))
+        return Table(header, rows, range(1, len(header)))
+
+    def _joint_shocks(self) -> Table:
+        rows = []
+        for market, joint in self.result.markets.items():
+            rows.append((market, "none", *self._changes(joint.alone)[:3], ""))
+            for name, change in joint.together.items():
+                interaction = signed_and_error(joint.interaction[name].hedged_cte, self.study)
+                rows.append((market, name, *self._changes(change)[:3], interaction))
+        measures = ("Net liability", f"Hedged {self._tail}", f"Unhedged {self._tail}", "Interaction, hedged")
+        return Table(("Market", "Behaviour shock", *measures), rows, range(2, 6), grouped=True)
+
+    def _reverse_stress(self) -> Table:
+        rows = []
+        for name, search in self.result.reverse.items():
+            axis = search.dial
+            rows.append((name, _position(axis, axis.rungs[0]), _breach(axis, search.limit), _breach(axis, search.profit)))
+        limit = f"Hedged {self._tail} passes {amount(self.result.limit, self.study)} at"
+        return Table(("Assumption", "Now", limit, "Mean profit is gone at"), rows, range(1, 4))
+
+    def _changes(self, change: StressMetrics) -> list[str]:
+        simulated = change.hedged_cte, change.unhedged_cte, change.hedged_mean
+        return [signed(change.net_liability, self.study), *(signed_and_error(rise, self.study) for rise in simulated)]
+
+
+def _breach(axis: ShockAxis, breach: Breach) -> str:
+    if breach.at is None:
+        return "already" if breach.status == "already" else f"not even at {_position(axis, axis.rungs[-1])}"
+    position = _position(axis, breach.at.value)
+    return f"{position} ± {_position(axis, breach.at.error).strip('× ')}" if breach.at.error else position
+
+
+def _position(axis: ShockAxis, value: float) -> str:
+    if axis.key in ("lapses", "withdrawals"):
+        return f"× {number(value, 2)}"
+    return number(value, 2) if axis.key == "slope" else percent(value, 1)

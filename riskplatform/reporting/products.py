@@ -1,0 +1,45 @@
+"""The breakdown by product, which any job's report has if the study is of a block."""
+
+from riskplatform.reporting.numbers import percent_and_error
+from riskplatform.reporting.table import Amounts, Rough, Table
+from riskplatform.studies import Result
+
+MOST_COLUMNS = 8
+"""No more columns of amounts fit the page. The file products.csv has them all."""
+
+
+def amounts(result: Result, most_columns: int = MOST_COLUMNS) -> Amounts:
+    """Return a row for each product, one for whatever belongs to no product, and the totals."""
+    breakdown = result.breakdown
+    assert breakdown is not None
+    columns = [column._replace(by_product=column.move * column.by_product) for column in breakdown.columns]
+    columns = columns[:most_columns]
+    rows: list[tuple[str | float, ...]] = [
+        (name, f"{n_policies:,}", *(Rough.of(column.by_product[row], column.error) for column in columns))
+        for row, (name, n_policies) in enumerate(zip(breakdown.products, breakdown.policies, strict=True))
+    ]
+    if any(column.rest for column in columns):
+        rows.append(("(no product)", "", *(Rough.of(column.rest, column.error) for column in columns)))
+    totals = (Rough.of(column.by_product.sum() + column.rest, column.error) for column in columns)
+    rows.append(("Total", f"{sum(breakdown.policies):,}", *totals))
+    return Amounts(("Product", "Policies", *(column.label for column in columns)), rows)
+
+
+def table(result: Result, most_columns: int = MOST_COLUMNS) -> Table:
+    shown = amounts(result, most_columns).as_text(result.study)
+    return Table(shown.header, shown.rows, range(1, len(shown.header)))
+
+
+def constant_mix_error(result: Result) -> list[str]:
+    """Say what the solver assumes of each policy's funds, and how large an error that was measured to cause."""
+    assert result.breakdown is not None
+    assumption = "The solver takes each policy's funds as one constant mix, though in truth the mix drifts."
+    error = result.breakdown.mix_error
+    if not error:
+        return [assumption, "That error was not measured, because block.checked_policies is 0."]
+    return [
+        assumption,
+        f"On {error.policies:,} of these policies and {error.paths:,} paths, its net liability differs from that of a "
+        f"projection of each fund by {percent_and_error(error.total, 2)} of the benefit base in total, and by "
+        f"{percent_and_error(error.largest, 2)} for the worst policy.",
+    ]
