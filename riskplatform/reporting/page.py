@@ -15,7 +15,9 @@ from riskplatform.reporting.jobs import report_for
 from riskplatform.reporting.numbers import error_size
 from riskplatform.studies import Result
 
-_OPTIONAL_PARTS: dict[str, Any] = dict.fromkeys(("warnings", "caveats", "variants", "sweep", "by_product", "inputs"), ())
+_OPTIONAL_PARTS: dict[str, Any] = dict.fromkeys(
+    ("warnings", "caveats", "variants", "sweep", "by_product", "inputs"), ()
+)
 
 
 def render(result: Result | Replication) -> str:

@@ -10,8 +10,8 @@ import pytest
 
 import riskplatform as rp
 from riskplatform.cli.terminal import Screen
-from riskplatform.reporting.jobs import report_for
 from riskplatform.reporting.folder.csv_files import as_frame, read_csv, write_csv
+from riskplatform.reporting.jobs import report_for
 from tests.reporting.names import hostile
 
 TITLE, BEHAVIOUR, STRATEGY = hostile("=", "title"), hostile("=", "behaviour"), hostile("+", "strategy")

@@ -4,11 +4,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from riskplatform.hedging import Unhedged
-from riskplatform.reporting.wording import EARNINGS_LABELS
 from riskplatform.reporting.figures.labels import short
 from riskplatform.reporting.figures.panels import legend, opens_row, panel_grid
 from riskplatform.reporting.figures.style import INK, draw_groups, in_money, strategy_colours
 from riskplatform.reporting.numbers import frequency
+from riskplatform.reporting.wording import EARNINGS_LABELS
 from riskplatform.studies import HedgeResult
 
 

@@ -1,6 +1,5 @@
 """Figures of where and when policyholders surrender."""
 
-
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -26,9 +25,8 @@ from riskplatform.reporting.figures.style import (
     line_styles,
     years_label,
 )
-from riskplatform.surface import Price
 from riskplatform.studies import HedgeResult, Study
-from riskplatform.surface import SurrenderRegion
+from riskplatform.surface import Price, SurrenderRegion
 
 OTHER_VOLATILITIES = (0.6, 1.4)
 """A region's edge is also drawn at these multiples of today's volatility."""

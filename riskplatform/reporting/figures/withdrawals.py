@@ -21,9 +21,8 @@ from riskplatform.reporting.figures.style import (
     draw_columns,
     in_money,
 )
-from riskplatform.surface import Price
 from riskplatform.studies import HedgeResult, Study
-from riskplatform.surface import WithdrawalMap
+from riskplatform.surface import Price, WithdrawalMap
 
 KINDS = {
     "nothing": "#ffffff",

@@ -29,7 +29,9 @@ class FairFeeReport(StudyReport[FairFeeResult]):
         if result.key == "block.fee_multiplier":
             sentences.append(f"That is, every policy's rider fee would be {fair} times the one that it was given.")
         if result.touches and result.fair == 0:
-            sentences.append("There the policyholder does best to leave at once, free of charge, so nothing is at stake.")
+            sentences.append(
+                "There the policyholder does best to leave at once, free of charge, so nothing is at stake."
+            )
         elif result.touches:
             sentences.append(
                 "Leaving costs nothing today, so from there on a policyholder does best to leave at once: "
@@ -39,6 +41,7 @@ class FairFeeReport(StudyReport[FairFeeResult]):
 
     def details(self) -> Paragraphs:
         yield self._pairs() if self.result.pairs else self._solution()
+        yield f"Behaviour: “{self.study.valuation.behaviour}”."
 
     def sections(self) -> dict[str, Any]:
         return {"fair_fee": self._solution(), "pairs": self._pairs()}

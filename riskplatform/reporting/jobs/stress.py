@@ -8,6 +8,7 @@ from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, StudyReport
 from riskplatform.reporting.numbers import amount, amount_and_error, number, percent, signed, signed_and_error
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.wording import behaviour_words
+from riskplatform.risk import Estimate
 from riskplatform.studies import StressResult
 from riskplatform.studies.stress.result import StressMetrics
 from riskplatform.studies.stress.reverse import Breach, ShockAxis
@@ -100,7 +101,7 @@ class StressReport(StudyReport[StressResult]):
         return sentences
 
     def _worst_joint_shock(self) -> list[str]:
-        rises = {}
+        rises: dict[str, Estimate] = {}
         for market, joint in self.result.markets.items():
             rises |= {f"“{market}” with “{name}”": change.hedged_cte for name, change in joint.together.items()}
             if not joint.together:
@@ -130,7 +131,9 @@ class StressReport(StudyReport[StressResult]):
 
     def _shocks(self) -> Table:
         base = self.result.base
-        levels = (amount_and_error(level, self.study) for level in (base.hedged_cte, base.unhedged_cte, base.hedged_mean))
+        levels = (
+            amount_and_error(level, self.study) for level in (base.hedged_cte, base.unhedged_cte, base.hedged_mean)
+        )
         rows = [("Before any shock", amount(base.net_liability, self.study), *levels)]
         rows += [(name, *self._changes(change)) for name, change in self.result.shocks.items()]
         header = ("Shock", "Net liability", f"Hedged {self._tail}", f"Unhedged {self._tail}", "Hedged mean P&L")
@@ -161,7 +164,9 @@ class StressReport(StudyReport[StressResult]):
         rows = []
         for name, search in self.result.reverse.items():
             axis = search.dial
-            rows.append((name, _position(axis, axis.rungs[0]), _breach(axis, search.limit), _breach(axis, search.profit)))
+            rows.append(
+                (name, _position(axis, axis.rungs[0]), _breach(axis, search.limit), _breach(axis, search.profit))
+            )
         limit = f"Hedged {self._tail} passes {amount(self.result.limit, self.study)} at"
         return Table(("Assumption", "Now", limit, "Mean profit is gone at"), rows, range(1, 4))
 

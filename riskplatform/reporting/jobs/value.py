@@ -30,7 +30,7 @@ from riskplatform.valuation.incentive import Incentive
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_Valued = TypeVar("_Valued", ValueResult, BlockValueResult)
+_Valued = TypeVar("_Valued", bound=ValueResult | BlockValueResult)
 _MAIN_FIGURES = ("Value", "Net liability", "Net delta", "Net vega", "Net rho")
 MOST_SPANS_NAMED = 4
 """The finding lists no more of the periods in which surrender pays."""
@@ -43,6 +43,10 @@ class _ValueReport(StudyReport[_Valued]):
     @property
     def _behaviour(self) -> str:
         return behaviour_words(self.study, self.study.valuation.behaviour).clause
+
+    @property
+    def _basis(self) -> str:
+        return f"Behaviour: “{self.study.valuation.behaviour}”. Engine: {self.result.engine} ({self.result.method})."
 
     def variants_table(self) -> Table:
         rows = [(name, *_main_figures(run.study, run.numbers())) for name, run in self.result.compared.items()]
@@ -84,7 +88,7 @@ class ContractValueReport(_ValueReport[ValueResult]):
         result = self.result
         yield self._greeks()
         yield self._engines()
-        yield f"± is a Greek's estimated error. VIX {100 * result.vix:.2f}. Engine: {result.engine} ({result.method})."
+        yield f"± is a Greek's estimated error. VIX {100 * result.vix:.2f}. {self._basis}"
 
     def sections(self) -> dict[str, Any]:
         from riskplatform.reporting.figures import surrender, withdrawals
@@ -196,7 +200,9 @@ class BlockValueReport(_ValueReport[BlockValueResult]):
         n_policies = sum(breakdown.policies)
         holders = "the policy has" if n_policies == 1 else f"the {n_policies:,} policies have"
         liability = amount_and_error(Estimate(result.net_liability, result.standard_error), self.study)
-        share = f", or {percent(result.net_liability / result.account, 1)} of the account value" if result.account else ""
+        share = (
+            f", or {percent(result.net_liability / result.account, 1)} of the account value" if result.account else ""
+        )
         sentences = [f"If {self._behaviour}, {holders} a net liability of {liability}{share}."]
         if len(breakdown.products) > 1:
             by_product = breakdown.columns[1].by_product
@@ -214,7 +220,7 @@ class BlockValueReport(_ValueReport[BlockValueResult]):
         result = self.result
         yield self._greeks()
         errors = "an estimate of the numerical error" if result.standard_error is None else "a standard error"
-        yield f"± is {errors}. Engine: {result.engine} ({result.method})."
+        yield f"± is {errors}. {self._basis}"
 
     def sections(self) -> dict[str, Any]:
         from riskplatform.reporting.figures import block

@@ -28,8 +28,8 @@ class CapitalReport(StudyReport[CapitalResult]):
             yield tables.by_behaviour(self.result).as_text(self.study)
         errors = "" if scenarios.starts else " ± is a 95% confidence interval."
         yield (
-            f"{scenarios.n_paths:,} {scenarios.description}.{errors} The error factor of "
-            f"{self.study.capital.error_factor:g} needs a back-test to support it."
+            f"{scenarios.n_paths:,} {scenarios.description}.{errors} Behaviour: “{self.result.behaviour}”. "
+            f"The error factor of {self.study.capital.error_factor:g} needs a back-test to support it."
         )
 
     def sections(self) -> dict[str, Any]:
@@ -71,7 +71,12 @@ class CapitalReport(StudyReport[CapitalResult]):
         excess = cell.vm21.reserve.value - result.account
         reserve, margin, c3, var = (
             amount(interval(estimate), study)
-            for estimate in (cell.vm21.reserve, cell.vm21.reserve._replace(value=abs(excess)), cell.vm21.c3, cell.economic.var)
+            for estimate in (
+                cell.vm21.reserve,
+                cell.vm21.reserve._replace(value=abs(excess)),
+                cell.vm21.c3,
+                cell.economic.var,
+            )
         )
         return [
             f"If {behaviour_words(study, result.behaviour).clause}, the VM-21 reserve is {reserve}, which is {margin} "

@@ -1,6 +1,17 @@
 """The tables of what each hedge trades, how well it works, and where its earnings come from."""
 
-from riskplatform.hedging import Bond, Futures, Index, Instrument, Put, StaticPut, Strategy, Swap, Unhedged, VarianceSwap
+from riskplatform.hedging import (
+    Bond,
+    Futures,
+    Index,
+    Instrument,
+    Put,
+    StaticPut,
+    Strategy,
+    Swap,
+    Unhedged,
+    VarianceSwap,
+)
 from riskplatform.reporting.numbers import (
     amount,
     amount_and_error,
@@ -40,7 +51,9 @@ def main_sources(earnings: Earnings) -> list[str]:
     """Name up to three sources of the variance of earnings, largest first, each with its share."""
     shares = {name: source.variance_share.value for name, source in earnings.sources.items() if source.variance_share}
     largest = sorted(shares, key=shares.__getitem__, reverse=True)[:3]
-    return [f"{EARNINGS_LABELS[name]} ({percent(shares[name])})" for name in largest if shares[name] >= SMALLEST_SHARE_NAMED]
+    return [
+        f"{EARNINGS_LABELS[name]} ({percent(shares[name])})" for name in largest if shares[name] >= SMALLEST_SHARE_NAMED
+    ]
 
 
 def programme(result: HedgeResult, behaviour: str, subject: Subject) -> Table:

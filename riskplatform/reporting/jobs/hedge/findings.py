@@ -73,7 +73,9 @@ def _programme(result: HedgeResult, behaviour: str, name: str, subject: Subject)
 
 def _worst_other_behaviour(result: HedgeResult, lead: str, hedge: str) -> list[str]:
     study = result.study
-    reductions = {name: cut for name in study.behaviours if name != lead and (cut := result.cells[name, hedge].sd_reduction)}
+    reductions = {
+        name: cut for name in study.behaviours if name != lead and (cut := result.cells[name, hedge].sd_reduction)
+    }
     if not reductions:
         return []
     worst = min(reductions, key=lambda name: reductions[name].value)

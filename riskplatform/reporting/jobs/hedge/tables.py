@@ -49,7 +49,11 @@ def tails(result: HedgeResult, measure: str) -> Table:
 def deltas(result: HedgeResult) -> Table:
     """Tabulate today's delta to each index, as each hedge assumes it."""
     study = result.study
-    hedged = {names: by_index for names, by_index in result.deltas.items() if not isinstance(study.strategies[names[1]], Unhedged)}
+    hedged = {
+        names: by_index
+        for names, by_index in result.deltas.items()
+        if not isinstance(study.strategies[names[1]], Unhedged)
+    }
     indices = list(next(iter(hedged.values()), {}))
     rows = [(*names, *(amount(by_index[index], study) for index in indices)) for names, by_index in hedged.items()]
     return Table(("Behaviour", "Strategy", *indices), rows, range(2, 2 + len(indices)), grouped=True)
