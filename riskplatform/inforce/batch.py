@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from riskplatform.contracts import WithdrawalDate
-from riskplatform.contracts.events import TINY, Amounts, Change, DateTerms, annuity_ratio, settle
+from riskplatform.contracts.events import TINY, Amounts, Change, DateTerms, annuity_ratio, settle, shortfall
 from riskplatform.inforce.portfolio import STANDARD_BASE, Portfolio
 from riskplatform.inforce.riders import has_own_rules
 from riskplatform.markets import BlackScholes
@@ -92,9 +92,12 @@ class Batch:
         """Return the benefit base as a contract and a behaviour know it: a GMWB's balance, or else the base."""
         return np.asarray(balance if self.has_balance else self.contract.benefit_base(month / 12))
 
-    def further_death_claims(self, month: int, account: Floats) -> Floats | None:
-        """Return what a death in this month pays beside the `death_benefit_floor`, if it can pay anything."""
-        return None
+    def death_claim(self, month: int, account: Floats) -> Floats:
+        """Return what a death in this month pays, on accounts shaped (policy, path).
+
+        For speed, the kernels compute this themselves from the `death_benefit_floor`.
+        """
+        return shortfall(self.death_benefit_floor[:, None], account)
 
     def settle(self, month: int, account: Floats, balance: Amounts, pick: Pick) -> Change:
         """Take a month's fees from the picked policies, and step their bases."""
@@ -195,8 +198,8 @@ class OwnRulesBatch(Batch):
     def benefit_base(self, month: float, balance: Amounts) -> Floats:
         return np.asarray(balance if self.has_balance else self.in_force.benefit_base(self._time(month)))
 
-    def further_death_claims(self, month: int, account: Floats) -> Floats | None:
-        return self.in_force.death_claim(self._time(month), account) if self.in_force.death_benefit else None
+    def death_claim(self, month: int, account: Floats) -> Floats:
+        return self.in_force.death_claim(self._time(month), account)
 
     def settle(self, month: int, account: Floats, balance: Amounts, pick: Pick) -> Change:
         if month not in self._events:

@@ -143,13 +143,16 @@ class _Run:
             replace(problem, market=market, behaviour=behaviour, timeline=self._timeline), next(states), exits=exits
         )
         if account is not None:
-            walk.cohort.accounts.balance[:] = account
+            walk.cohort.accounts.account_value[:] = account
         walk.decide(0)
         for date, state in enumerate(states, start=1):
             walk.advance(state)
             walk.decide(date)
         return np.array(
-            [walk.steadied(-walk.cohort.cash - walk.managed - walk.cohort.managed), walk.steadied(-walk.cohort.cash)]
+            [
+                walk.steadied(-walk.cohort.cash - walk.managed - walk.cohort.management_fees),
+                walk.steadied(-walk.cohort.cash),
+            ]
         )
 
     def _states(self, market: Market, block: Block) -> Iterator[MarketState]:
@@ -158,7 +161,9 @@ class _Run:
     def _at_barrier(self, market: Market, date: int, state: MarketState, accounts: Accounts) -> Floats:
         step_sd = np.sqrt(market.variance(state.factor) / self._per_year) * (date > 0)
         level = self._problem.barrier or accounts.benefit_base / (self._problem.behaviour.exit_moneyness or 1.0)
-        reached: Floats = (accounts.balance * np.exp(DATED_BARRIER * step_sd) >= level) * np.sign(accounts.balance)
+        reached: Floats = (accounts.account_value * np.exp(DATED_BARRIER * step_sd) >= level) * np.sign(
+            accounts.account_value
+        )
         return reached
 
     def _bias(self) -> float:

@@ -62,8 +62,8 @@ def _audit_point(problem: Problem, surface: Surface, outer: Walk, date: int, pat
     assert problem.timeline is not None
     accounts, time, state = outer.cohort.accounts, outer.state.time, outer.state.inherited_by(np.array([path]))
     account, base = (
-        float(accounts.balance[path]),
-        float(np.broadcast_to(accounts.benefit_base, accounts.balance.shape)[path]),
+        float(accounts.account_value[path]),
+        float(np.broadcast_to(accounts.benefit_base, accounts.account_value.shape)[path]),
     )
     starts = account * np.array([1 - BUMP, 1, 1 + BUMP])
     low, level, high = _inner(problem, surface, state, date, starts, base, block)
@@ -84,7 +84,7 @@ def _inner(
     opening = next(states)
     walks = [Walk(problem, opening, surface) for _ in starts]
     for walk, start in zip(walks, starts, strict=True):
-        walk.cohort.accounts.balance[:], walk.cohort.accounts.benefit_base[...] = start, base
+        walk.cohort.accounts.account_value[:], walk.cohort.accounts.benefit_base[...] = start, base
     for later, inner in enumerate(states, start=date + 1):
         for walk in walks:
             walk.advance(inner)

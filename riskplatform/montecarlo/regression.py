@@ -9,7 +9,7 @@ from riskplatform.contracts import Contract
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Flags, Floats, Singles
 from riskplatform.numerics.timeline import Timeline
-from riskplatform.projection import Accounts, Cohort, Occasion, agenda
+from riskplatform.projection import Accounts, Cohort, DateEvents, agenda
 
 KNOTS = np.array([0.0, 0.04, 0.12, 0.25, 0.42, 0.6, 0.8])
 """Where the fitted function may bend, as quantiles of the accounts that could surrender."""
@@ -50,7 +50,7 @@ class FittedExits:
             ahead = np.where((exit_value > fit @ basis) & could, discount * exit_value, ahead)
 
     def __call__(self, date: int, state: MarketState, accounts: Accounts) -> Floats:
-        (knots, scales, fit), account = self._fits[date], accounts.balance
+        (knots, scales, fit), account = self._fits[date], accounts.account_value
         if date == 0:  # today's fit has seen one account only
             account = np.full(account.size, self._contract.opening_account)
         logs = np.log(account + 1e-9 * self._contract.premium)
@@ -67,22 +67,30 @@ class FittedExits:
         floor -= contract.contributions * (term - time)
         return account > floor * (0.7 if rates.stochastic else 1)
 
-    def _project(self, occasions: list[Occasion], states: Iterable[MarketState]) -> tuple[list[float], list[Singles]]:
+    def _project(
+        self, dates_events: list[DateEvents], states: Iterable[MarketState]
+    ) -> tuple[list[float], list[Singles]]:
         """On each date: the account, factor, rate deviation, discount and discounted index. Then, for one policy at
         the start of the step, all fees less claims, and the weight that is left in force."""
         times, stored, before, accounts = [], [], None, None
-        for occasion, state in zip(occasions, states, strict=True):
+        for due, state in zip(dates_events, states, strict=True):
             accounts = accounts or Accounts(self._contract, state.discount.size)
             cohort = Cohort(accounts, Static(), self._market)
             if before:
-                opening = accounts.balance * before.discount
+                opening = accounts.account_value * before.discount
                 accounts.advance(before, state)
                 cohort.collect_fees(state)
                 managed = self._contract.running_management * (state.time - before.time) / 2
-                cohort.managed += managed * (opening + accounts.balance * state.discount)
-                cohort.act(state, occasion, None)
-            rows = accounts.balance, state.factor, state.rate_deviation, state.discount, state.index[0] * state.discount
-            stored.append(np.array([*rows, cohort.cash + cohort.managed, cohort.in_force], dtype=np.float32))
+                cohort.management_fees += managed * (opening + accounts.account_value * state.discount)
+                cohort.act(state, due, None)
+            rows = (
+                accounts.account_value,
+                state.factor,
+                state.rate_deviation,
+                state.discount,
+                state.index[0] * state.discount,
+            )
+            stored.append(np.array([*rows, cohort.cash + cohort.management_fees, cohort.in_force], dtype=np.float32))
             times.append(state.time)
             before = state
         return times, stored

@@ -41,21 +41,21 @@ class Walk:
 
     def decide(self, date: int) -> None:
         """Take the decisions of the current state, which is on this date of the timeline."""
-        cohort, state, occasion = self.cohort, self.state, self._agenda[date]
+        cohort, state, due = self.cohort, self.state, self._agenda[date]
         own = Slice(self._surface, date, state.factor, state.rate_deviation) if self._surface else None
-        cohort.act(state, occasion._replace(elapsed=None) if self._exits else occasion, own)
-        if self._exits and occasion.elapsed is not None:
-            charge = self._contract.surrender_charge(state.time, cohort.accounts.balance)
+        cohort.act(state, due._replace(elapsed=None) if self._exits else due, own)
+        if self._exits and due.elapsed is not None:
+            charge = self._contract.surrender_charge(state.time, cohort.accounts.account_value)
             cohort.surrender(state, self._exits(date, state, cohort.accounts), charge)
 
     def advance(self, state: MarketState) -> None:
         cohort, accounts, before = self.cohort, self.cohort.accounts, self.state
-        opening = cohort.in_force * accounts.balance * before.discount
+        opening = cohort.in_force * accounts.account_value * before.discount
         self._hold(opening, state.invested * state.discount / (before.invested * before.discount) - 1)
         accounts.advance(before, state)
         cohort.collect_fees(state)
         if management := self._contract.running_management:
-            closing = cohort.in_force * accounts.balance * state.discount
+            closing = cohort.in_force * accounts.account_value * state.discount
             self.managed += management * (state.time - before.time) * (opening + closing) / 2
         self.state = state
 
@@ -72,7 +72,7 @@ class Walk:
         """A few simple holdings, by moneyness and time, that between them come near any liability's delta."""
         contract, accounts, time = self._contract, self.cohort.accounts, self.state.time
         base = accounts.benefit_base if contract.withdrawal_terms else contract.benefit_base(contract.maturity)
-        moneyness, gain = base / (base + accounts.balance + 1e-12 * contract.premium), invested * excess_return
+        moneyness, gain = base / (base + accounts.account_value + 1e-12 * contract.premium), invested * excess_return
         for power in range(N_CONTROLS // 2):
             self._gains[2 * power] += gain
             self._gains[2 * power + 1] += gain * time

@@ -1,7 +1,7 @@
 """Policies carried forward along market paths, and the liability stream that they yield."""
 
 from riskplatform.projection.accounts import Accounts
-from riskplatform.projection.agenda import Occasion, agenda
+from riskplatform.projection.agenda import DateEvents, agenda
 from riskplatform.projection.cohort import Cohort, Flow, Total
 from riskplatform.projection.contract import ContractProjection, SolvedContract
 from riskplatform.projection.explained import ExplainedContractProjection
@@ -11,11 +11,11 @@ __all__ = [
     "Accounts",
     "Cohort",
     "ContractProjection",
+    "DateEvents",
     "ExplainedContractProjection",
     "Flow",
     "Greek",
     "LiabilityStream",
-    "Occasion",
     "Part",
     "ProjectedPaths",
     "Projection",

@@ -1,4 +1,4 @@
-"""One policy's account on each path of a block."""
+"""One policy's account on each path of a chunk."""
 
 import copy
 from collections.abc import Callable
@@ -26,16 +26,16 @@ class Settled(NamedTuple):
 
 
 class Accounts(ByPath):
-    """Figures for one policy of today's size that is still in force. Behaviours that withdraw alike may share them."""
+    """The state of one policy of today's size that is still in force. Behaviours that withdraw alike may share it."""
 
     def __init__(self, contract: Contract, n_paths: int) -> None:
         self.contract = contract
-        self.balance = np.full(n_paths, contract.opening_account)
+        self.account_value = np.full(n_paths, contract.opening_account)
         self.benefit_base = np.full(n_paths if contract.withdrawal_terms else (), contract.opening_base)
         self.fees = np.zeros(n_paths)
         """The insurer's income in the last step, discounted to today."""
         self.growth: Floats | None = None
-        """Of the policy's size on this date, if its base has stepped."""
+        """The growth of the policy's size on this date, if its base has stepped."""
         self._settled: Settled | None = None
         self._withdrawn: tuple[float, Change] | None = None
         self._fee_dates = sorted(date - contract.duration for date in contract.fee.dates)
@@ -43,53 +43,74 @@ class Accounts(ByPath):
 
     def advance(self, start: MarketState, end: MarketState) -> None:
         """Carry the account to the next date."""
-        contract, fee, dt = self.contract, self.contract.fee, end.time - start.time
-        levels, management = (start.invested, end.invested), contract.running_management
-        rider = self._mean_rider_rate(start.time, end.time, self.balance, start.vix)
-        if fee.reads_account or fee.reads_vix:  # the trapezoidal rule
-            closing = self.balance
-            if fee.reads_account:  # predicted at the opening rate
-                drift = dt * (contract.contributions - fee.amount - (rider + management) * self.balance)
-                closing = np.maximum((self.balance + drift) * (end.invested / start.invested), 0.0)
-            rider = (rider + self._mean_rider_rate(start.time, end.time, closing, end.vix)) / 2
-        total = np.atleast_1d(rider + management) * dt
-        earned = taken = -np.expm1(-total)
-        if management:
-            earned = taken - management * dt * np.divide(taken, total, out=np.ones_like(total), where=total != 0)
-        flows = contract.contributions * dt, fee.amount * dt
-        period = kernels.Period(*levels, 1 - taken, earned, *flows, start.discount, end.discount)
-        kernels.grow(period, self.balance, self.fees)
+        contract = self.contract
+        years = end.time - start.time
+        management_rate = contract.running_management
+        total = np.atleast_1d(self._rider_rate(start, end) + management_rate) * years
+        taken = -np.expm1(-total)
+        earned = taken
+        if management_rate:
+            mean_share_left = np.divide(taken, total, out=np.ones_like(total), where=total != 0)
+            earned = taken - management_rate * years * mean_share_left
+        step = kernels.AccountStep(
+            opening_level=start.invested,
+            closing_level=end.invested,
+            kept=1 - taken,
+            earned=earned,
+            contribution=contract.contributions * years,
+            fixed_fee=contract.fee.amount * years,
+            opening_discount=start.discount,
+            closing_discount=end.discount,
+        )
+        kernels.grow(step, self.account_value, self.fees)
         if not contract.withdrawal_terms:
             self.benefit_base = np.array(contract.benefit_base(end.time))
         self.growth = None
         self._exposures.clear()
 
+    def _rider_rate(self, start: MarketState, end: MarketState) -> Floats:
+        """Return the mean rate of the running rider fee over a step, by the trapezoidal rule."""
+        contract = self.contract
+        fee = contract.fee
+        account = self.account_value
+        opening_rate = self._mean_rider_rate(start.time, end.time, account, start.vix)
+        if not (fee.reads_account or fee.reads_vix):
+            return opening_rate
+        if fee.reads_account:  # the closing account is predicted at the opening rate
+            drift = contract.contributions - fee.amount - (opening_rate + contract.running_management) * account
+            account = np.maximum((account + (end.time - start.time) * drift) * (end.invested / start.invested), 0.0)
+        return (opening_rate + self._mean_rider_rate(start.time, end.time, account, end.vix)) / 2
+
     def copy(self, multiple: Floats | float = 1.0) -> Self:
-        """With the balance at this multiple of itself."""
+        """Return a copy whose account value is this multiple of the original's."""
         other = copy.copy(self)
-        other.balance, other.fees, other._exposures = self.balance * multiple, self.fees.copy(), {}
+        other.account_value = self.account_value * multiple
+        other.fees = self.fees.copy()
+        other._exposures = {}
         return other
 
     def settle(self, event: Event, vix: Floats) -> Settled:
         """Take the account through an event, once for all the cohorts that share it."""
         if self._settled is None or self._settled.event != event:
-            contract, change = self.contract, None
-            claims = contract.death_claim(event.time, self.balance) if contract.death_benefit else None
+            contract = self.contract
+            death_claims = contract.death_claim(event.time, self.account_value) if contract.death_benefit else None
+            change = None
             if event.settles:
-                change = settle(contract.terms(event, self.balance, vix), self.balance, self.benefit_base)
+                change = settle(contract.terms(event, self.account_value, vix), self.account_value, self.benefit_base)
                 self._restate(change, event.steps)
-            self._settled = Settled(event, claims, change)
+            self._settled = Settled(event, death_claims, change)
         return self._settled
 
     def withdraw(self, date: WithdrawalDate, amount: Callable[[], Floats]) -> Change:
-        """The same for a withdrawal."""
+        """Take the account through a withdrawal, once for all the cohorts that share it."""
         if self._withdrawn is None or self._withdrawn[0] != date.time:
-            self._withdrawn = date.time, date.take(amount(), self.balance, self.benefit_base)
-            self._restate(self._withdrawn[1], date.pro_rata)
+            change = date.take(amount(), self.account_value, self.benefit_base)
+            self._withdrawn = date.time, change
+            self._restate(change, date.pro_rata)
         return self._withdrawn[1]
 
     def _restate(self, change: Change, steps: bool) -> None:
-        self.balance = change.account
+        self.account_value = change.account
         if self.contract.has_balance:
             self.benefit_base = np.asarray(change.balance)
         if steps:
@@ -97,30 +118,29 @@ class Accounts(ByPath):
         self._exposures.clear()
 
     def exposure(self, surface: Slice) -> Floats:
-        """(4, path): the net liability, and its slopes by the log of the account, the factor and the short rate."""
+        """Return the net liability and its slopes by the log account, factor and short rate, shaped (4, path)."""
         if surface not in self._exposures:
             self._exposures[surface] = self.exposure_after(surface, None)
         return self._exposures[surface]
 
     def exposure_after(self, surface: Slice, multiple: Floats | float | None) -> Floats:
-        """The same, had the account moved to this multiple of itself."""
-        balance = self.balance if multiple is None else self.balance * multiple
-        reading = surface.liability(balance, self.benefit_base)
-        reading[1] *= balance
+        """Return the `exposure` that there would be if the account moved to this multiple of itself."""
+        account = self.account_value if multiple is None else self.account_value * multiple
+        reading = surface.liability(account, self.benefit_base)
+        reading[1] *= account
         return reading
 
     def excess(self, surface: Slice) -> Floats:
-        """The policyholder's continuation value, less the account."""
-        reading = (
-            self.exposure(surface) if surface.excess_is_liability else surface.excess(self.balance, self.benefit_base)
-        )
-        level: Floats = reading[0]
-        return level
+        """Return the policyholder's continuation value, less the account."""
+        if surface.excess_is_liability:
+            return np.asarray(self.exposure(surface)[0])
+        return np.asarray(surface.excess(self.account_value, self.benefit_base)[0])
 
     def _mean_rider_rate(self, start: float, end: float, account: Floats, vix: Floats) -> Floats:
-        """Averaged over the step's time, with the state held still, so a fee may change between two dates."""
-        inside = [date for date in self._fee_dates if start + INSTANT < date < end - INSTANT]
+        """Average the rate over a step's time with the state held still, so that it may change between two dates."""
+        changes = [date for date in self._fee_dates if start + INSTANT < date < end - INSTANT]
         rate = np.zeros(())
-        for a, b in pairwise([start, *inside, end]):
-            rate = rate + (b - a) / (end - start) * self.contract.running_rate((a + b) / 2, account, vix)
+        for first, last in pairwise([start, *changes, end]):
+            share_of_step = (last - first) / (end - start)
+            rate = rate + share_of_step * self.contract.running_rate((first + last) / 2, account, vix)
         return rate

@@ -6,7 +6,9 @@ from riskplatform.contracts import Contract, Event, WithdrawalDate
 from riskplatform.numerics.timeline import INSTANT, Timeline, among, nearest
 
 
-class Occasion(NamedTuple):
+class DateEvents(NamedTuple):
+    """What falls due on one date."""
+
     matures: bool
     withdrawal: WithdrawalDate | None
     elapsed: float | None
@@ -14,17 +16,18 @@ class Occasion(NamedTuple):
     event: Event | None = None
 
 
-def agenda(contract: Contract, timeline: Timeline) -> list[Occasion]:
-    """One for each date up to the contract's maturity."""
+def agenda(contract: Contract, timeline: Timeline) -> list[DateEvents]:
+    """Return what falls due on each of the timeline's dates, up to the contract's maturity."""
     times = timeline.times[timeline.times < contract.maturity + INSTANT]
     withdrawals = {nearest(times, date.time): date for date in contract.withdrawal_dates(timeline.stops)}
     events = {nearest(times, event.time): event for event in contract.events()}
+    decides = among(times, timeline.decisions)
     return [
-        Occasion(
-            date == times.size - 1,
-            withdrawals.get(date),
-            timeline.since_decision(time) if decides else None,
-            events.get(date),
+        DateEvents(
+            matures=date == times.size - 1,
+            withdrawal=withdrawals.get(date),
+            elapsed=timeline.since_decision(time) if decides[date] else None,
+            event=events.get(date),
         )
-        for date, (time, decides) in enumerate(zip(times.tolist(), among(times, timeline.decisions), strict=True))
+        for date, time in enumerate(times.tolist())
     ]

@@ -1,4 +1,4 @@
-"""The policies that follow one behaviour, on a block of paths."""
+"""The policies that follow one behaviour, on a chunk of paths."""
 
 from enum import IntEnum
 from functools import cache
@@ -14,7 +14,7 @@ from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.numerics.streams import ByPath
 from riskplatform.projection import kernels
 from riskplatform.projection.accounts import Accounts
-from riskplatform.projection.agenda import Occasion
+from riskplatform.projection.agenda import DateEvents
 from riskplatform.projection.kernels import EQUAL_WEIGHTS
 from riskplatform.surface import Slice
 
@@ -41,25 +41,32 @@ class Total(IntEnum):
 
 
 class Cohort(ByPath):
-    """Each path carries an in-force weight, which deaths and surrenders scale and never draw. It counts policies of
-    today's size, so a step in the base scales it too."""
+    """The policies that follow one behaviour, and the insurer's cash from them.
+
+    Each path carries an in-force weight, which deaths and surrenders scale and never draw. It counts policies of
+    today's size, so a step in the base scales it too.
+    """
 
     def __init__(self, accounts: Accounts, behaviour: Behaviour, market: Market) -> None:
-        self.accounts, self.behaviour, self._contract, self._market = accounts, behaviour, accounts.contract, market
-        self.in_force = np.ones_like(accounts.balance)
-        self.size = np.ones_like(accounts.balance) if accounts.contract.stepped_by else None
-        """Of each policy, as a multiple of today's, if the base can step."""
-        self.cash = np.zeros_like(accounts.balance)
-        """Fees and charges less guarantee payments so far, discounted to today."""
-        self.managed = np.zeros_like(accounts.balance)
-        """The same for management fees that are taken on dates."""
-        self.totals = np.zeros((len(Total), accounts.balance.size))
+        n_paths = accounts.account_value.size
+        self.accounts = accounts
+        self.behaviour = behaviour
+        self._contract = accounts.contract
+        self._market = market
+        self.in_force = np.ones(n_paths)
+        self.size = np.ones(n_paths) if accounts.contract.stepped_by else None
+        """Each policy's size as a multiple of today's, if the base can step."""
+        self.cash = np.zeros(n_paths)
+        """The fees and charges less the guarantee payments so far, discounted to today."""
+        self.management_fees = np.zeros(n_paths)
+        """The management fees that have been taken on dates so far, discounted to today."""
+        self.totals = np.zeros((len(Total), n_paths))
         self.flows = [0.0] * len(Flow)
-        """Of the current date."""
-        self._funded = np.ones(accounts.balance.size, dtype=bool)
+        """The flows of the current date."""
+        self._funded = np.ones(n_paths, dtype=bool)
 
     @property
-    def heads(self) -> Floats:
+    def policies_in_force(self) -> Floats:
         """The share of today's policies that are still in force, whatever their size."""
         return self.in_force if self.size is None else self.in_force / np.maximum(self.size, 1e-300)
 
@@ -68,22 +75,24 @@ class Cohort(ByPath):
         return kernels.add_product(self.in_force, per_policy, EQUAL_WEIGHTS if weight is None else weight, total)
 
     def collect_fees(self, state: MarketState) -> None:
-        """Open a new date."""
+        """Open a new date, with the running fees of the step that led to it."""
         self.flows = [0.0] * len(Flow)
         self.flows[Flow.FEES] = self.accrue(self.accounts.fees, self.cash, state.weight)
 
-    def act(self, state: MarketState, occasion: Occasion, own: Slice | None) -> None:
-        """Settle any event. Then let policyholders withdraw and surrender, or be paid out. `own` is their surface, if
-        they read it."""
-        if occasion.event:
-            self._settle(state, occasion.event)
-        if occasion.matures:
-            self._mature(state, occasion.withdrawal)
+    def act(self, state: MarketState, due: DateEvents, own: Slice | None) -> None:
+        """Settle any event. Then let policyholders withdraw and surrender, or pay them out.
+
+        `own` is the surface of their behaviour, if they read it.
+        """
+        if due.event:
+            self._settle(state, due.event)
+        if due.matures:
+            self._mature(state, due.withdrawal)
             return
-        if occasion.withdrawal:
-            self._withdraw(state, occasion.withdrawal, own)
-        if occasion.elapsed is not None:
-            self._decide(state, occasion.elapsed, own)
+        if due.withdrawal:
+            self._withdraw(state, due.withdrawal, own)
+        if due.elapsed is not None:
+            self._decide(state, due.elapsed, own)
 
     def _settle(self, state: MarketState, event: Event) -> None:
         _, death_claims, change = self.accounts.settle(event, state.vix)
@@ -92,7 +101,7 @@ class Cohort(ByPath):
         self.in_force *= 1 - event.dying
         if change and event.fees:
             self.flows[Flow.FEES] += self.accrue(change.fees * state.discount, self.cash, state.weight)
-            self.accrue(change.management_fees * state.discount, self.managed)
+            self.accrue(change.management_fees * state.discount, self.management_fees)
         if change and event.renews:
             self._pay_claims(state, change.claims)
         if change and event.steps:
@@ -104,25 +113,29 @@ class Cohort(ByPath):
         self.size *= growth
 
     def _withdraw(self, state: MarketState, date: WithdrawalDate, own: Slice | None) -> None:
-        behaviour, accounts = self.behaviour, self.accounts
+        behaviour = self.behaviour
+        accounts = self.accounts
 
         @cache
-        def outlook() -> Prospects:
+        def prospects() -> Prospects:
             assert own is not None
-            return Prospects.of(own.continuation_value(), own.places, date, accounts.balance, accounts.benefit_base)
+            return Prospects.of(
+                own.continuation_value(), own.places, date, accounts.account_value, accounts.benefit_base
+            )
 
-        known = self._contract, self._market, state.time, accounts.balance, accounts.benefit_base, state.vix
-        situation = WithdrawalSituation(*known, date, behaviour.lookup(outlook))
+        known = self._contract, self._market, state.time, accounts.account_value, accounts.benefit_base, state.vix
+        situation = WithdrawalSituation(*known, date, behaviour.lookup(prospects))
         change = accounts.withdraw(date, lambda: behaviour.withdrawing(situation))
         if date.terms.penalty:
             self.flows[Flow.CHARGES] += self.accrue(change.charges * state.discount, self.cash, state.weight)
         self._pay_claims(state, change.claims)
-        self._note_emptied(state, (accounts.balance == 0) | (change.growth == 0))
+        self._note_emptied(state, (accounts.account_value == 0) | (change.growth == 0))
         if date.pro_rata:
             self._resize(change.growth)
 
     def _decide(self, state: MarketState, elapsed: float, own: Slice | None) -> None:
-        behaviour, accounts = self.behaviour, self.accounts
+        behaviour = self.behaviour
+        accounts = self.accounts
         if behaviour.stays or not self._contract.surrender.allowed:
             return
 
@@ -130,7 +143,7 @@ class Cohort(ByPath):
             assert own is not None
             return accounts.excess(own)
 
-        known = self._contract, self._market, state.time, accounts.balance, accounts.benefit_base, state.vix
+        known = self._contract, self._market, state.time, accounts.account_value, accounts.benefit_base, state.vix
         situation = Situation(*known, elapsed, behaviour.lookup(excess))
         self.surrender(state, behaviour.leaving(situation), situation.surrender_charge)
 
@@ -146,7 +159,9 @@ class Cohort(ByPath):
 
     def _mature(self, state: MarketState, last: WithdrawalDate | None) -> None:
         conversion = self._contract.conversion(self._market.rates, state.rate_deviation)
-        claim = self._contract.maturity_claim(self.accounts.balance, self.accounts.benefit_base * conversion, last)
+        claim = self._contract.maturity_claim(
+            self.accounts.account_value, self.accounts.benefit_base * conversion, last
+        )
         self._pay_claims(state, claim)
         if last:
             self._note_emptied(state, claim > 0)
@@ -159,6 +174,8 @@ class Cohort(ByPath):
 
     def _note_emptied(self, state: MarketState, empty: Flags) -> None:
         paths = np.flatnonzero(empty & self._funded)
-        self._funded[paths], policies = False, self.heads[paths]
-        self.totals[Total.EMPTIED, paths], self.totals[Total.EMPTY_TIME, paths] = policies, policies * state.time
+        policies = self.policies_in_force[paths]
+        self._funded[paths] = False
+        self.totals[Total.EMPTIED, paths] = policies
+        self.totals[Total.EMPTY_TIME, paths] = policies * state.time
         self.flows[Flow.EMPTIED] += float((policies * (1 if state.weight is None else state.weight[paths])).sum())

@@ -12,7 +12,7 @@ from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.projection.accounts import Accounts
-from riskplatform.projection.agenda import Occasion, agenda
+from riskplatform.projection.agenda import DateEvents, agenda
 from riskplatform.projection.cohort import Cohort, Flow
 from riskplatform.projection.stream import Experience, Greek, LiabilityStream, Projection, UnitLiability, weighted
 from riskplatform.surface import Slice, Surface
@@ -31,7 +31,7 @@ class SolvedContract:
     """By single rule and bumped market: those of the assumed rules, and of the rules that read their own value."""
 
     @cached_property
-    def agenda(self) -> list[Occasion]:
+    def agenda(self) -> list[DateEvents]:
         return agenda(self.contract, self.timeline)
 
 
@@ -86,10 +86,10 @@ class CohortStream(LiabilityStream):
         return self.cohort.cash
 
     def account_value(self) -> Floats:
-        return np.asarray(self.cohort.in_force * self.cohort.accounts.balance)
+        return np.asarray(self.cohort.in_force * self.cohort.accounts.account_value)
 
     def policies_in_force(self) -> Floats:
-        return self.cohort.heads
+        return self.cohort.policies_in_force
 
 
 class ContractProjection(Projection):
@@ -167,7 +167,7 @@ class ContractProjection(Projection):
     def _accounts_of(self, rule: Behaviour) -> Accounts:
         """Rules that take the same withdrawals share their accounts. The end of a balance can part such rules."""
         contract = self.solved.contract
-        dates = [occasion.withdrawal for occasion in self.solved.agenda if occasion.withdrawal]
+        dates = [due.withdrawal for due in self.solved.agenda if due.withdrawal]
         is_alone = dates and (contract.has_balance or not rule.keeps_to_plan)
         key = rule if is_alone else tuple(map(rule.planned_withdrawal, dates))
         if key not in self._accounts:

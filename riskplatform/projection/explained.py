@@ -57,7 +57,7 @@ class ExplainedContractProjection(ContractProjection):
 
         coming = self.solved.agenda[self.date : self.date + STEPS_NEAR_A_KINK]
         matures = coming[0].matures
-        near_a_kink = matures or any(occasion.event and occasion.event.steps for occasion in coming)
+        near_a_kink = matures or any(due.event and due.event.steps for due in coming)
         rise = start.index[0] * start.discount * (index - 1)
         for unit in self._units.values():
             accounts, parts = unmoved_accounts[unit.accounts], unit.move.parts

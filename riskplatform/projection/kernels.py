@@ -1,4 +1,4 @@
-"""One step of a block of accounts."""
+"""The compiled steps of a single contract's accounts and cohorts."""
 
 from typing import NamedTuple
 
@@ -8,9 +8,10 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.compiler import kernel
 
 EQUAL_WEIGHTS = np.zeros(0)
+"""An empty array of weights stands for all ones."""
 
 
-class Period(NamedTuple):
+class AccountStep(NamedTuple):
     """What happens to an account over one step. Arrays are by path; `kept` and `earned` may have length 1."""
 
     opening_level: Floats
@@ -20,29 +21,32 @@ class Period(NamedTuple):
     earned: Floats
     """The share of it that is the insurer's."""
     contribution: float
-    amount: float
-    """The fixed fee for the step."""
+    fixed_fee: float
+    """These two are amounts for the whole step."""
     opening_discount: Floats
     closing_discount: Floats
 
 
 @kernel
-def grow(period: Period, account: Floats, fees: Floats) -> None:
+def grow(step: AccountStep, account: Floats, fees: Floats) -> None:
     """Carry the account over the step, and write the insurer's discounted `fees`.
 
     Contributions and fixed fees fall half at each end, and an empty account pays no fee. Percentage fees are taken
     from the grown account at the end, which has the same present value as taking them continuously.
     """
-    paid_in, due = period.contribution / 2, period.amount / 2
-    same_fee, kept, earned = period.kept.size == 1, period.kept[0], period.earned[0]
+    paid_in = step.contribution / 2
+    fixed_fee = step.fixed_fee / 2
+    same_fee = step.kept.size == 1
+    kept = step.kept[0]
+    earned = step.earned[0]
     for path in range(account.size):
-        early = min(due, account[path] + paid_in)
-        grown = (account[path] + paid_in - early) * period.closing_level[path] / period.opening_level[path]
-        left = grown * (kept if same_fee else period.kept[path]) + paid_in
-        late = min(due, left)
-        account[path] = left - late
-        closing = grown * (earned if same_fee else period.earned[path]) + late
-        fees[path] = period.opening_discount[path] * early + period.closing_discount[path] * closing
+        early_fee = min(fixed_fee, account[path] + paid_in)
+        grown = (account[path] + paid_in - early_fee) * step.closing_level[path] / step.opening_level[path]
+        left = grown * (kept if same_fee else step.kept[path]) + paid_in
+        late_fee = min(fixed_fee, left)
+        account[path] = left - late_fee
+        closing_fees = grown * (earned if same_fee else step.earned[path]) + late_fee
+        fees[path] = step.opening_discount[path] * early_fee + step.closing_discount[path] * closing_fees
 
 
 @kernel
@@ -60,21 +64,25 @@ def add_product(left: Floats, right: Floats, weight: Floats, total: Floats) -> f
 
 
 class Exits(NamedTuple):
+    """The surrenders of one date, by path."""
+
     share: Floats
-    """Of the policies in force."""
+    """The share of the policies in force that leave."""
     charge: Floats
     discount: Floats
     weight: Floats
-    """As in `add_product`."""
+    """The paths' weights, or `EQUAL_WEIGHTS`."""
     size: Floats
-    """Of a policy, by which the in-force weight overstates their number. Empty if it is 1."""
+    """A policy's size, by which the in-force weight overstates their number. It is empty if that is 1."""
     time: float
 
 
 @kernel
 def surrender(exits: Exits, in_force: Floats, cash: Floats, record: Floats) -> tuple[float, float]:
-    """Let policies leave, and add them and their dates to `record`. Return the weighted sums of them and of their
-    discounted charges."""
+    """Let policies leave, and add their number and their dates to the `record`.
+
+    Returns the weighted sums of the policies that leave, and of their discounted charges.
+    """
     policies = charges = 0.0
     for path in range(in_force.size):
         leaving = exits.share[path] * in_force[path]
@@ -82,10 +90,10 @@ def surrender(exits: Exits, in_force: Floats, cash: Floats, record: Floats) -> t
             charge = leaving * exits.charge[path] * exits.discount[path]
             in_force[path] -= leaving
             cash[path] += charge
-            heads = leaving / exits.size[path] if exits.size.size else leaving
-            record[0, path] += heads
-            record[1, path] += heads * exits.time
+            number = leaving / exits.size[path] if exits.size.size else leaving
+            record[0, path] += number
+            record[1, path] += number * exits.time
             weight = exits.weight[path] if exits.weight.size else 1.0
-            policies += weight * heads
+            policies += weight * number
             charges += weight * charge
     return policies, charges

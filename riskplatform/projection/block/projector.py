@@ -1,4 +1,4 @@
-"""One batch on one block of paths, month by month since issue."""
+"""One batch on one chunk of paths, month by month since issue."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, cached_property
@@ -11,9 +11,9 @@ from riskplatform.behaviour.situation import Prospects
 from riskplatform.contracts.events import Amounts, Change
 from riskplatform.inforce import Basis
 from riskplatform.inforce.batch import Batch
-from riskplatform.numerics.arrays import Floats, Integers
+from riskplatform.numerics.arrays import Flags, Floats, Integers
 from riskplatform.projection.block import kernels
-from riskplatform.projection.block.kernels import Cohort, Live
+from riskplatform.projection.block.kernels import BatchCohort, FundHoldings, FundMixDrift, Live
 from riskplatform.projection.block.paths import IndexPaths
 from riskplatform.projection.block.sums import Extra, Flows, Sums, View
 from riskplatform.surface.monthly import LEVEL, MonthlySurface, MonthlySurfaces
@@ -25,31 +25,42 @@ GAMMA_MOVE = 0.01
 """Gamma is the change in delta across this move in the account, each way."""
 
 
-class _Roll(NamedTuple):
-    """The policies that one month concerns."""
+class _MonthRows(NamedTuple):
+    """The policies that one month since issue concerns."""
 
     present: Live
+    """All that are in force in it, from those for which it is today to those that end."""
     aged: Live
-    """All but those for which it is today."""
+    """The present policies for which it is after today."""
     staying: Live
-    """All but those that end."""
+    """The present policies that do not end in it."""
     deciding: Integers
-    """Those that are both."""
+    """The policies that have aged and that do not end."""
     new: Integers
+    """The policies for which it is today."""
     ending: Integers
 
 
-def _rolls(batch: Batch, homes: Integers) -> Iterator[tuple[int, _Roll]]:
+def _rows_by_month(batch: Batch, output_rows: Integers) -> Iterator[tuple[int, _MonthRows]]:
+    def live(mask: Flags) -> Live:
+        return Live(np.flatnonzero(mask), batch.starts, output_rows)
+
     changes = {month + after for month in {*batch.starts.tolist(), *batch.ends.tolist()} for after in (0, 1)}
     for month in range(batch.first, batch.last + 1):
         if month in changes:
-            begun, going = batch.starts < month, month < batch.ends
             present = (batch.starts <= month) & (month <= batch.ends)
-            rows = [(present & each).nonzero()[0] for each in (present, begun, going, begun & going, ~begun, ~going)]
-            lives = [Live(each, batch.starts, homes) for each in rows[:3]]
-            roll = _Roll(lives[0], lives[1], lives[2], *rows[3:])
-        if roll.present.rows.size:
-            yield month, roll
+            aged = present & (batch.starts < month)
+            staying = present & (month < batch.ends)
+            rows = _MonthRows(
+                present=live(present),
+                aged=live(aged),
+                staying=live(staying),
+                deciding=np.flatnonzero(aged & staying),
+                new=np.flatnonzero(present & ~aged),
+                ending=np.flatnonzero(present & ~staying),
+            )
+        if rows.present.rows.size:
+            yield month, rows
 
 
 class Projector:
@@ -60,15 +71,15 @@ class Projector:
         self._batch = batch
         self._basis = basis
         self._surfaces = surfaces
-        self._unbumped = {rule: surfaces for (rule, bump), surfaces in surfaces.items() if bump is None}
-        self._rolls = list(_rolls(batch, output_rows))
+        self._unbumped = {rule: solved for (rule, bump), solved in surfaces.items() if bump is None}
+        self._months = list(_rows_by_month(batch, output_rows))
 
     def run(self, paths: IndexPaths, sums: Sums) -> None:
         """Project the policies under each rule that the `sums` list, and value them for each view."""
         n_indices, n_paths = paths.levels.shape[1:]
         funds, drift, covariance = self._funds(n_paths)
         work = np.empty((1 + n_indices, n_paths))
-        market = kernels.Market(paths.growth, paths.discounts)
+        market = kernels.IndexReturns(paths.growth, paths.discounts)
         conversions = self._batch.conversions(paths.curve)
         cohorts = {rule: self._cohort(n_paths) for rule in sums.flows}
         acting = [(rule, cohorts[rule], flows) for rule, flows in sums.flows.items()]
@@ -80,18 +91,18 @@ class Projector:
             for (view, kind), totals in sums.extras.items()
             if kind not in (Extra.UNMOVED, Extra.EXPECTED)
         ]
-        for month, roll in self._rolls:
-            kernels.grow(funds, roll.aged, month, paths.growth, work)
+        for month, due in self._months:
+            kernels.grow(funds, due.aged, month, paths.growth, work)
             for rule, cohort, flows in acting:
-                self._take_month(rule, cohort, funds, month, roll, paths.discounts, conversions, flows)
-                kernels.book(cohort, roll.present, month, paths.discounts, flows)
-            if valued and (rows := roll.staying.rows).size:
-                kernels.lean(funds, rows, covariance, drift)
+                self._take_month(rule, cohort, funds, month, due, paths.discounts, conversions, flows)
+                kernels.add_flows(cohort, due.present, month, paths.discounts, flows)
+            if valued and (rows := due.staying.rows).size:
+                kernels.measure_drift(funds, rows, covariance, drift)
                 for cohort, surfaces, risks in valued:
                     reading = surfaces[month].read(rows, *self._state(cohort, rows))
-                    kernels.expose(cohort, funds, drift, roll.staying, month, reading, market, risks, work)
+                    kernels.add_exposures(cohort, funds, drift, due.staying, month, reading, market, risks, work)
                 for add in extras:
-                    add(month, roll.staying)
+                    add(month, due.staying)
 
     def explain(self, paths: IndexPaths, sums: Sums) -> None:
         """Add to `Extra.UNMOVED` and `Extra.EXPECTED`, by taking each month again on a copy of the policies."""
@@ -104,48 +115,51 @@ class Projector:
         unread = any_flows._replace(management_fees=np.zeros_like(any_flows.management_fees))
         interest = np.append(1.0, paths.discounts[:-1] / paths.discounts[1:])
 
-        def add_if_as_assumed(kind: Extra, funds: kernels.Funds, month: int, roll: _Roll) -> None:
+        def add_if_as_assumed(kind: Extra, funds: FundHoldings, month: int, due: _MonthRows) -> None:
             for (view, of), totals in sums.extras.items():
                 if of is kind:
-                    cohort = Cohort(*(array.copy() for array in cohorts[view.actual]))
-                    self._take_month(view.assumed, cohort, funds, month, roll, paths.discounts, conversions, unread)
-                    liability = self._liability(self._unbumped[view.assumed], cohort, drift, month, roll.staying.rows)
-                    kernels.add_by_month(liability, roll.staying, month, paths.discounts, totals)
-                    kernels.add_by_month(-cohort.cash[roll.present.rows], roll.present, month, paths.discounts, totals)
+                    cohort = BatchCohort(*(array.copy() for array in cohorts[view.actual]))
+                    self._take_month(view.assumed, cohort, funds, month, due, paths.discounts, conversions, unread)
+                    liability = self._liability(self._unbumped[view.assumed], cohort, drift, month, due.staying.rows)
+                    kernels.add_by_month(liability, due.staying, month, paths.discounts, totals)
+                    kernels.add_by_month(-cohort.cash[due.present.rows], due.present, month, paths.discounts, totals)
 
-        for month, roll in self._rolls:
-            kernels.grow(funds, roll.aged, month, paths.growth, work)
+        for month, due in self._months:
+            kernels.grow(funds, due.aged, month, paths.growth, work)
             elapsed = np.clip(month - self._batch.starts, 0, interest.size - 1)
             still = funds._replace(growth=(1 - funds.fee / 12) * interest[elapsed, None])
-            add_if_as_assumed(Extra.UNMOVED, still, month, roll)
-            kernels.lean(funds, roll.staying.rows, covariance, drift)
-            add_if_as_assumed(Extra.EXPECTED, funds, month, roll)
+            add_if_as_assumed(Extra.UNMOVED, still, month, due)
+            kernels.measure_drift(funds, due.staying.rows, covariance, drift)
+            add_if_as_assumed(Extra.EXPECTED, funds, month, due)
             for rule, cohort in cohorts.items():
-                self._take_month(rule, cohort, funds, month, roll, paths.discounts, conversions, unread)
+                self._take_month(rule, cohort, funds, month, due, paths.discounts, conversions, unread)
 
     def _take_month(
         self,
         rule: Behaviour,
-        cohort: Cohort,
-        funds: kernels.Funds,
+        cohort: BatchCohort,
+        funds: FundHoldings,
         month: int,
-        roll: _Roll,
+        due: _MonthRows,
         discounts: Floats,
         conversions: Floats,
         flows: Flows,
     ) -> None:
         """Grow the accounts, and take the month's deaths, events, surrenders and last claims in that order."""
-        batch, ending = self._batch, roll.ending
+        batch = self._batch
+        ending = due.ending
         deaths = kernels.Deaths(batch.dying[month - batch.first - 1], batch.death_benefit_floor)
-        dying = deaths.dying[:, None] * cohort.weight if batch.has_own_rules and roll.aged.rows.size else None
-        kernels.advance(cohort, funds, roll.aged, month, deaths, discounts, flows.management_fees)
-        if dying is not None and (claims := batch.further_death_claims(month, cohort.account)) is not None:
-            cohort.cash[:] -= dying * claims
-        if month in batch.eventful and roll.aged.rows.size:
-            self._settle(rule, cohort, month, roll.aged, discounts, flows)
+        has_own_death_claim = batch.has_own_rules and batch.contract.death_benefit and due.aged.rows.size
+        if has_own_death_claim:
+            dying = deaths.dying[:, None] * cohort.weight
+        kernels.advance(cohort, funds, due.aged, month, deaths, discounts, flows.management_fees)
+        if has_own_death_claim:  # the kernel knows only a floor, which for such a policy is zero
+            cohort.cash[:] -= dying * batch.death_claim(month, cohort.account)
+        if month in batch.eventful and due.aged.rows.size:
+            self._settle(rule, cohort, month, due.aged, discounts, flows)
         if batch.contract.surrender.allowed and not rule.stays:
-            self._surrender(rule.once_in_force(), cohort, month, roll.deciding, 1 / 12)
-            self._surrender(rule, cohort, month, roll.new, 0.0)
+            self._surrender(rule.once_in_force(), cohort, month, due.deciding, 1 / 12)
+            self._surrender(rule, cohort, month, due.new, 0.0)
         if ending.size:
             account, balance = self._state(cohort, ending)
             claim = batch.maturity_claim(month, ending, account.T, balance.T, conversions[ending]).T.copy()
@@ -155,9 +169,9 @@ class Projector:
         self,
         kind: Extra,
         view: View,
-        cohort: Cohort,
-        funds: kernels.Funds,
-        drift: kernels.Lean,
+        cohort: BatchCohort,
+        funds: FundHoldings,
+        drift: FundMixDrift,
         discounts: Floats,
         totals: Floats,
     ) -> Callable[[int, Live], None]:
@@ -184,23 +198,25 @@ class Projector:
 
         return add_gammas if kind is Extra.GAMMA else add_liability
 
-    def _units_adder(self, cohort: Cohort, totals: Floats) -> Callable[[int, Live], None]:
+    def _units_adder(self, cohort: BatchCohort, totals: Floats) -> Callable[[int, Live], None]:
         """A policy's units fall with its chance of being in force, and with any cut in its base."""
         units = cohort.weight.copy()
-        heads, weight = cohort.heads.copy(), cohort.weight.copy()
+        last_in_force = cohort.policies_in_force.copy()
+        last_weight = cohort.weight.copy()
         undiscounted = np.ones(len(totals))
 
         def add(month: int, live: Live) -> None:
             rows = live.rows
-            staying = cohort.heads[rows] / np.maximum(heads[rows], 1e-300)
-            units[rows] *= np.minimum(staying, cohort.weight[rows] / np.maximum(weight[rows], 1e-300))
-            heads[rows], weight[rows] = cohort.heads[rows], cohort.weight[rows]
+            staying = cohort.policies_in_force[rows] / np.maximum(last_in_force[rows], 1e-300)
+            units[rows] *= np.minimum(staying, cohort.weight[rows] / np.maximum(last_weight[rows], 1e-300))
+            last_in_force[rows] = cohort.policies_in_force[rows]
+            last_weight[rows] = cohort.weight[rows]
             kernels.add_by_month(units[rows], live, month, undiscounted, totals)
 
         return add
 
     def _liability(
-        self, surfaces: MonthlySurfaces, cohort: Cohort, drift: kernels.Lean, month: int, rows: Integers
+        self, surfaces: MonthlySurfaces, cohort: BatchCohort, drift: FundMixDrift, month: int, rows: Integers
     ) -> Floats:
         """Return (row, path): the net liability in force, allowing to first order for the drift in the mix."""
         if not rows.size:  # there is no surface after the last policy has ended
@@ -220,25 +236,42 @@ class Projector:
         betas = np.where(variances > 0, covariance / np.maximum(variances, 1e-300), np.eye(variances.size))
         return np.asarray(self._batch.portfolio.mixes @ betas)
 
-    def _funds(self, n_paths: int) -> tuple[kernels.Funds, kernels.Lean, Floats]:
-        batch, portfolio, covariance = self._batch, self._batch.portfolio, self._basis.market.covariance
-        shares, mixes = np.repeat(portfolio.shares[:, :, None], n_paths, axis=2), portfolio.mixes
-        growth, fee, volatility, extra = np.zeros((4, len(batch), n_paths))
-        held, fees = (np.ascontiguousarray(each) for each in (portfolio.shares, batch.policies.fund_fees))
-        drift = kernels.Lean(volatility, extra, np.empty_like(shares), batch.volatilities(covariance), batch.fund_fees)
-        return kernels.Funds(shares, held, fees, mixes, growth, fee), drift, mixes @ covariance @ mixes.T
+    def _funds(self, n_paths: int) -> tuple[FundHoldings, FundMixDrift, Floats]:
+        """Return today's holdings, their drift, which is none yet, and the funds' covariance."""
+        batch = self._batch
+        portfolio = batch.portfolio
+        by_path = len(batch), n_paths
+        funds = FundHoldings(
+            shares=np.repeat(portfolio.shares[:, :, None], n_paths, axis=2),
+            opening_shares=np.ascontiguousarray(portfolio.shares),
+            fees=np.ascontiguousarray(batch.policies.fund_fees),
+            mixes=portfolio.mixes,
+            growth=np.zeros(by_path),
+            fee=np.zeros(by_path),
+        )
+        covariance = self._basis.market.covariance
+        drift = FundMixDrift(
+            volatility=np.zeros(by_path),
+            fee=np.zeros(by_path),
+            volatility_by_weight=np.empty_like(funds.shares),
+            opening_volatility=batch.volatilities(covariance),
+            opening_fee=batch.fund_fees,
+        )
+        return funds, drift, portfolio.mixes @ covariance @ portfolio.mixes.T
 
-    def _cohort(self, n_paths: int) -> Cohort:
+    def _cohort(self, n_paths: int) -> BatchCohort:
         batch = self._batch
         opening = batch.accounts, batch.balances, batch.policies.count, batch.sizes, np.zeros(len(batch))
-        return Cohort(*np.repeat(np.array(opening)[:, :, None], n_paths, axis=2))
+        return BatchCohort(*np.repeat(np.array(opening)[:, :, None], n_paths, axis=2))
 
-    def _state(self, cohort: Cohort, rows: Integers) -> tuple[Floats, Floats]:
-        """A rider with no balance never reads one."""
+    def _state(self, cohort: BatchCohort, rows: Integers) -> tuple[Floats, Floats]:
+        """Return the accounts and the balances. A rider with no balance never reads one, so none is copied."""
         account = cohort.account[rows]
         return account, cohort.balance[rows] if self._batch.has_balance else account
 
-    def _settle(self, rule: Behaviour, cohort: Cohort, month: int, live: Live, discounts: Floats, flows: Flows) -> None:
+    def _settle(
+        self, rule: Behaviour, cohort: BatchCohort, month: int, live: Live, discounts: Floats, flows: Flows
+    ) -> None:
         """Take the month's fees, steps and withdrawal. A policy that ends withdraws nothing: it is paid its claim."""
         batch = self._batch
         ends = batch.ends[live.rows] == month
@@ -251,7 +284,7 @@ class Projector:
                 change = change.then(self._withdraw(rule, month, rows, change))
             weight = cohort.weight[rows]
             management_fees = (weight * change.management_fees).sum(axis=1) * discounts[month - batch.starts[rows]]
-            np.add.at(flows.management_fees, live.homes[rows], management_fees)
+            np.add.at(flows.management_fees, live.output_rows[rows], management_fees)
             cohort.cash[rows] -= weight * change.cost
             cohort.account[rows] = change.account
             cohort.weight[rows] = weight * change.growth
@@ -275,7 +308,7 @@ class Projector:
         situation = self._basis.withdrawal_situation(batch, month, settled, prospects, (rows, None))
         return batch.withdraw(date, rule.once_in_force().withdrawing(situation), settled, (rows, None))
 
-    def _surrender(self, rule: Behaviour, cohort: Cohort, month: int, rows: Integers, elapsed: float) -> None:
+    def _surrender(self, rule: Behaviour, cohort: BatchCohort, month: int, rows: Integers, elapsed: float) -> None:
         if not rows.size or rule.stays:
             return
         account, balance = self._state(cohort, rows)
