@@ -1,4 +1,4 @@
-"""Valuation by projection: plain, by regression, and nested."""
+"""Valuation by projection along risk-neutral paths, and the nested simulation that audits a solved surface."""
 
 from riskplatform.montecarlo.engine import MonteCarlo
 from riskplatform.montecarlo.nested import AuditPoint, audit

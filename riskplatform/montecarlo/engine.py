@@ -12,7 +12,7 @@ from riskplatform.contracts import Contract
 from riskplatform.generators import RealWorld
 from riskplatform.markets import Market, MarketState
 from riskplatform.montecarlo.regression import FittedExits
-from riskplatform.montecarlo.walk import ExitRule, Walk
+from riskplatform.montecarlo.unhedged import ExitRule, UnhedgedProjection
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import BLOCK_PATHS, Block
 from riskplatform.numerics.timeline import Timeline
@@ -23,17 +23,30 @@ from riskplatform.valuation.engine import first_reason, rate_slope, volatility_s
 from riskplatform.valuation.grid.decisions import DATED_BARRIER
 
 SEED = 20_180_621
-FEWEST_DATES, USUAL_DATES, MOST_DATES = 50, 400, 5000
+"""The seed of the pricing paths. The next one draws the paths on which optimal surrender is fitted."""
+FEWEST_DATES = 50
+USUAL_DATES = 400
+MOST_DATES = 5000
+"""A path has at least `FEWEST_DATES` steps. They are lengthened, up to a month, to stay within `USUAL_DATES`. A
+contract that needs more than `MOST_DATES` is refused."""
 MOST_PATH_STEPS = 6e7
-"""Beyond this the error stands as it is."""
+"""Beyond this many steps over all paths, sampling stops and the error stands as it is."""
 CONFIDENCE = 3
-"""The standard errors in the error estimate."""
+"""The error estimate counts this many standard errors."""
+FITTED_RULE_ALLOWANCE = 0.04
+"""The error estimate allows this share of a year's fees for the shortfall of a fitted rule from the optimal one."""
 ACCOUNT_BUMP = 0.03
+VOLATILITY_BUMP = 0.05
+RATE_BUMP = 0.002
+"""The Greeks are central differences over these moves, of which the first two are relative. They are wide, so that the
+paths whose decisions change do not swamp the difference with noise."""
 
 
 class MonteCarlo(Engine):
-    """Risk-neutral projection, with trading gains as control variates. Optimal surrender is fitted on paths of its
-    own, so that its value is a lower bound."""
+    """Values a contract by risk-neutral projection, with trading gains as control variates.
+
+    Optimal surrender is fitted on paths of its own, so that its value is a lower bound.
+    """
 
     name = "monte-carlo"
 
@@ -53,16 +66,22 @@ class MonteCarlo(Engine):
         )
 
     def price(self, problem: Problem) -> Price:
-        return _Run(problem).price(self.name)
+        return _Simulation(problem).price(self.name)
 
     def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
-        run = _Run(problem)
-        return run.price(self.name), run.greeks()
+        simulation = _Simulation(problem)
+        return simulation.price(self.name), simulation.greeks()
 
 
 def _steps_per_year(contract: Contract) -> int:
+    """Return 48, 24 or 12, or a multiple of that for a short term. A fee that reads the account needs the most."""
     term = contract.maturity
-    per_year = 48 if term * 48 <= USUAL_DATES or contract.fee.reads_account else 24 if term * 24 <= USUAL_DATES else 12
+    if term * 48 <= USUAL_DATES or contract.fee.reads_account:
+        per_year = 48
+    elif term * 24 <= USUAL_DATES:
+        per_year = 24
+    else:
+        per_year = 12
     return per_year * math.ceil(FEWEST_DATES / (per_year * term))
 
 
@@ -72,37 +91,46 @@ def _timeline(contract: Contract) -> Timeline:
     return Timeline.regular(contract.maturity, _steps_per_year(contract), also=dates)
 
 
-class _Run:
+class _Simulation:
+    """One problem's dates and exit rule, from which its price and its Greeks are sampled."""
+
     def __init__(self, problem: Problem) -> None:
-        self._problem, contract, market = problem, problem.contract, problem.market
-        self._per_year, self._timeline = _steps_per_year(contract), _timeline(contract)
-        self._exits = self._exit_rule(market)
+        self._problem = problem
+        self._per_year = _steps_per_year(problem.contract)
+        self._timeline = _timeline(problem.contract)
+        self._exits = self._exit_rule(problem.market)
 
     def price(self, engine: str) -> Price:
-        problem, premium, blocks = self._problem, self._problem.contract.premium, list[Floats]()
+        """Add chunks of paths until the error meets the tolerance, or more would not help, or the work is spent."""
+        problem = self._problem
+        tolerance = problem.tolerance * problem.contract.premium / 100
+        bias = self._bias()
+        n_dates = self._timeline.times.size
+        chunks: list[Floats] = []
         while True:
-            blocks.append(self._project(problem.market, len(blocks), self._exits))
-            samples = np.concatenate(blocks, axis=1)
-            means, error = samples.mean(axis=1), float(samples.std(axis=1).max()) / math.sqrt(samples.shape[1])
-            sampling_ends = (
-                CONFIDENCE * error + self._bias() <= problem.tolerance * premium / 100 or error < self._bias() / 10
-            )
-            if sampling_ends or samples.shape[1] * self._timeline.times.size > MOST_PATH_STEPS:
+            chunks.append(self._project(problem.market, len(chunks), self._exits))
+            samples = np.concatenate(chunks, axis=1)
+            n_paths = samples.shape[1]
+            standard_error = float(samples.std(axis=1).max()) / math.sqrt(n_paths)
+            error_estimate = CONFIDENCE * standard_error + bias
+            if error_estimate <= tolerance or standard_error < bias / 10 or n_paths * n_dates > MOST_PATH_STEPS:
                 break
+        value_less_account, net_liability = samples.mean(axis=1)
+        method = "Regression" if problem.behaviour.maximises else "Projection"
         return Price(
-            value=problem.contract.opening_account + float(means[0]),
-            net_liability=float(means[1]),
-            error_estimate=CONFIDENCE * error + self._bias(),
-            standard_error=error,
+            value=problem.contract.opening_account + float(value_less_account),
+            net_liability=float(net_liability),
+            error_estimate=error_estimate,
+            standard_error=standard_error,
             engine=engine,
-            method=f"{'Regression' if problem.behaviour.maximises else 'Projection'} on {samples.shape[1]:,} paths "
-            f"of {self._timeline.times.size - 1} steps",
+            method=f"{method} on {n_paths:,} paths of {n_dates - 1} steps",
         )
 
     def greeks(self) -> Greeks:
-        """Difference wide bumps on one block of shared paths."""
+        """Return the Greeks, by differencing wide bumps on one chunk of shared paths."""
         contract, market = self._problem.contract, self._problem.market
-        volatility, bias = market.volatility_today, self._bias()
+        volatility = market.volatility_today
+        bias = self._bias()
 
         def in_market(bumped: Market) -> Floats:
             # The best rule maximises the value, so to first order it may be held still. But with a management fee
@@ -117,12 +145,13 @@ class _Run:
         width = ACCOUNT_BUMP * account
         centre = max(contract.opening_account, width)
         down, here, up = (self._project(market, 0, self._exits, centre + shift) for shift in (-width, 0.0, width))
+        volatility_bump = VOLATILITY_BUMP * volatility + 5e-4
         # The bias may come or go over a move of about the size of the account, of the volatility, or of 1 ÷ term.
         return Greeks.of(
             delta=estimated((up - down) / (2 * width), bias / account),
             gamma=estimated((up - 2 * here + down) / width**2, bias / account**2),
-            vega=estimated(volatility_slope(in_market, market, 0.05 * volatility + 5e-4), bias / max(volatility, 0.01)),
-            rho=estimated(rate_slope(in_market, market, 0.002), bias * contract.maturity),
+            vega=estimated(volatility_slope(in_market, market, volatility_bump), bias / max(volatility, 0.01)),
+            rho=estimated(rate_slope(in_market, market, RATE_BUMP), bias * contract.maturity),
         )
 
     def _exit_rule(self, market: Market) -> ExitRule | None:
@@ -136,45 +165,48 @@ class _Run:
         return None
 
     def _project(self, market: Market, number: int, exits: ExitRule | None, account: float | None = None) -> Floats:
-        """Return (2, path): the value less the account, and the net liability. `account` replaces today's."""
-        problem, states = self._problem, self._states(market, Block(number * BLOCK_PATHS, BLOCK_PATHS, SEED))
-        behaviour = Static() if problem.behaviour.maximises else problem.behaviour
-        walk = Walk(
-            replace(problem, market=market, behaviour=behaviour, timeline=self._timeline), next(states), exits=exits
-        )
-        if account is not None:
-            walk.cohort.accounts.account_value[:] = account
-        walk.decide(0)
-        for date, state in enumerate(states, start=1):
-            walk.advance(state)
-            walk.decide(date)
-        return np.array(
-            [
-                walk.steadied(-walk.cohort.cash - walk.managed - walk.cohort.management_fees),
-                walk.steadied(-walk.cohort.cash),
-            ]
-        )
+        """Return the value less the account, and the net liability, on each path of the chunk with this `number`.
 
-    def _states(self, market: Market, block: Block) -> Iterator[MarketState]:
-        return RealWorld().scenarios(market, self._timeline.times, block.size).states(block)
+        `account`, if it is given, replaces today's.
+        """
+        states = self._states(market, Block(number * BLOCK_PATHS, BLOCK_PATHS, SEED))
+        behaviour = Static() if self._problem.behaviour.maximises else self._problem.behaviour
+        problem = replace(self._problem, market=market, behaviour=behaviour, timeline=self._timeline)
+        projection = UnhedgedProjection(problem, next(states), exit_rule=exits)
+        cohort = projection.cohort
+        if account is not None:
+            cohort.accounts.account_value[:] = account
+        projection.decide(0)
+        for date, state in enumerate(states, start=1):
+            projection.advance(state)
+            projection.decide(date)
+        net_liability = -cohort.cash
+        value_less_account = net_liability - projection.continuous_fees - cohort.management_fees
+        return np.array([projection.with_control_variates(amounts) for amounts in (value_less_account, net_liability)])
+
+    def _states(self, market: Market, chunk: Block) -> Iterator[MarketState]:
+        return RealWorld().scenarios(market, self._timeline.times, chunk.size).states(chunk)
 
     def _at_barrier(self, market: Market, date: int, state: MarketState, accounts: Accounts) -> Floats:
+        """Return 1 where an account has reached the barrier, which is shifted to stand for one watched at all times."""
         step_sd = np.sqrt(market.variance(state.factor) / self._per_year) * (date > 0)
         level = self._problem.barrier or accounts.benefit_base / (self._problem.behaviour.exit_moneyness or 1.0)
-        reached: Floats = (accounts.account_value * np.exp(DATED_BARRIER * step_sd) >= level) * np.sign(
-            accounts.account_value
-        )
+        account = accounts.account_value
+        reached: Floats = (account * np.exp(DATED_BARRIER * step_sd) >= level) * np.sign(account)
         return reached
 
     def _bias(self) -> float:
-        """An allowance for deciding on dates and by a fitted rule, in terms of the fees at stake in one step."""
+        """Return an allowance for deciding on dates and by a fitted rule, from the fees at stake in one step."""
         contract, market = self._problem.contract, self._problem.market
-        account, vix, fee = np.array(contract.premium), market.vix(market.factor_today), contract.fee
-        rates = [float(fee.rider_rate(time, account * 0.999, vix)) for time in (0.0, *fee.dates)]
-        yearly = (max(rates) + fee.paid_to_others) * contract.premium + fee.amount
+        behaviour = self._problem.behaviour
+        fee = contract.fee
+        account = np.array(contract.premium) * 0.999  # so that a fee that is charged only below the premium counts
+        vix = market.vix(market.factor_today)
+        highest_rate = max(float(fee.rider_rate(time, account, vix)) for time in (0.0, *fee.dates))
+        yearly = (highest_rate + fee.paid_to_others) * contract.premium + fee.amount
         if (terms := contract.withdrawal_terms) and terms.continuous and not contract.plain:  # paid after events
             yearly += contract.base(0.0) * terms.accrued(contract.duration, contract.duration + 1)
-        if self._problem.behaviour.maximises:
-            return yearly * (1 / self._per_year + 0.04)
-        decides = not self._problem.behaviour.stays and contract.surrender.allowed
-        return yearly / self._per_year if decides or fee.reads_account or contract.withdrawal_terms else 0.0
+        if behaviour.maximises:
+            return yearly * (1 / self._per_year + FITTED_RULE_ALLOWANCE)
+        may_surrender = not behaviour.stays and contract.surrender.allowed
+        return yearly / self._per_year if may_surrender or fee.reads_account or contract.withdrawal_terms else 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from riskplatform.generators import Scenarios
 from riskplatform.generators.model import risk_neutral_from
 from riskplatform.markets import MarketState
-from riskplatform.montecarlo.walk import Walk
+from riskplatform.montecarlo.unhedged import UnhedgedProjection
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import Block
 from riskplatform.risk import Estimate, Sampling
@@ -15,14 +15,17 @@ from riskplatform.surface import Surface
 from riskplatform.valuation import Problem
 
 AUDIT_DATES = (0.25, 0.5, 0.75)
-"""As shares of the term."""
-BUMP = 0.02
-"""Of the account, each way. The surface's delta is taken across the same bump."""
+"""The audit is made at these shares of the term."""
+ACCOUNT_BUMP = 0.02
+"""Delta is a difference over this share of the account, each way, both by nested simulation and on the surface."""
 
 
 @dataclass(frozen=True)
 class AuditPoint:
-    """The net liability of a policy that stays in force on one date of one outer path, and its slope by the account."""
+    """The net liability and its slope by the account, from the surface and by nested simulation.
+
+    They are those of a policy that stays in force on one date of one outer path.
+    """
 
     path: int
     time: float
@@ -34,59 +37,90 @@ class AuditPoint:
     nested_delta: Estimate
 
     def figures(self) -> dict[str, object]:
-        found: dict[str, object] = {}
+        """Return the point's fields for JSON."""
+        fields: dict[str, object] = {}
         for name, figure in vars(self).items():
-            found |= figure.named(name) if isinstance(figure, Estimate) else {name: figure}
-        return found
+            fields |= figure.named(name) if isinstance(figure, Estimate) else {name: figure}
+        return fields
 
 
 def audit(
     problem: Problem, surface: Surface, outer: Scenarios, n_outer: int, n_inner: int, seed: int
 ) -> list[AuditPoint]:
-    """Inner paths are risk-neutral. On them the policyholder decides as in the study, but every amount is projected."""
+    """Value the liability afresh at a few points of some outer paths, to compare with its surface.
+
+    Inner paths are risk-neutral. On them the policyholder decides as in the study, but every amount is projected.
+
+    Parameters
+    ----------
+    problem, surface
+        The valuation, on the simulation's dates, and the surface that solves it.
+    outer
+        The study's own scenarios.
+    n_outer, n_inner
+        The most outer paths to audit, and the number of inner paths from each point.
+    seed
+        The seed of the outer paths. Each point's inner paths have one of the seeds that follow it.
+
+    Returns
+    -------
+    A point for each outer path and each of the `AUDIT_DATES`, in order of path.
+    """
     assert problem.timeline is not None
-    times, points = problem.timeline.times, list[AuditPoint]()
-    dates = {round(share * (times.size - 1)) for share in AUDIT_DATES} - {times.size - 1}
+    last_date = problem.timeline.times.size - 1
+    dates = {round(share * last_date) for share in AUDIT_DATES} - {last_date}
     states = outer.states(Block(0, min(n_outer, outer.n_paths), seed))
-    walk = Walk(problem, next(states), surface)
+    projection = UnhedgedProjection(problem, next(states), surface)
+    points: list[AuditPoint] = []
     for date in range(max(dates, default=-1) + 1):
         if date:
-            walk.advance(next(states))
-        walk.decide(date)
-        for path in range(walk.state.discount.size if date in dates else 0):
-            points.append(_audit_point(problem, surface, walk, date, path, Block(0, n_inner, seed + 1 + len(points))))
+            projection.advance(next(states))
+        projection.decide(date)
+        if date not in dates:
+            continue
+        for path in range(projection.state.discount.size):
+            inner_chunk = Block(0, n_inner, seed + 1 + len(points))
+            points.append(_audit_point(problem, surface, projection, date, path, inner_chunk))
     return sorted(points, key=lambda point: point.path)
 
 
-def _audit_point(problem: Problem, surface: Surface, outer: Walk, date: int, path: int, block: Block) -> AuditPoint:
-    assert problem.timeline is not None
-    accounts, time, state = outer.cohort.accounts, outer.state.time, outer.state.inherited_by(np.array([path]))
-    account, base = (
-        float(accounts.account_value[path]),
-        float(np.broadcast_to(accounts.benefit_base, accounts.account_value.shape)[path]),
-    )
-    starts = account * np.array([1 - BUMP, 1, 1 + BUMP])
-    low, level, high = _inner(problem, surface, state, date, starts, base, block)
-    solved = surface.read(time, starts, state.factor[0], state.rate_deviation[0], base).level
-    width, plain = 2 * BUMP * account or 1.0, Sampling()
-    slope = float(solved[2] - solved[0]) / width
+def _audit_point(
+    problem: Problem, surface: Surface, outer: UnhedgedProjection, date: int, path: int, chunk: Block
+) -> AuditPoint:
+    accounts = outer.cohort.accounts
+    state = outer.state.inherited_by(np.array([path]))
+    account = float(accounts.account_value[path])
+    base = float(np.broadcast_to(accounts.benefit_base, accounts.account_value.shape)[path])
+    bumped_accounts = account * np.array([1 - ACCOUNT_BUMP, 1, 1 + ACCOUNT_BUMP])
+    width = 2 * ACCOUNT_BUMP * account or 1.0
+    low, level, high = _inner_liabilities(problem, surface, state, date, bumped_accounts, base, chunk)
+    solved = surface.read(state.time, bumped_accounts, state.factor[0], state.rate_deviation[0], base).level
+    sampling = Sampling()
     return AuditPoint(
-        path, time, account, base, float(solved[1]), plain.estimate(level), slope, plain.estimate((high - low) / width)
+        path=path,
+        time=state.time,
+        account=account,
+        benefit_base=base,
+        surface=float(solved[1]),
+        nested=sampling.estimate(level),
+        surface_delta=float(solved[2] - solved[0]) / width,
+        nested_delta=sampling.estimate((high - low) / width),
     )
 
 
-def _inner(
-    problem: Problem, surface: Surface, state: MarketState, date: int, starts: Floats, base: float, block: Block
+def _inner_liabilities(
+    problem: Problem, surface: Surface, state: MarketState, date: int, accounts: Floats, base: float, chunk: Block
 ) -> list[Floats]:
-    """For each opening account, each inner path's claims less income."""
+    """Return the claims less the income on each inner path, for each of the opening `accounts` on the same paths."""
     assert problem.timeline is not None
-    states = risk_neutral_from(state, problem.market, problem.timeline.times[date:], block)
+    states = risk_neutral_from(state, problem.market, problem.timeline.times[date:], chunk)
     opening = next(states)
-    walks = [Walk(problem, opening, surface) for _ in starts]
-    for walk, start in zip(walks, starts, strict=True):
-        walk.cohort.accounts.account_value[:], walk.cohort.accounts.benefit_base[...] = start, base
-    for later, inner in enumerate(states, start=date + 1):
-        for walk in walks:
-            walk.advance(inner)
-            walk.decide(later)
-    return [walk.steadied(-walk.cohort.cash) for walk in walks]
+    projections = [UnhedgedProjection(problem, opening, surface) for _ in accounts]
+    for projection, account in zip(projections, accounts, strict=True):
+        projection.cohort.accounts.account_value[:] = account
+        projection.cohort.accounts.benefit_base[...] = base
+    for later_date, inner_state in enumerate(states, start=date + 1):
+        for projection in projections:
+            projection.advance(inner_state)
+            projection.decide(later_date)
+    return [projection.with_control_variates(-projection.cohort.cash) for projection in projections]

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 
 import riskplatform as rp
-from riskplatform.montecarlo.walk import Walk
+from riskplatform.montecarlo.unhedged import UnhedgedProjection
 from riskplatform.numerics.streams import Block
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.projection import Total
@@ -102,16 +102,19 @@ def test_the_projection_and_the_solver_agree_with_a_plain_simulation(name, habit
     behaviour = rp.Lapse(rate=habit["lapse"]) if "lapse" in habit else rp.Partial(**habit)
     timeline = Timeline.regular(contract.maturity, 12)
     states = list(rp.RealWorld().scenarios(BLACK_SCHOLES, timeline.times, n_paths).states(Block(0, n_paths, 1)))
-    walk = Walk(Problem(contract, BLACK_SCHOLES, behaviour, 1, timeline), states[0])
+    projection = UnhedgedProjection(Problem(contract, BLACK_SCHOLES, behaviour, 1, timeline), states[0])
     for date, state in enumerate(states[1:], start=1):
-        walk.advance(state)
-        walk.decide(date)
+        projection.advance(state)
+        projection.decide(date)
     cost, received, lapsed = project(contract, np.array([state.invested for state in states]), 0.03, **habit)
-    np.testing.assert_allclose(-walk.cohort.cash, cost, atol=1e-8)
-    np.testing.assert_allclose(walk.cohort.totals[Total.SURRENDERED], lapsed, atol=1e-10)
+    np.testing.assert_allclose(-projection.cohort.cash, cost, atol=1e-8)
+    np.testing.assert_allclose(projection.cohort.totals[Total.SURRENDERED], lapsed, atol=1e-10)
 
     solved = price(contract, behaviour, timeline=timeline, tolerance=0.01)
-    for figure, amounts in ((solved.net_liability, walk.steadied(cost)), (solved.value, walk.steadied(received))):
+    for figure, amounts in (
+        (solved.net_liability, projection.with_control_variates(cost)),
+        (solved.value, projection.with_control_variates(received)),
+    ):
         assert figure == pytest.approx(amounts.mean(), abs=4 * amounts.std() / n_paths**0.5)
 
 
