@@ -15,16 +15,16 @@ from tests.commands import figures, refusal, run
 
 QUICK = "--set", "contract.maturity=1", "--set", "simulation.steps_per_year=4", "--set", "valuation.tolerance=0.5"
 HEDGE = ["hedge", "study.toml", "--set", "simulation.paths=51000", *QUICK]
-STALLS_ON_THE_THIRD_BLOCK = """
+STALLS_ON_THE_THIRD_CHUNK = """
 import signal, threading
 from riskplatform.cli import main
 from riskplatform.hedging import Outcome, Simulator
 from riskplatform.parallel.checkpoints import Checkpoint
 from riskplatform.studies import resume
 
-def stalling(self, block, on_date, run=Simulator.run):
-    if block.start < 50_000:
-        return run(self, block, on_date)
+def stalling(self, paths, on_date, run=Simulator.run):
+    if paths.chunk.start < 50_000:
+        return run(self, paths, on_date)
     kept.wait()
     print("stalled", flush=True)
     threading.Event().wait()
@@ -62,7 +62,7 @@ def stopped(study_file, monkeypatch):
 @pytest.mark.skipif(os.name == "nt", reason="sends signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_a_run_that_is_stopped_resumes_to_the_same_numbers(study_file, monkeypatch, name):
-    command = [sys.executable, "-c", STALLS_ON_THE_THIRD_BLOCK, *HEDGE, "--workers", "2"]
+    command = [sys.executable, "-c", STALLS_ON_THE_THIRD_CHUNK, *HEDGE, "--workers", "2"]
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as first:
         try:
@@ -76,7 +76,7 @@ def test_a_run_that_is_stopped_resumes_to_the_same_numbers(study_file, monkeypat
         assert "Traceback" not in said
         assert shlex.split(said.splitlines()[-1]) == ["riskplatform", *HEDGE, "--workers", "2", "--resume"]
     [kept], plain, ran, simulate = Path("reports").iterdir(), figures(run(*HEDGE, "--out", "plain")), [], Simulator.run
-    monkeypatch.setattr(Simulator, "run", lambda *given: ran.append(given[1].start) or simulate(*given))
+    monkeypatch.setattr(Simulator, "run", lambda *given: ran.append(given[1].chunk.start) or simulate(*given))
     assert figures(run(*HEDGE, "--resume")) == plain
     assert ran == [50_000]
     assert list(Path("reports").iterdir()) == [folder := kept.with_suffix("")]
