@@ -16,13 +16,13 @@ from typer.testing import CliRunner
 import riskplatform as rp
 from riskplatform.cli.commands import app
 from riskplatform.config import changes, settings
-from riskplatform.montecarlo import engine as monte_carlo
 from riskplatform.parallel import memory
 from riskplatform.studies import run_generate
-from riskplatform.studies.engines import choose_engine
 from riskplatform.studies.experiment import dates
 from riskplatform.valuation import Problem
+from riskplatform.valuation.engines import choose_engine
 from riskplatform.valuation.grid import refine
+from riskplatform.valuation.montecarlo import engine as monte_carlo
 from riskplatform.valuation.pde.adi import ADI
 from tests import lives, oracles
 from tests.cases import BLACK_SCHOLES, HESTON, HESTON_HULL_WHITE, MERTON, OTHER_MODELS, gmmb, gmwb

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import riskplatform as rp
-from riskplatform.studies.engines import ENGINES
 from riskplatform.valuation import Problem
+from riskplatform.valuation.engines import ENGINES
 from tests import oracles
 from tests.cases import BATES, BLACK_SCHOLES, CURVE, HESTON, HESTON_HULL_WHITE, MERTON, OTHER_MODELS, gmmb, gmwb
 

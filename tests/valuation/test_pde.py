@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import riskplatform as rp
-from riskplatform.studies.engines import ENGINES
 from riskplatform.valuation import Problem
+from riskplatform.valuation.engines import ENGINES
 from riskplatform.valuation.grid.family import MeshFamily
 from riskplatform.valuation.grid.options import Put
 from riskplatform.valuation.grid.policy import Policy

@@ -3,12 +3,12 @@ import pytest
 from scipy.stats import norm
 
 import riskplatform as rp
-from riskplatform.montecarlo.unhedged import UnhedgedProjection
 from riskplatform.numerics.streams import Block
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.projection import Total
-from riskplatform.studies.engines import ENGINES, choose_engine
 from riskplatform.valuation import Problem
+from riskplatform.valuation.engines import ENGINES, choose_engine
+from riskplatform.valuation.montecarlo.unhedged import UnhedgedProjection
 from tests.cases import BLACK_SCHOLES
 from tests.lives import LIFE, alive, best_lifetime_value, project, put
 

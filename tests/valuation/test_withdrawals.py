@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import riskplatform as rp
-from riskplatform.studies.engines import ENGINES
 from riskplatform.valuation import Problem
+from riskplatform.valuation.engines import ENGINES
 from tests import oracles
 from tests.cases import BATES, BLACK_SCHOLES, gmmb, gmwb
 

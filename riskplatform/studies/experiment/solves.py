@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from riskplatform.parallel import current_cluster, in_order
 from riskplatform.parallel.memory import if_out_of_memory
-from riskplatform.studies.engines import choose_engine
 from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.surface import Price
 from riskplatform.valuation import Problem
+from riskplatform.valuation.engines import choose_engine
 
 
 class Solves:

@@ -12,10 +12,10 @@ from riskplatform.config.schema import Study
 from riskplatform.contracts import Contract
 from riskplatform.errors import InputError, NoFairFee, StudyWarning
 from riskplatform.markets import Rates
-from riskplatform.studies.engines import ENGINES, choose_engine, named_engine
 from riskplatform.studies.experiment import BlockExperiment
 from riskplatform.studies.run import Run, require_finite
 from riskplatform.surface import Price
+from riskplatform.valuation.engines import ENGINES, choose_engine, named_engine
 
 FEE_RATE = "contract.fee.rate"
 FEE_MULTIPLIER = "block.fee_multiplier"

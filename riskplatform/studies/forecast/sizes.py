@@ -8,8 +8,8 @@ import math
 
 from riskplatform.config.settings import Simulation
 from riskplatform.markets.monthly import KEY_TERMS
-from riskplatform.montecarlo.nested import AUDIT_DATES
 from riskplatform.studies.experiment.block_tasks import PATHS
+from riskplatform.valuation.montecarlo.nested import AUDIT_DATES
 
 PATH_COST_IN_PAIRINGS = 2
 """Drawing a contract's path and carrying its account cost about as much as hedging this many pairings on it."""

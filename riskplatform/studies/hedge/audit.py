@@ -2,11 +2,11 @@
 
 from riskplatform.config.schema import Study
 from riskplatform.errors import InputError
-from riskplatform.montecarlo import AuditPoint, audit
 from riskplatform.studies.experiment import Experiment
 from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.forecast.sizes import audit_size
 from riskplatform.surface import Surface
+from riskplatform.valuation.montecarlo import AuditPoint, audit
 
 TOLERANCES_ALLOWED = 10
 """A surface is not extrapolated, and is read linearly, so it may be off by about so many times the tolerance."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from riskplatform.generators import Scenarios
 from riskplatform.hedging import Detail, Outcome
-from riskplatform.montecarlo import AuditPoint
 from riskplatform.numerics.arrays import Floats
 from riskplatform.projection import Flow
 from riskplatform.risk import Effectiveness, Estimate, Sampling
@@ -17,6 +16,7 @@ from riskplatform.studies.hedge.earnings import PARTS, Earnings
 from riskplatform.studies.hedge.policyholders import CashFlows, Incidence, Policyholders
 from riskplatform.studies.run import Result
 from riskplatform.surface import Price
+from riskplatform.valuation.montecarlo import AuditPoint
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,6 @@ from riskplatform.errors import InputError
 from riskplatform.generators import RealWorld, Scenarios
 from riskplatform.generators.indices import index_scenarios, stored_indices
 from riskplatform.markets.monthly import KEY_TERMS
-from riskplatform.montecarlo.engine import CONFIDENCE
 from riskplatform.numerics.streams import Block
 from riskplatform.risk import Estimate, Sampling
 from riskplatform.studies.breakdown import Column
@@ -23,6 +22,7 @@ from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.forecast.sizes import block_projection_size, projections_for_greeks
 from riskplatform.studies.run import Progress, Result, Run, require_finite
 from riskplatform.studies.sweep import Record, sweep_valuations
+from riskplatform.valuation.montecarlo.engine import CONFIDENCE
 from riskplatform.valuation.monthly import Values
 
 if TYPE_CHECKING:

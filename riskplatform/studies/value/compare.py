@@ -3,10 +3,10 @@
 import time
 from dataclasses import dataclass, replace
 
-from riskplatform.studies.engines import ENGINES, named_engine
 from riskplatform.studies.run import Run, require_finite
 from riskplatform.surface import Price
 from riskplatform.valuation import Problem
+from riskplatform.valuation.engines import ENGINES, named_engine
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from riskplatform.contracts import Contract
 from riskplatform.markets import Market
 from riskplatform.parallel import check_workers
 from riskplatform.studies.caveats import note_contracts_left_out, note_terms
-from riskplatform.studies.engines import choose_engine
 from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.run import Progress, Result, Run, require_finite, with_variants
 from riskplatform.studies.sweep import Record, sweep_valuations
 from riskplatform.studies.value.block import BlockValueResult, value_block
 from riskplatform.studies.value.compare import EngineRow, compare_engines
 from riskplatform.surface import GREEK_NAMES, Price, Valuation
+from riskplatform.valuation.engines import choose_engine
 from riskplatform.valuation.incentive import Incentive, surrender_incentive
 
 if TYPE_CHECKING:

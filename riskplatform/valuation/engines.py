@@ -1,16 +1,36 @@
 """The engines, and the choice between them."""
 
 from riskplatform.errors import InputError, suggest
-from riskplatform.montecarlo import MonteCarlo
-from riskplatform.valuation import BACKWARD_ENGINES, Engine, Problem
+from riskplatform.valuation.closed_form.analytic import Analytic
 from riskplatform.valuation.closed_form.immediate_surrender import ImmediateSurrender
+from riskplatform.valuation.ctmc.engines import CTMC, FastCTMC
+from riskplatform.valuation.ctmc.one_factor import Bermudan, ContinuationPremium, ContinuousReward, SurrenderPremium
+from riskplatform.valuation.engine import Engine, Problem
+from riskplatform.valuation.lines.engine import MethodOfLines
 from riskplatform.valuation.mixed import Mixed
+from riskplatform.valuation.montecarlo import MonteCarlo
+from riskplatform.valuation.one_factor.integral_equation import IntegralEquation
+from riskplatform.valuation.pde.engine import PDE
 
-ENGINES: dict[str, Engine] = {engine.name: engine for engine in (*BACKWARD_ENGINES, MonteCarlo())}
+_FASTEST_FIRST = (
+    Analytic(),
+    PDE(),
+    FastCTMC(),
+    CTMC(),
+    IntegralEquation(),
+    Bermudan(),
+    SurrenderPremium(),
+    ContinuationPremium(),
+    ContinuousReward(),
+    MethodOfLines(),
+    MonteCarlo(),
+)
+ENGINES: dict[str, Engine] = {engine.name: engine for engine in _FASTEST_FIRST}
+"""The first engine that can take a problem is the fastest for it."""
 
 
 def choose_engine(name: str, problem: Problem) -> Engine:
-    """The named engine, or for "auto" the fastest that fits."""
+    """Return the named engine, or for "auto" the fastest that can take the problem."""
     if name != "auto" and name not in ENGINES:
         raise InputError(f"valuation.engine is {name!r}, which is not known. {suggest(name, ['auto', *ENGINES])}")
     if len(problem.behaviour.parts) > 1:
@@ -28,5 +48,5 @@ def choose_engine(name: str, problem: Problem) -> Engine:
 
 
 def named_engine(name: str, problem: Problem) -> Engine:
-    """That engine, made to take a mixture too. It may object."""
+    """Return the named engine, made to take a mixture too. It may still object to the problem."""
     return Mixed(lambda _: ENGINES[name]) if len(problem.behaviour.parts) > 1 else ENGINES[name]

@@ -11,8 +11,6 @@ from riskplatform.behaviour import Static
 from riskplatform.contracts import Contract
 from riskplatform.generators import RealWorld
 from riskplatform.markets import Market, MarketState
-from riskplatform.montecarlo.regression import FittedExits
-from riskplatform.montecarlo.unhedged import ExitRule, UnhedgedProjection
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import BLOCK_PATHS, Block
 from riskplatform.numerics.timeline import Timeline
@@ -21,6 +19,8 @@ from riskplatform.surface import Greeks, Price, Slopes
 from riskplatform.valuation import Engine, Problem
 from riskplatform.valuation.engine import first_reason, rate_slope, volatility_slope
 from riskplatform.valuation.grid.decisions import DATED_BARRIER
+from riskplatform.valuation.montecarlo.regression import FittedExits
+from riskplatform.valuation.montecarlo.unhedged import ExitRule, UnhedgedProjection
 
 SEED = 20_180_621
 """The seed of the pricing paths. The next one draws the paths on which optimal surrender is fitted."""

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import riskplatform as rp
-from riskplatform.montecarlo import audit
 from riskplatform.numerics.timeline import Timeline
+from riskplatform.valuation.montecarlo import audit
 from tests.cases import BLACK_SCHOLES, HESTON_HULL_WHITE, gmmb, gmwb
 
 

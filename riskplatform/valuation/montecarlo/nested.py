@@ -7,12 +7,12 @@ import numpy as np
 from riskplatform.generators import Scenarios
 from riskplatform.generators.model import risk_neutral_from
 from riskplatform.markets import MarketState
-from riskplatform.montecarlo.unhedged import UnhedgedProjection
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import Block
 from riskplatform.risk import Estimate, Sampling
 from riskplatform.surface import Surface
 from riskplatform.valuation import Problem
+from riskplatform.valuation.montecarlo.unhedged import UnhedgedProjection
 
 AUDIT_DATES = (0.25, 0.5, 0.75)
 """The audit is made at these shares of the term."""
