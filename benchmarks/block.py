@@ -10,7 +10,7 @@ import tomli_w
 import riskplatform as rp
 from benchmarks.study import measure, run
 from riskplatform.contracts.synthetic import synthetic_policies
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.studies.experiment import block_sampling, block_tasks
 from riskplatform.studies.experiment.block import BlockExperiment
 from riskplatform.studies.run import Run
@@ -86,7 +86,7 @@ def projection_cost(study):
     )
     chunk, months = job.shares_of_work()[0], portfolio.ends - portfolio.policies.duration
     start = time.perf_counter()
-    block_tasks.project([job], (0, Block(0, 1000, 1), chunk))
+    block_tasks.project([job], (0, PathChunk(0, 1000, 1), chunk))
     each = (time.perf_counter() - start) / (1000 * months[np.concatenate(chunk)].sum())
     return each * np.mean(months * (months + 1) / 2)
 

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 import riskplatform as rp
 from benchmarks.timing import best_of
 from riskplatform.hedging import Simulator
-from riskplatform.numerics.streams import BLOCK_PATHS, Block
+from riskplatform.numerics.streams import CHUNK_PATHS, PathChunk
 from riskplatform.studies import forked
 from riskplatform.studies.experiment import Solves, experiment_for
 from riskplatform.studies.run import Run
@@ -33,13 +33,13 @@ def prepared(unset, cells=None):
 def one_cell(label, unset, cell, n_normals):
     experiment, _, plan, behaviours = prepared(unset, [cell])
     simulator, n_steps = Simulator(plan, behaviours), plan.times.size - 1
-    stream, out = np.random.default_rng(1), np.empty((n_normals, BLOCK_PATHS))
-    loop, outcome = best_of(5, lambda: simulator.run(experiment.paths(plan, Block(0, BLOCK_PATHS, 1))))
+    stream, out = np.random.default_rng(1), np.empty((n_normals, CHUNK_PATHS))
+    loop, outcome = best_of(5, lambda: simulator.run(experiment.paths(plan, PathChunk(0, CHUNK_PATHS, 1))))
     normals = best_of(5, lambda: [stream.standard_normal(out=out) for _ in range(n_steps)])[0]
-    each, errors = 1e9 / n_steps / BLOCK_PATHS, outcome.pnl[0] + experiment.price(behaviours[0]).net_liability
+    each, errors = 1e9 / n_steps / CHUNK_PATHS, outcome.pnl[0] + experiment.price(behaviours[0]).net_liability
     print(
         f"  {label:<43} {loop * each:5.1f} ns a path step, normals {normals * each:4.1f}: ratio {loop / normals:.2f}"
-        f"   error {errors.mean():+.3f} ± {errors.std() / BLOCK_PATHS**0.5:.3f}"
+        f"   error {errors.mean():+.3f} ± {errors.std() / CHUNK_PATHS**0.5:.3f}"
     )
 
 

@@ -9,7 +9,7 @@ import riskplatform as rp
 from benchmarks.american_put import PUT
 from benchmarks.timing import best_of
 from riskplatform.numerics.normals import fill_normals
-from riskplatform.numerics.streams import BLOCK_PATHS, Block
+from riskplatform.numerics.streams import CHUNK_PATHS, PathChunk
 from riskplatform.valuation.grid.family import MeshFamily
 from riskplatform.valuation.grid.options import Put
 from riskplatform.valuation.grid.sweep import solve
@@ -23,16 +23,16 @@ def show(label, count, work):
 
 def main():
     print("Nanoseconds for each number, on one core")
-    rows, normals, stream = np.ones((30, BLOCK_PATHS)), np.empty(BLOCK_PATHS, np.float32), np.random.default_rng(1)
-    paths = rp.RealWorld().scenarios(HESTON, np.linspace(0, 2, 101), BLOCK_PATHS)
+    rows, normals, stream = np.ones((30, CHUNK_PATHS)), np.empty(CHUNK_PATHS, np.float32), np.random.default_rng(1)
+    paths = rp.RealWorld().scenarios(HESTON, np.linspace(0, 2, 101), CHUNK_PATHS)
     show(
         "One pass, c = a + b, among 30 rows of a block",
-        10 * BLOCK_PATHS,
+        10 * CHUNK_PATHS,
         lambda: [np.add(*each) for each in rows.reshape(10, 3, -1)],
     )
-    show("A normal from NumPy", BLOCK_PATHS, lambda: stream.standard_normal(out=rows[0]))
-    show("One of ours", BLOCK_PATHS, lambda: fill_normals(stream, normals))
-    show("A Heston step", 100 * BLOCK_PATHS, lambda: deque(paths.states(Block(0, BLOCK_PATHS, 1)), maxlen=0))
+    show("A normal from NumPy", CHUNK_PATHS, lambda: stream.standard_normal(out=rows[0]))
+    show("One of ours", CHUNK_PATHS, lambda: fill_normals(stream, normals))
+    show("A Heston step", 100 * CHUNK_PATHS, lambda: deque(paths.states(PathChunk(0, CHUNK_PATHS, 1)), maxlen=0))
     european = Put(spot=100, strike=100, maturity=10, dividend=PUT.dividend, american=False)
     with threadpool_limits(1):
         for label, put in (("European", european), ("American", PUT)):

@@ -7,7 +7,7 @@ import QuantLib as ql
 
 import riskplatform as rp
 from benchmarks.timing import best_of
-from riskplatform.numerics.streams import BLOCK_PATHS, Block
+from riskplatform.numerics.streams import CHUNK_PATHS, PathChunk
 from tests.cases import HESTON
 from tests.oracles import heston_process, heston_put
 
@@ -15,8 +15,8 @@ TERM, N_STEPS, QUANTLIB_PATHS = 10, 520, 5000
 
 
 def ours():
-    scenarios = rp.RealWorld().scenarios(HESTON, np.linspace(0, TERM, N_STEPS + 1), BLOCK_PATHS)
-    return 100 * deque(scenarios.states(Block(0, BLOCK_PATHS, seed=1)), maxlen=1).pop().index[0]
+    scenarios = rp.RealWorld().scenarios(HESTON, np.linspace(0, TERM, N_STEPS + 1), CHUNK_PATHS)
+    return 100 * deque(scenarios.states(PathChunk(0, CHUNK_PATHS, seed=1)), maxlen=1).pop().index[0]
 
 
 def quantlib():

@@ -4,7 +4,7 @@ import time
 import warnings
 
 import riskplatform as rp
-from riskplatform.numerics.streams import BLOCK_PATHS, Block
+from riskplatform.numerics.streams import CHUNK_PATHS, PathChunk
 
 PATHS = 100_000
 JUMPS = rp.Jumps(intensity=0.21, mean=-0.1252, volatility=0.18)
@@ -32,8 +32,8 @@ def main():
             result = rp.hedge(CONTRACT, market, behaviour="static", strategies=strategies, paths=PATHS, scheme=scheme)
             biases = [f"{c.mean.value + result.net_liability:7.3f} ± {c.mean.error:.3f}" for c in result.cells.values()]
             start = time.perf_counter()
-            for _ in result.scenarios.states(Block(0, BLOCK_PATHS, 1)):
+            for _ in result.scenarios.states(PathChunk(0, CHUNK_PATHS, 1)):
                 pass
-            seconds = (time.perf_counter() - start) * PATHS / BLOCK_PATHS
+            seconds = (time.perf_counter() - start) * PATHS / CHUNK_PATHS
             effective = result.sampling.effective_size(PATHS)
             print(f"  {4 * pull / sigma**2:9.2f}  {scheme:<9} {' '.join(biases)} {effective:16,.0f} {seconds:8.1f}")

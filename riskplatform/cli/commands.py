@@ -196,7 +196,7 @@ def calibrate(
     no_report: NoReport = False,
     workers: Workers = None,
 ) -> None:
-    """Model parameters from option quotes or history, as a block for a study."""
+    """Model parameters from option quotes or history, as tables for a study."""
     from riskplatform import studies
     from riskplatform.calibration import Calibration
     from riskplatform.config.files import apply_settings

@@ -12,7 +12,7 @@ from riskplatform.generators.source import EQUITY_STREAM, Scenarios
 from riskplatform.generators.stepped import Observation, SteppedWorld, by_file
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.parameters import Integer
 from riskplatform.tables import Reading
 
@@ -66,7 +66,7 @@ class Bootstrap(SteppedWorld, Closes):
     def contents(self) -> _MonthlyHistory:
         return _read_months(self)
 
-    def observations(self, market: Market, chunk: Block, months: _MonthlyHistory) -> Iterator[Observation]:
+    def observations(self, market: Market, chunk: PathChunk, months: _MonthlyHistory) -> Iterator[Observation]:
         stream = chunk.stream(EQUITY_STREAM)
         index = np.ones(chunk.size)
         yield Observation(index)

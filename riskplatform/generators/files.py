@@ -14,7 +14,7 @@ from riskplatform.generators.source import Scenarios
 from riskplatform.generators.stepped import Observation, SteppedWorld, by_file
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.parameters import File, NonNegative, Positive
 from riskplatform.quantities import INTEREST_RATE, LONGEST_TERM
 from riskplatform.tables import Grid, Reading, ReadsFiles, Source, read_grid
@@ -115,7 +115,7 @@ class ScenarioFile(SteppedWorld, ReadsFiles):
     def contents(self) -> "StoredScenarios":
         return _read(self)
 
-    def observations(self, market: Market, chunk: Block, stored: "StoredScenarios") -> Iterator[Observation]:
+    def observations(self, market: Market, chunk: PathChunk, stored: "StoredScenarios") -> Iterator[Observation]:
         rates = market.rates
         rows = slice(chunk.start, chunk.start + chunk.size)
         for date, time in enumerate(stored.times.tolist()):

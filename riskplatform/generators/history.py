@@ -11,7 +11,7 @@ from riskplatform.generators.source import Scenarios, Scheme, World
 from riskplatform.markets import HullWhite, Market, MarketState
 from riskplatform.markets.par import accrued_at, accrued_from
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.parameters import File, Number
 from riskplatform.quantities import DIVIDEND_YIELD, INTEREST_RATE
 from riskplatform.tables import DateOrder, ReadsFiles, Series, Unit, read_series
@@ -216,7 +216,7 @@ class _Replay(Scenarios):
         zero_rate = accrued_at(terms, accrued, term_left) / term_left
         return np.vstack([self._market.rates.deviation_showing(time, term_left, zero_rate), accrued.T])
 
-    def states(self, chunk: Block) -> Iterator[MarketState]:
+    def states(self, chunk: PathChunk) -> Iterator[MarketState]:
         market = self._market
         rates = market.rates
         starts = self._starts[chunk.start : chunk.start + chunk.size]

@@ -13,7 +13,7 @@ from riskplatform.generators.model import RealWorld
 from riskplatform.generators.source import RESIDUAL_STREAM, Derived, Scenarios, Scheme, World
 from riskplatform.markets import Indices, Market, MarketState
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.parameters import File
 from riskplatform.tables import Reading, ReadsFiles, Source
 
@@ -78,7 +78,7 @@ class _LedByFirstIndex(Derived):
         self._residual_loadings = np.vstack([np.zeros(len(axes)), symmetric_root])  # the first index has no residual
         self._drifts = (self._betas * covariance[0, 0] - covariance.diagonal()) / 2
 
-    def states(self, chunk: Block) -> Iterator[MarketState]:
+    def states(self, chunk: PathChunk) -> Iterator[MarketState]:
         stream = chunk.stream(RESIDUAL_STREAM)
         residuals = np.zeros((len(self._betas), chunk.size))
         last_time = 0.0
@@ -143,7 +143,7 @@ class _StoredIndices(Scenarios):
         self.n_paths = levels.shape[2]
         self.cautions = notes
 
-    def states(self, chunk: Block) -> Iterator[MarketState]:
+    def states(self, chunk: PathChunk) -> Iterator[MarketState]:
         rates = self._market.rates
         zeros = np.zeros(chunk.size)
         for time, levels in zip(self._times.tolist(), self._levels, strict=True):

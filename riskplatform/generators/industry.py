@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from riskplatform.generators.source import EQUITY_STREAM, Scenarios
 from riskplatform.generators.stepped import Observation, SteppedWorld
 from riskplatform.markets import Market
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.parameters import Correlation, KeyProblem, NonNegative, Number, Positive, Share, Usual
 
 LARGE_MONTHLY_MEAN = 0.05
@@ -61,7 +61,7 @@ class TwoRegimes(SteppedWorld):
     def prepare(self, paths: Scenarios, market: Market) -> None:
         paths.description = "two-regime lognormal scenarios"
 
-    def observations(self, market: Market, chunk: Block, contents: None) -> Iterator[Observation]:
+    def observations(self, market: Market, chunk: PathChunk, contents: None) -> Iterator[Observation]:
         stream = chunk.stream(EQUITY_STREAM)
         means, volatilities, leave = np.array([self.means, self.volatilities, self.leave])
         chance_of_second = leave[0] / leave.sum()
@@ -145,7 +145,7 @@ class Academy(SteppedWorld):
     def prepare(self, paths: Scenarios, market: Market) -> None:
         paths.description = "scenarios of the Academy's stochastic log-volatility model"
 
-    def observations(self, market: Market, chunk: Block, contents: None) -> Iterator[Observation]:
+    def observations(self, market: Market, chunk: PathChunk, contents: None) -> Iterator[Observation]:
         stream = chunk.stream(EQUITY_STREAM)
         index = np.ones(chunk.size)
         sigma = np.full(chunk.size, self.sigma_0)

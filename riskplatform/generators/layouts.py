@@ -11,7 +11,7 @@ import numpy as np
 from riskplatform.generators.source import Scenarios
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 
 if TYPE_CHECKING:
     import polars as pl
@@ -54,7 +54,7 @@ def write_scenarios(
     scenarios: Scenarios,
     series: dict[str, Callable[[MarketState], Floats]],
     times: Floats,
-    chunks: Sequence[Block],
+    chunks: Sequence[PathChunk],
     layout: Layout,
     folder: Path,
     suffix: str = "",
@@ -87,7 +87,7 @@ def write_scenarios(
 
 
 def _pieces(
-    scenarios: Scenarios, series: dict[str, Callable[[MarketState], Floats]], times: Floats, chunks: Sequence[Block]
+    scenarios: Scenarios, series: dict[str, Callable[[MarketState], Floats]], times: Floats, chunks: Sequence[PathChunk]
 ) -> Iterator[tuple[int, dict[str, Floats]]]:
     """Yield a few scenarios at a time: the number of the first, and each series shaped (scenario, date)."""
     n_at_once = max(VALUES_AT_ONCE // times.size, 1)

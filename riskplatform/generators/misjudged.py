@@ -7,7 +7,7 @@ import numpy as np
 
 from riskplatform.generators.source import Derived, Scenarios
 from riskplatform.markets import Market, MarketState
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 
 
 class Misjudged(Derived):
@@ -27,7 +27,7 @@ class Misjudged(Derived):
         factors = world.factor.grid(horizon, source.highest_factor).nodes(2) if world.factor else np.zeros(1)
         self.highest_factor = float(believed.factor.from_vix(world.vix(factors)).max()) if believed.factor else None
 
-    def states(self, chunk: Block) -> Iterator[MarketState]:
+    def states(self, chunk: PathChunk) -> Iterator[MarketState]:
         believed_factor = self._believed.factor
         believed_rates = self._believed.rates
         true_rates = self._world.rates

@@ -18,7 +18,7 @@ from riskplatform.generators.weak import ExplicitSolution, Likelihoods
 from riskplatform.markets import ANY_MARKET, Jumps, Market, MarketState, Rates, Scott
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.normals import fill_normals
-from riskplatform.numerics.streams import Block, ByPath
+from riskplatform.numerics.streams import ByPath, PathChunk
 from riskplatform.numerics.vectors import exponential
 from riskplatform.parameters import Number, Usual
 from riskplatform.quantities import RISK_PREMIUM
@@ -109,7 +109,7 @@ class _ModelPaths(Scenarios):
                     f"{math.exp(market.theta):.0%} to {math.exp(min(real.theta, 9)):.0%}. Check that this is meant.",
                 )
 
-    def states(self, chunk: Block, opening: MarketState | None = None) -> Iterator[MarketState]:
+    def states(self, chunk: PathChunk, opening: MarketState | None = None) -> Iterator[MarketState]:
         paths = _PathState(self, chunk, opening)
         yield paths.state(float(self._times[0]))
         for start, end in pairwise(self._times.tolist()):
@@ -117,7 +117,7 @@ class _ModelPaths(Scenarios):
             yield paths.state(end)
 
 
-def risk_neutral_from(opening: MarketState, market: Market, times: Floats, chunk: Block) -> Iterator[MarketState]:
+def risk_neutral_from(opening: MarketState, market: Market, times: Floats, chunk: PathChunk) -> Iterator[MarketState]:
     """Yield the states of paths that all start from one path's `opening` state, on the first of `times`.
 
     The index and the discount factor are reset to 1.
@@ -128,7 +128,7 @@ def risk_neutral_from(opening: MarketState, market: Market, times: Floats, chunk
 class _PathState(ByPath):
     """One chunk of paths, on its latest date."""
 
-    def __init__(self, model: _ModelPaths, chunk: Block, opening: MarketState | None) -> None:
+    def __init__(self, model: _ModelPaths, chunk: PathChunk, opening: MarketState | None) -> None:
         self._model = model
         self._rates = model.market.rates
         self._stream = chunk.stream()

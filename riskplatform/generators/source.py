@@ -12,7 +12,7 @@ from pydantic import Field
 
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.parameters import NonNegative, Number, Parameters, Usual
 from riskplatform.tables import Reading
 
@@ -56,7 +56,7 @@ class Scenarios(ABC):
     """How the files behind the paths were understood."""
 
     @abstractmethod
-    def states(self, chunk: Block) -> Iterator[MarketState]:
+    def states(self, chunk: PathChunk) -> Iterator[MarketState]:
         """Yield the chunk's state on each date. A state's arrays are its own: later states do not overwrite them."""
 
 
@@ -146,7 +146,7 @@ class _WithFund(Derived):
         super().__init__(source)
         self._fund = fund
 
-    def states(self, chunk: Block) -> Iterator[MarketState]:
+    def states(self, chunk: PathChunk) -> Iterator[MarketState]:
         fund = self._fund
         stream = chunk.stream(FUND_STREAM)
         discounted_fund = np.ones(chunk.size)

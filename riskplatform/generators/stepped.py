@@ -15,7 +15,7 @@ from riskplatform.generators.model import RealWorld
 from riskplatform.generators.source import Scenarios, Scheme, World
 from riskplatform.markets import BlackScholes, Market, MarketState
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.parameters import Positive, Usual
 
 _World = TypeVar("_World", bound=World)
@@ -57,7 +57,7 @@ class SteppedWorld(World):
         """Return what its files hold. A run asks once, so that all its chunks see the same, wherever they run."""
 
     @abstractmethod
-    def observations(self, market: Market, chunk: Block, contents: Any, /) -> Iterator[Observation]:
+    def observations(self, market: Market, chunk: PathChunk, contents: Any, /) -> Iterator[Observation]:
         """Yield an observation on each of `own_dates`, for as long as they are asked for."""
 
     def prepare(self, paths: Scenarios, market: Market) -> None:
@@ -88,14 +88,14 @@ class _SteppedPaths(Scenarios):
         if market.factor:
             self.highest_factor = float(market.factor.from_vix(np.array([HIGHEST_ESTIMATE]))[0])
 
-    def states(self, chunk: Block) -> Iterator[MarketState]:
+    def states(self, chunk: PathChunk) -> Iterator[MarketState]:
         before = None
         for step, state in enumerate(self._on_own_dates(chunk)):
             for time in self._times[self._steps == step].tolist():
                 yield _state_between(time, before or state, state)
             before = state
 
-    def _on_own_dates(self, chunk: Block) -> Iterator[MarketState]:
+    def _on_own_dates(self, chunk: PathChunk) -> Iterator[MarketState]:
         """Yield the state on each of the source's dates, filling in whatever the source does not observe."""
         market = self._market
         dates = self._dates.tolist()
@@ -127,7 +127,7 @@ class _SteppedPaths(Scenarios):
             factor = market.factor.from_vix(vix) if market.factor else zeros
             yield MarketState(time, observed.level[None], discount, vix, factor, deviation)
 
-    def _simulated_rates(self, chunk: Block) -> Iterator[MarketState | None]:
+    def _simulated_rates(self, chunk: PathChunk) -> Iterator[MarketState | None]:
         """Yield states that hold the pricing model's random rates, or None on each date if none are needed."""
         market = self._market
         if self.own_rates or not market.rates.stochastic:

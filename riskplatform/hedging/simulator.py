@@ -14,7 +14,7 @@ from riskplatform.hedging.outcome import Outcome
 from riskplatform.hedging.plan import Plan
 from riskplatform.markets import MarketState
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.projection import Flow, ProjectedPaths, Total, weighted
 from riskplatform.projection.stream import INDEX, ByProduct
 
@@ -90,7 +90,7 @@ class Simulator:
             recorders=[recorder] if recorder else [],
         )
 
-    def _n_recorded(self, chunk: Block) -> int:
+    def _n_recorded(self, chunk: PathChunk) -> int:
         n_wanted = min(max(self.recorded_paths - chunk.start, 0), chunk.size)
         return chunk.size if n_wanted and (self.branches or self.starts) else n_wanted
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from riskplatform.numerics.arrays import Integers
 
-BLOCK_PATHS = 25_000
+CHUNK_PATHS = 25_000
 """A chunk has enough paths that threads seldom meet at the GIL, and few enough that its arrays stay in cache."""
 
 
 @dataclass(frozen=True)
-class Block:
+class PathChunk:
     """A chunk of a run's paths, which is simulated as one task.
 
     Attributes
@@ -29,7 +29,7 @@ class Block:
     start: int
     size: int
     seed: int
-    width: int = BLOCK_PATHS
+    width: int = CHUNK_PATHS
 
     def stream(self, *purpose: int) -> np.random.Generator:
         """Return the chunk's random stream. Each `purpose` has its own, so its draws leave the market's unchanged."""
@@ -47,6 +47,10 @@ class ByPath:
                 setattr(self, name, value.take(parents, axis=-1))
 
 
-def split_paths(n_paths: int, seed: int, width: int = BLOCK_PATHS) -> list[Block]:
+Block = PathChunk
+"""The name by which a user's own source of scenarios may import it."""
+
+
+def split_paths(n_paths: int, seed: int, width: int = CHUNK_PATHS) -> list[PathChunk]:
     """Return the chunks of a run of `n_paths`, each of `width` paths but for the last."""
-    return [Block(start, min(width, n_paths - start), seed, width) for start in range(0, n_paths, width)]
+    return [PathChunk(start, min(width, n_paths - start), seed, width) for start in range(0, n_paths, width)]

@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.parallel.forks import Forking
 from riskplatform.parallel.tasks import in_order
 
 _Result = TypeVar("_Result")
-_Work = Callable[[Block, Callable[[], None]], _Result]
+_Work = Callable[[PathChunk, Callable[[], None]], _Result]
 
 WORTH_FORKING = 4_000_000
 """A run of fewer paths times dates than this takes under a second, which forking would not shorten."""
@@ -24,7 +24,11 @@ WARM_UP_PATHS = 64
 
 
 def in_path_chunks(
-    work: _Work[_Result], chunks: Sequence[Block], n_dates: int, report: Callable[[float], None], workers: int | None
+    work: _Work[_Result],
+    chunks: Sequence[PathChunk],
+    n_dates: int,
+    report: Callable[[float], None],
+    workers: int | None,
 ) -> Iterator[_Result]:
     """Simulate each chunk of paths as a task of `in_order`.
 
@@ -88,7 +92,7 @@ class _DateCounter:
         return _DateCounter, (self._dates_done.size, self._n_dates)  # a copy on a cluster has nobody to report to
 
 
-def _run_chunk(shared: tuple[_Work[_Result], _DateCounter], chunk: Block) -> _Result:
+def _run_chunk(shared: tuple[_Work[_Result], _DateCounter], chunk: PathChunk) -> _Result:
     work, counter = shared
     return work(chunk, partial(counter.add, chunk.start // chunk.width, 1))
 
@@ -97,7 +101,7 @@ class _StepTaken(Exception):
     pass
 
 
-def _take_one_step(work: _Work[Any], chunk: Block) -> None:
+def _take_one_step(work: _Work[Any], chunk: PathChunk) -> None:
     """Run a few paths to the first date after today, which loads every kernel of a step."""
     n_dates = 0
 

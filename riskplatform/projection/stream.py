@@ -17,7 +17,7 @@ import numpy as np
 from riskplatform.behaviour import Behaviour
 from riskplatform.markets import MarketState
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 
 LEVEL, INDEX, FACTOR, RATE = range(4)
 """The rows of a reading: a level, and its slopes by the log index, the volatility factor and the short rate."""
@@ -174,7 +174,7 @@ class ByProduct(Protocol):
 class ProjectedPaths(NamedTuple):
     """A chunk of market paths, and the means to carry a study's policies along it."""
 
-    chunk: Block
+    chunk: PathChunk
     states: Iterable[MarketState]
     """One for each date."""
     project: Callable[[int, bool], list[Projection]]

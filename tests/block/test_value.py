@@ -5,7 +5,7 @@ from scipy.stats import norm
 import riskplatform as rp
 from riskplatform.generators.indices import index_scenarios
 from riskplatform.inforce import Basis
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.studies.experiment.block import BlockExperiment
 from riskplatform.studies.experiment.block_tasks import Case
 from riskplatform.studies.run import Run
@@ -160,7 +160,7 @@ def test_paths_of_the_indices_have_the_markets_covariance_and_premia_by_beta():
         rate=0.02,
     )
     *_, last = index_scenarios(rp.RealWorld(equity_premium=0.1), market, np.arange(3) / 2, 40_000).states(
-        Block(0, 40_000, 1)
+        PathChunk(0, 40_000, 1)
     )
     assert np.cov(np.log(last.index)) == pytest.approx(market.covariance, abs=1.5e-3)
     assert np.log(last.index.mean(axis=1)) == pytest.approx(0.02 + 0.1 * np.array([1, 0.25, -0.3]), abs=4e-3)

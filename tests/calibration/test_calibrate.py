@@ -7,7 +7,7 @@ import pytest
 
 import riskplatform as rp
 from riskplatform.calibration.regimes import fit_regimes
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.reporting import page
 from riskplatform.valuation.closed_form import fourier
 from tests.cases import BLACK_SCHOLES, JUMPS
@@ -92,7 +92,7 @@ def test_maximum_likelihood_recovers_two_regimes():
     world = rp.TwoRegimes()
     levels = [
         each.level
-        for each, _ in zip(world.observations(BLACK_SCHOLES, Block(0, 1, 4), None), range(6001), strict=False)
+        for each, _ in zip(world.observations(BLACK_SCHOLES, PathChunk(0, 1, 4), None), range(6001), strict=False)
     ]
     fit = fit_regimes(np.diff(np.log(np.ravel(levels))))
     assert (np.abs(fit.point - np.ravel([world.means, world.volatilities, world.leave])) < 3.5 * fit.errors).all()
@@ -101,7 +101,7 @@ def test_maximum_likelihood_recovers_two_regimes():
 def test_history_gives_the_variance_process_its_premia_and_a_back_test(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     market, world = TRUE.replace(sigma=0.3, rho=-0.6), rp.RealWorld(equity_premium=0.05, variance_premium=-1.3)
-    states = list(world.scenarios(market, np.arange(7800) * 7 / 365.25, 1).states(Block(0, 1, 2)))
+    states = list(world.scenarios(market, np.arange(7800) * 7 / 365.25, 1).states(PathChunk(0, 1, 2)))
     days = np.datetime64("1870-01-05") + 7 * np.arange(7800)
     for name, values in (
         ("index", [each.index.item() for each in states]),

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import riskplatform as rp
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from tests.cases import BATES, BLACK_SCHOLES, BLACK_SCHOLES_HULL_WHITE, HESTON_HULL_WHITE, gmmb, gmwb
 from tests.cli.test_commands import run
 
@@ -24,7 +24,7 @@ def long_rows(header=("Scenario", "Month", "Index")):
 def last(tmp_path, content, market=BLACK_SCHOLES, encoding="utf-8", **keys):
     (tmp_path / "file.csv").write_text(content, encoding=encoding)
     scenarios = rp.ScenarioFile(index=tmp_path / "file.csv", **keys).scenarios(market, np.arange(3) / 2, 100)
-    return list(scenarios.states(Block(0, scenarios.n_paths, 1)))[-1]
+    return list(scenarios.states(PathChunk(0, scenarios.n_paths, 1)))[-1]
 
 
 @pytest.mark.parametrize("layout", ["academy", "csv", "parquet"])
@@ -60,7 +60,7 @@ def test_scenarios_are_written_across_blocks_in_order(tmp_path):
         generate={"layout": "parquet"},
     )
     table = pl.read_parquet(rp.write_report(rp.run_generate(study), tmp_path / "out", html=False) / "scenarios.parquet")
-    *_, state = study.real_world.scenarios(BLACK_SCHOLES, np.arange(13) / 12, 30_000).states(Block(25_000, 5000, 1))
+    *_, state = study.real_world.scenarios(BLACK_SCHOLES, np.arange(13) / 12, 30_000).states(PathChunk(25_000, 5000, 1))
     assert np.array_equal(table.filter(pl.col("time") == 1, pl.col("scenario") > 25_000)["index"], state.index[0])
 
 
@@ -122,5 +122,5 @@ def test_a_file_that_changes_in_mid_run_changes_nothing(tmp_path):
     (file := tmp_path / "index.csv").write_text("1,1.1,1.1\n1,0.9,0.9\n", encoding="utf-8")
     scenarios = rp.ScenarioFile(index=file).scenarios(BLACK_SCHOLES, np.arange(3) / 12, 2)
     file.write_text("1,1.25,1.25\n1,0.5,0.5\n", encoding="utf-8")
-    *_, last = scenarios.states(Block(0, 2, 1))
+    *_, last = scenarios.states(PathChunk(0, 2, 1))
     assert last.index[0] == pytest.approx([1.21, 0.81])

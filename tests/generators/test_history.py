@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import riskplatform as rp
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from tests.cases import BLACK_SCHOLES, HESTON, HESTON_HULL_WHITE, gmmb
 
 DAYS = np.arange("2001-01-01", "2004-01-01", dtype="datetime64[D]")
@@ -28,7 +28,7 @@ def test_a_contract_is_sold_each_month_that_every_file_covers(tmp_path):
     )
     scenarios = rp.History(index=index, vix=vix, dividend_yield=0.02).scenarios(HESTON, WEEKLY, 1)
     assert (scenarios.starts[0], scenarios.starts[-1], scenarios.n_paths) == (date(2001, 3, 1), date(2002, 12, 1), 22)
-    *_, state = scenarios.states(Block(0, 22, 0))
+    *_, state = scenarios.states(PathChunk(0, 22, 0))
     assert state.index[0] == pytest.approx(np.exp(0.05 * 365 / 365.25 + 0.02))
     assert state.discount == pytest.approx(np.exp(-0.03))
     assert HESTON.vix(state.factor) == pytest.approx(0.25)
@@ -50,7 +50,7 @@ def test_without_vix_the_hedger_sees_only_past_returns(tmp_path):
     scenarios = rp.History(index=series(tmp_path / "index.csv", np.exp(np.cumsum(returns)))).scenarios(
         HESTON, WEEKLY, 1
     )
-    vix = [state.vix[0] for state in scenarios.states(Block(0, 1, 0))]
+    vix = [state.vix[0] for state in scenarios.states(PathChunk(0, 1, 0))]
     assert vix[25] < 0.02
     assert vix[52] == pytest.approx(0.4, abs=0.002)
 

@@ -6,14 +6,14 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import riskplatform as rp
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.risk import value_at_risk
 from tests.cases import BLACK_SCHOLES, BLACK_SCHOLES_HULL_WHITE, HESTON, gmmb
 
 
 def states(world, market, years, n_paths=25_000, per_year=12):
     times = np.append(np.arange(np.ceil(years * per_year)) / per_year, years)
-    return list(world.scenarios(market, times, n_paths).states(Block(0, n_paths, 1)))
+    return list(world.scenarios(market, times, n_paths).states(PathChunk(0, n_paths, 1)))
 
 
 def test_two_regimes_have_hardys_exact_law():

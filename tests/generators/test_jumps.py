@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import riskplatform as rp
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.risk import Sampling
 from tests.cases import BATES, BLACK_SCHOLES, JUMPS, MERTON
 
 
 def closing(world, market, term):
-    *_, state = world.scenarios(market, np.linspace(0, term, 4), 400_000).states(Block(0, 400_000, 1))
+    *_, state = world.scenarios(market, np.linspace(0, term, 4), 400_000).states(PathChunk(0, 400_000, 1))
     return state.index[0] * state.discount
 
 

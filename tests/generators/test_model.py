@@ -4,7 +4,7 @@ from scipy.special import ndtr
 
 import riskplatform as rp
 from riskplatform.generators.equity import equity_scheme
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from tests.cases import BLACK_SCHOLES, BLACK_SCHOLES_HULL_WHITE, HESTON, HESTON_HULL_WHITE, gmmb
 
 FELLER_BROKEN = rp.Heston(rate=0, v0=0.04, kappa=0.5, theta=0.04, sigma=1, rho=-0.9)
@@ -22,7 +22,7 @@ MARKETS = [
 
 def last_state(market, world=None, term=5, per_year=4, n_paths=100_000):
     scenarios = (world or rp.RealWorld()).scenarios(market, np.linspace(0, term, round(term * per_year) + 1), n_paths)
-    *_, state = scenarios.states(Block(0, n_paths, seed=7))
+    *_, state = scenarios.states(PathChunk(0, n_paths, seed=7))
     return state
 
 

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 import riskplatform as rp
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from tests.cases import BATES, BLACK_SCHOLES, BLACK_SCHOLES_HULL_WHITE, HESTON, gmmb
 
 TIMES = np.arange(13) / 12
 
 
 def last_state(world, market, n_paths=20_000):
-    *_, state = world.scenarios(market, TIMES, n_paths).states(Block(0, n_paths, 1))
+    *_, state = world.scenarios(market, TIMES, n_paths).states(PathChunk(0, n_paths, 1))
     return state
 
 

@@ -4,7 +4,7 @@ from scipy.stats import ncx2
 
 import riskplatform as rp
 from riskplatform.generators.weak import ExplicitSolution
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.risk import Sampling
 from tests.cases import BATES, BLACK_SCHOLES, HESTON, gmwb
 
@@ -17,7 +17,9 @@ FAILS_C = HESTON.replace(sigma=0.27)
 )
 def test_the_variance_has_the_models_moments_and_the_index_is_a_martingale(market, scheme):
     families = np.arange(25_000)
-    for state in rp.RealWorld().scenarios(market, np.linspace(0, 2, 25), 25_000, scheme).states(Block(0, 25_000, 3)):
+    for state in (
+        rp.RealWorld().scenarios(market, np.linspace(0, 2, 25), 25_000, scheme).states(PathChunk(0, 25_000, 3))
+    ):
         families = families if state.parents is None else families[state.parents]
     kappa, theta, memory = market.kappa, market.theta, np.exp(-2 * market.kappa)
     mean = theta + (market.v0 - theta) * memory

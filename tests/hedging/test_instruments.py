@@ -4,7 +4,7 @@ import pytest
 import riskplatform as rp
 from riskplatform.hedging import Basket
 from riskplatform.markets import MarketState
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.valuation.closed_form import fourier
 from tests.cases import BATES, BLACK_SCHOLES_HULL_WHITE, CURVE, HESTON_HULL_WHITE, MERTON, OTHER_MODELS
 
@@ -68,7 +68,7 @@ def test_no_instrument_gains_on_average_under_the_pricing_measure(market):
         rp.VarianceSwap(term=0.5, roll=0.5),
         rp.VarianceSwap(),
     )
-    states = rp.RealWorld().scenarios(market, TIMES, 1).states(Block(0, 100_000, 3))
+    states = rp.RealWorld().scenarios(market, TIMES, 1).states(PathChunk(0, 100_000, 3))
     quotes, gains = Basket.prepare(instruments, market, None, {}, TIMES, (None, None)).open(next(states)), 0
     for date, later in enumerate(states, start=1):
         closing = quotes.on(later)

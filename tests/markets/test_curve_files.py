@@ -5,7 +5,7 @@ import pytest
 import riskplatform as rp
 from riskplatform.capital import StandardFormula
 from riskplatform.capital.solvency2 import with_interest_shock
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.tables.market.conventions import Convention
 from riskplatform.tables.market.curves import CurveKeys
 from riskplatform.tables.market.yields import read_yield_history
@@ -33,7 +33,9 @@ def test_a_bootstrapped_curve_reprices_its_par_bonds_and_hull_white_paths_repric
     found = curve(tmp_path, TREASURY, date="2020-03-16")
     assert [par_yield(found, term) for term in TERMS] == pytest.approx(YIELDS, abs=1e-9)
     market = rp.BlackScholes(curve=found, volatility=0.2, short_rate=rp.HullWhite(kappa=0.1, sigma=0.01))
-    for state in list(rp.RealWorld().scenarios(market, np.array([0, 1.5, 7, 35]), 1).states(Block(0, 25_000, 1)))[1:]:
+    for state in list(rp.RealWorld().scenarios(market, np.array([0, 1.5, 7, 35]), 1).states(PathChunk(0, 25_000, 1)))[
+        1:
+    ]:
         assert state.discount.mean() == pytest.approx(
             np.exp(-found.accrued(state.time)), abs=4 * state.discount.std() / 158
         )

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import quad
 
 import riskplatform as rp
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.risk import Sampling
 from tests.cases import HESTON, OTHER_MODELS, gmmb
 from tests.hedging.test_invariants import assert_breaks_even
@@ -67,7 +67,7 @@ def test_the_factor_is_recovered_from_vix(market):
 
 @pytest.mark.parametrize("market", OTHER_MODELS)
 def test_paths_are_martingales_with_the_chains_mean_variance(market):
-    *_, state = rp.RealWorld().scenarios(market, np.linspace(0, 1, 13), 100_000).states(Block(0, 100_000, 5))
+    *_, state = rp.RealWorld().scenarios(market, np.linspace(0, 1, 13), 100_000).states(PathChunk(0, 100_000, 5))
     index = state.index[0] * state.discount
     for sample, expected in ((index, 1), (2 * (index - 1 - np.log(index)), market.mean_variance(market.start, 1.0))):
         value, error = Sampling().estimate(sample)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from riskplatform.numerics.normals import fill_normals, pair, philox
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.numerics.vectors import exponential, power
 
 N = 2_000_003
@@ -12,7 +12,7 @@ N = 2_000_003
 @pytest.fixture(scope="module")
 def draws():
     """Two steps of two shocks."""
-    stream, found = Block(0, N, seed=3).stream(), np.empty((2, 2, N), dtype=np.float32)
+    stream, found = PathChunk(0, N, seed=3).stream(), np.empty((2, 2, N), dtype=np.float32)
     for step in found:
         fill_normals(stream, step)
     return found.reshape(4, N).astype(float)

@@ -16,7 +16,7 @@ import tomli_w
 from threadpoolctl import threadpool_info
 
 import riskplatform as rp
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.parallel import cluster, current_cluster, dask_cluster, in_order
 from tests.block import policies
 from tests.cases import BLACK_SCHOLES
@@ -164,7 +164,7 @@ def test_scenario_files_need_not_exist_on_the_workers(dask, tmp_path):
     scenarios = rp.ScenarioFile(index=file).scenarios(BLACK_SCHOLES, np.arange(4) / 12, 2)
     file.unlink()
     with cluster(dask.address):
-        [levels] = in_order(last_levels, scenarios, [Block(0, 2, 1)], None)
+        [levels] = in_order(last_levels, scenarios, [PathChunk(0, 2, 1)], None)
     assert levels == pytest.approx([1.01 * 0.99 * 1.02, 0.98 * 1.01 * 1.01])
 
 

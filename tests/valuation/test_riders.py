@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 
 import riskplatform as rp
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.projection import Total
 from riskplatform.valuation import Problem
@@ -101,7 +101,7 @@ def test_the_projection_and_the_solver_agree_with_a_plain_simulation(name, habit
     contract, n_paths = PLAIN[name], 10_000
     behaviour = rp.Lapse(rate=habit["lapse"]) if "lapse" in habit else rp.Partial(**habit)
     timeline = Timeline.regular(contract.maturity, 12)
-    states = list(rp.RealWorld().scenarios(BLACK_SCHOLES, timeline.times, n_paths).states(Block(0, n_paths, 1)))
+    states = list(rp.RealWorld().scenarios(BLACK_SCHOLES, timeline.times, n_paths).states(PathChunk(0, n_paths, 1)))
     projection = UnhedgedProjection(Problem(contract, BLACK_SCHOLES, behaviour, 1, timeline), states[0])
     for date, state in enumerate(states[1:], start=1):
         projection.advance(state)

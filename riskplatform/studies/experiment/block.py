@@ -19,7 +19,7 @@ from riskplatform.inforce import Basis
 from riskplatform.inforce.portfolio import Portfolio
 from riskplatform.markets import Indices, Market
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.numerics.streams import Block, split_paths
+from riskplatform.numerics.streams import PathChunk, split_paths
 from riskplatform.numerics.timeline import Timeline, among, regular_dates
 from riskplatform.parallel import Forking, in_groups, in_order
 from riskplatform.parallel.memory import SCENARIOS_TOO_LARGE, if_out_of_memory
@@ -216,7 +216,7 @@ class BlockExperiment(Experiment):
 
     def _today(self, plan: Plan) -> ProjectedPaths:
         """The plan's pairings must have been projected already."""
-        return _replayed(self._opening_sums, self.scenarios, Block(0, 1, 0), 0)
+        return _replayed(self._opening_sums, self.scenarios, PathChunk(0, 1, 0), 0)
 
     def _moved(self, study: Study, multiple: float) -> Self:
         moved = type(self)(study, self.run, self.workers)
@@ -286,7 +286,7 @@ def index_models(market: Market) -> dict[str, Market]:
     return {name: indices.lead.with_volatility(volatility) for name, volatility in volatilities.items()}
 
 
-def _replayed(sums: Sums, scenarios: Scenarios, chunk: Block, n_explained: int) -> ProjectedPaths:
+def _replayed(sums: Sums, scenarios: Scenarios, chunk: PathChunk, n_explained: int) -> ProjectedPaths:
     def project(n_paths: int, explains: bool) -> list[Projection]:
         return [KeptProjection(sums, n_paths, explains)]
 

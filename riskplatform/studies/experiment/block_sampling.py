@@ -10,7 +10,7 @@ import numpy as np
 from riskplatform.behaviour import Behaviour
 from riskplatform.markets.monthly import KEY_TERMS
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.numerics.streams import Block, split_paths
+from riskplatform.numerics.streams import PathChunk, split_paths
 from riskplatform.parallel import in_groups
 from riskplatform.projection import weighted
 from riskplatform.projection.block import IndexPaths, Projector, Shape, Sums
@@ -93,7 +93,7 @@ def sample(job: Job, seed: int, run: Run, workers: int | None, doing: str) -> Sa
     return Sample(whole.sums[:, order], whole.squares[:, order], whole.management_fees[order], whole.totals)
 
 
-def _sample(job: Job, task: tuple[Block, list[Integers]]) -> Sample:
+def _sample(job: Job, task: tuple[PathChunk, list[Integers]]) -> Sample:
     chunk, batches = task
     paths = job.projecting.paths(chunk)
     parts = []

@@ -13,7 +13,7 @@ from riskplatform.inforce.batch import Batch
 from riskplatform.inforce.portfolio import Portfolio
 from riskplatform.markets import Indices
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.projection.block import Extra, IndexPaths, Projector, Request, Shape, Sums
 from riskplatform.valuation.monthly import Values, solve_surfaces, value_batch
 
@@ -69,7 +69,7 @@ class Projecting:
     n_explained: int = 0
     """The first so many paths have their steps explained."""
 
-    def shape(self, chunk: Block) -> Shape:
+    def shape(self, chunk: PathChunk) -> Shape:
         """Return the shape of a chunk's sums, by product and year."""
         months, n_indices = self.portfolio.months, len(self.basis.market.names)
         n_explained = min(max(self.n_explained - chunk.start, 0), chunk.size)
@@ -85,7 +85,7 @@ class Projecting:
         n_shares = max(n_policies // USUAL_SHARE, min(len(batches), n_policies // SMALLEST_SHARE, FEWEST_SHARES), 1)
         return [batches[first::n_shares] for first in range(min(n_shares, len(batches)))]
 
-    def paths(self, chunk: Block) -> IndexPaths:
+    def paths(self, chunk: PathChunk) -> IndexPaths:
         return IndexPaths.of(self.scenarios.states(chunk), self.basis.curve)
 
     def projector(self, rows: Integers, output_rows: Integers) -> Projector:
@@ -109,7 +109,7 @@ class Projecting:
         return {extra: Basis.of(Indices.of(markets[greek])) for extra, greek in BUMPED.items()}
 
 
-def project(passes: list[Projecting], task: tuple[int, Block, list[Integers]]) -> Sums:
+def project(passes: list[Projecting], task: tuple[int, PathChunk, list[Integers]]) -> Sums:
     """Return the sums of some batches, for one of the passes and one chunk of paths."""
     number, chunk, batches = task
     job = passes[number]

@@ -15,7 +15,7 @@ from riskplatform.generators import RealWorld, Scenarios
 from riskplatform.hedging import Greek, Pairing, Plan, Strategy, bumped_markets
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.streams import Block, split_paths
+from riskplatform.numerics.streams import PathChunk, split_paths
 from riskplatform.parallel import in_path_chunks
 from riskplatform.parallel.memory import SCENARIOS_TOO_LARGE, if_out_of_memory
 from riskplatform.projection import (
@@ -124,7 +124,7 @@ class ContractExperiment(Experiment):
             report = partial(self.run.progress, doing)
             return join(in_path_chunks(work, chunks, self.timeline.times.size, report, self._solves.workers))
 
-    def paths(self, plan: Plan, chunk: Block) -> ProjectedPaths:
+    def paths(self, plan: Plan, chunk: PathChunk) -> ProjectedPaths:
         """Return one chunk of paths, with the projections that a plan reads."""
         return _projected_paths(self._solved_contracts(plan), self.scenarios, chunk)
 
@@ -138,7 +138,7 @@ class ContractExperiment(Experiment):
     def _today(self, plan: Plan) -> ProjectedPaths:
         world = self.study.real_world if isinstance(self.study.real_world, RealWorld) else RealWorld()
         scenarios = world.scenarios(self.study.market, self.timeline.times, 1)
-        return _projected_paths(self._solved_contracts(plan), scenarios, Block(0, 1, 0))
+        return _projected_paths(self._solved_contracts(plan), scenarios, PathChunk(0, 1, 0))
 
     def _moved(self, study: Study, multiple: float) -> Self:
         moved = type(self)(study, self.run, self._solves)
@@ -230,7 +230,7 @@ class ContractExperiment(Experiment):
         )
 
 
-def _projected_paths(contracts: list[SolvedContract], scenarios: Scenarios, chunk: Block) -> ProjectedPaths:
+def _projected_paths(contracts: list[SolvedContract], scenarios: Scenarios, chunk: PathChunk) -> ProjectedPaths:
     def project(n_paths: int, explains: bool) -> list[Projection]:
         kind = ExplainedContractProjection if explains else ContractProjection
         return [kind(contract, n_paths) for contract in contracts]
@@ -239,6 +239,10 @@ def _projected_paths(contracts: list[SolvedContract], scenarios: Scenarios, chun
 
 
 def _read_chunk(
-    contracts: list[SolvedContract], scenarios: Scenarios, read: Reader[Read], chunk: Block, on_date: Callable[[], None]
+    contracts: list[SolvedContract],
+    scenarios: Scenarios,
+    read: Reader[Read],
+    chunk: PathChunk,
+    on_date: Callable[[], None],
 ) -> Read:
     return read(_projected_paths(contracts, scenarios, chunk), on_date)

@@ -15,7 +15,7 @@ from riskplatform.generators.validation import CALIBRATION_POINTS, PriceTest, ca
 from riskplatform.hedging.detail import FAN_LEVELS
 from riskplatform.markets import Indices, Market, MarketState
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.streams import Block, split_paths
+from riskplatform.numerics.streams import PathChunk, split_paths
 from riskplatform.numerics.timeline import nearest
 from riskplatform.parallel import check_workers, in_threads
 from riskplatform.parallel.memory import require_room
@@ -99,7 +99,7 @@ def _ready_for_generating(study: Study) -> Study:
     return study.unweighted().replace(variants={}, generate=settings.replace(years=years)).for_hedging()
 
 
-def _source(study: Study) -> tuple[Floats, Scenarios, list[Block], Mapping[str, Market]]:
+def _source(study: Study) -> tuple[Floats, Scenarios, list[PathChunk], Mapping[str, Market]]:
     """Return the dates, the scenarios and their chunks as the other jobs have them, and the model of each index."""
     years, settings = study.generate.years or study.specimen.maturity, study.simulation
     if study.block:
@@ -117,7 +117,7 @@ def _observe(
     tested_dates: Sequence[int],
     drawn: Mapping[str, Callable[[MarketState], Floats]],
     fan_dates: Sequence[int],
-    chunk: Block,
+    chunk: PathChunk,
 ) -> tuple[Floats, Floats]:
     """Return the indices and then the discount as (tested date, series, path), and for the first chunk its fans."""
     levels, fans = [], []

@@ -10,7 +10,7 @@ from riskplatform.generators.layouts import ACADEMY_FILES, file_keys, index_file
 from riskplatform.generators.validation import CalibrationPoint, PriceTest
 from riskplatform.markets import Indices, MarketState
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.studies.run import Result
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ class GenerateResult(Result):
 
     scenarios: Scenarios = field(repr=False)
     times: Floats = field(repr=False)
-    chunks: list[Block] = field(repr=False)
+    chunks: list[PathChunk] = field(repr=False)
     """Those in which the study's other jobs draw their paths, so that the files hold the same ones."""
     calibration: list[CalibrationPoint] = field(repr=False)
     martingales: list[PriceTest] = field(repr=False)

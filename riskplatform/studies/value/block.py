@@ -11,7 +11,7 @@ from riskplatform.errors import InputError
 from riskplatform.generators import RealWorld, Scenarios
 from riskplatform.generators.indices import index_scenarios, stored_indices
 from riskplatform.markets.monthly import KEY_TERMS
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.risk import Estimate, Sampling
 from riskplatform.studies.breakdown import Column
 from riskplatform.studies.caveats import note_terms
@@ -192,7 +192,7 @@ def _risk_neutral(experiment: BlockExperiment) -> Scenarios:
     if (files := experiment.portfolio.terms.scenario_files) is None:
         return index_scenarios(RealWorld(), market, times, n_paths)
     scenarios = stored_indices(files, "block.scenarios", market, times, n_paths)
-    *_, last = scenarios.states(Block(0, scenarios.n_paths, 0))
+    *_, last = scenarios.states(PathChunk(0, scenarios.n_paths, 0))
     experiment.run.cautions.add(*scenarios.cautions)
     experiment.run.record(*scenarios.readings)
     for name, (mean, error) in zip(market.names, map(Sampling().estimate, last.index * last.discount), strict=True):

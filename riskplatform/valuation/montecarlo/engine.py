@@ -12,7 +12,7 @@ from riskplatform.contracts import Contract
 from riskplatform.generators import RealWorld
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.streams import BLOCK_PATHS, Block
+from riskplatform.numerics.streams import CHUNK_PATHS, PathChunk
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.projection import Accounts
 from riskplatform.surface import Greeks, Price, Slopes
@@ -158,7 +158,7 @@ class _Simulation:
         """Return the rule that replaces the behaviour's own surrenders, if there is one."""
         problem = self._problem
         if problem.behaviour.maximises:
-            states = self._states(market, Block(0, BLOCK_PATHS, SEED + 1))
+            states = self._states(market, PathChunk(0, CHUNK_PATHS, SEED + 1))
             return FittedExits(problem.contract, market, self._timeline, states)
         if problem.barrier or (problem.behaviour.exit_moneyness and problem.contract.surrender.allowed):
             return partial(self._at_barrier, market)
@@ -169,7 +169,7 @@ class _Simulation:
 
         `account`, if it is given, replaces today's.
         """
-        states = self._states(market, Block(number * BLOCK_PATHS, BLOCK_PATHS, SEED))
+        states = self._states(market, PathChunk(number * CHUNK_PATHS, CHUNK_PATHS, SEED))
         behaviour = Static() if self._problem.behaviour.maximises else self._problem.behaviour
         problem = replace(self._problem, market=market, behaviour=behaviour, timeline=self._timeline)
         projection = UnhedgedProjection(problem, next(states), exit_rule=exits)
@@ -184,7 +184,7 @@ class _Simulation:
         value_less_account = net_liability - projection.continuous_fees - cohort.management_fees
         return np.array([projection.with_control_variates(amounts) for amounts in (value_less_account, net_liability)])
 
-    def _states(self, market: Market, chunk: Block) -> Iterator[MarketState]:
+    def _states(self, market: Market, chunk: PathChunk) -> Iterator[MarketState]:
         return RealWorld().scenarios(market, self._timeline.times, chunk.size).states(chunk)
 
     def _at_barrier(self, market: Market, date: int, state: MarketState, accounts: Accounts) -> Floats:

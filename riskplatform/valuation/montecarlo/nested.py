@@ -8,7 +8,7 @@ from riskplatform.generators import Scenarios
 from riskplatform.generators.model import risk_neutral_from
 from riskplatform.markets import MarketState
 from riskplatform.numerics.arrays import Floats
-from riskplatform.numerics.streams import Block
+from riskplatform.numerics.streams import PathChunk
 from riskplatform.risk import Estimate, Sampling
 from riskplatform.surface import Surface
 from riskplatform.valuation import Problem
@@ -69,7 +69,7 @@ def audit(
     assert problem.timeline is not None
     last_date = problem.timeline.times.size - 1
     dates = {round(share * last_date) for share in AUDIT_DATES} - {last_date}
-    states = outer.states(Block(0, min(n_outer, outer.n_paths), seed))
+    states = outer.states(PathChunk(0, min(n_outer, outer.n_paths), seed))
     projection = UnhedgedProjection(problem, next(states), surface)
     points: list[AuditPoint] = []
     for date in range(max(dates, default=-1) + 1):
@@ -79,13 +79,13 @@ def audit(
         if date not in dates:
             continue
         for path in range(projection.state.discount.size):
-            inner_chunk = Block(0, n_inner, seed + 1 + len(points))
+            inner_chunk = PathChunk(0, n_inner, seed + 1 + len(points))
             points.append(_audit_point(problem, surface, projection, date, path, inner_chunk))
     return sorted(points, key=lambda point: point.path)
 
 
 def _audit_point(
-    problem: Problem, surface: Surface, outer: UnhedgedProjection, date: int, path: int, chunk: Block
+    problem: Problem, surface: Surface, outer: UnhedgedProjection, date: int, path: int, chunk: PathChunk
 ) -> AuditPoint:
     accounts = outer.cohort.accounts
     state = outer.state.inherited_by(np.array([path]))
@@ -109,7 +109,7 @@ def _audit_point(
 
 
 def _inner_liabilities(
-    problem: Problem, surface: Surface, state: MarketState, date: int, accounts: Floats, base: float, chunk: Block
+    problem: Problem, surface: Surface, state: MarketState, date: int, accounts: Floats, base: float, chunk: PathChunk
 ) -> list[Floats]:
     """Return the claims less the income on each inner path, for each of the opening `accounts` on the same paths."""
     assert problem.timeline is not None
