@@ -15,14 +15,21 @@ from riskplatform.parameters import KeyProblem, NonNegative, Positive, Usual
 
 
 class Static(Behaviour):
-    """Never surrenders, and takes exactly the contract amounts."""
+    """A policyholder who never surrenders, and takes exactly the contract amounts."""
 
     kind: Literal["static"] = "static"
 
 
 class Barrier(Behaviour):
-    """Surrenders when the account first reaches `account`, or when benefit base ÷ account first falls to `moneyness`.
-    Until then it takes the contract amounts."""
+    """A policyholder who surrenders on first reaching a level, and until then takes the contract amounts.
+
+    Parameters
+    ----------
+    account
+        Surrender when the account first reaches this amount.
+    moneyness
+        Or else, surrender when the benefit base ÷ the account first falls to this ratio.
+    """
 
     kind: Literal["barrier"] = "barrier"
     account: Positive | None = None
@@ -47,7 +54,8 @@ class Barrier(Behaviour):
 
     def simplified(self, contract: Contract) -> Behaviour:
         base = contract.opening_base
-        if self.moneyness and base and not contract.has_balance and contract.benefit_base(contract.maturity) == base:
+        base_is_constant = not contract.has_balance and contract.benefit_base(contract.maturity) == base
+        if self.moneyness and base and base_is_constant:
             return Barrier(account=base / self.moneyness)
         return self
 
@@ -58,7 +66,15 @@ class Barrier(Behaviour):
 
 
 class Partial(Behaviour):
-    """Withdraws nothing for `deferral` years from issue, and then `share` of each contract amount. Never surrenders."""
+    """A policyholder who takes a fixed share of each contract amount, perhaps after waiting, and never surrenders.
+
+    Parameters
+    ----------
+    share
+        The utilisation: the multiple of each contract amount that is withdrawn.
+    deferral
+        The years from issue during which nothing is withdrawn.
+    """
 
     kind: Literal["partial"] = "partial"
     share: Annotated[NonNegative, Usual(5)] = 1.0
@@ -69,9 +85,14 @@ class Partial(Behaviour):
 
 
 class Moneyness(Behaviour):
-    """Withdraws a share of the contract amount that depends on benefit base ÷ account. Never surrenders.
+    """A policyholder whose withdrawals depend on the benefit base ÷ the account, and who never surrenders.
 
-    The share is `shares` at `ratios`, linear between them and flat beyond.
+    Parameters
+    ----------
+    ratios
+        Two or more increasing values of that ratio.
+    shares
+        The share of the contract amount that is taken at each. It is linear between them, and flat beyond.
     """
 
     kind: Literal["moneyness"] = "moneyness"
@@ -80,7 +101,7 @@ class Moneyness(Behaviour):
 
     @model_validator(mode="after")
     def _well_formed(self) -> Self:
-        if len(self.ratios) < 2 or any(a >= b for a, b in pairwise(self.ratios)):
+        if len(self.ratios) < 2 or any(lower >= higher for lower, higher in pairwise(self.ratios)):
             raise KeyProblem("ratios", "must list two or more ratios of base to account, each larger than the last.")
         if len(self.shares) != len(self.ratios):
             raise KeyProblem(

@@ -36,12 +36,23 @@ def _rate_or_table(given: Any) -> float | tuple[float, ...] | None:
 
 
 class Lapse(Behaviour, ReadsFiles):
-    """A share `rate` leaves each year, at a constant force. With one rate for each contract year, the last continues.
-    A `file` may list those by year. `table` = "vm-21" takes that regulation's rates instead.
+    """Policyholders of whom a share leaves each year, at a constant force within the year.
 
-    `shock` replaces the rate in the first year after the surrender charges end. `dynamic` multiplies the rate by the
-    American Academy of Actuaries' min(1, max(0.5, 1 − `slope` × (benefit base ÷ account − 1.1))). Every rate is also
-    multiplied by `multiplier`, up to 1.
+    Parameters
+    ----------
+    rate
+        The yearly lapse rate, or one for each contract year, of which the last continues.
+    table
+        Instead, "vm-21" takes the rates that the regulation prescribes.
+    file, unit, columns, sheet
+        Instead, a file that lists the rates by contract year, and how to read it.
+    shock
+        The shock lapse: it replaces the rate in the first year after the surrender charges end.
+    dynamic, slope
+        Multiply the rate by the American Academy of Actuaries' dynamic factor,
+        min(1, max(0.5, 1 − `slope` × (benefit base ÷ account − 1.1))).
+    multiplier
+        It multiplies every rate, up to 1.
     """
 
     kind: Literal["lapse"] = "lapse"
@@ -72,8 +83,9 @@ class Lapse(Behaviour, ReadsFiles):
             vars(self)["rate"] = tuple(rates)  # but not among the fields set
         if self.rate is None and not self.table:
             raise KeyProblem("rate", 'is missing. Give one rate, one for each contract year, or table = "vm-21".')
-        for key in ("rate", "shock", "dynamic") if self.table else ():
-            if getattr(self, key) is not None and getattr(self, key) is not False:
+        given = {"rate": self.rate is not None, "shock": self.shock is not None, "dynamic": self.dynamic}
+        for key, is_given in given.items():
+            if self.table and is_given:
                 raise KeyProblem(key, "and table are both given, but the table sets every rate. Keep one.")
         return self
 
@@ -95,21 +107,25 @@ class Lapse(Behaviour, ReadsFiles):
         return bool(self.table) or super().reads_terms
 
     def smooth(self, dated: bool) -> bool:
-        """On fixed dates, the table's small steps leave an error of about 0.0003, and finding them triples the time."""
+        # On fixed dates, the table's small steps leave an error of about 0.0003, and finding them triples the time.
         return dated or not self.table
 
     def dates(self, maturity: float) -> Iterable[float]:
         return () if isinstance(self.rate, float) and self.shock is None else range(1, math.ceil(maturity))
 
     def surrender_share(self, situation: Situation) -> ArrayLike:
-        start, end, staying = situation.duration - situation.elapsed, situation.duration, np.ones(())
+        end = situation.duration
+        start = end - situation.elapsed
+        staying = np.ones(())
         for year in range(int(start + INSTANT), math.ceil(end - INSTANT)):
-            rate = self._in_year(year, situation)
-            rate = rate if self.multiplier == 1 else np.minimum(self.multiplier * rate, 1.0)
-            staying = staying * power(1 - rate, min(end, year + 1) - max(start, year))
+            rate = self._rate_in(year, situation)
+            if self.multiplier != 1:
+                rate = np.minimum(self.multiplier * rate, 1.0)
+            exposure = min(end, year + 1) - max(start, year)
+            staying = staying * power(1 - rate, exposure)
         return situation.unless_guaranteed(1 - staying)
 
-    def _in_year(self, year: int, situation: Situation) -> Floats | float:
+    def _rate_in(self, year: int, situation: Situation) -> Floats | float:
         if self.rate is None:
             return vm21.surrender_rate(year, situation)
         rate = self.rate[min(year, len(self.rate) - 1)] if isinstance(self.rate, tuple) else self.rate
@@ -119,8 +135,17 @@ class Lapse(Behaviour, ReadsFiles):
 
 
 class PartlyRational(Behaviour):
-    """Leaves at the intensity `when_optimal` a year where surrender is worth more than staying, and at `otherwise`
-    elsewhere. Staying is judged by this same behaviour's value. Withdrawals are the contract amounts."""
+    """Policyholders who leave faster where surrender is worth more than staying. They take the contract amounts.
+
+    Staying is judged by this same behaviour's value.
+
+    Parameters
+    ----------
+    when_optimal
+        The force of lapse a year where surrender is worth more.
+    otherwise
+        The force elsewhere.
+    """
 
     kind: Literal["partly-rational"] = "partly-rational"
     when_optimal: NonNegative
@@ -128,5 +153,6 @@ class PartlyRational(Behaviour):
     reads_continuation: ClassVar[bool] = True
 
     def surrender_share(self, situation: Situation) -> ArrayLike:
-        keen, idle = (-math.expm1(-each * situation.elapsed) for each in (self.when_optimal, self.otherwise))
-        return situation.unless_guaranteed(np.where(situation.surrender_pays(), keen, idle))
+        if_it_pays = -math.expm1(-self.when_optimal * situation.elapsed)
+        if_not = -math.expm1(-self.otherwise * situation.elapsed)
+        return situation.unless_guaranteed(np.where(situation.surrender_pays(), if_it_pays, if_not))

@@ -14,15 +14,22 @@ from riskplatform.errors import InputError, suggest
 from riskplatform.parameters import KeyProblem, Share, one_of
 
 DEEPEST = 32
+"""Mixtures may name each other only this deep, which is well short of Python's limit on recursion."""
 RULES = Optimal, Static, Barrier, Partial, Moneyness, Inertia, Lapse, PartlyRational
+"""The single rules that a study file can name."""
 BUILT_IN: Mapping[str, Behaviour] = {"optimal": Optimal(), "static": Static()}
 """The names that every study has."""
 
 
 class Mixture(Behaviour):
-    """Of the policies sold, the share `weights[name]` follows the behaviour of that name for life.
+    """Policyholders of several kinds, each of whom keeps to one behaviour for life.
 
-    A name is looked for in the mixture's own `behaviours`, and then in the study's.
+    Parameters
+    ----------
+    weights
+        The share of the policies that follows each behaviour, by its name. The shares add up to 1.
+    behaviours
+        Behaviours by name. A name that is not here is looked for among the study's.
     """
 
     kind: Literal["mixture"] = "mixture"
@@ -39,32 +46,38 @@ class Mixture(Behaviour):
 
     @classmethod
     def of(cls, *parts: tuple[float, Behaviour]) -> Self:
-        """From (weight, behaviour) pairs."""
-        weights, behaviours = ({str(at): part[side] for at, part in enumerate(parts)} for side in (0, 1))
-        return cls(weights=weights, behaviours=behaviours)  # type: ignore[arg-type]
+        """Return the mixture of some pairs of a weight and a behaviour."""
+        weights = {str(number): weight for number, (weight, _) in enumerate(parts)}
+        behaviours = {str(number): behaviour for number, (_, behaviour) in enumerate(parts)}
+        return cls(weights=weights, behaviours=behaviours)
 
     def resolved(self, named: Mapping[str, Behaviour], within: tuple[str, ...] = ()) -> Self:
-        """With every name looked up. `within` names the mixtures that this one is a part of."""
+        """Return the mixture with every name looked up. `within` names the mixtures that this one is a part of."""
         if len(within) > DEEPEST:
             raise KeyProblem("weights", f"nest mixtures more than {DEEPEST} deep. List the rules in one mixture.")
         behaviours = {}
         for name in self.weights:
-            if (found := self.behaviours.get(name) or named.get(name)) is None:
+            part = self.behaviours.get(name) or named.get(name)
+            if part is None:
                 raise KeyProblem(f"weights.{name}", f"names no behaviour. {suggest(name, named)}")
             if name in within and name not in self.behaviours:
                 raise KeyProblem(f"weights.{name}", "makes the mixture a part of itself. Leave it out.")
-            behaviours[name] = found.resolved(named, (*within, name)) if isinstance(found, Mixture) else found
+            behaviours[name] = part.resolved(named, (*within, name)) if isinstance(part, Mixture) else part
         return self.model_copy(update={"behaviours": behaviours})
 
     @property
     def parts(self) -> tuple[tuple[float, Behaviour], ...]:
-        named, total, found = {**BUILT_IN, **self.behaviours}, sum(self.weights.values()), dict[Behaviour, float]()
+        named = {**BUILT_IN, **self.behaviours}
+        total = sum(self.weights.values())
+        shares: dict[Behaviour, float] = {}
         for name, weight in self.weights.items():
             if name not in named:
                 raise InputError(f"The mixture has a weight for {name!r}, but no behaviour of that name.")
-            for share, rule in named[name].parts if weight else ():
-                found[rule] = found.get(rule, 0.0) + share * weight / total
-        return tuple((share, rule) for rule, share in found.items())
+            if not weight:
+                continue
+            for share, rule in named[name].parts:
+                shares[rule] = shares.get(rule, 0.0) + share * weight / total
+        return tuple((share, rule) for rule, share in shares.items())
 
     @property
     def stays(self) -> bool:

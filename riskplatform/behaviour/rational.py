@@ -14,7 +14,7 @@ from riskplatform.parameters import NonNegative, Positive, Usual
 
 
 class Optimal(Behaviour):
-    """Withdraws and surrenders so as to make the contract worth the most to the policyholder."""
+    """A policyholder who withdraws and surrenders so as to make the contract worth the most to them."""
 
     kind: Literal["optimal"] = "optimal"
     reads_continuation: ClassVar[bool] = True
@@ -29,11 +29,17 @@ class Optimal(Behaviour):
 
 
 class Inertia(Behaviour):
-    """Takes the best action only when it gains more than `threshold` times the premium, and is otherwise static.
+    """A policyholder who takes the best action only when it gains enough, and is otherwise static.
 
-    Gains are judged by this same behaviour's value, as in Chen, Vetzal and Forsyth (2008). Surrender, and any
-    departure from continuous withdrawals, is considered `per_year` times a year. At every instant it would have no
-    stable answer, as acting a moment later is as good.
+    Gains are judged by this same behaviour's value, as in Chen, Vetzal and Forsyth (2008).
+
+    Parameters
+    ----------
+    threshold
+        The least gain that prompts action, as a share of the premium.
+    per_year
+        How often surrender, and any departure from continuous withdrawals, is considered. That is also done today. At
+        every instant the rule would have no stable answer, since acting a moment later is as good.
     """
 
     kind: Literal["inertia"] = "inertia"
@@ -53,5 +59,7 @@ class Inertia(Behaviour):
     def withdrawal(self, situation: WithdrawalSituation) -> ArrayLike:
         if situation.date.terms.continuous and not situation.passes(self.per_year):
             return situation.contract_amount
-        (amount, value), usual = situation.best, situation.contract_amount
-        return np.where(value - situation.value_of(usual) > self.threshold * situation.contract.premium, amount, usual)
+        usual = situation.contract_amount
+        best_amount, best_value = situation.best
+        gain = best_value - situation.value_of(usual)
+        return np.where(gain > self.threshold * situation.contract.premium, best_amount, usual)

@@ -22,12 +22,23 @@ from riskplatform.parameters import KeyProblem, NonNegative, Parameters, Share, 
 class Shock(Parameters):
     """A change in what policyholders do. Any of its keys may be combined.
 
-    Yearly lapse rates are multiplied by `lapses`, but fall by at most `largest_fall`. A further `extra_lapses` of the
-    policies leave each year. Lapses become dynamic, with this `slope`. Withdrawals are multiplied by `withdrawals`.
-    The shares `optimal` and `static` of all policies behave so instead.
-
-    The share `mass_lapse` leaves today, or else at the time `mass_lapse_at`. `mass_lapse_from` says whether that time
-    counts from "today" or from each policy's "issue". The default is today for a contract, and issue for a block.
+    Parameters
+    ----------
+    lapses, largest_fall
+        Yearly lapse rates are multiplied by `lapses`, but fall by at most `largest_fall`.
+    extra_lapses
+        A further share of the policies leaves each year.
+    slope
+        Lapses become dynamic, with this slope.
+    withdrawals
+        Withdrawals are multiplied by this.
+    mass_lapse, mass_lapse_at
+        This share of the policies leaves at once: today, or else at the time `mass_lapse_at`.
+    mass_lapse_from
+        Whether that time counts from "today" or from each policy's "issue". The default is today for a contract, and
+        issue for a block.
+    optimal, static
+        These shares of all the policies behave so instead.
     """
 
     lapses: Annotated[NonNegative, Usual(20)] = 1.0
@@ -48,20 +59,26 @@ class Shock(Parameters):
         return self
 
     def applied(self, behaviour: Behaviour) -> Behaviour:
-        kept = max(1 - self.optimal - self.static, 0.0)
-        found: list[tuple[float, Behaviour]] = [(self.optimal, Optimal()), (self.static, Static())]
+        """Return the behaviour under this shock."""
+        unswitched = max(1 - self.optimal - self.static, 0.0)
+        parts: list[tuple[float, Behaviour]] = [(self.optimal, Optimal()), (self.static, Static())]
         for weight, rule in behaviour.parts:
-            staying, leaving = self._rule(rule, None), self._rule(rule, self.mass_lapse_at)
-            found += [(kept * weight * (1 - self.mass_lapse), staying), (kept * weight * self.mass_lapse, leaving)]
-        mixed = Mixture.of(*found)
-        return mixed if len(mixed.parts) > 1 else mixed.parts[0][1]
+            parts.append((unswitched * weight * (1 - self.mass_lapse), self._rule(rule, leaves_at=None)))
+            parts.append((unswitched * weight * self.mass_lapse, self._rule(rule, leaves_at=self.mass_lapse_at)))
+        mixture = Mixture.of(*parts)
+        return mixture if len(mixture.parts) > 1 else mixture.parts[0][1]
 
     def idle_key(self, behaviour: Behaviour, contract: Contract) -> tuple[str, str] | None:
-        """A key that would do nothing to this behaviour on this contract, and why."""
+        """Return a key that would do nothing to this behaviour on this contract, and the reason."""
         rules = [rule for _, rule in behaviour.parts]
-        surrenders = self.lapses != 1, self.extra_lapses, self.slope is not None, self.mass_lapse
-        for key, given in zip(("lapses", "extra_lapses", "slope", "mass_lapse"), surrenders, strict=True):
-            if given and not contract.surrender.allowed:
+        changes_surrenders = {
+            "lapses": self.lapses != 1,
+            "extra_lapses": self.extra_lapses,
+            "slope": self.slope is not None,
+            "mass_lapse": self.mass_lapse,
+        }
+        for key, is_given in changes_surrenders.items():
+            if is_given and not contract.surrender.allowed:
                 return key, "contract.surrender.allowed is false"
         if self.lapses != 1 and not any(map(has_lapse_rate, rules)):
             return "lapses", "the behaviour has no lapse rate to multiply (try extra_lapses)"
@@ -84,8 +101,9 @@ class Shock(Parameters):
             rule = rule.replace(dynamic=True, slope=self.slope)
         lapses = self.lapses if has_lapse_rate(rule) else 1.0
         if isinstance(rule, Lapse) and self.largest_fall == 1:  # the same, and quicker
-            rule, lapses = rule.replace(multiplier=rule.multiplier * lapses), 1.0
-        if (lapses, self.extra_lapses, self.withdrawals, leaves_at) == (1, 0, 1, None):
+            rule = rule.replace(multiplier=rule.multiplier * lapses)
+            lapses = 1.0
+        if lapses == 1 and not self.extra_lapses and self.withdrawals == 1 and leaves_at is None:
             return rule
         return _Shocked(
             behaviour=rule,
@@ -99,10 +117,12 @@ class Shock(Parameters):
 
 
 def has_lapse_rate(rule: Behaviour) -> bool:
+    """Return whether a rule has a rate of lapse that a shock can multiply."""
     return not (rule.stays or rule.abrupt)
 
 
 def has_slope(rule: Behaviour) -> bool:
+    """Return whether a rule's lapses can be made dynamic."""
     return isinstance(rule, Lapse) and not rule.table
 
 
@@ -141,8 +161,11 @@ class _Shocked(Behaviour):
         return self.behaviour.dates(maturity)
 
     def dates_ahead(self, contract: Contract) -> Iterable[float]:
-        years = (self.mass_lapse_at or 0.0) - contract.duration * (self.mass_lapse_from == "issue")
-        return sorted({*self.behaviour.dates_ahead(contract), *([years] if years > INSTANT else ())})
+        times = set(self.behaviour.dates_ahead(contract))
+        mass_lapse_time = (self.mass_lapse_at or 0.0) - contract.duration * (self.mass_lapse_from == "issue")
+        if mass_lapse_time > INSTANT:
+            times.add(mass_lapse_time)
+        return sorted(times)
 
     def surrender_share(self, situation: Situation) -> ArrayLike:
         all_leave = self._all_leave(situation)
@@ -151,12 +174,15 @@ class _Shocked(Behaviour):
         return np.where(all_leave, situation.unless_guaranteed(np.ones(())), self._usual_share(situation))
 
     def _usual_share(self, situation: Situation) -> Floats:
-        staying, elapsed = 1 - self.behaviour.leaving(situation), situation.elapsed
+        elapsed = situation.elapsed
+        staying = 1 - self.behaviour.leaving(situation)
         if self.lapses != 1 and elapsed:
-            yearly = 1 - staying ** (1 / elapsed)
-            staying = (1 - np.clip(self.lapses * yearly, yearly - self.largest_fall, 1)) ** elapsed
+            yearly_rate = 1 - staying ** (1 / elapsed)
+            shocked_rate = np.clip(self.lapses * yearly_rate, yearly_rate - self.largest_fall, 1)
+            staying = (1 - shocked_rate) ** elapsed
         if self.extra_lapses:
-            staying = staying * (1 - situation.unless_guaranteed(np.array(1 - (1 - self.extra_lapses) ** elapsed)))
+            extra_share = np.array(1 - (1 - self.extra_lapses) ** elapsed)
+            staying = staying * (1 - situation.unless_guaranteed(extra_share))
         return 1 - staying
 
     def _all_leave(self, situation: Situation) -> Flags | bool:
@@ -175,7 +201,7 @@ class _Shocked(Behaviour):
 
 
 class _LeavesToday(Behaviour):
-    """Surrenders today. One whose account is empty stays instead, and takes the guaranteed withdrawals."""
+    """Everybody surrenders today. One whose account is empty stays instead, and takes the guaranteed withdrawals."""
 
     @property
     def leaves_today(self) -> bool:

@@ -23,7 +23,7 @@ from riskplatform.tables.decrements.listing import AgeGrid, RateUnit, SelectBy
 from riskplatform.tables.decrements.reader import read_listing
 
 SEXES = ("female", "male")
-"""Indexed by whether a life is male."""
+"""The names of the sexes, indexed by whether a life is male."""
 MAKEHAM_LAST_AGE = 120
 _ROUNDING = 1e-6
 """An age this little short of a birthday has reached it."""
@@ -66,12 +66,27 @@ Year = Annotated[Number, AfterValidator(_calendar_year)]
 
 
 class Mortality(ReadsFiles):
-    """Yearly death rates from one `table`, from `male` and `female` ones, or from the force a + b c^age of `makeham`.
-    A table is a Society of Actuaries number, its XTbML or CSV file, a plain file or a DataFrame. `select_by` says
-    whether the ages of select rates are issue ages or attained ones, if the table does not show it.
+    """Yearly death rates, by age and perhaps by sex, duration and calendar year. The last age's rate is always 1.
 
-    An `improvement` scale or flat rate carries each rate from `base_year` to the date on which that year of age
-    starts; today is `year`. Every rate is also multiplied by `multiplier`, up to 1. The last age's rate is always 1.
+    Parameters
+    ----------
+    table
+        The table for both sexes: a Society of Actuaries number, its XTbML or CSV file, a plain file or a DataFrame.
+    male, female
+        Instead, a table for each sex.
+    makeham
+        Instead, (a, b, c) for the force of mortality a + b c^age.
+    improvement, male_improvement, female_improvement
+        An improvement scale or a flat rate a year. It carries each rate from `base_year` to the date on which that
+        year of age starts.
+    base_year, year
+        The calendar years of the table and of today.
+    multiplier
+        It multiplies every rate, up to 1.
+    select_by
+        Whether the ages of select rates are issue ages or attained ones, if the table does not show it.
+    unit, columns, improvement_unit, improvement_columns, sheet
+        How to read the files, where that cannot be told from them.
     """
 
     table: Source = None
@@ -122,11 +137,12 @@ class Mortality(ReadsFiles):
         for key, rivals in {"table": ("makeham", *SEXES), "makeham": SEXES, "improvement": scales}.items():
             if self._given(key) and (rival := self._given(*rivals)):
                 raise KeyProblem(key, f"and {rival} are both given. Keep one.")
-        for sex in SEXES if self._given(*scales) else ():
-            covered, key = self._given("table", "makeham", sex), f"{sex}_improvement"
-            if covered and not self._given(key):
+        for sex in SEXES:
+            key = f"{sex}_improvement"
+            has_table = self._given("table", "makeham", sex)
+            if has_table and self._given(*scales) and not self._given(key):
                 raise KeyProblem(key, "is missing, though the other sex has one. Give it, or 0 for none.")
-            if self._given(key) and not covered:
+            if self._given(key) and not has_table:
                 raise KeyProblem(sex, f"is missing, though {key} is given. Give both or neither.")
         for key, meaning in {"base_year": "the table's calendar year", "year": "today's calendar year"}.items():
             if self._given("improvement", *scales) and not self._given(key):
@@ -145,7 +161,8 @@ class Mortality(ReadsFiles):
             return _makeham(source)
         if isinstance(source, float):
             return AgeGrid.of(np.array([source]))
-        unit, columns = (self.improvement_unit, self.improvement_columns) if is_scale else (self.unit, self.columns)
+        unit = self.improvement_unit if is_scale else self.unit
+        columns = self.improvement_columns if is_scale else self.columns
         try:
             listing = read_listing(
                 source if isinstance(source, int) else self.source(key), sex, is_scale, unit, columns or {}
@@ -162,7 +179,7 @@ class Mortality(ReadsFiles):
         return grid
 
     def replace(self, **changes: Any) -> Self:
-        """A new multiplier or year needs no file."""
+        """Return a validated copy with some keys changed. A new multiplier or year reads no file again."""
         if not changes.keys() <= {"multiplier", "base_year", "year"}:
             return super().replace(**changes)
         table = {key: getattr(self, key) for key in self.model_fields_set} | changes
@@ -180,23 +197,36 @@ class Mortality(ReadsFiles):
                 yield caution
 
     def ages(self, male: bool) -> tuple[float, float]:
-        """The youngest age covered, and the age by which all have died."""
+        """Return the youngest age covered, and the age by which all have died."""
         table = self._table(male)
         return float(table.first_age), float(table.first_age + len(table.values))
 
     def survival(self, male: Flags, age: Floats, duration: Floats, times: Floats) -> Floats:
-        """(life, k): the chance of being alive `times` years from today, given alive today.
+        """Return the chance that each of some lives, who are alive today, is alive at later times.
 
-        `male`, the exact `age` and the `duration` since issue are (life,), and `times` is (k,) or (life, k). Deaths are
-        uniform over each year of age. A life already past the table's end has no chance.
+        Deaths are uniform over each year of age. A life that is already past the table's end has no chance.
+
+        Parameters
+        ----------
+        male, age, duration
+            For each life: its sex, its exact age, and the years since issue.
+        times
+            Years from today, shaped (time,) or (life, time).
+
+        Returns
+        -------
+        The chances, shaped (life, time).
         """
-        male, age = np.asarray(male, dtype=bool), np.asarray(age, dtype=float)
-        duration, times = np.asarray(duration, dtype=float), np.ascontiguousarray(np.atleast_2d(times), dtype=float)
+        male = np.asarray(male, dtype=bool)
+        age = np.asarray(age, dtype=float)
+        duration = np.asarray(duration, dtype=float)
+        times = np.ascontiguousarray(np.atleast_2d(times), dtype=float)
         if not male.shape == duration.shape == age.shape == (age.size,) or len(times) not in (1, age.size):
             raise InputError("Survival needs one sex, age and duration for each life, and times for all or for each.")
         if not (np.isfinite(age + duration).all() and (duration > -_ROUNDING).all() and (times > -_ROUNDING).all()):
             raise InputError("Survival needs finite ages, and durations and times of at least 0.")
-        alive, horizon = np.empty((len(age), times.shape[1])), times.max(initial=0)
+        alive = np.empty((len(age), times.shape[1]))
+        horizon = times.max(initial=0)
         for sex in (False, True):
             if (lives := np.flatnonzero(male == sex)).size:
                 rates, lived = self._rates_ahead(sex, age[lives], duration[lives], horizon)
@@ -210,20 +240,26 @@ class Mortality(ReadsFiles):
         return table
 
     def _rates_ahead(self, male: bool, age: Floats, duration: Floats, horizon: float) -> tuple[Floats, Floats]:
-        """(life, year of age from the present one), and the share of that year already lived: 1 if past the end."""
-        table, scale = self._table(male), self._scales[male]
-        first, end = table.first_age, table.first_age + len(table.values)
-        whole = np.floor(np.minimum(age, end) + _ROUNDING).astype(np.int64)
-        if whole.min() < first:
+        """Return the death rates, shaped (life, year of age from the present one), and the share of that year lived.
+
+        That share is 1 for a life that is past the table's end.
+        """
+        table = self._table(male)
+        scale = self._scales[male]
+        first = table.first_age
+        end = first + len(table.values)
+        last_birthday = np.floor(np.minimum(age, end) + _ROUNDING).astype(np.int64)
+        if last_birthday.min() < first:
             raise InputError(
                 f"A {SEXES[male]} life is aged {age.min():g}, but the mortality table starts at {first}. "
                 "Give a table that covers that age."
             )
-        lived = np.where(whole < end, np.maximum(age - whole, 0), 1.0)
-        ahead = np.arange(int(np.clip(end - whole.min(), 1, horizon + 2)))
-        attained = np.minimum(whole[:, None] + ahead, end - 1)
-        since = np.clip(whole - np.floor(age - duration + _ROUNDING), 0, table.width).astype(np.int64)
-        rates = self.multiplier * table.values[attained - first, np.minimum(since[:, None] + ahead, table.width - 1)]
+        lived = np.where(last_birthday < end, np.maximum(age - last_birthday, 0), 1.0)
+        ahead = np.arange(int(np.clip(end - last_birthday.min(), 1, horizon + 2)))
+        attained = np.minimum(last_birthday[:, None] + ahead, end - 1)
+        select_years = np.clip(last_birthday - np.floor(age - duration + _ROUNDING), 0, table.width).astype(np.int64)
+        columns = np.minimum(select_years[:, None] + ahead, table.width - 1)
+        rates = self.multiplier * table.values[attained - first, columns]
         if scale and self.year and self.base_year:
             rates *= _improvement(scale, attained, self.base_year, self.year - lived[:, None] + ahead)
         return np.where(attained == end - 1, 1.0, np.minimum(rates, 1.0)), lived
@@ -243,7 +279,10 @@ def _makeham(law: tuple[float, ...]) -> AgeGrid:
 
 
 def _improvement(scale: AgeGrid, age: Integers, base_year: float, date: Floats) -> Floats:
-    """The factor on the rates of `base_year`. A scale's rate for 2021 leads from 2020 to 2021, and its edges extend."""
+    """Return the factor on the rates of `base_year`.
+
+    A scale's rate for 2021 leads from 2020 to 2021, and its edges extend to all other ages and years.
+    """
     yearly, accrued = _logs(scale)
     row = np.clip(age - scale.first_age, 0, len(yearly) - 1)
 
@@ -258,7 +297,7 @@ def _improvement(scale: AgeGrid, age: Integers, base_year: float, date: Floats) 
 
 @lru_cache(maxsize=16)
 def _logs(scale: AgeGrid) -> tuple[Floats, Floats]:
-    """Of each year's factor, and of the product of those before it."""
+    """Return the logarithms of each year's factor, and of the product of those before it."""
     yearly = np.log1p(-scale.values)
     return yearly, yearly.cumsum(axis=1) - yearly
 

@@ -20,33 +20,35 @@ class Event(NamedTuple):
     dying: float
     """The share of the policies in force that have died since deaths were last settled."""
     fees: bool
+    """Whether fees are taken."""
     anniversary: bool
-    """Of a base that ratchets or rolls up yearly."""
+    """Whether it is an anniversary of a base that ratchets or rolls up yearly."""
     renews: bool
 
     @property
     def steps(self) -> bool:
+        """Whether the base may step."""
         return self.anniversary or self.renews
 
     @property
     def settles(self) -> bool:
-        """It changes the policies that survive."""
+        """Whether it changes the policies that survive."""
         return self.fees or self.steps
 
 
 def dates_passed(duration: float, per_year: float) -> int:
-    """Of those that come `per_year` times a year from issue. One that is due today has passed."""
+    """Count the dates, `per_year` times a year from issue, that have passed. One that is due today has passed."""
     return math.floor((duration + INSTANT) * per_year)
 
 
 def dates_ahead(duration: float, end: float, per_year: float) -> Floats:
-    """The rest of them, up to and with `end`."""
+    """Return the times from today of the dates that come `per_year` times a year from issue, up to and with `end`."""
     numbers = np.arange(dates_passed(duration, per_year), dates_passed(duration + end, per_year)) + 1.0
     return numbers / per_year - duration
 
 
 class Life(NamedTuple):
-    """Without `mortality`, nobody dies."""
+    """An insured life, as it is today. Without `mortality`, it never dies."""
 
     mortality: Mortality | None
     male: bool
@@ -54,22 +56,23 @@ class Life(NamedTuple):
     duration: float
 
     def survival(self, times: Floats) -> Floats:
+        """Return the chance of being alive at some times from today."""
         if not self.mortality:
             return np.ones(times.size)
-        male, age, duration = (np.array([each]) for each in self[1:])
-        alive: Floats = self.mortality.survival(male, age, duration, times)[0]
-        return alive
+        alive = self.mortality.survival(np.array([self.male]), np.array([self.age]), np.array([self.duration]), times)
+        return np.asarray(alive[0])
 
     def deaths(self, end: float) -> tuple[Floats, Floats]:
-        """Today and the dates on which deaths are settled, and the share still in force after each."""
+        """Return today and the dates on which deaths are settled, and the share still in force after each."""
         return _deaths(self, end)
 
     def in_force(self, time: float, later: Floats | float, end: float) -> Floats:
-        """The share of the policies in force at `time` that deaths leave in force at `later` times, up to `end`."""
+        """Return the share of the policies in force at `time` that deaths leave at `later` times, up to `end`."""
         if not self.mortality:
             return np.ones(())
         dates, alive = self.deaths(end)
-        now, then = (alive[np.searchsorted(dates, each + INSTANT) - 1] for each in (time, later))
+        now = alive[np.searchsorted(dates, time + INSTANT) - 1]
+        then = alive[np.searchsorted(dates, later + INSTANT) - 1]
         return np.asarray(then / (now or 1.0))
 
 

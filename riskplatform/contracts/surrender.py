@@ -15,11 +15,22 @@ SurrenderTiming = Literal["continuous", "monthly"]
 
 
 class Surrender(Parameters):
-    """Whether the policyholder may leave, and the share of the account that the insurer then keeps.
+    """The right to leave early, and the surrender charge: the share of the account that the insurer then keeps.
 
-    Give at most one charge. `charge_rate` keeps 1 − exp(−charge_rate (T − t)); `charges` lists the share for each
-    contract year, then none; `cubic` keeps cubic (1 − t/T)³; `charge` is any function of time, which jumps at the
-    times in `jumps_at`.
+    Give at most one kind of charge. Below, t is the time since issue, and T the term from issue.
+
+    Parameters
+    ----------
+    allowed
+        Whether the policyholder may surrender at all.
+    charges
+        The charge for each contract year. After the last there is none.
+    charge_rate
+        The charge is 1 − exp(−charge_rate (T − t)).
+    cubic
+        The charge is cubic × (1 − t ÷ T)³.
+    charge, jumps_at
+        Any function of t, and the times at which it jumps.
     """
 
     allowed: bool = True
@@ -42,12 +53,15 @@ class Surrender(Parameters):
 
     @property
     def has_charge(self) -> bool:
+        """Whether any surrender is charged."""
         return bool(self.charge_rate or self.last_charged_year or self.cubic or self.charge)
 
     @property
     def dates(self) -> tuple[float, ...]:
-        """When the charge jumps."""
-        return tuple(range(1, len(self.charges) + 1)) if self.charges else self.jumps_at or ()
+        """The times since issue at which the charge jumps."""
+        if self.charges:
+            return tuple(range(1, len(self.charges) + 1))
+        return self.jumps_at or ()
 
     @property
     def last_charged_year(self) -> int | None:
@@ -55,7 +69,7 @@ class Surrender(Parameters):
         return max((year for year, charge in enumerate(self.charges or (), start=1) if charge), default=None)
 
     def share_kept(self, time: float, maturity: float) -> float:
-        """The charge at `time`. On an anniversary it is the new contract year's."""
+        """Return the charge at a `time` since issue. On an anniversary it is the new contract year's."""
         if self.charges:
             year = int(time + INSTANT)
             return self.charges[year] if year < len(self.charges) else 0.0

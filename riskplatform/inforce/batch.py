@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from riskplatform.contracts import WithdrawalDate
-from riskplatform.contracts.events import TINY, Amounts, Change, DateTerms, annuity_ratio, settle, shortfall
+from riskplatform.contracts.events import TINY, Amounts, Change, DateTerms, annuity_ratio, settle
 from riskplatform.inforce.portfolio import STANDARD_BASE, Portfolio
 from riskplatform.inforce.riders import has_own_rules
 from riskplatform.markets import BlackScholes
@@ -26,8 +26,6 @@ class Batch:
     A month is counted from issue, and amounts are those of a standard policy. The rules are the contract's own. This
     class only hands them, as arrays, the rates and the lives in which the policies differ.
     """
-
-    has_own_rules = False
 
     @staticmethod
     def of(portfolio: Portfolio) -> "Batch":
@@ -91,13 +89,6 @@ class Batch:
     def benefit_base(self, month: float, balance: Amounts) -> Floats:
         """Return the benefit base as a contract and a behaviour know it: a GMWB's balance, or else the base."""
         return np.asarray(balance if self.has_balance else self.contract.benefit_base(month / 12))
-
-    def death_claim(self, month: int, account: Floats) -> Floats:
-        """Return what a death in this month pays, on accounts shaped (policy, path).
-
-        For speed, the kernels compute this themselves from the `death_benefit_floor`.
-        """
-        return shortfall(self.death_benefit_floor[:, None], account)
 
     def settle(self, month: int, account: Floats, balance: Amounts, pick: Pick) -> Change:
         """Take a month's fees from the picked policies, and step their bases."""
@@ -171,8 +162,6 @@ class OwnRulesBatch(Batch):
     Every rule is asked of the policy's own contract. It may hold amounts of money, so it keeps its real size.
     """
 
-    has_own_rules = True
-
     def __init__(self, portfolio: Portfolio) -> None:
         super().__init__(portfolio)
         self.in_force = portfolio.contract(0)
@@ -199,6 +188,7 @@ class OwnRulesBatch(Batch):
         return np.asarray(balance if self.has_balance else self.in_force.benefit_base(self._time(month)))
 
     def death_claim(self, month: int, account: Floats) -> Floats:
+        """Return what a death in this month pays, in place of a `death_benefit_floor`."""
         return self.in_force.death_claim(self._time(month), account)
 
     def settle(self, month: int, account: Floats, balance: Amounts, pick: Pick) -> Change:

@@ -14,7 +14,7 @@ class Axis(NamedTuple):
 
     nodes: Floats
     slope: Singles
-    """First-derivative weights, (3, n)."""
+    """The weights of the first derivative, shaped (3, node)."""
     inverse_gaps: Floats
     guide: Integers
     """The first cell that each equal bin of d / (d + bend) touches, where d is the distance from the first node."""
@@ -30,7 +30,7 @@ class Cubic(NamedTuple):
 
 
 class Places(NamedTuple):
-    """Where points lie on the rate axis and on the factor axis, each (2, point)."""
+    """Where points lie on the rate axis and on the factor axis, each shaped (2, point)."""
 
     cells: Integers
     fractions: Floats
@@ -42,11 +42,12 @@ class Places(NamedTuple):
 
 
 def linear_axis(nodes: Floats) -> Axis:
-    """Repeats of the last node are dropped."""
+    """Prepare nodes for linear interpolation. Repeats of the last node are dropped."""
     return _linear_axis(nodes.tobytes())
 
 
 def cubic_axis(nodes: Floats) -> Cubic:
+    """Prepare nodes for cubic interpolation."""
     return _cubic_axis(nodes.tobytes())
 
 

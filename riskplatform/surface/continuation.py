@@ -16,10 +16,11 @@ class ContinuationValue:
     """
 
     def __init__(self, values: Floats, bases: Cubic, accounts: Cubic) -> None:
-        self._table = kernels.Table(values, bases, accounts)
+        self._table = kernels.ValueTable(values, bases, accounts)
         self._landings: Integers | None = None
 
     def after(self, places: Places, account: Floats, benefit_base: Floats) -> Floats:
+        """Return the quantity just after a withdrawal that leaves this state."""
         out = np.empty(account.size)
         kernels.read(self._table, places, account, benefit_base, out)
         return out
@@ -27,13 +28,13 @@ class ContinuationValue:
     def before(
         self, places: Places, account: Floats, benefit_base: Floats, date: WithdrawalDate, amount: Floats
     ) -> Floats:
-        """The quantity just before `amount` is withdrawn."""
+        """Return the quantity just before `amount` is withdrawn."""
         change = date.take(amount, account, benefit_base)
         return change.growth * self.after(places, change.account, np.asarray(change.balance)) + change.cost
 
     def best(self, places: Places, account: Floats, benefit_base: Floats, date: WithdrawalDate) -> Floats:
-        """(2, point): the amount of a balance that makes `before` largest, and that largest value."""
-        terms = kernels.Terms(date.contract_amount, date.terms.penalty)
+        """Return the dollar-for-dollar amount that makes `before` largest, and that value, shaped (2, point)."""
+        terms = kernels.ExcessTerms(date.contract_amount, date.terms.penalty)
         if self._landings is None:
             self._landings = np.empty(self._table.values.shape, dtype=np.int64)
             kernels.find_landings(self._table, terms.penalty, self._landings)

@@ -26,21 +26,25 @@ Corner = tuple[int, float, int, float]
 """The cell and the fraction across it, on the rate axis and then the factor axis."""
 
 
-class Table(NamedTuple):
+class ValueTable(NamedTuple):
+    """A quantity just after a withdrawal, and its axes."""
+
     values: Floats
-    """(base, rate, factor, account)"""
+    """Shaped (base, rate, factor, account)."""
     bases: Cubic
     accounts: Cubic
 
 
-class Terms(NamedTuple):
+class ExcessTerms(NamedTuple):
+    """What may be withdrawn freely, and the penalty on the rest."""
+
     contract_amount: float
     penalty: float
 
 
 @inlined
 def _locate(axis: Axis, point: float) -> tuple[Any, float]:
-    """The cell of a point that is at least zero, the first node, and its fraction across. That is over 1 beyond."""
+    """Return a point's cell, and its fraction across, which is over 1 beyond the end. The first node must be zero."""
     inside = min(point, axis.nodes[-1])
     cell = np.uint64(axis.guide[np.uint64(np.int64(inside / (inside + axis.bend) * (axis.guide.size - 1)))])
     while axis.nodes[cell + ONE] < inside:
@@ -63,14 +67,15 @@ def _weights(cubic: Cubic, cell: int, x: float) -> tuple[float, float, float, fl
 
 @inlined
 def _on_line(values: Floats, node: int, rate: int, factor: int, start: int, w: tuple[float, ...]) -> float:
-    line, a = values[np.uint64(node), np.uint64(rate), np.uint64(factor)], np.uint64(start)
+    line = values[np.uint64(node), np.uint64(rate), np.uint64(factor)]
+    a = np.uint64(start)
     total: float = w[0] * line[a] + w[1] * line[a + ONE] + w[2] * line[a + TWO] + w[3] * line[a + THREE]
     return total
 
 
 @inlined
 def _on_node(values: Floats, node: int, corner: Corner, start: int, w: tuple[float, ...]) -> float:
-    """At a node of the base, with weights `w` on the accounts from `start`."""
+    """Interpolate at a node of the base, with weights `w` on the accounts from `start`."""
     rate, r, factor, f = corner
     total = _on_line(values, node, rate, factor, start, w)
     if f > 0:
@@ -84,41 +89,48 @@ def _on_node(values: Floats, node: int, corner: Corner, start: int, w: tuple[flo
 
 
 @inlined
-def _anywhere(table: Table, corner: Corner, account: float, base: float) -> float:
+def _anywhere(table: ValueTable, corner: Corner, account: float, base: float) -> float:
     cell, x = _locate(table.accounts.axis, account)
-    start, w = table.accounts.starts[np.uint64(cell)], _weights(table.accounts, cell, x)
+    start = table.accounts.starts[np.uint64(cell)]
+    w = _weights(table.accounts, cell, x)
     node, y = _locate(table.bases.axis, max(base, 0.0)) if table.bases.starts.size else (0, 0.0)
     if y < ON_NODE or y > 1 - ON_NODE:
         return _on_node(table.values, node + (y > 0.5), corner, start, w)
-    total, first = 0.0, table.bases.starts[node]
+    total = 0.0
+    first = table.bases.starts[node]
     for offset, weight in enumerate(_weights(table.bases, node, y)):
         total += weight * _on_node(table.values, first + offset, corner, start, w)
     return total
 
 
 @inlined
-def _cost(terms: Terms, amount: float, account: float) -> float:
+def _cost(terms: ExcessTerms, amount: float, account: float) -> float:
+    """Return the cost in `events.withdraw_dollar_for_dollar`, in the scalar form that the search needs for speed."""
     return max(amount - account, 0.0) - terms.penalty * max(amount - terms.contract_amount, 0.0)
 
 
 @inlined
-def _landed(table: Table, terms: Terms, corner: Corner, account: float, base: float, node: int) -> float:
-    """The value of withdrawing down to a node of the base."""
+def _landed(table: ValueTable, terms: ExcessTerms, corner: Corner, account: float, base: float, node: int) -> float:
+    """Return the value of withdrawing down to a node of the base."""
     amount = base - table.bases.axis.nodes[np.uint64(node)]
     cell, x = _locate(table.accounts.axis, max(account - amount, 0.0))
-    start, w = table.accounts.starts[np.uint64(cell)], _weights(table.accounts, cell, x)
+    start = table.accounts.starts[np.uint64(cell)]
+    w = _weights(table.accounts, cell, x)
     return _cost(terms, amount, account) + _on_node(table.values, node, corner, start, w)
 
 
 @inlined
-def _bracket(table: Table, landings: Integers, corner: Corner, account: float, node: int) -> tuple[int, int]:
-    """The lowest and the highest landing of the grid nodes around a point on a node of the base."""
+def _bracket(table: ValueTable, landings: Integers, corner: Corner, account: float, node: int) -> tuple[int, int]:
+    """Return the lowest and the highest landing of the grid nodes around a point on a node of the base."""
     rate, r, factor, f = corner
-    cell, low, high = np.uint64(_locate(table.accounts.axis, max(account, 0.0))[0]), node, 0
+    cell = np.uint64(_locate(table.accounts.axis, max(account, 0.0))[0])
+    low = node
+    high = 0
     for i in range(rate, rate + 1 + (r > 0)):
         for j in range(factor, factor + 1 + (f > 0)):
             line = landings[np.uint64(node), np.uint64(i), np.uint64(j)]
-            low, high = min(low, line[cell], line[cell + ONE]), max(high, line[cell], line[cell + ONE])
+            low = min(low, line[cell], line[cell + ONE])
+            high = max(high, line[cell], line[cell + ONE])
     return low, high
 
 
@@ -128,41 +140,56 @@ def _corner(places: Places, point: int) -> Corner:
 
 
 @kernel
-def read(table: Table, places: Places, account: Floats, base: Floats, out: Floats) -> None:
+def read(table: ValueTable, places: Places, account: Floats, base: Floats, out: Floats) -> None:
+    """Interpolate the table at each point."""
     for point in range(out.size):
         out[point] = _anywhere(table, _corner(places, point), account[point], base[point])
 
 
 @kernel
-def find_landings(table: Table, penalty: float, landings: Integers) -> None:
-    """For each grid node, the node of the base that is best to withdraw down to if all of that is penalised."""
+def find_landings(table: ValueTable, penalty: float, landings: Integers) -> None:
+    """Find for each grid node the node of the base that is best to withdraw down to if all of that is penalised."""
     _, n_rates, n_factors, n_accounts = landings.shape
-    bases, terms = table.bases.axis.nodes, Terms(0.0, penalty)
+    bases = table.bases.axis.nodes
+    terms = ExcessTerms(0.0, penalty)
     for node in range(bases.size):
         for rate in range(n_rates):
             for factor in range(n_factors):
-                corner, found = (rate, 0.0, factor, 0.0), landings[node, rate, factor]
+                corner = (rate, 0.0, factor, 0.0)
+                found = landings[node, rate, factor]
                 for a in range(n_accounts):
                     found[a] = node
                 for a in range(n_accounts if node else 0):
-                    account, base = table.accounts.axis.nodes[a], bases[node]
+                    account = table.accounts.axis.nodes[a]
+                    base = bases[node]
                     low, high = _bracket(table, landings, corner, account - base + bases[node - 1], node - 1)
                     best = table.values[node, rate, factor, a] + TIE * (account + base)
                     for landing in range(high, low - 1, -1):
                         value = _landed(table, terms, corner, account, base, landing)
                         if value > best:
-                            best, found[a] = value, landing
+                            best = value
+                            found[a] = landing
 
 
 @kernel
 def choose(
-    table: Table, landings: Integers, terms: Terms, places: Places, accounts: Floats, bases: Floats, out: Floats
+    table: ValueTable,
+    landings: Integers,
+    terms: ExcessTerms,
+    places: Places,
+    accounts: Floats,
+    bases: Floats,
+    out: Floats,
 ) -> None:
-    """Write each point's best amount and its value. The candidates are the contract amount, nothing, and every
-    amount that lands on a node of the base."""
+    """Write each point's best amount and its value.
+
+    The candidates are the contract amount, nothing, and every amount that lands on a node of the base.
+    """
     nodes = table.bases.axis.nodes
     for point in range(accounts.size):
-        corner, account, base = _corner(places, point), accounts[point], bases[point]
+        corner = _corner(places, point)
+        account = accounts[point]
+        base = bases[point]
         amount = usual = min(terms.contract_amount, base)
         best = _cost(terms, usual, account) + _anywhere(table, corner, max(account - usual, 0.0), base - usual)
         if base > 0:

@@ -23,19 +23,30 @@ def _differentiate(values: Singles, rate: Axis, factor: Axis, account: Axis, tab
     n_rates, n_factors, n_accounts = values.shape
     slope = account.slope
     for r in range(n_rates):
-        r_low, r_high = max(r - 1, 0), min(r + 1, n_rates - 1)
+        rate_below = max(r - 1, 0)
+        rate_above = min(r + 1, n_rates - 1)
+        of_rate_below = rate.slope[0, r]
+        of_rate_above = rate.slope[2, r]
         for f in range(n_factors):
-            f_low, f_high = max(f - 1, 0), min(f + 1, n_factors - 1)
-            down_f, up_f, down_r, up_r = factor.slope[0, f], factor.slope[2, f], rate.slope[0, r], rate.slope[2, r]
-            line, out = values[r, f], table[r, f]
+            factor_below = max(f - 1, 0)
+            factor_above = min(f + 1, n_factors - 1)
+            of_factor_below = factor.slope[0, f]
+            of_factor_above = factor.slope[2, f]
+            line = values[r, f]
+            out = table[r, f]
             for a in range(n_accounts):
                 here = out[a, 0] = line[a]
-                out[a, 2] = down_f * (values[r, f_low, a] - here) + up_f * (values[r, f_high, a] - here)
-                out[a, 3] = down_r * (values[r_low, f, a] - here) + up_r * (values[r_high, f, a] - here)
+                fall = values[r, factor_below, a] - here
+                rise = values[r, factor_above, a] - here
+                out[a, 2] = of_factor_below * fall + of_factor_above * rise
+                fall = values[rate_below, f, a] - here
+                rise = values[rate_above, f, a] - here
+                out[a, 3] = of_rate_below * fall + of_rate_above * rise
             for a in range(n_accounts - 2):
                 here = line[a + 1]
                 out[a + 1, 1] = slope[0, a + 1] * (line[a] - here) + slope[2, a + 1] * (line[a + 2] - here)
-            out[0, 1], out[-1, 1] = slope[2, 0] * (line[1] - line[0]), slope[0, -1] * (line[-2] - line[-1])
+            out[0, 1] = slope[2, 0] * (line[1] - line[0])
+            out[-1, 1] = slope[0, -1] * (line[-2] - line[-1])
 
 
 class Located(NamedTuple):
@@ -47,14 +58,20 @@ class Located(NamedTuple):
 
 @kernel
 def locate(axis: Axis, points: Floats, found: Located) -> None:
-    """Points beyond an end stay at it."""
-    nodes, guide, inverse_gaps, (cells, fractions) = axis.nodes, axis.guide, axis.inverse_gaps, found
-    first, last, one = nodes[0], nodes[-1], np.uint64(1)  # unsigned indices skip numba's wraparound
+    """Find each point's cell and its fraction across. Points beyond an end stay at it."""
+    nodes = axis.nodes
+    guide = axis.guide
+    inverse_gaps = axis.inverse_gaps
+    cells, fractions = found
+    first = nodes[0]
+    last = nodes[-1]
+    one = np.uint64(1)  # unsigned indices skip numba's wraparound
     for path in range(points.size):  # apart from the search below, so that the division vectorises
         point = min(points[path], last) if points[path] > first else first
         cells[path] = np.int32((point - first) / (point - first + axis.bend) * (guide.size - 1))
     for path in range(points.size):
-        point, cell = min(points[path], last), np.uint64(guide[np.uint32(cells[path])])
+        point = min(points[path], last)
+        cell = np.uint64(guide[np.uint32(cells[path])])
         cell += np.uint64(nodes[cell + one] < point)  # with no branch to mispredict
         while nodes[cell + one] < point:
             cell += one
@@ -66,20 +83,30 @@ def locate(axis: Axis, points: Floats, found: Located) -> None:
 def interpolate(table: Singles, base: Located, rate: Located, factor: Located, account: Located, out: Floats) -> None:
     """Read the four columns of `table` into out[:, path], linearly along each axis."""
     n_bases, n_rates, n_factors, n_accounts, _ = table.shape
-    next_factor, next_rate = 4 * n_accounts * (n_factors > 1), 4 * n_accounts * n_factors
-    next_base, zero, one = 4 * n_accounts * n_factors * n_rates, np.float32(0), np.float32(1)
+    # These are the distances in the flattened table from one node to the next, along each axis.
+    next_factor = 4 * n_accounts * (n_factors > 1)
+    next_rate = 4 * n_accounts * n_factors
+    next_base = 4 * n_accounts * n_factors * n_rates
+    zero = np.float32(0)
+    one = np.float32(1)
     level, by_account, by_factor, by_rate = out[0], out[1], out[2], out[3]
     for path in range(level.size):
-        at, a, f, r, b = 4 * np.int64(account.cells[path]), account.fractions[path], zero, zero, zero
+        at = 4 * np.int64(account.cells[path])
+        a = account.fractions[path]
+        f = r = b = zero  # the fractions across the factor's, the rate's and the base's cells
         if n_factors > 1:
-            at, f = at + factor.cells[path] * next_factor, factor.fractions[path]
+            at += factor.cells[path] * next_factor
+            f = factor.fractions[path]
         if n_rates > 1:
-            at, r = at + rate.cells[path] * next_rate, rate.fractions[path]
+            at += rate.cells[path] * next_rate
+            r = rate.fractions[path]
         if n_bases > 1:
-            at, b = at + base.cells[path] * next_base, base.fractions[path]
+            at += base.cells[path] * next_base
+            b = base.fractions[path]
         for side in range(2 if b > 0 else 1):
             share = b if side else one - b
-            near, far = share * (one - f), share * f
+            near = share * (one - f)
+            far = share * f
             if n_rates > 1:
                 corners = at, at + next_factor, at + next_rate, at + next_rate + next_factor
                 found = blend(table, corners, ((one - r) * near, (one - r) * far, r * near, r * far), a)

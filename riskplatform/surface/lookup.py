@@ -35,27 +35,29 @@ class Surface:
 
     times: Floats
     bases: Floats
-    """(time, node). The nodes move with the withdrawals, and the last may repeat."""
+    """Shaped (time, node). The nodes move with the withdrawals, and the last may repeat."""
     rates: Floats
     factors: Floats
     accounts: Floats
     liability: Singles
     usual_bases: Floats
-    """(time,): the base of a policyholder who keeps to the behaviour's plan, or else to the contract amounts."""
+    """By time, the base of a policyholder who keeps to the behaviour's plan, or else to the contract amounts."""
     factor_today: float = 0.0
     staying: Mapping[int, Singles] = field(default_factory=dict)
     """By date, the policyholder's value less the account, where a rule reads it and it differs from the liability."""
     withdrawn: Mapping[int, Singles] = field(default_factory=dict)
-    """The same just after a date's withdrawal, with the choice to surrender still ahead."""
+    """By date, the value less the account just after a withdrawal, with the choice to surrender still ahead."""
     jump_dates: frozenset[int] = frozenset()
-    """Those with a withdrawal, a dated fee or a step in the base."""
+    """The dates with a withdrawal, a dated fee or a step in the base."""
 
     @cached_property
     def axes(self) -> tuple[Axis, Axis, Axis]:
+        """The axes of the rate, the factor and the account."""
         return linear_axis(self.rates), linear_axis(self.factors), linear_axis(self.accounts)
 
     @cached_property
     def cubic_accounts(self) -> Cubic:
+        """The account's axis, for cubic interpolation."""
         return cubic_axis(self.accounts)
 
     def read(
@@ -66,15 +68,30 @@ class Surface:
         rate_deviation: ArrayLike = 0.0,
         benefit_base: ArrayLike | None = None,
     ) -> Reading:
-        """The net liability and its slopes at any points, by default at today's factor and the usual base.
+        """Look up the net liability and its slopes.
 
         It is linear between dates, but for the step before one of the `jump_dates`, where it is held still.
+
+        Parameters
+        ----------
+        time
+            In years from today, up to maturity.
+        account
+            The account value. This and the arguments after it broadcast together.
+        factor
+            The volatility factor, by default today's.
+        rate_deviation
+            The short rate less its expected path.
+        benefit_base
+            By default, the usual one at that time.
+
+        Returns
+        -------
+        The net liability, and its slopes by the account, the factor and the rate.
         """
         if not 0 <= time <= self.times[-1]:
             raise InputError(f"The surface covers times from 0 to {self.times[-1]:g}, and not {time:g}.")
-        late = int(np.searchsorted(self.times, time - INSTANT))
-        early = late if self.times[late] < time + INSTANT else late - 1
-        late = early if late in self.jump_dates else late
+        early, late = self._dates_around(time)
         lateness = (time - self.times[early]) / (self.times[late] - self.times[early]) if late > early else 0.0
 
         base = self.usual_bases[early] if benefit_base is None else benefit_base
@@ -89,6 +106,12 @@ class Surface:
         before, after = (Slice(self, date, factors, rates).liability(accounts, bases) for date in (early, late))
         return Reading(*(before + lateness * (after - before)).reshape(4, *points[0].shape))
 
+    def _dates_around(self, time: float) -> tuple[int, int]:
+        late = int(np.searchsorted(self.times, time - INSTANT))
+        if self.times[late] < time + INSTANT:
+            return late, late
+        return late - 1, late - 1 if late in self.jump_dates else late
+
 
 @dataclass(frozen=True)
 class Blend:
@@ -97,50 +120,56 @@ class Blend:
     parts: "tuple[tuple[float, Surface | Blend], ...]"
 
     def read(self, *point: Any, **named: Any) -> Reading:
-        """As `Surface.read`."""
+        """Look up the net liability and its slopes, with the arguments of `Surface.read`."""
         readings = [weight * np.array(surface.read(*point, **named)) for weight, surface in self.parts]
         return Reading(*np.sum(readings, axis=0))
 
 
 class Slice:
-    """One date of a surface, placed on a block of market paths and ready to be read at any accounts and bases.
+    """One date of a surface, placed on a chunk of market paths and ready to be read at any accounts and bases.
 
     Beyond its nodes the surface is flat in the factor and the rate, and linear in the account.
     """
 
     def __init__(self, surface: Surface, date: int, factor: Floats, rate_deviation: Floats) -> None:
-        self._surface, self._date = surface, date
+        self._surface = surface
+        self._date = date
         self._tables: dict[bool, Singles] = {}
         self._n_paths = factor.size
-        self._rate, self._factor = _located(surface.axes[0], rate_deviation), _located(surface.axes[1], factor)
+        rate_axis, factor_axis, _ = surface.axes
+        self._rate = _located(rate_axis, rate_deviation)
+        self._factor = _located(factor_axis, factor)
 
     def at(self, factor: Floats, rate_deviation: Floats) -> "Slice":
-        """The same date, placed elsewhere."""
+        """Return the same date, placed at other factors and rates."""
         placed = Slice(self._surface, self._date, factor, rate_deviation)
         placed._tables = self._tables
         return placed
 
     @property
     def places(self) -> Places:
+        """Where the paths lie on the rate and factor axes."""
         places = Places(np.zeros((2, self._n_paths), dtype=np.int64), np.zeros((2, self._n_paths)))
         for row, (cells, fractions) in enumerate((self._rate, self._factor)):
-            places.cells[row, : cells.size], places.fractions[row, : cells.size] = cells, fractions
+            places.cells[row, : cells.size] = cells
+            places.fractions[row, : cells.size] = fractions
         return places
 
     @property
     def excess_is_liability(self) -> bool:
+        """Whether the net liability also serves as the policyholder's value less the account."""
         return self._date not in self._surface.staying
 
     def liability(self, account: Floats, benefit_base: Floats) -> Floats:
-        """The rows of a `Reading`."""
+        """Return the net liability and its slopes, as the rows of a `Reading`."""
         return self._read(self._table(staying=False), account, benefit_base)
 
     def excess(self, account: Floats, benefit_base: Floats) -> Floats:
-        """The same for the policyholder's value less the account."""
+        """Return the policyholder's value less the account and its slopes, as the rows of a `Reading`."""
         return self._read(self._table(staying=True), account, benefit_base)
 
     def continuation_value(self) -> ContinuationValue:
-        """What each withdrawal on this date would leave."""
+        """Return what each withdrawal on this date would leave."""
         surface = self._surface
         values = surface.withdrawn.get(self._date, surface.liability[self._date]).astype(float)
         return ContinuationValue(values, cubic_axis(surface.bases[self._date]), surface.cubic_accounts)
@@ -153,7 +182,8 @@ class Slice:
         return self._tables[staying]
 
     def _read(self, table: Singles, account: Floats, benefit_base: Floats) -> Floats:
-        surface, out = self._surface, np.empty((4, account.size))
+        surface = self._surface
+        out = np.empty((4, account.size))
         base = _located(linear_axis(surface.bases[self._date]), benefit_base) if len(table) > 1 else _NOWHERE
         if len(table) > 1 and not base.cells.size:  # the nodes have all come to one
             table = table[:1]

@@ -18,12 +18,12 @@ class Price:
     value: float
     net_liability: float
     error_estimate: float
-    """Of the value and of the net liability, whichever is larger."""
+    """The numerical error of the value or of the net liability, whichever is larger."""
     engine: str
     method: str
     """The formula or the grid, in words."""
     standard_error: float | None = None
-    """Of an engine that samples."""
+    """The sampling error, if the engine samples."""
     maturity_benefit: float | None = None
     """The value under static behaviour, if the engine finds it on the way."""
     surface: Surface | Blend | None = field(default=None, repr=False)
@@ -85,9 +85,11 @@ class Slopes(NamedTuple):
 
     @classmethod
     def exact(cls, value: float) -> "Slopes":
+        """Return a derivative that is known without error."""
         return cls(np.array([value]), np.zeros(1))
 
     def times(self, factor: float) -> "Slopes":
+        """Return the derivative multiplied by a constant."""
         return Slopes(factor * self.values, abs(factor) * self.errors)
 
 

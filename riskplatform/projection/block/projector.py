@@ -10,7 +10,7 @@ from riskplatform.behaviour import Behaviour
 from riskplatform.behaviour.situation import Prospects
 from riskplatform.contracts.events import Amounts, Change
 from riskplatform.inforce import Basis
-from riskplatform.inforce.batch import Batch
+from riskplatform.inforce.batch import Batch, OwnRulesBatch
 from riskplatform.numerics.arrays import Flags, Floats, Integers
 from riskplatform.projection.block import kernels
 from riskplatform.projection.block.kernels import BatchCohort, FundHoldings, FundMixDrift, Live
@@ -149,12 +149,10 @@ class Projector:
         batch = self._batch
         ending = due.ending
         deaths = kernels.Deaths(batch.dying[month - batch.first - 1], batch.death_benefit_floor)
-        has_own_death_claim = batch.has_own_rules and batch.contract.death_benefit and due.aged.rows.size
-        if has_own_death_claim:
-            dying = deaths.dying[:, None] * cohort.weight
+        own_death_claims = self._own_death_claims(cohort, funds, month, due, deaths)
         kernels.advance(cohort, funds, due.aged, month, deaths, discounts, flows.management_fees)
-        if has_own_death_claim:  # the kernel knows only a floor, which for such a policy is zero
-            cohort.cash[:] -= dying * batch.death_claim(month, cohort.account)
+        if own_death_claims is not None:
+            cohort.cash[:] -= own_death_claims
         if month in batch.eventful and due.aged.rows.size:
             self._settle(rule, cohort, month, due.aged, discounts, flows)
         if batch.contract.surrender.allowed and not rule.stays:
@@ -164,6 +162,15 @@ class Projector:
             account, balance = self._state(cohort, ending)
             claim = batch.maturity_claim(month, ending, account.T, balance.T, conversions[ending]).T.copy()
             kernels.leave(cohort, ending, np.ones_like(claim), -claim)
+
+    def _own_death_claims(
+        self, cohort: BatchCohort, funds: FundHoldings, month: int, due: _MonthRows, deaths: kernels.Deaths
+    ) -> Floats | None:
+        """Return the coming month's death claims of a rider with its own rules. The kernel knows only a floor."""
+        batch = self._batch
+        if not (isinstance(batch, OwnRulesBatch) and batch.contract.death_benefit and due.aged.rows.size):
+            return None
+        return deaths.dying[:, None] * cohort.weight * batch.death_claim(month, cohort.account * funds.growth)
 
     def _adder(
         self,

@@ -14,7 +14,7 @@ import numpy as np
 from riskplatform.behaviour import Behaviour
 from riskplatform.contracts.events import TINY
 from riskplatform.inforce.basis import Basis
-from riskplatform.inforce.batch import Batch
+from riskplatform.inforce.batch import Batch, OwnRulesBatch
 from riskplatform.markets.monthly import KEY_TERMS
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.valuation.monthly.kernels import FUND_FEE, LIABILITY, RATES, VARIANCE
@@ -40,7 +40,7 @@ class LeastErrors(NamedTuple):
 
 def greek_solver(batch: Batch, basis: Basis, solver: BatchSolver) -> "GreekSolver":
     """Return the quickest method whose Greeks are the derivatives of this batch's net liabilities."""
-    if not batch.has_own_rules and _decisions_may_be_held(batch, basis, solver.behaviour):
+    if not isinstance(batch, OwnRulesBatch) and _decisions_may_be_held(batch, basis, solver.behaviour):
         return Tangents(basis, solver)
     return Bumps(basis, solver)
 
@@ -177,7 +177,7 @@ def _adding_up_to(parts: Floats, total: Floats) -> Floats:
 
 def _n_live_keys(batch: Batch, behaviour: Behaviour) -> int:
     """Count the key rates that can move a liability. An annuity's price or a rule may read beyond its end."""
-    if batch.contract.guaranteed_annuity_rate is not None or batch.has_own_rules or behaviour.reads_terms:
+    if batch.contract.guaranteed_annuity_rate is not None or isinstance(batch, OwnRulesBatch) or behaviour.reads_terms:
         return len(KEY_TERMS)
     return 1 + sum(12 * term < batch.portfolio.months for term in KEY_TERMS[:-1])
 

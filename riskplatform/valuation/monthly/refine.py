@@ -8,7 +8,7 @@ import numpy as np
 
 from riskplatform.behaviour import Behaviour
 from riskplatform.inforce.basis import Basis
-from riskplatform.inforce.batch import Batch
+from riskplatform.inforce.batch import Batch, OwnRulesBatch
 from riskplatform.markets.monthly import KEY_TERMS
 from riskplatform.numerics.arrays import Flags, Floats, Integers
 from riskplatform.valuation.engine import INDEX_MOVE, RATE_MOVE, VOLATILITY_MOVE, greek_allowance
@@ -106,7 +106,7 @@ def _order(batch: Batch, basis: Basis, behaviour: Behaviour) -> float:
     at_any_instant = basis.surrenders == "continuous"
     if behaviour.exit_moneyness and at_any_instant:
         return 0.5  # as in the general solver
-    if batch.has_own_rules and at_any_instant:
+    if isinstance(batch, OwnRulesBatch) and at_any_instant:
         return 1
     if behaviour.maximises:
         searches = any(not date.pro_rata for date in batch.withdrawals.values())
