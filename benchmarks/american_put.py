@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 import riskplatform as rp
 from benchmarks.timing import best_of
 from riskplatform.valuation.grid.family import MeshFamily
-from riskplatform.valuation.grid.options import Put
+from riskplatform.valuation.grid.options import PutClaim
 from riskplatform.valuation.grid.refine import extrapolate, refine
 from riskplatform.valuation.grid.sweep import solve
 from riskplatform.valuation.pde.adi import ADI
@@ -22,7 +22,7 @@ FEE = 0.015338
 PAIRS = (2, 4), (4, 6), (4, 8), (6, 12)
 PATIENCE = 15
 """Seconds for one price."""
-PUT = Put(spot=100, strike=100, maturity=10, dividend=FEE, american=True)
+PUT = PutClaim(spot=100, strike=100, maturity=10, dividend=FEE, american=True)
 SCHEMES = {"Hundsdorfer": ql.FdmSchemeDesc.Hundsdorfer(), "modified Craig-Sneyd": ql.FdmSchemeDesc.ModifiedCraigSneyd()}
 
 

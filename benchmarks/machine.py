@@ -11,7 +11,7 @@ from benchmarks.timing import best_of
 from riskplatform.numerics.normals import fill_normals
 from riskplatform.numerics.streams import CHUNK_PATHS, PathChunk
 from riskplatform.valuation.grid.family import MeshFamily
-from riskplatform.valuation.grid.options import Put
+from riskplatform.valuation.grid.options import PutClaim
 from riskplatform.valuation.grid.sweep import solve
 from riskplatform.valuation.pde.adi import ADI
 from tests.cases import HESTON
@@ -33,7 +33,7 @@ def main():
     show("A normal from NumPy", CHUNK_PATHS, lambda: stream.standard_normal(out=rows[0]))
     show("One of ours", CHUNK_PATHS, lambda: fill_normals(stream, normals))
     show("A Heston step", 100 * CHUNK_PATHS, lambda: deque(paths.states(PathChunk(0, CHUNK_PATHS, 1)), maxlen=0))
-    european = Put(spot=100, strike=100, maturity=10, dividend=PUT.dividend, american=False)
+    european = PutClaim(spot=100, strike=100, maturity=10, dividend=PUT.dividend, american=False)
     with threadpool_limits(1):
         for label, put in (("European", european), ("American", PUT)):
             mesh = MeshFamily(put, HESTON, None, None).mesh(12)

@@ -299,7 +299,8 @@ class Contract(Parameters):
     def terms(self, event: Event, account: Floats, vix: Floats) -> DateTerms:
         """Return what falls due at an event, for `events.settle`.
 
-        A fee is at the rate of the period that it closes, on the date's own account and VIX.
+        A fee is at the rate of the period that it closes, on the date's own account and VIX. A batch of policies
+        calls this too, with arrays for the age, the ratchet, the roll-up, the fees' rates and `event.renews`.
         """
         fee = self.fee
         period = event.fees / (fee.per_year or 1.0)
@@ -310,7 +311,7 @@ class Contract(Parameters):
             management_fee=period * fee.management,
             fee_on_base=fee.on == "base",
             roll_up=self.annual_roll_up * event.anniversary,
-            ratchets=self.ratchet and event.anniversary,
+            ratchets=self.ratchet & event.anniversary,
             renews=event.renews,
         )
 

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from riskplatform.contracts import WithdrawalDate
-from riskplatform.contracts.events import TINY, Amounts, Change, DateTerms, annuity_ratio, settle
+from riskplatform.contracts import Contract, Event, WithdrawalDate
+from riskplatform.contracts.events import TINY, Amounts, Change, annuity_ratio, settle
 from riskplatform.inforce.portfolio import STANDARD_BASE, Portfolio
 from riskplatform.inforce.riders import has_own_rules
 from riskplatform.markets import BlackScholes
@@ -92,20 +92,26 @@ class Batch:
 
     def settle(self, month: int, account: Floats, balance: Amounts, pick: Pick) -> Change:
         """Take a month's fees from the picked policies, and step their bases."""
-        policies = self.policies
-        block = self.portfolio.terms
-        is_anniversary = month % 12 == 0
-        period = (month % self._months_between_fees == 0) / block.fees_per_year
-        terms = DateTerms(
-            base=STANDARD_BASE,
-            rider_fee=period * policies.rider_fee[pick],
-            management_fee=period * policies.management_fee[pick],
-            fee_on_base=block.fees_on == "base",
-            roll_up=is_anniversary * policies.roll_up[pick],
-            ratchets=is_anniversary & policies.ratchet[pick],
-            renews=self._renews and month % policies.term[pick] == 0,
+        event = Event(
+            time=month / 12,
+            dying=0.0,
+            fees=month % self._months_between_fees == 0,
+            anniversary=month % 12 == 0,
+            renews=self._renews and month % self.policies.term[pick] == 0,
         )
-        return settle(terms, account, balance)
+        return settle(self._as_one_contract(pick).terms(event, account, vix=np.zeros(())), account, balance)
+
+    def _as_one_contract(self, pick: Pick) -> Contract:
+        """Return the batch's contract, with an array for each key in which the picked policies differ."""
+        policies = self.policies
+        fee = {"rate": policies.rider_fee[pick], "management": policies.management_fee[pick]}
+        keys = {
+            "age": policies.age[pick] - self.starts[pick] / 12,
+            "ratchet": policies.ratchet[pick],
+            "annual_roll_up": policies.roll_up[pick],
+            "fee": self.contract.fee.model_copy(update=fee),
+        }
+        return self.contract.model_copy(update=keys)
 
     def withdraw(self, date: WithdrawalDate, amount: Amounts, settled: Change, pick: Pick) -> Change:
         """Take a withdrawal from the picked policies, after the same date has been `settled`."""

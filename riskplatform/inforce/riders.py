@@ -14,8 +14,11 @@ from riskplatform.tables.policies.columns import PLAIN
 BUILT_IN: Mapping[str, type[Contract]] = {rider.model_fields["rider"].default: rider for rider in RIDERS}
 """The riders that every block has, by their names in a policy file."""
 
-_SHARED_KEYS = {*Contract.model_fields, "withdrawal", "annuity_rate"}
-"""A row's usual columns and the `[block]` table supply these keys. Any other key of a rider is a column of its own."""
+_SHARED_KEYS = {
+    *("rider", "premium", "account", "guarantee", "duration", "maturity", "age", "sex", "mortality", "death_benefit"),
+    *("ratchet", "annual_roll_up", "roll_up", "contributions", "fee", "surrender", "withdrawal", "annuity_rate"),
+}
+"""A row's usual columns and the `[block]` table settle these keys. Any other key of a rider is a column of its own."""
 
 _MONTHLY_RULES = (
     *("benefit_base", "base", "conversion", "death_claim", "surrender_charge", "terms", "events"),

@@ -2,21 +2,21 @@
 
 from riskplatform.surface.axes import Places, cubic_axis
 from riskplatform.surface.continuation import ContinuationValue
-from riskplatform.surface.lookup import Blend, Reading, Slice, Surface
+from riskplatform.surface.lookup import Blend, Slice, Surface, SurfaceReading
 from riskplatform.surface.region import SurrenderRegion, WithdrawalMap
-from riskplatform.surface.valuation import GREEK_NAMES, Greeks, Price, Slopes, Valuation
+from riskplatform.surface.valuation import GREEK_NAMES, Price, PriceGreeks, Slopes, Valuation
 
 __all__ = [
     "GREEK_NAMES",
     "Blend",
     "ContinuationValue",
-    "Greeks",
     "Places",
     "Price",
-    "Reading",
+    "PriceGreeks",
     "Slice",
     "Slopes",
     "Surface",
+    "SurfaceReading",
     "SurrenderRegion",
     "Valuation",
     "WithdrawalMap",

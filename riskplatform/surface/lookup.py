@@ -16,7 +16,7 @@ from riskplatform.surface.axes import Axis, Cubic, Places, cubic_axis, linear_ax
 from riskplatform.surface.continuation import ContinuationValue
 
 
-class Reading(NamedTuple):
+class SurfaceReading(NamedTuple):
     """A quantity for one policy in force, and its slopes."""
 
     level: Floats
@@ -67,7 +67,7 @@ class Surface:
         factor: ArrayLike | None = None,
         rate_deviation: ArrayLike = 0.0,
         benefit_base: ArrayLike | None = None,
-    ) -> Reading:
+    ) -> SurfaceReading:
         """Look up the net liability and its slopes.
 
         It is linear between dates, but for the step before one of the `jump_dates`, where it is held still.
@@ -104,7 +104,7 @@ class Surface:
             covered = f"benefit bases from {low:g} to {high:g}" if low < high else f"a benefit base of {low:g} alone"
             raise InputError(f"At time {time:g} the surface covers {covered}.")
         before, after = (Slice(self, date, factors, rates).liability(accounts, bases) for date in (early, late))
-        return Reading(*(before + lateness * (after - before)).reshape(4, *points[0].shape))
+        return SurfaceReading(*(before + lateness * (after - before)).reshape(4, *points[0].shape))
 
     def _dates_around(self, time: float) -> tuple[int, int]:
         late = int(np.searchsorted(self.times, time - INSTANT))
@@ -119,10 +119,10 @@ class Blend:
 
     parts: "tuple[tuple[float, Surface | Blend], ...]"
 
-    def read(self, *point: Any, **named: Any) -> Reading:
+    def read(self, *point: Any, **named: Any) -> SurfaceReading:
         """Look up the net liability and its slopes, with the arguments of `Surface.read`."""
         readings = [weight * np.array(surface.read(*point, **named)) for weight, surface in self.parts]
-        return Reading(*np.sum(readings, axis=0))
+        return SurfaceReading(*np.sum(readings, axis=0))
 
 
 class Slice:
@@ -161,11 +161,11 @@ class Slice:
         return self._date not in self._surface.staying
 
     def liability(self, account: Floats, benefit_base: Floats) -> Floats:
-        """Return the net liability and its slopes, as the rows of a `Reading`."""
+        """Return the net liability and its slopes, as the rows of a `SurfaceReading`."""
         return self._read(self._table(staying=False), account, benefit_base)
 
     def excess(self, account: Floats, benefit_base: Floats) -> Floats:
-        """Return the policyholder's value less the account and its slopes, as the rows of a `Reading`."""
+        """Return the policyholder's value less the account and its slopes, as the rows of a `SurfaceReading`."""
         return self._read(self._table(staying=True), account, benefit_base)
 
     def continuation_value(self) -> ContinuationValue:

@@ -35,7 +35,7 @@ GREEK_NAMES = ("delta", "gamma", "vega", "rho", "net_delta", "net_vega", "net_rh
 
 
 @dataclass(frozen=True, kw_only=True)
-class Greeks:
+class PriceGreeks:
     """Slopes by the account, by today's index volatility and by a parallel shift in all rates, each per unit.
 
     Those named `net_` are of the net liability, and the others of the value.
@@ -52,7 +52,7 @@ class Greeks:
     """The estimated numerical error of each Greek, by its name."""
 
     @staticmethod
-    def of(*, delta: "Slopes", gamma: "Slopes", vega: "Slopes", rho: "Slopes") -> "Greeks":
+    def of(*, delta: "Slopes", gamma: "Slopes", vega: "Slopes", rho: "Slopes") -> "PriceGreeks":
         """Gather the Greeks from the slopes of the value less the account, and of the net liability."""
         by_name = {"delta": delta, "gamma": gamma, "vega": vega, "rho": rho}
         greeks = {name: float(slopes.values[0]) for name, slopes in by_name.items()}
@@ -61,9 +61,9 @@ class Greeks:
             greeks[f"net_{name}"] = float(by_name[name].values[-1])
             errors[f"net_{name}"] = float(by_name[name].errors[-1])
         greeks["delta"] += 1
-        return Greeks(**greeks, greek_errors=errors)
+        return PriceGreeks(**greeks, greek_errors=errors)
 
-    def no_surer_than(self, price: Price, account: float) -> "Greeks":
+    def no_surer_than(self, price: Price, account: float) -> "PriceGreeks":
         """Return the Greeks with errors of at least what the price's own error implies.
 
         Two grids can agree on a slope by luck. But the price's error comes and goes over a large move in the market,
@@ -94,5 +94,5 @@ class Slopes(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Valuation(Greeks, Price):
+class Valuation(PriceGreeks, Price):
     """A price with its Greeks."""

@@ -14,7 +14,7 @@ from riskplatform.contracts.surrender import SurrenderTiming
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import INSTANT, Timeline, merge_dates
-from riskplatform.surface import Greeks, Price
+from riskplatform.surface import Price, PriceGreeks
 
 EVENTFUL = "has no deaths, steps in the base, fees on dates, fund fees or policies in mid-life"
 """An engine's objection to a contract that is not `plain`."""
@@ -95,7 +95,7 @@ class Engine(ABC):
         """Return the value and the net liability."""
 
     @abstractmethod
-    def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
+    def price_and_greeks(self, problem: Problem) -> tuple[Price, PriceGreeks]:
         """Return the price and its Greeks."""
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from riskplatform.surface import GREEK_NAMES, Blend, Greeks, Price
+from riskplatform.surface import GREEK_NAMES, Blend, Price, PriceGreeks
 from riskplatform.valuation.engine import Engine, Problem
 
 
@@ -40,11 +40,11 @@ class Mixed(Engine):
     def price(self, problem: Problem) -> Price:
         return mix([(weight, self._choose(part).price(part)) for weight, part in _parts(problem)])
 
-    def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
+    def price_and_greeks(self, problem: Problem) -> tuple[Price, PriceGreeks]:
         valued = [(weight, *self._choose(part).price_and_greeks(part)) for weight, part in _parts(problem)]
         totals = {name: sum(weight * getattr(greeks, name) for weight, _, greeks in valued) for name in GREEK_NAMES}
         errors = {name: sum(weight * greeks.greek_errors[name] for weight, _, greeks in valued) for name in GREEK_NAMES}
-        return mix([(weight, price) for weight, price, _ in valued]), Greeks(**totals, greek_errors=errors)
+        return mix([(weight, price) for weight, price, _ in valued]), PriceGreeks(**totals, greek_errors=errors)
 
 
 def _parts(problem: Problem) -> list[tuple[float, Problem]]:

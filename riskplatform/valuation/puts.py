@@ -13,7 +13,7 @@ from riskplatform.surface import Slice, Surface
 from riskplatform.valuation.grid.extrapolation import without_one_term
 from riskplatform.valuation.grid.family import MeshFamily
 from riskplatform.valuation.grid.noise import rates_drive_index
-from riskplatform.valuation.grid.options import Put
+from riskplatform.valuation.grid.options import PutClaim
 from riskplatform.valuation.grid.sweep import solve
 from riskplatform.valuation.pde.adi import ADI
 
@@ -107,7 +107,7 @@ def _unit_put_surface(market: Market, ages: tuple[float, ...], horizon: float, h
     """
     term = ages[-1]
     timeline = Timeline(np.array(ages), np.zeros(1))
-    claim = Put(spot=1.0, strike=1.0, maturity=term, dividend=0.0, american=False)
+    claim = PutClaim(spot=1.0, strike=1.0, maturity=term, dividend=0.0, american=False)
     volatility = max(market.volatility_today, math.sqrt(market.mean_variance(market.factor_today, horizon)))
     typical_market = market.with_volatility(volatility) if market.factor else market
     family = MeshFamily(claim, typical_market, None, None)

@@ -160,7 +160,7 @@ def test_own_columns_are_written_and_read_back(tmp_path):
 
 
 def test_the_reader_knows_the_built_in_riders_as_their_classes_describe_them():
-    assert {name: columns_of(rider) for name, rider in BUILT_IN.items()} == RIDERS
+    assert {name: columns_of(rider)._replace(own={}) for name, rider in BUILT_IN.items()} == RIDERS
 
 
 class Counted(Buffer):

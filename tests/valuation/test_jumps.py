@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import poisson
 
 import riskplatform as rp
-from riskplatform.valuation.grid.options import Put
+from riskplatform.valuation.grid.options import PutClaim
 from riskplatform.valuation.grid.refine import refine
 from riskplatform.valuation.pde.adi import ADI
 from tests import oracles
@@ -52,9 +52,9 @@ def test_an_american_put_matches_quantlib():
     market = HESTON.replace(rate=0.06, jumps=JUMPS)
     premium = oracles.bates_put(market, 100, 1, 0, american=True) - oracles.bates_put(market, 100, 1, 0)
     american, european = (
-        refine(ADI, Put(spot=100, strike=100, maturity=1, dividend=0, american=early), market, 0.002).solution.today[
-            0, 0
-        ]
+        refine(
+            ADI, PutClaim(spot=100, strike=100, maturity=1, dividend=0, american=early), market, 0.002
+        ).solution.today[0, 0]
         for early in (True, False)
     )
     assert american - european == pytest.approx(premium, abs=0.01)

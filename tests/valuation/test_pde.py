@@ -7,7 +7,7 @@ import riskplatform as rp
 from riskplatform.valuation import Problem
 from riskplatform.valuation.engines import ENGINES
 from riskplatform.valuation.grid.family import MeshFamily
-from riskplatform.valuation.grid.options import Put
+from riskplatform.valuation.grid.options import PutClaim
 from riskplatform.valuation.grid.policy import Policy
 from riskplatform.valuation.grid.refine import refine
 from riskplatform.valuation.grid.sweep import solve
@@ -166,7 +166,7 @@ def test_the_solver_prices_clarke_and_parrotts_american_puts():
     market = rp.Heston(rate=0.1, v0=0.0625, kappa=5, theta=0.16, sigma=0.9, rho=0.1)
     # Ikonen and Toivanen's values for this standard test.
     for spot, expected in {8: 2.0, 9: 1.10762, 10: 0.52003, 11: 0.21368, 12: 0.08204}.items():
-        put = Put(spot=spot, strike=10, maturity=0.25, dividend=0, american=True)
+        put = PutClaim(spot=spot, strike=10, maturity=0.25, dividend=0, american=True)
         assert refine(ADI, put, market, 0.001).solution.today[0, 0] == pytest.approx(expected, abs=1e-4)
 
 

@@ -11,7 +11,7 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.quadrature import gauss_legendre
 from riskplatform.numerics.timeline import merge_dates
-from riskplatform.surface import Greeks, Price, Slopes
+from riskplatform.surface import Price, PriceGreeks, Slopes
 from riskplatform.valuation.closed_form import fourier
 from riskplatform.valuation.engine import (
     EMPTY,
@@ -57,7 +57,7 @@ class Analytic(Engine):
     def price(self, problem: Problem) -> Price:
         return self._price(problem.market, _held_to_maturity(problem.contract, problem.market))
 
-    def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
+    def price_and_greeks(self, problem: Problem) -> tuple[Price, PriceGreeks]:
         contract, market = problem.contract, problem.market
         account = contract.opening_account
         held = _held_to_maturity(contract, market)
@@ -73,7 +73,7 @@ class Analytic(Engine):
             return Slopes(narrow, np.abs(wide - narrow) / 3 + held.error / bump)
 
         # The derivatives by the account are integrals like that of the value, and about as accurate.
-        return self._price(market, held), Greeks.of(
+        return self._price(market, held), PriceGreeks.of(
             delta=Slopes(np.array([held.delta - 1, held.net_delta]), np.full(2, held.error / account)),
             gamma=Slopes(np.array([held.gamma]), np.array([held.error / account**2])),
             vega=differenced(volatility_slope, VOLATILITY_BUMP),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskplatform.surface import Greeks, Price, Slopes
+from riskplatform.surface import Price, PriceGreeks, Slopes
 from riskplatform.valuation.engine import Engine, Problem
 
 
@@ -18,7 +18,7 @@ class ImmediateSurrender(Engine):
     def price(self, problem: Problem) -> Price:
         return self.price_and_greeks(problem)[0]
 
-    def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
+    def price_and_greeks(self, problem: Problem) -> tuple[Price, PriceGreeks]:
         account = problem.contract.opening_account
         charge_share = float(problem.contract.surrender_charge(0.0, np.ones(())))
         price = Price(
@@ -29,4 +29,4 @@ class ImmediateSurrender(Engine):
             method="The surrender value",
         )
         zero = Slopes.exact(0.0)
-        return price, Greeks.of(delta=Slopes.exact(-charge_share), gamma=zero, vega=zero, rho=zero)
+        return price, PriceGreeks.of(delta=Slopes.exact(-charge_share), gamma=zero, vega=zero, rho=zero)

@@ -22,7 +22,7 @@ DATED_BARRIER = 0.5826
 """Broadie, Glasserman and Kou's shift, in a step's standard deviations, that makes dates stand for every instant."""
 
 
-class Lines(NamedTuple):
+class AccountLines(NamedTuple):
     """Some lines along the account, by their nodes on the other three axes."""
 
     base: Integers
@@ -33,15 +33,15 @@ class Lines(NamedTuple):
         """Return where the lines lie on the rate and factor axes."""
         return Places.on_nodes(np.array([self.rate, self.factor]))
 
-    def tiled(self, times: int) -> "Lines":
+    def tiled(self, times: int) -> "AccountLines":
         """Return the lines, repeated end to end."""
-        return Lines(*(np.tile(nodes, times) for nodes in self))
+        return AccountLines(*(np.tile(nodes, times) for nodes in self))
 
 
 class CutCells(NamedTuple):
     """The cells in which a decision jumps."""
 
-    lines: Lines
+    lines: AccountLines
     nodes: Integers
     """The account node that owns each cell."""
     shares: Floats
@@ -92,7 +92,7 @@ class Decisions:
             edges = cell_edges(accounts)
             return np.clip((edges[1:] - level) / np.diff(edges), 0, accounts > 0)
 
-        def between_nodes(lines: Lines, account: Floats) -> Floats:
+        def between_nodes(lines: AccountLines, account: Floats) -> Floats:
             def excess() -> Floats:
                 return self._continuation(time, staying).after(lines.places(), account, bases[lines.base])
 
@@ -125,7 +125,7 @@ class Decisions:
             values[:] = np.reshape([each.best(date, base)[1] for each in prospects], values.shape)
             return
 
-        def amounts(lines: Lines, account: Floats, places: Places | None = None) -> Floats:
+        def amounts(lines: AccountLines, account: Floats, places: Places | None = None) -> Floats:
             state = account, bases[lines.base], self._vix[lines.factor]
             return self._amounts(date, continuations[0], places or lines.places(), *state)
 
@@ -160,7 +160,7 @@ class Decisions:
         highest = 2 * taken + widths
         near = np.nonzero((accounts > 0) & (lowest < accounts) & (accounts < highest))
         nodes = near[3]
-        lines = Lines(*near[:3]).tiled(CELL_POINTS.size)
+        lines = AccountLines(*near[:3]).tiled(CELL_POINTS.size)
         points = (accounts[nodes] + CELL_POINTS[:, None] * widths[nodes]).ravel()
         amounts = np.tile(taken[near], CELL_POINTS.size)
         for quantity, after in zip(before, continuations, strict=True):
@@ -207,9 +207,9 @@ class Decisions:
         return np.asarray(level * np.exp(-DATED_BARRIER * np.sqrt(step_variance)))
 
     @cached_property
-    def _every_node(self) -> tuple[Lines, Places, Floats]:
+    def _every_node(self) -> tuple[AccountLines, Places, Floats]:
         base, rate, factor, account = np.indices(self._mesh.shape).reshape(4, -1)
-        lines = Lines(base, rate, factor)
+        lines = AccountLines(base, rate, factor)
         return lines, lines.places(), self._mesh.accounts[account]
 
     def _continuation(self, time: float, values: Floats) -> ContinuationValue:
@@ -230,7 +230,7 @@ class Decisions:
         return self._behaviour.withdrawing(situation.seen_from(self._origin))
 
 
-def cut_cells(decided: Floats, accounts: Floats, rule: Callable[[Lines, Floats], Floats]) -> CutCells:
+def cut_cells(decided: Floats, accounts: Floats, rule: Callable[[AccountLines, Floats], Floats]) -> CutCells:
     """Find the cells in which what is `decided` on the nodes jumps, by asking the `rule` between them.
 
     The value jumps with the decision. Averaging it over such a cell keeps the error of second order, where it would
@@ -240,7 +240,7 @@ def cut_cells(decided: Floats, accounts: Floats, rule: Callable[[Lines, Floats],
     padded = np.pad(changes, [(0, 0)] * 3 + [(1, 1)])
     smaller_neighbours = np.minimum(padded[..., :-2], padded[..., 2:])
     base, rate, factor, cell = np.nonzero(changes > 2 * smaller_neighbours + 1e-9 * changes.max())
-    lines = Lines(base, rate, factor)
+    lines = AccountLines(base, rate, factor)
     left = decided[*lines, cell]
     right = decided[*lines, cell + 1]
     gaps = np.diff(accounts)[cell]

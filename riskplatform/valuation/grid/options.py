@@ -10,7 +10,7 @@ from riskplatform.valuation.grid.claim import Claim, RunningFlows
 from riskplatform.valuation.grid.mesh import Mesh
 
 
-class Put(Claim):
+class PutClaim(Claim):
     """A European or American put on an index that pays a continuous dividend."""
 
     def __init__(self, *, spot: float, strike: float, maturity: float, dividend: float, american: bool) -> None:

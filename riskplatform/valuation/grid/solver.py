@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.surface import Greeks, Price, Slopes
+from riskplatform.surface import Price, PriceGreeks, Slopes
 from riskplatform.valuation.engine import (
     RATE_MOVE,
     VOLATILITY_MOVE,
@@ -43,7 +43,7 @@ class GridEngine(Engine):
     def price(self, problem: Problem) -> Price:
         return self._price(problem, self._refine(problem))
 
-    def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
+    def price_and_greeks(self, problem: Problem) -> tuple[Price, PriceGreeks]:
         refined = self._refine(problem)
         market = problem.market
         today = refined.solution.today
@@ -56,7 +56,7 @@ class GridEngine(Engine):
                 vega = by_factor.times(float(volatility_slope(lambda bumped: bumped.factor_today, market)))
             else:
                 vega = self._bumped_slopes(problem, refined, volatility_slope, VOLATILITY_MOVE)
-        return self._price(problem, refined), Greeks.of(delta=delta, gamma=gamma, vega=vega, rho=rho)
+        return self._price(problem, refined), PriceGreeks.of(delta=delta, gamma=gamma, vega=vega, rho=rho)
 
     def _bumped_slopes(self, problem: Problem, refined: Refined, slope: _Slope, usual_move: float) -> Slopes:
         """Solve again in bumped markets, where the policyholder decides afresh, and extrapolate the differences.

@@ -15,7 +15,7 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import CHUNK_PATHS, PathChunk
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.projection import Accounts
-from riskplatform.surface import Greeks, Price, Slopes
+from riskplatform.surface import Price, PriceGreeks, Slopes
 from riskplatform.valuation import Engine, Problem
 from riskplatform.valuation.engine import first_reason, rate_slope, volatility_slope
 from riskplatform.valuation.grid.decisions import DATED_BARRIER
@@ -68,7 +68,7 @@ class MonteCarlo(Engine):
     def price(self, problem: Problem) -> Price:
         return _Simulation(problem).price(self.name)
 
-    def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
+    def price_and_greeks(self, problem: Problem) -> tuple[Price, PriceGreeks]:
         simulation = _Simulation(problem)
         return simulation.price(self.name), simulation.greeks()
 
@@ -126,7 +126,7 @@ class _Simulation:
             method=f"{method} on {n_paths:,} paths of {n_dates - 1} steps",
         )
 
-    def greeks(self) -> Greeks:
+    def greeks(self) -> PriceGreeks:
         """Return the Greeks, by differencing wide bumps on one chunk of shared paths."""
         contract, market = self._problem.contract, self._problem.market
         volatility = market.volatility_today
@@ -147,7 +147,7 @@ class _Simulation:
         down, here, up = (self._project(market, 0, self._exits, centre + shift) for shift in (-width, 0.0, width))
         volatility_bump = VOLATILITY_BUMP * volatility + 5e-4
         # The bias may come or go over a move of about the size of the account, of the volatility, or of 1 ÷ term.
-        return Greeks.of(
+        return PriceGreeks.of(
             delta=estimated((up - down) / (2 * width), bias / account),
             gamma=estimated((up - 2 * here + down) / width**2, bias / account**2),
             vega=estimated(volatility_slope(in_market, market, volatility_bump), bias / max(volatility, 0.01)),

@@ -10,7 +10,7 @@ from riskplatform.contracts import Contract
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import merge_dates
-from riskplatform.surface import Greeks, Price, Slopes, SurrenderRegion
+from riskplatform.surface import Price, PriceGreeks, Slopes, SurrenderRegion
 from riskplatform.valuation.engine import EMPTY, EVENTFUL, Engine, Problem, first_reason, rate_slope, volatility_slope
 
 FEE_SAMPLES = 2000
@@ -114,7 +114,7 @@ class OneFactorEngine(Engine):
     def price(self, problem: Problem) -> Price:
         return self._refine(problem)[0]
 
-    def price_and_greeks(self, problem: Problem) -> tuple[Price, Greeks]:
+    def price_and_greeks(self, problem: Problem) -> tuple[Price, PriceGreeks]:
         price, figures, errors = self._refine(problem)
         contract, market = problem.contract, problem.market
 
@@ -122,7 +122,7 @@ class OneFactorEngine(Engine):
             return np.array([self.solve(contract, bumped, n_dates).figures[:1] for n_dates in self.date_counts[:3]])
 
         volatility_bump = RELATIVE_VOLATILITY_BUMP * market.volatility_today
-        return price, Greeks.of(
+        return price, PriceGreeks.of(
             delta=Slopes(figures[1:2] - 1, errors[1:2]),
             gamma=Slopes(figures[2:3], errors[2:3]),
             vega=Slopes(*self._extrapolate(volatility_slope(values, market, volatility_bump))),
