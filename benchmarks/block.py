@@ -68,7 +68,7 @@ def inner_paths_needed(study, outer_paths):
         study.replace(real_world=rp.RealWorld(), simulation={"paths": inner}), experiment.run, 2
     ).scenarios
     job = block_tasks.Projecting(portfolio, basis, paths, [rule], {}, experiment.products)
-    found = block_sampling.sample(block_sampling.Job(job, rule, True), 1, experiment.run, 2, "")
+    found = block_sampling.sample(block_sampling.SamplingJob(job, rule, True), 1, experiment.run, 2, "")
     deltas, errors = (each[1:6] / portfolio.policies.base for each in (found.means, found.errors))
     solved = experiment.solve([block_tasks.Case(rule, basis)], "", greeks=True)[0].delta / portfolio.policies.base
     noise, gap = np.mean(errors**2), np.mean((solved - deltas) ** 2)

@@ -26,7 +26,7 @@ class VarianceFit:
     kappa: float
     kappa_error: float
     noise: float
-    """The volatility of VIX² as a square-root process, before it is converted to the variance's sigma."""
+    """The volatility of VIX² as a square-root process. It includes the slope of VIX² by the variance, as a factor."""
     rho: float
     realised_variance: float
     mean_vix_squared: float

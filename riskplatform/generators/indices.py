@@ -34,6 +34,8 @@ class IndexFiles(World, ReadsFiles):
         Whether files in the Academy's layout hold "monthly" accumulation factors or "cumulative" levels.
     sheet
         The sheet to read, if a file is a workbook.
+    fund
+        This is refused, since a block has funds of its own.
     """
 
     generator: Literal["files"] = "files"

@@ -259,7 +259,7 @@ class BlockExperiment(Experiment):
         with self.run.stage("simulation", doing), measured(Work.SIMULATING, work):
             paths = index_scenarios(RealWorld(), self.market, self.timeline.times[: sample.months + 1], CHECK_PATHS)
             request = {View(rule, rule): frozenset[Extra]() for rule in rules}
-            job = block_sampling.Job(
+            job = block_sampling.SamplingJob(
                 Projecting(sample, self.basis, paths, rules, request, self.products[rows]), behaviour, False
             )
             found = block_sampling.sample(job, self.study.simulation.seed, self.run, self.workers, doing)

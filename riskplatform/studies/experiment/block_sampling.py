@@ -23,7 +23,7 @@ RATE_MOVE = 1e-4
 """Deltas and key-rate rhos are differences across these, on the same paths."""
 
 
-class Job(NamedTuple):
+class SamplingJob(NamedTuple):
     """What to sample. If the projection has views, each path's cash takes in the gains of a delta hedge.
 
     Those gains average zero, and cancel most of the noise.
@@ -75,7 +75,7 @@ class Sample:
         return np.sqrt(np.maximum(self.squares / n_paths - self.means**2, 0.0) / max(n_paths - 1, 1))
 
 
-def sample(job: Job, seed: int, run: Run, workers: int | None, doing: str) -> Sample:
+def sample(job: SamplingJob, seed: int, run: Run, workers: int | None, doing: str) -> Sample:
     """Project every policy on every path, and return the figures with the policies in the file's order."""
     shares = job.projecting.shares_of_work()
     chunks = split_paths(job.projecting.scenarios.n_paths, seed, PATHS)
@@ -93,7 +93,7 @@ def sample(job: Job, seed: int, run: Run, workers: int | None, doing: str) -> Sa
     return Sample(whole.sums[:, order], whole.squares[:, order], whole.management_fees[order], whole.totals)
 
 
-def _sample(job: Job, task: tuple[PathChunk, list[Integers]]) -> Sample:
+def _sample(job: SamplingJob, task: tuple[PathChunk, list[Integers]]) -> Sample:
     chunk, batches = task
     paths = job.projecting.paths(chunk)
     parts = []
@@ -108,7 +108,7 @@ def _sample(job: Job, task: tuple[PathChunk, list[Integers]]) -> Sample:
     return Sample.over_policies(parts)
 
 
-def _projected(job: Job, projector: Projector, paths: IndexPaths, n_policies: int) -> Sums:
+def _projected(job: SamplingJob, projector: Projector, paths: IndexPaths, n_policies: int) -> Sums:
     n_months, n_indices, n_paths = paths.levels.shape
     shape = Shape(n_months, n_indices, n_paths, n_rows=n_policies, n_periods=1)
     sums = Sums.zeros(job.projecting.rules, job.projecting.request, shape)
@@ -123,7 +123,9 @@ def _liabilities(sums: Sums, behaviour: Behaviour) -> Floats:
     return -earned[:, 0]
 
 
-def _slopes(job: Job, projector: Projector, paths: IndexPaths, rows: Integers, unmoved: Floats) -> Iterator[Floats]:
+def _slopes(
+    job: SamplingJob, projector: Projector, paths: IndexPaths, rows: Integers, unmoved: Floats
+) -> Iterator[Floats]:
     """Yield the liabilities' differences (policy, path) by each index, and then by each key rate."""
 
     def liabilities(projector: Projector, paths: IndexPaths) -> Floats:

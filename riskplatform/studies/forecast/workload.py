@@ -29,7 +29,7 @@ from riskplatform.studies.stress.reverse import shock_axes
 from riskplatform.studies.stress.trials import NO_SHOCK, single_rule_pairings
 
 
-class Projection(NamedTuple):
+class BlockPass(NamedTuple):
     """One pass over a block's policies."""
 
     rules: list[Behaviour]
@@ -51,7 +51,7 @@ class Workload:
     """Those of a block, or else the number of contracts."""
     solved: list[Behaviour] = field(default_factory=list)
     """The single rule of each solve."""
-    projections: list[Projection] = field(default_factory=list)
+    projections: list[BlockPass] = field(default_factory=list)
     """Only a block has these."""
     simulated: float = 0.0
     """The size of a contract's simulations."""
@@ -67,7 +67,7 @@ class Workload:
         n_paths = self.study.simulation.paths
         if self.study.block:
             for request in plan_passes(pairings, explained):
-                self.projections.append(Projection(rules_of(request), request, n_paths, self.n_policies))
+                self.projections.append(BlockPass(rules_of(request), request, n_paths, self.n_policies))
         elif pairings:
             self.simulated += contract_simulation_size(n_paths, n_dates, len(pairings))
 
@@ -92,7 +92,7 @@ class Workload:
         if self.study.block and (n_checked := min(self.study.block.checked_policies, self.n_policies)):
             rules = _rules([behaviour])
             self.projections.append(
-                Projection(rules, {View(rule, rule): frozenset() for rule in rules}, CHECK_PATHS, n_checked)
+                BlockPass(rules, {View(rule, rule): frozenset() for rule in rules}, CHECK_PATHS, n_checked)
             )
 
 
@@ -147,7 +147,7 @@ def _value(written: Study, n_in_file: int) -> list[Workload]:
         behaviour = load.study.named_behaviours[load.study.valuation.behaviour]
         if load.study.valuation.engine == "monte-carlo":
             n_indices = len(Indices.of(load.study.market).names)
-            projection = Projection(_rules([behaviour]), {}, load.study.simulation.paths, load.n_policies)
+            projection = BlockPass(_rules([behaviour]), {}, load.study.simulation.paths, load.n_policies)
             load.projections += [projection] * projections_for_greeks(n_indices)
         else:
             load.add_solves([behaviour])

@@ -13,7 +13,7 @@ from riskplatform.risk import Effectiveness, Estimate, Sampling, effectiveness, 
 PARTS = tuple(part.name.lower() for part in Part)
 
 
-class Source(NamedTuple):
+class EarningsSource(NamedTuple):
     """One part of lifetime earnings, discounted to today."""
 
     mean: Estimate
@@ -56,7 +56,7 @@ class Earnings:
     effectiveness: Effectiveness | None
     period_sd: float | None
     """Of a period's earnings, discounted to today."""
-    sources: dict[str, Source]
+    sources: dict[str, EarningsSource]
     """It is empty if no path was attributed."""
     turnover: dict[str, Estimate]
     """By instrument, all that is traded in a policy's life, as a multiple of its premium.
@@ -101,7 +101,9 @@ def explain_earnings(plan: Plan, detail: Detail, sampling: Sampling, precision: 
     return found
 
 
-def _sources(detail: Detail, row: int, sampling: Sampling, rounding: float) -> tuple[float | None, dict[str, Source]]:
+def _sources(
+    detail: Detail, row: int, sampling: Sampling, rounding: float
+) -> tuple[float | None, dict[str, EarningsSource]]:
     """Return the standard deviation of period earnings, and their sources."""
     if not detail.n_attributed:
         return None, {}
@@ -113,7 +115,7 @@ def _sources(detail: Detail, row: int, sampling: Sampling, rounding: float) -> t
     period_sd = math.sqrt(max(sampling.mean(variance), 0.0))
     shares = [sampling.ratio(covariance, variance) if period_sd > rounding else None for covariance in covariances]
     return period_sd, {
-        name: Source(sampling.estimate(part), standard_deviation(part, sampling), share)
+        name: EarningsSource(sampling.estimate(part), standard_deviation(part, sampling), share)
         for name, part, share in zip(PARTS, detail.parts[row], shares, strict=True)
     }
 

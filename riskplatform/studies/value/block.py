@@ -172,7 +172,7 @@ def _by_projection(experiment: BlockExperiment, behaviour: Behaviour) -> tuple[V
         scenarios, rules = _risk_neutral(experiment), [rule for _, rule in behaviour.parts]
         if scenarios.n_paths < 2:
             raise InputError("simulation.paths is 1, but the monte-carlo engine needs two or more to know its error.")
-        job = block_sampling.Job(
+        job = block_sampling.SamplingJob(
             Projecting(portfolio, experiment.basis, scenarios, rules, {}, experiment.products), behaviour, True
         )
         found = block_sampling.sample(job, study.simulation.seed, run, experiment.workers, doing)

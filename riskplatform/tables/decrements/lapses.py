@@ -13,7 +13,7 @@ from riskplatform.tables.parsing.qualifiers import YEARS, Aspect
 from riskplatform.tables.parsing.reading import Reading
 from riskplatform.tables.parsing.sheets import read_sheet
 from riskplatform.tables.parsing.sources import Readable
-from riskplatform.tables.parsing.table import Table, Unit, UnitBySize, find_header, require_table
+from riskplatform.tables.parsing.table import ParsedTable, Unit, UnitBySize, find_header, require_table
 
 COLUMNS = {
     "year": Wanted(("year", "policy year", "contract year", "duration"), TIME),
@@ -46,7 +46,7 @@ def read_lapse_rates(
     return [rates[row] for _, row in by_year], table.log.finish("lapse rates by contract year", len(table))
 
 
-def _yearly_rates(table: Table, unit: Unit | None, unit_key: str) -> list[float]:
+def _yearly_rates(table: ParsedTable, unit: Unit | None, unit_key: str) -> list[float]:
     column = table.columns["rate"]
     table.parse(column, required="the rate")
     rates = table.shares([column], unit, unit_key, _BY_SIZE)[:, 0]
@@ -58,7 +58,7 @@ def _yearly_rates(table: Table, unit: Unit | None, unit_key: str) -> list[float]
     return list(rates.tolist())
 
 
-def _years(table: Table) -> list[Sequence[float]]:
+def _years(table: ParsedTable) -> list[Sequence[float]]:
     """Return the years that each row stands for. "Ultimate" stands for infinity."""
     column = table.columns["year"]
     if (unit := column.qualifiers.get(Aspect.TIME_UNIT, YEARS)) != YEARS:

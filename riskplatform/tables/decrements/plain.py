@@ -10,11 +10,19 @@ import numpy as np
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats
 from riskplatform.tables.decrements.listing import Entry, Listing, RateUnit, SelectBy
-from riskplatform.tables.parsing.headers import RATE, TIME, Column, Wanted, compact, find_columns, with_users_names
+from riskplatform.tables.parsing.headers import (
+    RATE,
+    TIME,
+    ParsedColumn,
+    Wanted,
+    compact,
+    find_columns,
+    with_users_names,
+)
 from riskplatform.tables.parsing.numbers import is_number
 from riskplatform.tables.parsing.qualifiers import PER_MILLE, PERCENT, YEARS, Aspect, qualifier_in
 from riskplatform.tables.parsing.sheets import Sheet, cell_at
-from riskplatform.tables.parsing.table import Table, find_header, require_table, table_under
+from riskplatform.tables.parsing.table import ParsedTable, find_header, require_table, table_under
 
 SEXES = {"male": ("male", "males", "m", "men"), "female": ("female", "females", "f", "women")}
 _DEATHS = ("qx", "q", "rate", "mortality rate", "mort rate", "death rate", "mortality", "probability of death")
@@ -53,8 +61,8 @@ _AGE_KEYS = ("age", "issue_age", "attained_age")
 class _Layout(NamedTuple):
     """A table with its columns of rates."""
 
-    table: Table
-    rates: list[Column]
+    table: ParsedTable
+    rates: list[ParsedColumn]
     steps: list[int | None] | None = None
     """The duration or the year of each column, if these run across the header. None is for ultimate rates."""
     select_by: SelectBy | None = None
@@ -153,7 +161,7 @@ def _steps_across(sheet: Sheet, wanted: Mapping[str, Wanted], is_scale: bool) ->
         if len(labels) > 1 and n_steps and (has_ages or not row[0]):
             table = table_under(sheet, line, ages, also_numeric=[0, *labels])
             if not has_ages:
-                table.columns["age"] = Column("age", 0)
+                table.columns["age"] = ParsedColumn("age", 0)
             _warn_of_unread_numbers(table, {*labels, *(column.at for column in table.columns.values())})
             columns = [_across_column(cell_at(table.header, at), at) for at in labels]
             notation = next((select_by for _, select_by in reversed(labels.values()) if select_by), None)
@@ -163,19 +171,19 @@ def _steps_across(sheet: Sheet, wanted: Mapping[str, Wanted], is_scale: bool) ->
     return None
 
 
-def _warn_of_unread_numbers(table: Table, used: set[int]) -> None:
+def _warn_of_unread_numbers(table: ParsedTable, used: set[int]) -> None:
     """A duration whose header is not understood would otherwise shift all the later ones."""
     for at, header in enumerate(table.header):
-        if at not in used and any(map(is_number, table.cells(Column("", at)))):
+        if at not in used and any(map(is_number, table.cells(ParsedColumn("", at)))):
             table.log.warn(
                 f"the column {header or at + 1!r} was not read. If it holds rates, head it with its duration or year."
             )
 
 
-def _across_column(header: str, at: int) -> Column:
+def _across_column(header: str, at: int) -> ParsedColumn:
     """The header's name is a duration or a year, and only its brackets can give a unit."""
     _, bracket, rest = header.partition("(")
-    return replace(Column.under(f"rate {bracket}{rest}", "rate", at, RATE), header=header)
+    return replace(ParsedColumn.under(f"rate {bracket}{rest}", "rate", at, RATE), header=header)
 
 
 def _step_label(header: str, is_scale: bool) -> tuple[int | None, SelectBy | None] | None:
@@ -209,10 +217,10 @@ def _headerless(sheet: Sheet) -> _Layout | None:
     body = {line: row for line, row in sheet.rows.items() if first <= line <= last}
     log = sheet.new_log()
     log.pass_over([line for line in sheet.rows if line not in body])
-    return _Layout(Table(sheet, ["", ""], body, log, {"age": Column("age", 0)}), [Column("rate", 1)])
+    return _Layout(ParsedTable(sheet, ["", ""], body, log, {"age": ParsedColumn("age", 0)}), [ParsedColumn("rate", 1)])
 
 
-def _age_column(table: Table, is_select: bool, named: Mapping[str, str]) -> Column:
+def _age_column(table: ParsedTable, is_select: bool, named: Mapping[str, str]) -> ParsedColumn:
     """Of several, select rates go by the issue age, and other rates by any but that."""
     preference = ("issue_age", "age", "attained_age") if is_select else ("age", "attained_age", "issue_age")
     if "age" in named:
@@ -220,13 +228,13 @@ def _age_column(table: Table, is_select: bool, named: Mapping[str, str]) -> Colu
     return next(table.columns[key] for key in preference if key in table.columns)
 
 
-def _labelled_by(age_column: Column) -> SelectBy | None:
+def _labelled_by(age_column: ParsedColumn) -> SelectBy | None:
     if age_column.key == "issue_age" or qualifier_in(age_column.header, Aspect.AT_ISSUE):
         return "issue-age"
     return "attained-age" if age_column.key == "attained_age" or Aspect.TODAY in age_column.qualifiers else None
 
 
-def _attained_age(table: Table, age_column: Column, row: int) -> int:
+def _attained_age(table: ParsedTable, age_column: ParsedColumn, row: int) -> int:
     """Return the age of an ultimate rate that has a row of its own."""
     column = table.columns.get("attained_age", age_column)
     if _labelled_by(column) == "issue-age":
@@ -235,7 +243,7 @@ def _attained_age(table: Table, age_column: Column, row: int) -> int:
     return whole_years(f"{table.place}, line {table.lines[row]}", table.cells(column)[row], "an age")
 
 
-def _in_years(table: Table, column: Column) -> list[str]:
+def _in_years(table: ParsedTable, column: ParsedColumn) -> list[str]:
     """Return the text of a column of ages or durations, which no header may put in another unit."""
     unit = column.qualifiers.get(Aspect.TIME_UNIT, YEARS)
     if unit != YEARS:
@@ -246,7 +254,7 @@ def _in_years(table: Table, column: Column) -> list[str]:
     return table.cells(column)
 
 
-def _rows_of(sex: str, table: Table) -> Table:
+def _rows_of(sex: str, table: ParsedTable) -> ParsedTable:
     labels = [compact(cell) for cell in table.texts(table.columns["sex"])]
     for row, label in enumerate(labels):
         if not any(label in names for names in SEXES.values()):
@@ -258,7 +266,7 @@ def _rows_of(sex: str, table: Table) -> Table:
     return replace(table, body=body)
 
 
-def _decimals(table: Table, columns: Sequence[Column], is_scale: bool, unit: RateUnit | None) -> Floats:
+def _decimals(table: ParsedTable, columns: Sequence[ParsedColumn], is_scale: bool, unit: RateUnit | None) -> Floats:
     """Return the rates, shaped (row, column). A table of deaths may show its unit by closing at 100 or 1000."""
     unit_key = "improvement_unit" if is_scale else "unit"
     rates = table.shares(columns, unit, unit_key)

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from riskplatform.errors import InputError
 from riskplatform.tables.decrements.listing import Entry, Listing, RateUnit, SelectBy
-from riskplatform.tables.parsing.headers import Column
+from riskplatform.tables.parsing.headers import ParsedColumn
 from riskplatform.tables.parsing.reading import ReadingLog
 from riskplatform.tables.parsing.table import UNITS
 
@@ -119,7 +119,7 @@ def _as_decimals(part: SubTable, log: ReadingLog, is_scale: bool, unit: RateUnit
         )
     chosen = UNITS[unit if is_scaled and unit else "decimal"]
     axes = " and ".join(_axes(part))
-    log.column(Column(f"rate by {axes}", 0, ", ".join(part.axes)), chosen.label)
+    log.column(ParsedColumn(f"rate by {axes}", 0, ", ".join(part.axes)), chosen.label)
     entries = [entry._replace(rate=entry.rate / 10**-chosen.size) for entry in part.entries]
     if _axes(part) == ["age", "duration"]:  # a select period of one year leaves its duration out
         return [entry._replace(step=1) if entry.step is None else entry for entry in entries]

@@ -12,11 +12,11 @@ import numpy as np
 from riskplatform.tables.decrements.listing import Entry
 from riskplatform.tables.decrements.plain import whole_years
 from riskplatform.tables.decrements.soa import Content, SoaTable, SubTable
-from riskplatform.tables.parsing.headers import Column, compact
+from riskplatform.tables.parsing.headers import ParsedColumn, compact
 from riskplatform.tables.parsing.numbers import is_number
 from riskplatform.tables.parsing.reading import ReadingLog
 from riskplatform.tables.parsing.sheets import Sheet
-from riskplatform.tables.parsing.table import Table
+from riskplatform.tables.parsing.table import ParsedTable
 from riskplatform.tables.parsing.workbooks import Rows
 
 _CORNER = "rowcolumn"
@@ -72,17 +72,17 @@ def _sub_table(sheet: Sheet, block: Rows, log: ReadingLog) -> SubTable:
     axes = _field(block, "axisname") or _field(block, "applicableid") or ["Age", "Duration"][: 1 + (len(steps) > 1)]
     entries = []
     if body:
-        table = Table(sheet, header, body, log)
+        table = ParsedTable(sheet, header, body, log)
         places = [f"{sheet.place}, line {line}" for line in table.lines]
         ages = [
             whole_years(place, cell, "an age")
-            for place, cell in zip(places, table.cells(Column("age", 0)), strict=True)
+            for place, cell in zip(places, table.cells(ParsedColumn("age", 0)), strict=True)
         ]
         for at, label in steps.items():
             step = (
                 whole_years(f"{sheet.place}, line {corner}", label, "a duration or a year") if len(steps) > 1 else None
             )
-            rates = table.parse(Column("rate", at, label)).values
+            rates = table.parse(ParsedColumn("rate", at, label)).values
             entries += [Entry(places[row], ages[row], step, rates[row]) for row in np.flatnonzero(~np.isnan(rates))]
     return SubTable(
         axes, " ".join(_field(block, "scalingfactor")), " ".join(_field(block, "tabledescription")), entries

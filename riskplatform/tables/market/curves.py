@@ -18,7 +18,7 @@ from riskplatform.tables.parsing.numbers import MISSING, is_number
 from riskplatform.tables.parsing.qualifiers import Aspect, qualifier_in
 from riskplatform.tables.parsing.reading import Reading
 from riskplatform.tables.parsing.sheets import Sheet, cell_at
-from riskplatform.tables.parsing.table import Table, Unit, UnitBySize, find_header, require_table
+from riskplatform.tables.parsing.table import ParsedTable, Unit, UnitBySize, find_header, require_table
 
 RATES_BY_SIZE = UnitBySize(decimal_up_to=0.12, percent_above=0.5)
 """A curve whose highest rate lies between these could be in either unit."""
@@ -124,7 +124,7 @@ def read_plain_curve(
     return quoted
 
 
-def _from_discount_factors(table: Table, keys: CurveKeys) -> Quoted:
+def _from_discount_factors(table: ParsedTable, keys: CurveKeys) -> Quoted:
     factors = table.numbers(table.columns["discount"])
     if (odd := np.flatnonzero((factors <= 0) | (factors > _HIGHEST_DISCOUNT_FACTOR))).size:
         raise table.fault(odd[0], f"{factors[odd[0]]:g} is no discount factor, which is the price of 1, such as 0.97.")
@@ -158,11 +158,11 @@ def _turned_upright(sheet: Sheet) -> Sheet | None:
     return replace(sheet, rows=dict(enumerate([*titles, header, *upright], start=1)), is_turned=True)
 
 
-def _repeats_terms(table: Table) -> bool:
+def _repeats_terms(table: ParsedTable) -> bool:
     return len(set(table.cells(table.columns["term"]))) < len(table)
 
 
-def _rows_of_day(table: Table, day: date | None, order: DateOrder | None, keys: CurveKeys) -> Table:
+def _rows_of_day(table: ParsedTable, day: date | None, order: DateOrder | None, keys: CurveKeys) -> ParsedTable:
     days = table.dates(table.columns["date"], order, keys.date_order).tolist()
     chosen = days[row_of_day(table.place, days, table.lines, day, keys.date)]
     body = {line: row for (line, row), each in zip(table.body.items(), days, strict=True) if each == chosen}
@@ -184,7 +184,7 @@ def row_of_day(place: str, days: list[date], lines: list[int], day: date | None,
     return nearest
 
 
-def checked_curve(table: Table, terms: Floats, rates: Floats, convention: Convention, unit_key: str) -> Quoted:
+def checked_curve(table: ParsedTable, terms: Floats, rates: Floats, convention: Convention, unit_key: str) -> Quoted:
     """Return a table's rows that have a term and a rate, in order of term, or refuse what no curve could be."""
     lines = np.array(table.lines)
     require_plausible(table, rates, unit_key)
@@ -210,7 +210,7 @@ def checked_curve(table: Table, terms: Floats, rates: Floats, convention: Conven
     return Quoted(terms[order], rates[order], convention, table.log.finish(str(convention), order.size))
 
 
-def require_plausible(table: Table, rates: Floats, unit_key: str) -> None:
+def require_plausible(table: ParsedTable, rates: Floats, unit_key: str) -> None:
     """Refuse a rate that no market has had: one that is impossible, or unusually negative."""
     if (odd := INTEREST_RATE.is_impossible(rates) | (rates < INTEREST_RATE.usual[0])).any():
         raise table.fault(

@@ -4,10 +4,10 @@ from collections import Counter
 
 from riskplatform.errors import InputError
 from riskplatform.tables.parsing.dates import is_date
-from riskplatform.tables.parsing.headers import DATE, Column, Wanted, compact, find_columns, with_units_row
+from riskplatform.tables.parsing.headers import DATE, ParsedColumn, Wanted, compact, find_columns, with_units_row
 from riskplatform.tables.parsing.numbers import is_number
 from riskplatform.tables.parsing.sheets import Sheet, cell_at
-from riskplatform.tables.parsing.table import Table
+from riskplatform.tables.parsing.table import ParsedTable
 
 DATE_NAMES = ("date", "observation date", "trade date", "time period", "day", "time", "timestamp", "datetime", "month")
 _MOST_ROWS_BELOW_HEADER = 5
@@ -24,7 +24,7 @@ def has_dates(sheet: Sheet) -> bool:
     return sum(dated) > 1 or any(dated[-1:])
 
 
-def dated_table(sheet: Sheet) -> Table:
+def dated_table(sheet: Sheet) -> ParsedTable:
     """Return the rows that have dates, with those as the column "date"."""
     line, header, date_at = _named_header(sheet) or _unnamed_header(sheet)
     header = _from_stacked_rows(sheet, line, date_at) or header
@@ -40,9 +40,9 @@ def dated_table(sheet: Sheet) -> Table:
         header = with_units
         above.pop(0)
     log.pass_over([at for at in above if not _is_part_of_stacked_header(body[at])] + footer)
-    dates = Column.under(cell_at(header, date_at), "date", date_at, DATE)
+    dates = ParsedColumn.under(cell_at(header, date_at), "date", date_at, DATE)
     body = {at: row for at, row in body.items() if at not in not_data}
-    return Table(sheet, header, body, log, {"date": dates}, sheet.titles(line))
+    return ParsedTable(sheet, header, body, log, {"date": dates}, sheet.titles(line))
 
 
 def _named_header(sheet: Sheet) -> tuple[int, list[str], int] | None:

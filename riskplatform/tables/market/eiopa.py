@@ -3,10 +3,10 @@
 from riskplatform.errors import InputError, suggest
 from riskplatform.tables.market.conventions import Convention
 from riskplatform.tables.market.curves import Quoted, checked_curve
-from riskplatform.tables.parsing.headers import Column, compact
+from riskplatform.tables.parsing.headers import ParsedColumn, compact
 from riskplatform.tables.parsing.numbers import is_number
 from riskplatform.tables.parsing.sheets import Sheet, cell_at
-from riskplatform.tables.parsing.table import Table
+from riskplatform.tables.parsing.table import ParsedTable
 
 _IN_CURVE_CODES = "_UFR_"
 """Under each country is a code such as EUR_31_12_2025_SWP_LLP_20_EXT_40_UFR_3.30."""
@@ -35,11 +35,11 @@ def read_eiopa(sheet: Sheet, country: str | None, key: str) -> Quoted:
     if country is None or compact(country) not in places:
         fault = "is missing" if country is None else f"is {country!r}, which {sheet.place} lacks"
         raise InputError(f"{key} {fault}. {suggest(country or '', [name for name in countries[first:] if name])}")
-    terms = Column("term", first - 1)
+    terms = ParsedColumn("term", first - 1)
     body = {line: row for line, row in rows[coded + 1 :] if is_number(cell_at(row, terms.at))}
     if not body:
         raise InputError(f"{sheet.place} looks like EIOPA's, but has no terms under its curve codes.")
-    table = Table(sheet, countries, body, sheet.new_log())
+    table = ParsedTable(sheet, countries, body, sheet.new_log())
     at = places[compact(country)]
-    rates = table.shares([Column("rate", at, cell_at(countries, at))], "decimal", key)[:, 0]
+    rates = table.shares([ParsedColumn("rate", at, cell_at(countries, at))], "decimal", key)[:, 0]
     return checked_curve(table, table.years(terms), rates, Convention(par=False, compounding="annual"), key)

@@ -12,14 +12,23 @@ from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.quantities import IMPLIED_VOLATILITY, OPTION_TERM
 from riskplatform.tables.market.strikes import strikes_in_points
 from riskplatform.tables.parsing.dates import DateCells, DateOrder, is_date
-from riskplatform.tables.parsing.headers import AMOUNT, DATE, RATE, TIME, Column, Wanted, compact, with_users_names
+from riskplatform.tables.parsing.headers import (
+    AMOUNT,
+    DATE,
+    RATE,
+    TIME,
+    ParsedColumn,
+    Wanted,
+    compact,
+    with_users_names,
+)
 from riskplatform.tables.parsing.numbers import is_number, parse_numbers
 from riskplatform.tables.parsing.qualifiers import Aspect
 from riskplatform.tables.parsing.reading import Reading
 from riskplatform.tables.parsing.sheets import Sheet, read_sheet
 from riskplatform.tables.parsing.sources import Readable, Source
 from riskplatform.tables.parsing.table import (
-    Table,
+    ParsedTable,
     Unit,
     UnitBySize,
     find_header,
@@ -122,7 +131,7 @@ def read_chain(
     return Chain(table.place, day, spot, terms, strikes, bids, asks, volatilities, forwards, reading)
 
 
-def _cboe_table(sheet: Sheet) -> Table | None:
+def _cboe_table(sheet: Sheet) -> ParsedTable | None:
     """In Cboe's download, calls lie left of the strike and puts right of it, under the same headers."""
     for line, row in sheet.opening():
         names = [compact(cell) for cell in row]
@@ -133,18 +142,18 @@ def _cboe_table(sheet: Sheet) -> Table | None:
                     if quote not in names[start:]:
                         return None
                     at = names.index(quote, start)
-                    table.columns[f"{side}_{quote}"] = Column(f"{side}_{quote}", at, row[at])
+                    table.columns[f"{side}_{quote}"] = ParsedColumn(f"{side}_{quote}", at, row[at])
             return table
     return None
 
 
-def _optional(table: Table, *keys: str) -> Floats:
+def _optional(table: ParsedTable, *keys: str) -> Floats:
     """Return the first of these columns that the table has, or else NaN."""
     column = next((table.columns[key] for key in keys if key in table.columns), None)
     return table.numbers(column) if column else np.full(len(table), np.nan)
 
 
-def _prices(table: Table) -> tuple[Floats, Floats]:
+def _prices(table: ParsedTable) -> tuple[Floats, Floats]:
     """Return the bids and the asks, each shaped (side, row)."""
     bids = np.array([_optional(table, f"{side}_bid", side) for side in SIDES])
     asks = np.array([_optional(table, f"{side}_ask", side) for side in SIDES])
@@ -155,7 +164,7 @@ def _prices(table: Table) -> tuple[Floats, Floats]:
     return bids, asks
 
 
-def _sides(table: Table) -> Flags:
+def _sides(table: ParsedTable) -> Flags:
     if "type" in table.columns:
         letters = [cell[:1].lower() for cell in table.texts(table.columns["type"])]
     elif "symbol" in table.columns:
@@ -167,7 +176,7 @@ def _sides(table: Table) -> Flags:
     return np.array([[letter == side[0] for letter in letters] for side in SIDES])
 
 
-def _symbols(table: Table) -> list[re.Match[str]]:
+def _symbols(table: ParsedTable) -> list[re.Match[str]]:
     found = []
     for row, cell in enumerate(table.texts(table.columns["symbol"])):
         if not ((symbol := _OPTION_SYMBOL.fullmatch(cell)) and is_date(f"20{symbol[1]}")):
@@ -177,7 +186,7 @@ def _symbols(table: Table) -> list[re.Match[str]]:
     return found
 
 
-def _volatilities(table: Table, unit: Unit | None) -> Floats:
+def _volatilities(table: ParsedTable, unit: Unit | None) -> Floats:
     if "volatility" not in table.columns:
         raise InputError(
             f"{table.place} has no prices or implied volatilities. It needs columns call and put; or type with price, "
@@ -186,7 +195,7 @@ def _volatilities(table: Table, unit: Unit | None) -> Floats:
     return table.shares([table.columns["volatility"]], unit, "unit", _VOLATILITIES_BY_SIZE)[:, 0]
 
 
-def _spot(table: Table) -> float | None:
+def _spot(table: ParsedTable) -> float | None:
     """A column named underlying may hold the index's name, and not its level."""
     if last := re.search(r"Last:\s*([\d.,]*\d)", table.titles):
         levels = parse_numbers([last[1]], table.sheet.decimal_mark).values
@@ -197,7 +206,7 @@ def _spot(table: Table) -> float | None:
     return None if np.isnan(levels).all() else float(np.nanmedian(levels))
 
 
-def _quote_date(table: Table, order: DateOrder | None) -> date | None:
+def _quote_date(table: ParsedTable, order: DateOrder | None) -> date | None:
     if "date" in table.columns:
         days: list[date] = np.unique(table.dates(table.columns["date"], order, "date_order")).tolist()
         if len(days) > 1:
@@ -212,7 +221,7 @@ def _quote_date(table: Table, order: DateOrder | None) -> date | None:
     return friday
 
 
-def _terms(table: Table, day: date | None, order: DateOrder | None) -> Floats:
+def _terms(table: ParsedTable, day: date | None, order: DateOrder | None) -> Floats:
     """Return the years to each expiry. Either column may hold dates or terms, whatever its name."""
     columns = [table.columns[key] for key in ("term", "expiry") if key in table.columns]
     of_terms = next((column for column in columns if _holds_terms(table, column)), None)
@@ -239,6 +248,6 @@ def _terms(table: Table, day: date | None, order: DateOrder | None) -> Floats:
     return terms
 
 
-def _holds_terms(table: Table, column: Column) -> bool:
+def _holds_terms(table: ParsedTable, column: ParsedColumn) -> bool:
     first = table.cells(column)[0]
     return term_in_years(first) is not None and not is_date(first)

@@ -9,13 +9,13 @@ import numpy as np
 
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.tables.parsing.headers import Column, Wanted, find_columns
+from riskplatform.tables.parsing.headers import ParsedColumn, Wanted, find_columns
 from riskplatform.tables.parsing.numbers import MISSING, is_number, parse_numbers, why_not_a_number
 from riskplatform.tables.parsing.qualifiers import Aspect
 from riskplatform.tables.parsing.reading import Reading, ReadingLog
 from riskplatform.tables.parsing.sheets import PARQUET_SIGNATURE, Sheet, read_sheet
 from riskplatform.tables.parsing.sources import Readable, Source
-from riskplatform.tables.parsing.table import Table, find_header, table_under
+from riskplatform.tables.parsing.table import ParsedTable, find_header, table_under
 from riskplatform.tables.parsing.workbooks import SIGNATURES
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ def _all_finite(frame: "pl.DataFrame") -> Floats | None:
     return values if np.isfinite(values).all() else None
 
 
-def _divisor(log: ReadingLog, column: Column) -> float:
+def _divisor(log: ReadingLog, column: ParsedColumn) -> float:
     """Return what a column is divided by for the unit in its header, and record that unit."""
     if time_unit := column.qualifiers.get(Aspect.TIME_UNIT):
         log.column(column, time_unit.label)
@@ -133,7 +133,7 @@ def _divisor(log: ReadingLog, column: Column) -> float:
     return float(10.0**-unit.size) if unit else 1.0
 
 
-def _named_columns(table: Table, labels: Sequence[str]) -> Grid:
+def _named_columns(table: ParsedTable, labels: Sequence[str]) -> Grid:
     columns = []
     for key, column in table.columns.items():
         cells = table.cells(column)

@@ -11,12 +11,12 @@ from riskplatform.errors import InputError, suggest
 from riskplatform.numerics.arrays import Flags, Floats, Integers
 from riskplatform.tables.market.dated import dated_table, has_dates
 from riskplatform.tables.parsing.dates import DateOrder, Days
-from riskplatform.tables.parsing.headers import AMOUNT, Column, Wanted, compact, find_columns
+from riskplatform.tables.parsing.headers import AMOUNT, ParsedColumn, Wanted, compact, find_columns
 from riskplatform.tables.parsing.qualifiers import words
 from riskplatform.tables.parsing.reading import Reading
 from riskplatform.tables.parsing.sheets import cell_at, read_sheet
 from riskplatform.tables.parsing.sources import Readable, Source
-from riskplatform.tables.parsing.table import Table
+from riskplatform.tables.parsing.table import ParsedTable
 
 _NOT_LEVELS = {"return", "returns", "factor", "factors", "change", "volume"}
 _SURE_LEVELS = {"close", "last", "price"}
@@ -147,7 +147,7 @@ def read_series(
     return as_series(table, days, values, rows, holds)
 
 
-def rows_in_order(table: Table, days: Days, missing: Flags) -> Integers:
+def rows_in_order(table: ParsedTable, days: Days, missing: Flags) -> Integers:
     """Return the rows that are not `missing`, oldest first, and refuse a date that appears twice."""
     lines = np.array(table.lines)
     if missing.any():
@@ -165,17 +165,17 @@ def rows_in_order(table: Table, days: Days, missing: Flags) -> Integers:
     return rows
 
 
-def as_series(table: Table, days: Days, values: Floats, rows: Integers, holds: str) -> Series:
+def as_series(table: ParsedTable, days: Days, values: Floats, rows: Integers, holds: str) -> Series:
     """Return some rows of a table as a series, and finish the record of its reading."""
     lines = np.array(table.lines)[rows]
     return Series(table.place, days[rows].astype(np.int64), values[rows], lines, table.log.finish(holds, rows.size))
 
 
-def _find(table: Table, name: str) -> Column | None:
+def _find(table: ParsedTable, name: str) -> ParsedColumn | None:
     return find_columns(table.place, table.header, {"level": Wanted((name,), AMOUNT)}).get("level")
 
 
-def _named_column(table: Table, usual_names: Sequence[str], name: str, key: str) -> Column:
+def _named_column(table: ParsedTable, usual_names: Sequence[str], name: str, key: str) -> ParsedColumn:
     """The name may be a ticker alone, in a file of several."""
     column = _find(table, name) or next(filter(None, (_beside(table, usual, name) for usual in usual_names)), None)
     if column is None:
@@ -183,11 +183,11 @@ def _named_column(table: Table, usual_names: Sequence[str], name: str, key: str)
     return column
 
 
-def _beside(table: Table, name: str, ticker: str) -> Column | None:
+def _beside(table: ParsedTable, name: str, ticker: str) -> ParsedColumn | None:
     return _find(table, f"{name} {ticker}") or _find(table, f"{ticker} {name}")
 
 
-def _usual_column(table: Table, usual_names: Sequence[str], key: str) -> Column:
+def _usual_column(table: ParsedTable, usual_names: Sequence[str], key: str) -> ParsedColumn:
     for name in usual_names:
         if (column := _find(table, name)) and not _counts_rows(table, column):
             return column
@@ -200,7 +200,7 @@ def _usual_column(table: Table, usual_names: Sequence[str], key: str) -> Column:
             raise InputError(f"{table.place} has several columns of closes: {choices}. Name one with {key}.")
         return closes[0]
     filled = {at for row in table.body.values() for at, cell in enumerate(row) if cell} - {table.columns["date"].at}
-    others = [Column.under(cell_at(table.header, at), "level", at, AMOUNT) for at in sorted(filled)]
+    others = [ParsedColumn.under(cell_at(table.header, at), "level", at, AMOUNT) for at in sorted(filled)]
     candidates = [column for column in others if not _counts_rows(table, column)]
     if others and not candidates:
         raise InputError(
@@ -217,10 +217,10 @@ def _usual_column(table: Table, usual_names: Sequence[str], key: str) -> Column:
     return only
 
 
-def _closes_with_tickers(table: Table, wants_vix: bool) -> list[Column]:
+def _closes_with_tickers(table: ParsedTable, wants_vix: bool) -> list[ParsedColumn]:
     """Return the columns such as "Close ^GSPC" and "SPY.Close". One download may hold both an index and VIX."""
     closes = [
-        Column.under(header, "level", at, AMOUNT)
+        ParsedColumn.under(header, "level", at, AMOUNT)
         for at, header in enumerate(table.header)
         if "close" in words(header) and not {"adj", "adjusted", "previous", "prev", *_NOT_LEVELS} & set(words(header))
     ]
@@ -228,7 +228,7 @@ def _closes_with_tickers(table: Table, wants_vix: bool) -> list[Column]:
     return [replace(column, unheeded="") if "close" in column.unheeded else column for column in fitting]
 
 
-def _counts_rows(table: Table, column: Column) -> bool:
+def _counts_rows(table: ParsedTable, column: ParsedColumn) -> bool:
     """Tell whether a column holds whole numbers that only rise or only fall, as no price does."""
     cells = table.cells(column)
     if len(cells) < _FEWEST_TO_COUNT or _SURE_LEVELS & set(words(column.header)):

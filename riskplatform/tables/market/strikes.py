@@ -6,7 +6,7 @@ from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats
 from riskplatform.quantities import STRIKE_TO_INDEX
 from riskplatform.tables.parsing.qualifiers import Aspect
-from riskplatform.tables.parsing.table import Table
+from riskplatform.tables.parsing.table import ParsedTable
 
 THOUSANDTHS = 1000
 """OptionMetrics, and the exchanges' own symbols, give each strike times this."""
@@ -16,7 +16,9 @@ _LEAST_STEEP = 0.05
 the money. So the slope of prices against strikes shows the strikes' scale, even with no index to compare them with."""
 
 
-def strikes_in_points(table: Table, spot: float | None, forwards: Floats, terms: Floats, prices: Floats) -> Floats:
+def strikes_in_points(
+    table: ParsedTable, spot: float | None, forwards: Floats, terms: Floats, prices: Floats
+) -> Floats:
     """Return the strikes on the scale of the index and the prices, which are shaped (side, row)."""
     column = table.columns["strike"]
     strikes = table.numbers(column, required="the strike")

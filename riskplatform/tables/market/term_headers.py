@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from riskplatform.tables.market.conventions import TREASURY, Convention
-from riskplatform.tables.parsing.headers import RATE, Column
+from riskplatform.tables.parsing.headers import RATE, ParsedColumn
 from riskplatform.tables.parsing.numbers import is_number
 from riskplatform.tables.parsing.qualifiers import DECIMAL, PERCENT, YEARS, Aspect, Qualifier, parse_qualifiers, words
 from riskplatform.tables.parsing.table import term_in_years
@@ -45,7 +45,7 @@ _OTHER_RATES = {"forward", "fwd", "real", "tips", "inflation", "breakeven", "spr
 class TermColumn(NamedTuple):
     """A column of yields."""
 
-    column: Column
+    column: ParsedColumn
     years: float
     convention: Convention
     is_coded: bool = False
@@ -58,7 +58,7 @@ def term_column(header: str, at: int, bare: Qualifier = YEARS) -> TermColumn | N
         if found := re.fullmatch(code.pattern, header, re.IGNORECASE):
             years = int(found[1][:9]) / code.units_a_year
             return TermColumn(
-                Column(_key(years), at, header, {Aspect.SHARE_UNIT: code.unit}), years, code.convention, True
+                ParsedColumn(_key(years), at, header, {Aspect.SHARE_UNIT: code.unit}), years, code.convention, True
             )
     years_and_rest = _split_off_term(header, bare)
     if years_and_rest is None:
@@ -68,7 +68,7 @@ def term_column(header: str, at: int, bare: Qualifier = YEARS) -> TermColumn | N
     if _OTHER_RATES & set(left_over):
         return None
     unheeded = " ".join(word for word in left_over if word not in _PLAIN_WORDS)
-    return TermColumn(Column(_key(years), at, header, qualifiers, unheeded), years, Convention.stated_in(rest))
+    return TermColumn(ParsedColumn(_key(years), at, header, qualifiers, unheeded), years, Convention.stated_in(rest))
 
 
 def _split_off_term(header: str, bare: Qualifier) -> tuple[float, str] | None:

@@ -19,7 +19,7 @@ from riskplatform.tables.parsing.dates import DateOrder
 from riskplatform.tables.parsing.numbers import is_number
 from riskplatform.tables.parsing.qualifiers import YEARS, Aspect, Qualifier, qualifier_in
 from riskplatform.tables.parsing.sheets import Sheet
-from riskplatform.tables.parsing.table import Table, Unit
+from riskplatform.tables.parsing.table import ParsedTable, Unit
 
 _TREASURYS_HEADER = re.compile(r"[\d.]+ (Mo|Month|Yr)", re.IGNORECASE)
 
@@ -90,20 +90,20 @@ def read_yield_history(
     return YieldHistory(np.array([each.years for each in columns]), series, convention)
 
 
-def _term_columns(table: Table) -> list[TermColumn]:
+def _term_columns(table: ParsedTable) -> list[TermColumn]:
     bare = _unit_in_corner(table) or YEARS
     date_at = table.columns["date"].at
     found = (term_column(header, at, bare) for at, header in enumerate(table.header) if at != date_at)
     return [column for column in found if column]
 
 
-def _unit_in_corner(table: Table) -> Qualifier | None:
+def _unit_in_corner(table: ParsedTable) -> Qualifier | None:
     """The cell above the dates may give the unit of the terms beside it, as in "months:". A lone "Month" does not."""
     corner = table.columns["date"].header
     return qualifier_in(corner, Aspect.TIME_UNIT) if corner.lower().rstrip(":)").endswith("s") else None
 
 
-def _one_curve(table: Table, columns: list[TermColumn], given: Convention) -> list[TermColumn]:
+def _one_curve(table: ParsedTable, columns: list[TermColumn], given: Convention) -> list[TermColumn]:
     """Return the columns to read, shortest first. Of a file with both kinds, zero rates are read unless `given` par."""
     if coded := [each for each in columns if each.is_coded]:
         columns = coded
@@ -124,11 +124,11 @@ def _one_curve(table: Table, columns: list[TermColumn], given: Convention) -> li
     return columns
 
 
-def _places(table: Table, columns: list[TermColumn]) -> set[int]:
+def _places(table: ParsedTable, columns: list[TermColumn]) -> set[int]:
     return {table.columns["date"].at, *(each.column.at for each in columns)}
 
 
-def _convention(table: Table, columns: list[TermColumn], given: Convention, keys: CurveKeys) -> Convention:
+def _convention(table: ParsedTable, columns: list[TermColumn], given: Convention, keys: CurveKeys) -> Convention:
     in_file = columns[0].convention
     if not columns[0].is_coded:
         in_file = in_file.over(Convention.stated_in(f"{table.titles} {table.sheet.name or ''}"))

@@ -41,7 +41,7 @@ class Wanted(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Column:
+class ParsedColumn:
     """A column that has been found, with what its header says about it."""
 
     key: str
@@ -52,7 +52,7 @@ class Column:
     """The header's words that were not understood, or that make no sense for this column."""
 
     @classmethod
-    def under(cls, header: str, key: str, at: int, aspects: frozenset[Aspect]) -> "Column":
+    def under(cls, header: str, key: str, at: int, aspects: frozenset[Aspect]) -> "ParsedColumn":
         """Return a column that was chosen by its place or its contents, and not by its name."""
         outside, inside = _split(header)
         return _column(key, at, header, Wanted((), aspects), outside, inside)
@@ -68,13 +68,13 @@ def compact(text: str) -> str:
     return "".join(words(text))
 
 
-def find_columns(place: str, header: Sequence[str], wanted: Mapping[str, Wanted]) -> dict[str, Column]:
+def find_columns(place: str, header: Sequence[str], wanted: Mapping[str, Wanted]) -> dict[str, ParsedColumn]:
     """Return the columns that a header has, by key.
 
     Each column serves one key. Closer fits are served first, so that "issue age" is not taken for "age" with a
     qualifier when both are wanted. Equally close ones are served in the order of the keys.
     """
-    found: dict[str, Column] = {}
+    found: dict[str, ParsedColumn] = {}
     spelt = set[str]().union(*map(_spellings, header))
     for worst_fit in (_BUT_FOR_PUNCTUATION, _BUT_FOR_BRACKETS, _WITH_QUALIFIERS):
         for key, column in wanted.items():
@@ -114,7 +114,7 @@ def with_units_row(header: Sequence[str], row: Sequence[str]) -> list[str] | Non
     ]
 
 
-def _best(place: str, name: str, fits: list[tuple[int, Column]]) -> Column:
+def _best(place: str, name: str, fits: list[tuple[int, ParsedColumn]]) -> ParsedColumn:
     closest = min(closeness for closeness, _ in fits)
     tied = [column for closeness, column in fits if closeness == closest]
     if len(tied) > 1:
@@ -122,7 +122,7 @@ def _best(place: str, name: str, fits: list[tuple[int, Column]]) -> Column:
     return tied[0]
 
 
-def _fit(key: str, at: int, header: str, name: str, wanted: Wanted) -> tuple[int, Column] | None:
+def _fit(key: str, at: int, header: str, name: str, wanted: Wanted) -> tuple[int, ParsedColumn] | None:
     """Return how closely a header fits a name, and the column that it then is."""
     span = _spellings(header).get(compact(name))
     if span is None:
@@ -145,11 +145,11 @@ def _fit(key: str, at: int, header: str, name: str, wanted: Wanted) -> tuple[int
     return (_EXACT if header.lstrip("'").casefold() == name.casefold() else _BUT_FOR_PUNCTUATION), column
 
 
-def _column(key: str, at: int, header: str, wanted: Wanted, name: list[str], rest: list[str]) -> Column:
+def _column(key: str, at: int, header: str, wanted: Wanted, name: list[str], rest: list[str]) -> ParsedColumn:
     """A name can hold a unit too, as "days" does. Only the `rest` of the header must be understood."""
     in_name = {} if wanted.literal else parse_qualifiers(name, wanted.aspects)[0]
     qualifiers, left_over = parse_qualifiers(rest, wanted.aspects)
-    return Column(key, at, header, in_name | qualifiers, " ".join(left_over))
+    return ParsedColumn(key, at, header, in_name | qualifiers, " ".join(left_over))
 
 
 def _split(header: str) -> tuple[list[str], list[str]]:

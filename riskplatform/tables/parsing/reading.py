@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from riskplatform.tables.parsing.headers import Column
+from riskplatform.tables.parsing.headers import ParsedColumn
 
 
 class ColumnReading(NamedTuple):
@@ -85,7 +85,7 @@ class ReadingLog:
         if (warning := f"{self.place}: {sentence}") not in self.warnings:
             self.warnings.append(warning)
 
-    def column(self, column: Column, unit: str = "") -> None:
+    def column(self, column: ParsedColumn, unit: str = "") -> None:
         """Record that a column was used, and warn of any words in its header that were not."""
         unit = "" if unit == column.key else unit
         self._columns[column.at, column.key] = ColumnReading(

@@ -12,7 +12,7 @@ from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Flags, Floats, Integers
 from riskplatform.quantities import Quantity
 from riskplatform.tables.parsing.faults import Faults
-from riskplatform.tables.parsing.headers import Column, compact
+from riskplatform.tables.parsing.headers import ParsedColumn, compact
 from riskplatform.tables.parsing.large import TextColumns, as_text
 from riskplatform.tables.parsing.numbers import (
     BLANK,
@@ -57,7 +57,7 @@ class Records:
     def __init__(
         self,
         table: TextColumns,
-        columns: Mapping[str, Column],
+        columns: Mapping[str, ParsedColumn],
         labels: Mapping[str, Container[str]],
         unit: Unit | None,
         prefix: str,

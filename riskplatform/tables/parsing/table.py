@@ -10,7 +10,7 @@ import numpy as np
 from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats
 from riskplatform.tables.parsing.dates import DateCells, DateOrder, Days
-from riskplatform.tables.parsing.headers import Column, Wanted, find_columns, with_units_row, with_users_names
+from riskplatform.tables.parsing.headers import ParsedColumn, Wanted, find_columns, with_units_row, with_users_names
 from riskplatform.tables.parsing.numbers import (
     FORMULA_ERROR,
     MISSING,
@@ -55,14 +55,14 @@ class UnitBySize(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class ParsedTable:
     """Some rows of a sheet under a header, which may be empty. `columns` has those that were found, by key."""
 
     sheet: Sheet
     header: list[str]
     body: Rows
     log: ReadingLog
-    columns: dict[str, Column] = field(default_factory=dict)
+    columns: dict[str, ParsedColumn] = field(default_factory=dict)
     titles: str = ""
     """The text above the header."""
 
@@ -91,16 +91,16 @@ class Table:
         """Return the refusal of one row, which is counted from 0."""
         return InputError(f"{self.place}, line {self.lines[row]}: {complaint}")
 
-    def cells(self, column: Column) -> list[str]:
+    def cells(self, column: ParsedColumn) -> list[str]:
         """Return a column's text, without recording it as used."""
         return [cell_at(row, column.at) for row in self.body.values()]
 
-    def texts(self, column: Column) -> list[str]:
+    def texts(self, column: ParsedColumn) -> list[str]:
         """Return a column's text."""
         self.log.column(column)
         return self.cells(column)
 
-    def parse(self, column: Column, required: str | None = None) -> Numbers:
+    def parse(self, column: ParsedColumn, required: str | None = None) -> Numbers:
         """Return a column as it is written, with NaN for a missing cell unless `required` says what it must hold."""
         cells = self.cells(column)
         numbers = parse_numbers(cells, self.sheet.decimal_mark)
@@ -119,14 +119,14 @@ class Table:
             )
         return numbers
 
-    def numbers(self, column: Column, required: str | None = None) -> Floats:
+    def numbers(self, column: ParsedColumn, required: str | None = None) -> Floats:
         """Return a column of numbers, in the scale or the unit that its header gives, if any."""
         stated = column.qualifiers.get(Aspect.SCALE) or column.qualifiers.get(Aspect.SHARE_UNIT)
         self.log.column(column, stated.label if stated else "")
         return self.parse(column, required).scaled(int(stated.size) if stated else 0)
 
     def shares(
-        self, columns: Sequence[Column], unit: str | None, unit_key: str, by_size: UnitBySize | None = None
+        self, columns: Sequence[ParsedColumn], unit: str | None, unit_key: str, by_size: UnitBySize | None = None
     ) -> Floats:
         """Return rates as decimals, shaped (row, column).
 
@@ -193,7 +193,7 @@ class Table:
             )
         return DECIMAL
 
-    def years(self, column: Column) -> Floats:
+    def years(self, column: ParsedColumn) -> Floats:
         """Return terms in years, from numbers in the header's unit, or from the likes of 3M and 10 Yr."""
         cells = self.cells(column)
         unit = column.qualifiers.get(Aspect.TIME_UNIT, YEARS)
@@ -207,7 +207,9 @@ class Table:
             raise self.fault(row, f"{cells[row]!r} is not a term, such as 0.5, 6M or 10Y.")
         return np.array(terms, dtype=float)
 
-    def dates(self, column: Column, order: DateOrder | None, order_key: str, last_year: int | None = None) -> Days:
+    def dates(
+        self, column: ParsedColumn, order: DateOrder | None, order_key: str, last_year: int | None = None
+    ) -> Days:
         """Return dates in `order`, or else in the order that the header gives, or else in the one that fits.
 
         Messages call the setting that gives the order `order_key`. `last_year` is as for `DateCells.days`.
@@ -233,7 +235,9 @@ def chosen_unit(unit: str | None, in_header: Qualifier | None) -> Qualifier | No
     return UNITS[unit] if unit and (in_header is None or in_header.label in UNITS) else in_header
 
 
-def warn_if_already_decimal(log: ReadingLog, column: Column, values: Floats, highest: float, unit_key: str) -> None:
+def warn_if_already_decimal(
+    log: ReadingLog, column: ParsedColumn, values: Floats, highest: float, unit_key: str
+) -> None:
     """Warn if a header says percent, but all the values under it would be ordinary as decimals."""
     largest = float(np.abs(np.nan_to_num(values)).max())
     if 0 < largest <= highest:
@@ -243,7 +247,7 @@ def warn_if_already_decimal(log: ReadingLog, column: Column, values: Floats, hig
         )
 
 
-def order_in_header(columns: Sequence[Column]) -> DateOrder | None:
+def order_in_header(columns: Sequence[ParsedColumn]) -> DateOrder | None:
     """Return the order that a header such as "Date (dd/mm/yyyy)" states."""
     stated = (column.qualifiers.get(Aspect.DATE_ORDER) for column in columns)
     return next((cast(DateOrder, each.label) for each in stated if each), None)
@@ -271,7 +275,7 @@ def find_header(sheet: Sheet, wanted: Mapping[str, Wanted], required: Sequence[s
 
 def require_table(
     sheet: Sheet, wanted: Mapping[str, Wanted], required: Sequence[str], named: Mapping[str, str], key: str
-) -> Table:
+) -> ParsedTable:
     """Return the table under the first row that names the `required` columns, or say which is lacking.
 
     The headers that the user has `named`, under the setting `key`, replace the usual ones and are required too.
@@ -292,7 +296,7 @@ def require_table(
     )
 
 
-def table_under(sheet: Sheet, line: int, wanted: Mapping[str, Wanted], also_numeric: Sequence[int] = ()) -> Table:
+def table_under(sheet: Sheet, line: int, wanted: Mapping[str, Wanted], also_numeric: Sequence[int] = ()) -> ParsedTable:
     """Return the table whose header is on this line.
 
     A row of units under the header joins it. Opening and closing rows are notes if they are totals, or if they have no
@@ -317,4 +321,4 @@ def table_under(sheet: Sheet, line: int, wanted: Mapping[str, Wanted], also_nume
     log = sheet.new_log()
     log.pass_over([at for at in body if not first <= at <= last])
     body = {at: row for at, row in body.items() if first <= at <= last}
-    return Table(sheet, header, body, log, columns, sheet.titles(line))
+    return ParsedTable(sheet, header, body, log, columns, sheet.titles(line))

@@ -10,7 +10,7 @@ from riskplatform.tables.parsing.headers import (
     DATE,
     RATE,
     TIME,
-    Column,
+    ParsedColumn,
     Wanted,
     compact,
     find_columns,
@@ -126,7 +126,7 @@ def place_columns(
     own_keys: Iterable[str],
     named: Mapping[str, str],
     prefix: str,
-) -> dict[str, Column]:
+) -> dict[str, ParsedColumn]:
     """Return the columns by key, or refuse a file that lacks one.
 
     Those that the user has `named` are served first, then the funds, then the riders' `own_keys`, and then each
@@ -170,7 +170,7 @@ def is_alternative(header: str) -> bool:
     return bool(find_columns("", [header], spans))
 
 
-def _keep_one_for_each_span(columns: dict[str, Column], named: Mapping[str, str]) -> None:
+def _keep_one_for_each_span(columns: dict[str, ParsedColumn], named: Mapping[str, str]) -> None:
     chosen = set(named)
     for (key, aspect), qualified_key in _QUALIFIED_KEYS.items():
         if key in columns and aspect in columns[key].qualifiers:
@@ -182,7 +182,7 @@ def _keep_one_for_each_span(columns: dict[str, Column], named: Mapping[str, str]
             del columns[key]
 
 
-def _lacking(columns: Mapping[str, Column], funds: Sequence[str], gan_valdez: bool) -> list[tuple[str, ...]]:
+def _lacking(columns: Mapping[str, ParsedColumn], funds: Sequence[str], gan_valdez: bool) -> list[tuple[str, ...]]:
     """Return the groups of columns, of each of which the file needs one and has none."""
     if gan_valdez:
         slots_in_use = [slot for slot in SLOTS[1:] if f"fund_num_{slot}" in columns or f"fund_fee_{slot}" in columns]

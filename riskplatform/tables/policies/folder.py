@@ -10,11 +10,11 @@ from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Floats
 from riskplatform.quantities import INTEREST_RATE, VOLATILITY
 from riskplatform.tables.parsing.dates import is_date
-from riskplatform.tables.parsing.headers import Column, Wanted, compact
+from riskplatform.tables.parsing.headers import ParsedColumn, Wanted, compact
 from riskplatform.tables.parsing.numbers import is_number
 from riskplatform.tables.parsing.reading import Reading
 from riskplatform.tables.parsing.sheets import Sheet, read_sheet
-from riskplatform.tables.parsing.table import Table, require_table
+from riskplatform.tables.parsing.table import ParsedTable, require_table
 from riskplatform.tables.parsing.workbooks import Rows
 
 _INDEX_COLUMNS = {"number": Wanted(("index num",)), "file": Wanted(("index file",))}
@@ -99,8 +99,8 @@ def _labelled_rows(sheet: Sheet, rows: Rows, n_indices: int, holds: str) -> tupl
             raise InputError(
                 f"{sheet.place}, line {line}: there are {n_given} numbers, but indexMap.csv has {n_indices} indices."
             )
-    table = Table(sheet, [""] * (n_indices + 1), rows, sheet.new_log())
-    columns = [table.parse(Column("", at + 1), required="a number").values for at in range(n_indices)]
+    table = ParsedTable(sheet, [""] * (n_indices + 1), rows, sheet.new_log())
+    columns = [table.parse(ParsedColumn("", at + 1), required="a number").values for at in range(n_indices)]
     return np.column_stack(columns), table.log.finish(holds, len(table))
 
 
@@ -172,8 +172,8 @@ def _read_forwards(sheet: Sheet) -> tuple[Floats, Reading]:
     first = min(line for line in rows if line > dated) if dated else numeric[0]
     if gap := next((line for line in range(first, max(rows)) if line not in rows), None):
         raise InputError(f"{sheet.place}, line {gap}: a month's forward rate is missing.")
-    table = Table(sheet, [""], {line: row for line, row in rows.items() if line >= first}, sheet.new_log())
-    forwards = table.parse(Column("", 0), required="a month's forward rate").values
+    table = ParsedTable(sheet, [""], {line: row for line, row in rows.items() if line >= first}, sheet.new_log())
+    forwards = table.parse(ParsedColumn("", 0), required="a month's forward rate").values
     if (odd := INTEREST_RATE.is_unusual(forwards)).any():
         raise table.fault(odd.argmax(), "a forward rate is a decimal, such as 0.03.")
     return forwards, table.log.finish("monthly forward rates, continuously compounded, as decimals", len(table))
