@@ -33,7 +33,7 @@ def _opening(path: Sequence[str]) -> str:
 
 
 def overlaid(table: Any, changes: Any) -> Any:
-    """What validates into `table` with nested `changes` laid over it. Changing a table's class replaces it whole."""
+    """Return `table` with nested `changes` laid over it, to be validated. A change of its class replaces it whole."""
     if not isinstance(changes, Mapping) or not isinstance(table, Parameters | dict):
         return changes
     given = dict(table)
@@ -46,7 +46,7 @@ def overlaid(table: Any, changes: Any) -> Any:
 
 
 def as_validated(table: Any, changes: Any) -> Any:
-    """`changes` with the values that they took in `table`: a path, for one, is then a full one."""
+    """Return `changes` with the values that they took in `table`: a path, for one, is then a full one."""
     if not isinstance(changes, Mapping):
         return table
     return {key: as_validated(dict(table)[key], change) for key, change in changes.items()}
@@ -69,16 +69,16 @@ def key_path(key: str) -> list[str]:
 
 
 def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """By dotted key. At the top, a name in quotes may already be one."""
-    found: dict[str, Any] = {}
+    """Return nested tables as one, by dotted key. At the top, a name in quotes may already be a dotted key."""
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         key = prefix + (json.dumps(name) if prefix and "." in name else name)
-        found |= flattened(value, f"{key}.") if isinstance(value, Mapping) else {key: value}
-    return found
+        flat |= flattened(value, f"{key}.") if isinstance(value, Mapping) else {key: value}
+    return flat
 
 
 def value_at(table: Any, path: Sequence[str]) -> Any:
-    """None if there is no such key. A list's items are numbered from 0."""
+    """Return the value of a key, or None if there is no such key. A list's items are numbered from 0."""
     for part in path:
         if isinstance(table, tuple):
             table = table[int(part)] if part.isdecimal() and int(part) < len(table) else None
@@ -88,12 +88,13 @@ def value_at(table: Any, path: Sequence[str]) -> Any:
 
 
 def setting(table: Any, path: Sequence[str], value: Any, key: str) -> Any:
-    """The changes for `overlaid` that set one key."""
+    """Return the changes with which `overlaid` sets the key at `path`. `key` is its name in a refusal."""
     if not path:
         return value
-    first, inner = path[0], setting(value_at(table, path[:1]), path[1:], value, key)
+    first = path[0]
+    inner = setting(value_at(table, path[:1]), path[1:], value, key)
     if not isinstance(table, tuple):
         return {first: inner}
     if not first.isdecimal() or int(first) >= len(table):
         raise InputError(f"{key} is named, but that list has only the items 0 to {len(table) - 1}.")
-    return tuple(inner if at == int(first) else item for at, item in enumerate(table))
+    return tuple(inner if number == int(first) else item for number, item in enumerate(table))

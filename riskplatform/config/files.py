@@ -26,10 +26,27 @@ def load_study(
     unset: Iterable[str] = (),
     sweeps: Iterable[str] = (),
 ) -> Study:
-    """Read a TOML file, or a bundled study by name.
+    """Read a study from a TOML file, or a bundled study by its name.
 
-    The keys in `unset` are removed, and then each of `settings`, such as "market.rho=-0.5", overrides or adds one.
-    Any `sweeps`, such as "market.rho=-0.5,0", replace the study's.
+    Parameters
+    ----------
+    study
+        The file's path, or one of the names from `list_examples`.
+    settings
+        Each overrides or adds a key, as --set does: "market.rho=-0.5".
+    unset
+        Dotted keys that are removed, before the settings apply.
+    sweeps
+        Each is a key with its values, as for --sweep: "market.rho=-0.5,0". They replace the study's own sweep.
+
+    Returns
+    -------
+    The study, with the paths of its input files made full.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or any key is unknown or out of range.
     """
     path = _find(study)
     table = _parse(path)
@@ -50,6 +67,7 @@ def load_study(
 
 
 def apply_settings(table: dict[str, Any], settings: Iterable[str]) -> None:
+    """Set keys of a table in place, from texts such as "market.rho=-0.5"."""
     for setting in settings:
         key, equals, text = _split(setting)
         if not equals:
@@ -59,12 +77,22 @@ def apply_settings(table: dict[str, Any], settings: Iterable[str]) -> None:
 
 
 def list_examples() -> dict[str, str]:
-    """The bundled studies' titles, by name."""
+    """Return the title of each bundled study, by the name that `load_study` takes."""
     return {name: str(_parse(path)["title"]) for name, path in _bundled().items()}
 
 
 def copy_examples(folder: str | Path) -> list[Path]:
-    """Copy the bundled studies into a folder. If any would replace a different file, copy none."""
+    """Copy the bundled studies into a folder. If any would replace a different file, copy none.
+
+    Parameters
+    ----------
+    folder
+        Where to put them. It is made if need be.
+
+    Returns
+    -------
+    The paths of the copies.
+    """
     copies = {Path(folder) / path.name: path for path in _bundled().values()}
     try:
         for copy, original in copies.items():
@@ -83,12 +111,13 @@ def _bundled() -> dict[str, Path]:
 
 
 def _find(study: str | Path) -> Path:
-    path, bundled = Path(study), _bundled()
+    path = Path(study)
+    bundled = _bundled()
     with suppress(OSError, RuntimeError):  # too long, out of bounds, or in nobody's home
         if (path := path.expanduser()).exists() and not path.is_dir():
             return path
-    if found := bundled.get(str(study)):
-        return found
+    if str(study) in bundled:
+        return bundled[str(study)]
     raise InputError(f"{study} is neither a file nor the name of a bundled study. {suggest(path.stem, bundled)}")
 
 
@@ -111,7 +140,7 @@ def _parse(path: Path) -> dict[str, Any]:
 
 
 def _descend(table: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
-    """The table that holds a dotted key, made if need be, and the key's last part."""
+    """Return the table that holds a dotted key, made if need be, and the key's last part."""
     parts = key_path(key)
     for depth, part in enumerate(parts[:-1]):
         table = table.setdefault(part, {})
@@ -121,7 +150,7 @@ def _descend(table: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
 
 
 def _split(setting: str) -> tuple[str, str, str]:
-    """At the first equals sign that is not within a quoted name."""
+    """Partition a setting at the first equals sign that is not within a quoted name."""
     key = re.match(r"""(?:"[^"]*"|'[^']*'|[^=])*""", setting)
     assert key is not None
     return key[0], setting[key.end() :][:1], setting[key.end() + 1 :]

@@ -15,10 +15,25 @@ from riskplatform.generators.layouts import Layout
 from riskplatform.parameters import Integer, KeyProblem, Number, Parameters, Positive
 
 TOLERANCE = 0.005
+"""The error that a valuation is allowed by default, for each 100 of premium."""
 MOST_SWEEP_POINTS = 400
 
 
 class ValuationSettings(Parameters):
+    """The `[valuation]` table.
+
+    Parameters
+    ----------
+    engine
+        The numerical method. "auto" chooses one that fits.
+    behaviour
+        The name of the behaviour under which today's liability is valued.
+    tolerance
+        The error that is allowed for each 100 of premium.
+    surrenders
+        When policyholders may leave. By default it is at any instant for a contract, and monthly for a block.
+    """
+
     engine: str = "auto"
     behaviour: str = "optimal"
     tolerance: Annotated[Number, Field(ge=1e-7)] = TOLERANCE
@@ -26,6 +41,26 @@ class ValuationSettings(Parameters):
 
 
 class Simulation(Parameters):
+    """The `[simulation]` table.
+
+    Parameters
+    ----------
+    paths
+        The number of scenarios.
+    steps_per_year
+        The number of dates in a year on which policyholders decide and hedges may trade.
+    seed
+        The same seed gives the same paths, on any number of workers.
+    scheme
+        How the market's paths are drawn.
+    detail_paths
+        The number of paths, from the first, whose earnings are attributed to their sources.
+    periods_per_year
+        The number of reporting periods in a year, over which earnings and effectiveness are measured.
+    audit_paths, audit_inner_paths
+        The numbers of outer and inner paths of a nested simulation that checks the liability.
+    """
+
     paths: Annotated[Integer, Field(ge=1, le=100_000_000)] = 100_000
     steps_per_year: Annotated[Positive, Field(le=10_000)] = 52
     seed: Annotated[Integer, Field(ge=0, le=2**63 - 1)] = 1
@@ -37,7 +72,7 @@ class Simulation(Parameters):
 
     @classmethod
     def given(cls, **keys: Any) -> Self:
-        """With None for a key that is left out."""
+        """Return the settings with these keys, leaving any that is None at its default."""
         return cls(**{key: value for key, value in keys.items() if value is not None})
 
 
@@ -50,6 +85,8 @@ def block_detail_paths(n_paths: int) -> int:
 
 
 class GenerateSettings(Parameters):
+    """The `[generate]` table: the layout of the scenario files, their measure, and how many years they cover."""
+
     layout: Layout = "academy"
     measure: Literal["real-world", "risk-neutral"] = "real-world"
     years: Maturity | None = None

@@ -13,8 +13,17 @@ from riskplatform.parameters import KeyProblem, Number, Parameters, Usual, as_de
 
 
 class MarketShock(Parameters):
-    """At once, the index and the account move by the share `equity`, today's volatility by `volatility`, and all rates
-    by `rates`."""
+    """An instant move in the market.
+
+    Parameters
+    ----------
+    equity
+        The relative move in the index and the account: -0.3 is a fall of 30%.
+    volatility
+        The rise in today's volatility: 0.1 is ten points.
+    rates
+        The parallel shift in all interest rates: -0.01 is a fall of one point.
+    """
 
     equity: Annotated[Number, Usual(1)] = 0.0
     volatility: Annotated[Number, Field(ge=-1, le=2), Usual(0.6)] = 0.0
@@ -27,7 +36,7 @@ class MarketShock(Parameters):
         return self
 
     def applied(self, market: Market) -> Market:
-        """A market that borrows its rates keeps doing so."""
+        """Return the market after the shock to its volatility and rates. One that borrows its rates keeps doing so."""
         borrows = market.rate is None and market.curve is None
         shocked = market.model_copy(update={"rate": 0.0}) if borrows else market
         if self.volatility:
@@ -46,6 +55,20 @@ USUAL_MARKETS = {
 
 
 class StressSettings(Parameters):
+    """The `[stress]` table.
+
+    Parameters
+    ----------
+    behaviour, strategy
+        The names of the behaviour that is shocked, and of the hedge that is kept.
+    level
+        The level of the CTE, in percent.
+    limit
+        The hedged CTE that a reverse stress test looks for.
+    shocks, markets
+        By name, the shocks to behaviour and to the market. By default each is a usual set.
+    """
+
     behaviour: str | None = None
     strategy: str | None = None
     level: Level = 95
@@ -55,8 +78,12 @@ class StressSettings(Parameters):
 
 
 def usual_shocks(base: Behaviour, contract: Contract, charges_end: float | None) -> dict[str, Shock]:
-    """`charges_end` is the year since issue in which the surrender charges end, if that is still to come."""
-    rules, shocks = [rule for _, rule in base.parts], dict[str, Shock]()
+    """Return the shocks to behaviour for a study that names none.
+
+    `charges_end` is the year since issue in which the surrender charges end, if that is still to come.
+    """
+    rules = [rule for _, rule in base.parts]
+    shocks: dict[str, Shock] = {}
     if contract.surrender.allowed:
         if any(map(has_lapse_rate, rules)):
             shocks |= {"lapses +50%": Shock(lapses=1.5), "lapses −50%": Shock(lapses=0.5)}
@@ -82,6 +109,6 @@ def usual_shocks(base: Behaviour, contract: Contract, charges_end: float | None)
 
 
 def dynamic_slope(base: Behaviour) -> float | None:
-    """That of its lapses: zero if they are not dynamic, and None if it has none, or several."""
+    """Return the slope of a behaviour's lapses: zero if they are not dynamic, and None if it has none or several."""
     slopes = {rule.slope * rule.dynamic for _, rule in base.parts if isinstance(rule, Lapse) and has_slope(rule)}
     return slopes.pop() if len(slopes) == 1 else None

@@ -8,11 +8,11 @@ from riskplatform.tables import Reading
 from riskplatform.tables.parsing.reading import ColumnReading
 
 MOST_COLUMNS_SHOWN = 24
-"""In the report. The folder's inputs.csv has them all."""
+"""The report lists no more of a file's columns. The folder's inputs.csv has them all."""
 
 
 def readings(result: Result) -> list[Reading]:
-    """Return those of a result and of its variants, each once."""
+    """Return the readings of the files of a result and of its variants, each once."""
     runs: list[Result] = [result, *result.variants.values()]
     return list(dict.fromkeys(reading for run in runs for reading in run.readings))
 

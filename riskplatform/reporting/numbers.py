@@ -8,12 +8,12 @@ from riskplatform.studies import Study
 
 
 def number(value: float, decimals: int) -> str:
-    """Negative decimals round to tens, hundreds and so on."""
+    """Format a number with thousands separated. Negative decimals round it to tens, hundreds and so on."""
     return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
 
 
 def amount(money: float | Estimate, study: Study, extra: int = 0) -> str:
-    """To a ten-thousandth of the premium, or a millionth of a block, unless an estimate's error starts sooner."""
+    """Format money to the study's usual decimals plus `extra`, or to fewer if an estimate's error calls for that."""
     value, error = money if isinstance(money, Estimate) else (money, None)
     return number(value, _decimals(error, money_decimals(study) + extra))
 
@@ -35,11 +35,12 @@ def loss_or_gain(loss: Estimate, study: Study, extra: int = 0) -> str:
 
 
 def number_and_error(estimate: Estimate | None, decimals: int, unit: str = "") -> str:
-    """An error too small to show is rounded up, so that only an exact figure looks exact."""
+    """Format "1.23 ± 0.04". An error too small to show is rounded up, so that only an exact figure looks exact."""
     if estimate is None:
         return "–"
     value, error = estimate
-    step = 10.0 ** -(decimals := _decimals(error, decimals))
+    decimals = _decimals(error, decimals)
+    step = 10.0**-decimals
     shown = number(value, decimals) + unit
     return f"{shown} ± {number(max(error, step), decimals)}{unit}" if error and error > 1e-6 * step else shown
 
@@ -53,17 +54,17 @@ def scaled(estimate: Estimate, factor: float) -> Estimate:
 
 
 def interval(estimate: Estimate) -> Estimate:
-    """With half its 95% confidence interval in place of its standard error."""
+    """Return the estimate with half its 95% confidence interval in place of its standard error."""
     return Estimate(estimate.value, estimate.half_width)
 
 
 def to_error(value: float, error: float, most: int = 6) -> str:
-    """A solved figure, down to the first digit that its error reaches."""
+    """Format a solved figure, down to the first digit that its error reaches."""
     return number(value, min(-math.floor(math.log10(error)), most) if error > 0 else most)
 
 
 def error_size(error: float, digits: int = 2) -> str:
-    """In powers of ten only if it is tiny."""
+    """Format an error to its first few digits, in powers of ten only if it is tiny."""
     return f"{float(f'{error:.{digits}g}'):,.15g}"
 
 
@@ -77,11 +78,12 @@ def frequency(per_year: float | None) -> str:
 
 
 def listed(words: Sequence[str]) -> str:
+    """Join words as "a, b and c"."""
     return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 
 
 def setting(value: object) -> str:
-    """As a study file would show it, less any quotes."""
+    """Format a value as a study file would show it, but without quotes."""
     if isinstance(value, list):
         return f"[{', '.join(map(setting, value))}]"
     if isinstance(value, bool):
@@ -90,12 +92,13 @@ def setting(value: object) -> str:
 
 
 def money_decimals(study: Study) -> int:
-    decimals = 4 - round(math.log10(study.specimen.premium))
+    """Return the decimals that show a ten-thousandth of the premium, or a millionth of a large block."""
+    decimals = 4 - round(math.log10(study.proxy_contract.premium))
     return max(decimals, min(decimals + 2, 0) if study.block else 0)
 
 
 def _decimals(error: float | None, most: int) -> int:
-    """Digits stop at the error's second."""
+    """Return the decimals that reach an error's second significant digit, up to `most`."""
     return min(1 - int(f"{error:.1e}".partition("e")[2]), most) if error else most
 
 

@@ -11,6 +11,8 @@ from riskplatform.studies import Study
 
 @dataclass(frozen=True)
 class Table:
+    """A header and rows of cells, already formatted."""
+
     header: tuple[str, ...]
     rows: Sequence[tuple[str, ...]]
     numeric: range
@@ -20,21 +22,21 @@ class Table:
 
     @property
     def wide(self) -> bool:
-        """Its errors must go under their figures, for it to fit a page."""
+        """Whether the table fits a page only if each error goes under its figure."""
         return len(self.header) > 8 or any(
             sum(len(cell) for cell in row[self.numeric.start : self.numeric.stop]) > 80 for row in self.rows
         )
 
     @property
     def vast(self) -> bool:
-        """Even then its figures need smaller type."""
-        columns = [column for at, column in enumerate(zip(*self.rows, strict=True)) if at in self.numeric]
+        """Whether its figures need smaller type, even with the errors under them."""
+        columns = [column for number, column in enumerate(zip(*self.rows, strict=True)) if number in self.numeric]
         return sum(max(len(cell.partition(" ± ")[0]) for cell in column) for column in columns) > 75
 
     def lines(self) -> Iterator[tuple[bool, tuple[str, ...]]]:
-        """Whether each row opens a group, and its cells as shown."""
-        for at, row in enumerate(self.rows):
-            continues = self.grouped and at > 0 and row[0] == self.rows[at - 1][0]
+        """Yield whether each row opens a group, and its cells as they are shown."""
+        for number, row in enumerate(self.rows):
+            continues = self.grouped and number > 0 and row[0] == self.rows[number - 1][0]
             yield self.grouped and not continues, ("", *row[1:]) if continues else row
 
 
@@ -45,9 +47,9 @@ class Rough(float):
 
     @classmethod
     def of(cls, value: float, error: float | None) -> "Rough":
-        found = cls(value)
-        found.error = error
-        return found
+        rough = cls(value)
+        rough.error = error
+        return rough
 
     @classmethod
     def gap(cls, first: Estimate, second: Estimate) -> "Rough":
@@ -68,7 +70,7 @@ class Amounts(NamedTuple):
     rows: Sequence[AmountsRow]
 
     def as_text(self, study: Study) -> Table:
-        """An estimate is followed by half its 95% confidence interval."""
+        """Return the table as text, in which an estimate is followed by half its 95% confidence interval."""
 
         def text(cell: str | float | Estimate) -> str:
             if isinstance(cell, Estimate):
@@ -76,6 +78,5 @@ class Amounts(NamedTuple):
             return cell if isinstance(cell, str) else amount(cell.estimate if isinstance(cell, Rough) else cell, study)
 
         n_labels = sum(isinstance(cell, str) for cell in self.rows[0])
-        return Table(
-            self.header, [tuple(map(text, row)) for row in self.rows], range(n_labels, len(self.header)), n_labels > 1
-        )
+        rows = [tuple(map(text, row)) for row in self.rows]
+        return Table(self.header, rows, range(n_labels, len(self.header)), grouped=n_labels > 1)

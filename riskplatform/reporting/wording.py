@@ -27,7 +27,7 @@ class Subject(NamedTuple):
     def of(cls, study: Study, tables: Collection[str]) -> "Subject":
         """Return the words for a job that reads these tables of the study."""
         if study.block:
-            size = f"accounts of {amount(study.specimen.premium, study)}"
+            size = f"accounts of {amount(study.proxy_contract.premium, study)}"
             return cls("an in-force block", size, "today's accounts", "the policies' currency")
         contracts = [study.contract]
         if "contracts" in tables:
@@ -49,7 +49,7 @@ class BehaviourWords(NamedTuple):
 def behaviour_words(study: Study, name: str) -> BehaviourWords:
     """Say what a behaviour is. One that has settings of its own is known by the name that the study gave it."""
     behaviour = study.named_behaviours[name]
-    contracts = [study.specimen, *study.capital.contracts.values()]
+    contracts = [study.proxy_contract, *study.capital.contracts.values()]
     has_withdrawals = any(contract.withdrawal_terms for contract in contracts)
     if behaviour == Static() and has_withdrawals:
         return BehaviourWords("policyholders take the contract amounts and never surrender", "static behaviour")

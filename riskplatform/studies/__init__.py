@@ -1,10 +1,11 @@
-"""One module for each job, the study that describes it, and the workers that run it."""
+"""One package for each job, and what the jobs share: the run, its variants and its sweep."""
 
 from riskplatform.config.files import DEFAULT_STUDY, copy_examples, list_examples, load_study
 from riskplatform.config.schema import Study
 from riskplatform.config.stress import MarketShock
 from riskplatform.parallel import forked
-from riskplatform.studies.calibrate import CalibrationResult, calibrate
+from riskplatform.studies.calibrate.job import calibrate
+from riskplatform.studies.calibrate.result import CalibrationResult
 from riskplatform.studies.capital.job import required_capital, run_capital
 from riskplatform.studies.capital.result import CapitalResult
 from riskplatform.studies.fair_fee.job import FairFeeResult, fair_fee, run_fair_fee
@@ -18,8 +19,8 @@ from riskplatform.studies.run import Progress, Result
 from riskplatform.studies.stress.job import run_stress, stress
 from riskplatform.studies.stress.result import StressResult
 from riskplatform.studies.sweep import Sweep
-from riskplatform.studies.value.block import BlockValueResult
-from riskplatform.studies.value.job import ValueResult, run_price, run_value, value
+from riskplatform.studies.value.job import run_price, run_value, value
+from riskplatform.studies.value.result import BlockValueResult, ValueResult
 
 Comparison = HedgeResult
 """Another name for the result of a hedge study."""

@@ -11,14 +11,16 @@ from riskplatform.risk import Estimate
 
 
 class MixError(NamedTuple):
-    """The solver, which holds each policy's mix of funds constant, less a projection of each fund. All are shares of
-    the benefit base, on a sample of the policies."""
+    """The error of holding each policy's mix of funds constant, measured on a sample of the policies.
+
+    It is the solver's net liability less that of a projection of each fund, as a share of the benefit base.
+    """
 
     policies: int
     paths: int
     total: Estimate
     largest: Estimate
-    """Of any one policy, with its sign."""
+    """The error of the worst policy, with its sign."""
 
     def figures(self) -> dict[str, Any]:
         return {
@@ -30,6 +32,8 @@ class MixError(NamedTuple):
 
 
 class Column(NamedTuple):
+    """One figure by product, with its key in JSON and CSV, and its label in a report."""
+
     key: str
     label: str
     by_product: Floats
@@ -49,19 +53,22 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Breakdown:
+    """A block's figures by product. The first two columns are the account and the net liability."""
+
     products: list[str]
     policies: list[int]
-    """The file's rows, by product."""
+    """The number of the policy file's rows in each product."""
     columns: list[Column]
     mix_error: MixError | None
 
     def rows(self) -> list[dict[str, Any]]:
-        """The last has no product, if anything belongs to none."""
+        """Return a record for each product, and a last one for anything that belongs to no product."""
         rows: list[dict[str, Any]] = [
-            {"product": name, "policies": n} | {each.key: float(each.by_product[at]) for each in self.columns}
-            for at, (name, n) in enumerate(zip(self.products, self.policies, strict=True))
+            {"product": name, "policies": n_policies}
+            | {column.key: float(column.by_product[row]) for column in self.columns}
+            for row, (name, n_policies) in enumerate(zip(self.products, self.policies, strict=True))
         ]
-        rest = {each.key: each.rest for each in self.columns}
+        rest = {column.key: column.rest for column in self.columns}
         return [*rows, {"product": None, "policies": 0, **rest}] if any(rest.values()) else rows
 
     def figures(self) -> dict[str, Any]:

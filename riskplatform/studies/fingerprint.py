@@ -20,30 +20,35 @@ MOST_NAMED = 6
 
 
 def fingerprint(study: Study, command: str) -> Fingerprint:
-    points = [each for _, each in study.sweep_points()] if study.sweep else []
+    """Return the command and the versions, each key of the study, and the digest of each file that it reads."""
+    points = [point for _, point in study.sweep_points()] if study.sweep else []
     studies = [study, *map(study.variant, study.variants), *points]
-    files = {file for path in {path for each in studies for path in each.files()} for file in _within(path)}
-    versions = {"riskplatform": build(), **{each.__name__: each.__version__ for each in (np, scipy, numba)}}
+    paths = {path for run in studies for path in run.files()}
+    versions = {"riskplatform": build(), **{library.__name__: library.__version__ for library in (np, scipy, numba)}}
     return {
-        "run": {"the command": command, **{f"the version of {name}": each for name, each in versions.items()}},
+        "run": {"the command": command, **{f"the version of {name}": version for name, version in versions.items()}},
         "study": dict(_keys(study.as_table())),
-        "files": digests(files),
+        "files": digests(file for path in paths for file in _files_within(path)),
     }
 
 
 def differences(then: Fingerprint, now: Fingerprint) -> list[str]:
-    found = [
+    """Say how a run's inputs have changed. The list is empty if they have not."""
+    changes = [
         f"{key} was {then[part].get(key, 'not set')}, and is now {now[part].get(key, 'not set')}"
         for part in ("run", "study")
         for key in then[part] | now[part]
         if then[part].get(key) != now[part].get(key)
     ]
-    if not found and list(then["study"]) != list(now["study"]):
-        found.append("the study's tables are in another order")
+    if not changes and list(then["study"]) != list(now["study"]):
+        changes.append("the study's tables are in another order")
     old, new = then["files"], now["files"]
-    found += [f"the contents of {file} have changed" for file in old if file in new and old[file] != new[file]]
-    found = found or [f"{file} has been {'added' if file in new else 'removed'}" for file in sorted({*old} ^ {*new})]
-    return found if len(found) <= MOST_NAMED else [*found[:MOST_NAMED], f"and {len(found) - MOST_NAMED} more"]
+    changes += [f"the contents of {file} have changed" for file in old if file in new and old[file] != new[file]]
+    if not changes:
+        changes = [f"{file} has been {'added' if file in new else 'removed'}" for file in sorted({*old} ^ {*new})]
+    if len(changes) > MOST_NAMED:
+        return [*changes[:MOST_NAMED], f"and {len(changes) - MOST_NAMED} more"]
+    return changes
 
 
 def _keys(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -54,11 +59,12 @@ def _keys(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
             yield f"{prefix}{key}", json.dumps(value, default=str, ensure_ascii=False)
 
 
-def _within(path: Path) -> Iterator[Path]:
-    """A file, or all in a folder."""
+def _files_within(path: Path) -> Iterator[Path]:
+    """Yield a file itself, or the files in a folder that are neither hidden nor checkpoints."""
     if not path.is_dir():
         yield path
         return
-    for each in path.iterdir():
-        if not each.name.startswith(".") and each.suffix != UNFINISHED and (each.is_file() or not each.is_symlink()):
-            yield from _within(each)
+    for entry in path.iterdir():
+        is_input = not entry.name.startswith(".") and entry.suffix != UNFINISHED
+        if is_input and (entry.is_file() or not entry.is_symlink()):
+            yield from _files_within(entry)

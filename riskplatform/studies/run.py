@@ -28,50 +28,71 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Progress = Callable[[str, float | None], None]
-"""Told what is being done and, where that is known, the share of it that is finished. Any thread may call it."""
+"""A function that is told what is being done and, where that is known, the share of it that is finished.
+
+Any thread may call it.
+"""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result(ABC):
+    """What the result of every job has, besides its own figures.
+
+    Attributes
+    ----------
+    study
+        The study, with the defaults that applied.
+    seconds
+        The time that each stage took.
+    warnings
+        Probable mistakes in the study or its files.
+    caveats
+        Simplifications that could change a decision, and so belong beside the figures.
+    inputs
+        The SHA-256 of each file that the run read, as it began.
+    readings
+        How each of those files was understood.
+    variants
+        The same job's result for each of the study's variants.
+    sweep
+        The main figures at each point of the study's sweep, if it has one.
+    as_written
+        With variants or a sweep, the study before the job filled in its defaults, as each run does for itself.
+    breakdown
+        The figures by product, if the study is of a block.
+    """
+
     study: Study = field(repr=False)
-    """With the defaults that applied."""
     seconds: dict[str, float] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
     caveats: tuple[str, ...] = field(default=(), repr=False)
-    """Simplifications that could change a decision, and so belong beside the figures."""
     inputs: Mapping[str, str] = field(default_factory=dict, repr=False)
-    """The SHA-256 of each file that the run read, as it began."""
     readings: tuple[Reading, ...] = field(default=(), repr=False)
-    """How each of those files was understood."""
     variants: Mapping[str, Self] = field(default_factory=dict, repr=False)
-    """The same job's result for each of the study's variants."""
     sweep: Sweep | None = field(default=None, repr=False)
     as_written: Study | None = field(default=None, repr=False)
-    """With variants or a sweep, the study before the job filled in its defaults, as each run does for itself."""
-
     breakdown: Breakdown | None = field(default=None, repr=False)
-    """Of a block."""
 
     @property
     def compared(self) -> Mapping[str, Self]:
-        """The variants, after the study as written unless one of them is that."""
+        """The results of the variants, after that of the study as written unless one of them is that."""
         plain = self.study.replace(variants={}, sweep={})
-        named = any(each.study == plain for each in self.variants.values())
-        return self.variants if named else {"(as written)": self, **self.variants}
+        is_listed = any(variant.study == plain for variant in self.variants.values())
+        return self.variants if is_listed else {"(as written)": self, **self.variants}
 
     @abstractmethod
     def figures(self) -> dict[str, Any]:
-        """The job's own JSON fields."""
+        """Return the job's own JSON fields."""
 
     @abstractmethod
     def summary(self) -> "pd.DataFrame":
-        """The main figures as a labelled table."""
+        """Return the main figures as a labelled table."""
 
     def _repr_html_(self) -> str:
         return self.summary().to_html()
 
     def rows(self) -> list[dict[str, Any]]:
-        """The figures as flat records."""
+        """Return the figures as flat records, as results.csv has them."""
         return [
             {
                 name: figure
@@ -81,12 +102,15 @@ class Result(ABC):
         ]
 
     def as_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
-        variants = {"variants": {name: each.figures() for name, each in self.variants.items()}} if self.variants else {}
-        closing = {"warnings": list(self.warnings), "caveats": list(self.caveats), "seconds": self.seconds}
-        sweep = {"sweep": {"keys": list(self.sweep.keys), "rows": self.sweep.rows}} if self.sweep else {}
-        products = self.breakdown.figures() if self.breakdown else {}
-        return {"title": self.study.title, **self.figures(), **products, **variants, **sweep, **closing}
+        """Return the object that `--json` prints."""
+        fields = {"title": self.study.title, **self.figures()}
+        if self.breakdown:
+            fields |= self.breakdown.figures()
+        if self.variants:
+            fields["variants"] = {name: variant.figures() for name, variant in self.variants.items()}
+        if self.sweep:
+            fields["sweep"] = {"keys": list(self.sweep.keys), "rows": self.sweep.rows}
+        return fields | {"warnings": list(self.warnings), "caveats": list(self.caveats), "seconds": self.seconds}
 
 
 _Result = TypeVar("_Result", bound=Result)
@@ -98,33 +122,45 @@ def with_variants(job: Callable[[Study], _Result], study: Study) -> _Result:
     result = job(plain)
     if not study.variants:
         return replace(result, as_written=study) if study.sweep else result
-    seconds, cautions, variants = dict(result.seconds), Cautions(result.warnings), {}
+    seconds = dict(result.seconds)
+    cautions = Cautions(result.warnings)
+    caveats = list(result.caveats)
+    variants = {}
     for name in study.variants:
-        if (changed := study.variant(name)) == plain:
+        changed = study.variant(name)
+        if changed == plain:
             variants[name] = result
             continue
         try:
             with warnings.catch_warnings():  # they are issued below, with the variant's name
                 warnings.simplefilter("ignore", StudyWarning)
-                other = variants[name] = job(changed)
+                variant = job(changed)
         except NoFairFee as error:  # an answer, and no reason to lose the others
             cautions.add(f"The variant “{name}” is left out. {error}")
             continue
         except InputError as error:
             raise InputError(f"In variants.{name}: {error}") from None
-        seconds = {stage: spent + other.seconds[stage] for stage, spent in seconds.items()}
-        cautions.add(*(f"In the variant “{name}”: {each}" for each in other.warnings if each not in result.warnings))
-    caveats = [*result.caveats]
-    for name, other in variants.items():
-        caveats += [f"In the variant “{name}”: {each}" for each in other.caveats if each not in result.caveats]
-    whole = result.study.replace(variants=study.variants)
-    result = replace(result, caveats=tuple(caveats))
-    return replace(result, study=whole, seconds=seconds, warnings=tuple(cautions), variants=variants, as_written=study)
+        variants[name] = variant
+        seconds = {stage: spent + variant.seconds[stage] for stage, spent in seconds.items()}
+        cautions.add(*(f"In the variant “{name}”: {text}" for text in variant.warnings if text not in result.warnings))
+        caveats += [f"In the variant “{name}”: {text}" for text in variant.caveats if text not in result.caveats]
+    return replace(
+        result,
+        study=result.study.replace(variants=study.variants),
+        seconds=seconds,
+        warnings=tuple(cautions),
+        caveats=tuple(caveats),
+        variants=variants,
+        as_written=study,
+    )
 
 
 class Run:
+    """One job at work. It gathers the times, warnings, caveats and readings of files that its result will carry."""
+
     def __init__(self, study: Parameters, progress: Progress | None) -> None:
-        self._study, self._inputs = study, digests(study.files())
+        self._study = study
+        self._inputs = digests(study.files())
         self.progress: Progress = progress or (lambda _doing, _share: None)
         self.seconds = dict.fromkeys(("startup", "valuation", "simulation", "report"), 0.0)
         self.caveats: list[str] = []
@@ -161,7 +197,8 @@ class Run:
         if study.block:
             cure = study.portfolio.how_to_shorten(months)
         else:
-            terms = {f"{key}.maturity": each.maturity for key, each in study.contracts_by_key(for_capital=True).items()}
+            contracts = study.contracts_by_key(for_capital=True)
+            terms = {f"{key}.maturity": contract.maturity for key, contract in contracts.items()}
             terms["generate.years"] = study.generate.years or 0.0
             too_long = " and ".join(key for key, term in terms.items() if term > years)
             cure = f"lower {too_long or 'contract.maturity'} to {math.floor(100 * months / 12) / 100:g} or less"
@@ -172,6 +209,7 @@ class Run:
             self.caveats.append(caveat)
 
     def check_tolerance(self, price: Price, contract: Contract | None = None) -> None:
+        """Warn if a price is less accurate than the study asks."""
         assert isinstance(self._study, Study)
         allowed = self._study.valuation.tolerance * (contract or self._study.contract).premium / 100
         if price.error_estimate > allowed:
@@ -184,11 +222,11 @@ class Run:
         """Take in the time and the warnings of a run within this one."""
         for stage, spent in result.seconds.items():
             self.seconds[stage] += spent
-        self.cautions += [each for each in result.warnings if each not in self.cautions]
+        self.cautions += [warning for warning in result.warnings if warning not in self.cautions]
         self.record(*result.readings)
 
     def common(self) -> dict[str, Any]:
-        """The fields of `Result`."""
+        """Return the fields that every `Result` has."""
         return {
             "study": self._study,
             "seconds": self.seconds,
@@ -200,6 +238,6 @@ class Run:
 
 
 def require_finite(*figures: ArrayLike) -> None:
-    """Call this inside a stage, which turns the failure into a refusal."""
+    """Raise an error if any figure is infinite or not a number. The stage around the call makes it a refusal."""
     if not all(np.isfinite(figure).all() for figure in figures):
         raise FloatingPointError("a result is not finite")

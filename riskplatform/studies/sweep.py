@@ -19,9 +19,18 @@ Point = tuple[tuple[Any, ...], Study]
 
 @dataclass(frozen=True)
 class Sweep:
+    """A job's main figures at each combination of the values of one or two keys.
+
+    Attributes
+    ----------
+    keys
+        The dotted keys that were swept.
+    rows
+        A tidy table: the keys' values, and then the figures. A hedge study has a row for each cell of each point.
+    """
+
     keys: tuple[str, ...]
     rows: list[Record]
-    """A tidy table: the keys' values, and then the figures. A hedge study has a row for each cell of each point."""
 
     @classmethod
     def of(cls, study: Study, points: Sequence[tuple[tuple[Any, ...], list[Record]]]) -> Self:
@@ -29,13 +38,17 @@ class Sweep:
         return cls(keys, [dict(zip(keys, plain(values), strict=True)) | row for values, rows in points for row in rows])
 
     def summary(self) -> "pd.DataFrame":
+        """Return the rows as a table."""
         import pandas as pd
 
         return pd.DataFrame(self.rows)
 
 
 def sweep_valuations(study: Study, own: Record, job: Callable[[Study], Record]) -> Sweep | None:
-    """For a job that reads only the valuation, whose figures for the study itself are `own`."""
+    """Run a job that reads only the valuation at each point of a study's sweep.
+
+    `own` has its figures for the study itself. Points that differ in nothing that is valued are solved once.
+    """
     if not study.sweep:
         return None
     solved = {study.valued: own}
@@ -50,7 +63,7 @@ def sweep_valuations(study: Study, own: Record, job: Callable[[Study], Record]) 
 
 @contextmanager
 def at_point(study: Study, values: tuple[Any, ...]) -> Iterator[None]:
-    """Say in a refusal which point it is of."""
+    """Add the point of the sweep to any refusal that is raised within the context."""
     try:
         yield
     except InputError as error:

@@ -77,3 +77,15 @@ def test_words_lists_and_items_of_lists_can_be_swept(study_file):
 def test_a_bad_sweep_is_refused_before_any_work(study_file, sweeps, message):
     with pytest.raises(rp.InputError, match=message):
         rp.load_study(study_file, sweeps=sweeps)
+
+
+def test_a_sweep_over_the_timing_of_surrenders_values_each_timing():
+    def study(**tables):
+        contract = rp.GMMB(premium=100, maturity=3, fee=rp.Fee(rate=0.04))
+        return rp.Study(contract=contract, market=rp.BlackScholes(rate=0.03, volatility=0.2), **tables)
+
+    timings = ["continuous", "monthly"]
+    swept = rp.run_value(study(sweep={"valuation.surrenders": timings})).sweep.rows
+    alone = [rp.run_value(study(valuation={"surrenders": timing})).value for timing in timings]
+    assert [row["value"] for row in swept] == alone
+    assert alone[0] > alone[1]  # more chances to leave are worth more

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from riskplatform.capital.solvency2 import charges
+from riskplatform.markets import Indices
 from riskplatform.reporting.figures.labels import short
 from riskplatform.reporting.figures.panels import grid, legend, panel_grid
 from riskplatform.reporting.figures.style import (
@@ -108,8 +109,8 @@ def worst(result: CapitalResult) -> Figure:
     times = np.append(0.0, result.year_ends)
     runs = _runs(result)
     figure, cells = grid(2, len(runs), 135, sharex=True, sharey="row")
-    for (top, bottom), (label, colour), trail in zip(cells.T, runs.values(), result.worst, strict=False):
-        for axes, values, opening in ((top, trail.deficiency, -result.account), (bottom, trail.index, 1.0)):
+    for (top, bottom), (label, colour), scenarios in zip(cells.T, runs.values(), result.worst, strict=False):
+        for axes, values, opening in ((top, scenarios.deficiency, -result.account), (bottom, scenarios.index, 1.0)):
             axes.plot(times, np.insert(values, 0, opening, axis=0), color=colour, linewidth=0.9, alpha=0.8)
         top.axhline(0.0, color=INK, linewidth=0.6)
         bottom.axhline(1.0, color=INK, linewidth=0.6)
@@ -117,7 +118,8 @@ def worst(result: CapitalResult) -> Figure:
         bottom.set(xlabel="Years from today", xlim=(0, times[-1]))
         log_scale(bottom)
     cells[0, 0].set_ylabel(in_money("Accumulated deficiency,\npresent value", result.study))
-    cells[1, 0].set_ylabel("Fund (today = 1)")
+    followed = short(Indices.of(result.study.market).names[0], 20) if result.study.block else "Fund"
+    cells[1, 0].set_ylabel(f"{followed} (today = 1)")
     return figure
 
 

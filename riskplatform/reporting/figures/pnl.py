@@ -117,7 +117,7 @@ def _bins(result: HedgeResult, samples: list[Floats]) -> Floats:
     ends = np.array([np.quantile(pnl, [0.001, 0.99]) for pnl in samples])
     low = ends.min()
     high = ends.max()
-    margin = max(0.04 * (high - low), 1e-4 * result.study.specimen.premium)
+    margin = max(0.04 * (high - low), 1e-4 * result.study.proxy_contract.premium)
     n_edges = min(max(round(1.5 * math.sqrt(result.paths)), 10), 80)
     return np.linspace(low - margin, high + margin, n_edges)
 

@@ -1,5 +1,6 @@
 """Figures of a set of scenarios."""
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from riskplatform.reporting.figures.panels import panel_grid
@@ -8,13 +9,13 @@ from riskplatform.studies import GenerateResult
 
 
 def fans(result: GenerateResult) -> Figure:
-    """Draw the quantiles through time of the index, and of VIX and the short rate if the scenarios have them."""
+    """Draw the quantiles through time of the index, and of VIX and the short rate if those move."""
     titles = {
         "index": "Wealth ratio",
         "vix": "The hedger's estimate of VIX" if result.scenarios.estimates_vix else "VIX",
         "short_rate": "Short rate",
     }
-    shown = [name for name in titles if name in result.fans]
+    shown = [name for name in titles if name in result.fans and (name == "index" or np.ptp(result.fans[name]) > 1e-9)]
     figure, panels = panel_grid(len(shown), 165)
     for name, axes in zip(shown, panels, strict=True):
         draw_fan(axes, result.fan_times, result.fans[name], MODEL)

@@ -108,7 +108,7 @@ def cash_flows(result: HedgeResult) -> Figure:
 
 
 def _year_label(result: HedgeResult) -> str:
-    return "Year from today" if result.study.contract.duration else "Contract year"
+    return "Year from today" if result.study.contracts or result.study.contract.duration else "Contract year"
 
 
 def drawings_of_maps(study: Study, prices: Mapping[str, Price]) -> dict[str, Callable[[], Figure]]:

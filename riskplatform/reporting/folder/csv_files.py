@@ -12,24 +12,29 @@ import polars as pl
 TYPES = {"text": pl.String(), "integer": pl.Int64(), "number": pl.Float64(), "boolean": pl.Boolean()}
 _FORMULA = r"'*\s*[=+\-@]"
 """Text that already has apostrophes before a formula gets one more, so that the escape can be undone."""
-_ESCAPE, _UNDO = (f"^({_FORMULA})", "'"), (f"^'({_FORMULA})", "")
+_ESCAPE = f"^({_FORMULA})", "'"
+_UNDO = f"^'({_FORMULA})", ""
 
 
 def as_frame(rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
-    """A row that lacks a column has a null there. A column of mixed kinds, or of lists, becomes text."""
+    """Return records as a table.
+
+    A row that lacks a column has a null there. A column of mixed kinds, or of lists, becomes text.
+    """
     names = dict.fromkeys(name for row in rows for name in row)
     return pl.DataFrame({name: _column([row.get(name) for row in rows]) for name in names})
 
 
 def write_csv(table: pl.DataFrame, path: Path) -> dict[str, str]:
-    """Returns the type of each column, which the file cannot hold: a policy called 007 is not the number 7."""
+    """Write a table, and return its columns' types, which CSV cannot hold: a policy called 007 is not the number 7."""
     with path.open("wb") as file:
         _rewritten(table, *_ESCAPE).write_csv(file)
     return {name: _type_of(dtype) for name, dtype in table.schema.items()}
 
 
 def read_csv(path: Path, columns: Mapping[str, str]) -> pl.DataFrame:
-    schema = {str(at): TYPES[kind] for at, kind in enumerate(columns.values())}
+    """Read a file back, given the types of its columns that `write_csv` returned."""
+    schema = {str(number): TYPES[kind] for number, kind in enumerate(columns.values())}
     table = _rewritten(pl.read_csv(path.read_bytes(), has_header=False, skip_rows=1, schema=schema), *_UNDO)
     return table.rename(dict(zip(schema, columns, strict=True)))
 

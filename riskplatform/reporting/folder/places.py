@@ -15,11 +15,11 @@ from riskplatform.errors import InputError
 
 REPORTS = Path("reports")
 PAUSES = (0.05, 0.2, 0.5, 1.0)
-"""Seconds. Windows refuses to rename a folder while a virus scanner or an indexer has one of its files open."""
+"""The seconds between tries. Windows will not rename a folder while a virus scanner has one of its files open."""
 
 
 def new_folder(job: str) -> Path:
-    """A name under reports/ that no other run will choose."""
+    """Return a name under reports/ that no other run will choose."""
     return REPORTS / f"{job}-{datetime.now():%Y%m%d-%H%M%S}-{uuid.uuid4().hex[:4]}"
 
 
@@ -43,8 +43,10 @@ def check_free(folder: Path) -> None:
 
 
 def build(folder: Path, fill: Callable[[Path], None]) -> Path:
-    """Fill a hidden draft, and give it the folder's name. If that can no longer be had, the work is kept beside it
-    under another. Returns where it is."""
+    """Fill a hidden draft, give it the folder's name, and return where it is.
+
+    If that name can no longer be had, the work is kept beside it under another.
+    """
     target = Path(os.path.realpath(folder))
     draft = _hidden(target.parent)
     try:
@@ -63,7 +65,7 @@ def build(folder: Path, fill: Callable[[Path], None]) -> Path:
 
 
 def require_at(folder: Path, written: Path) -> None:
-    """A script that went on to read `folder` would get another run's numbers, so this is a failure."""
+    """Fail if the results are not in `folder`, where a script would go on to read another run's numbers."""
     if written != folder:
         raise InputError(
             f"{folder} was taken by another run or program meanwhile, and is unchanged. "

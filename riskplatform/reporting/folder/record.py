@@ -12,7 +12,7 @@ from riskplatform.errors import InputError
 from riskplatform.reporting.folder.places import reason
 
 FORMAT_VERSION = 1
-"""Raised when an older release would misread a folder. Every earlier format must go on opening."""
+"""It goes up when an older release would misread a folder. Every earlier format must go on opening."""
 
 
 def digest(path: Path) -> str:
@@ -21,6 +21,7 @@ def digest(path: Path) -> str:
 
 
 def contents(folder: Path, columns: Mapping[str, dict[str, str]]) -> dict[str, dict[str, Any]]:
+    """Return each file's digest and, for a CSV file, the types of its columns."""
     return {
         path.name: {"sha256": digest(path)} | ({"columns": columns[path.name]} if path.name in columns else {})
         for path in sorted(folder.iterdir())
@@ -28,12 +29,13 @@ def contents(folder: Path, columns: Mapping[str, dict[str, str]]) -> dict[str, d
 
 
 def sealed(summary: dict[str, Any]) -> dict[str, Any]:
-    """With a checksum of its other fields, which does not depend on how the file is indented."""
+    """Return a summary with a checksum of its other fields, which does not depend on how the file is indented."""
     rest = json.dumps({key: value for key, value in summary.items() if key != "checksum"})
     return summary | {"checksum": hashlib.sha256(rest.encode()).hexdigest()}
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
+    """Return a folder's summary, or refuse one that is missing, damaged or of a later format."""
     path = folder / SUMMARY
     try:
         summary = json.loads(path.read_bytes())
@@ -52,12 +54,14 @@ def read_summary(folder: Path) -> dict[str, Any]:
             f"{folder} is of format {version}, and riskplatform {riskplatform.__version__} reads up to format "
             f"{FORMAT_VERSION}. Upgrade riskplatform to open it."
         )
-    if (whole := sealed(summary)) != summary:
+    checked = sealed(summary)
+    if checked != summary:
         raise damaged(path, "does not match its checksum")
-    return whole
+    return checked
 
 
 def check_file(path: Path, entry: Mapping[str, Any]) -> None:
+    """Refuse a file that no longer matches its entry in the summary."""
     try:
         if digest(path) != entry["sha256"]:
             raise damaged(path, "has changed since it was written, perhaps by being saved from a spreadsheet")

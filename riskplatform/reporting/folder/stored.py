@@ -18,7 +18,7 @@ STUDY = "study.toml"
 
 
 class _Tables(Mapping[str, pl.DataFrame]):
-    """Each is read when it is asked for, since scenarios can be large."""
+    """A folder's tables by file name. Each is read only when it is asked for, since scenarios can be large."""
 
     def __init__(self, folder: Path, files: Mapping[str, Any]) -> None:
         self._folder = folder
@@ -27,7 +27,8 @@ class _Tables(Mapping[str, pl.DataFrame]):
     def __getitem__(self, name: str) -> pl.DataFrame:
         if name not in self._files:
             raise KeyError(f"{self._folder} has no table {name}. {suggest(name, self._files)}")
-        path, entry = self._folder / name, self._files[name]
+        path = self._folder / name
+        entry = self._files[name]
         record.check_file(path, entry)
         if "columns" in entry:
             return read_csv(path, entry["columns"])
@@ -51,24 +52,52 @@ class _Tables(Mapping[str, pl.DataFrame]):
 
 @dataclass(frozen=True)
 class StoredResults:
+    """A result folder that `open_results` has checked.
+
+    Attributes
+    ----------
+    folder
+        Its full path.
+    summary
+        The fields of summary.json: the figures that `--json` prints, with the versions and the inputs' digests.
+    tables
+        Its CSV and Parquet files as polars DataFrames, by file name.
+    settings
+        The study as plain tables, which need none of its input files. It is empty for a replication.
+    """
+
     folder: Path
     summary: dict[str, Any] = field(repr=False)
     tables: Mapping[str, pl.DataFrame]
-    """By file name."""
     settings: dict[str, Any] = field(repr=False)
-    """The study as plain tables, which need none of its input files. Empty for a replication."""
 
     @cached_property
     def study(self) -> Study:
-        """Ready to run again, so its input files must still be there."""
+        """The study, ready to run again. Its input files must still be there."""
         if not self.settings:
             raise InputError(f"{self.folder} holds a replication, which has no study.")
         return load_study(self.folder / STUDY)
 
 
 def open_results(folder: str | Path) -> StoredResults:
-    """Open a folder that a command or `write_report` wrote, after checking its summary, study and tables."""
-    summary = record.read_summary(folder := Path(folder).expanduser().absolute())
+    """Open a folder that a command or `write_report` wrote, after checking its summary, study and tables.
+
+    Parameters
+    ----------
+    folder
+        The result folder, which may have been moved, or written by an earlier release.
+
+    Returns
+    -------
+    Its summary, its tables and its study.
+
+    Raises
+    ------
+    InputError
+        If it is not a result folder, or one of its files is missing or has changed.
+    """
+    folder = Path(folder).expanduser().absolute()
+    summary = record.read_summary(folder)
     files = summary["files"]
     tables = _Tables(folder, files)
     for name, entry in files.items():

@@ -44,6 +44,7 @@ class GenerateReport(StudyReport[GenerateResult]):
         return {
             "fans": partial(scenarios.fans, self.result),
             "indices": self._indices,
+            "files": self._files(),
             "calibration": self._calibration_points(),
             "martingales": _price_tests(self.result.martingales),
             "options": _price_tests(self.result.options),
@@ -59,6 +60,11 @@ class GenerateReport(StudyReport[GenerateResult]):
     @property
     def _indices(self) -> Sequence[str]:
         return Indices.of(self.study.market).names if self.study.block else ()
+
+    def _files(self) -> list[str]:
+        """Return the name of each scenario file, with the index that it holds if it has just one of several."""
+        index_in = {file: index for index, file in self.result.world_table.get("indices", {}).items()}
+        return [f"{file} for “{index_in[file]}”" if file in index_in else file for file in self.result.file_names]
 
     def _calibration_finding(self) -> list[str]:
         points = self.result.calibration

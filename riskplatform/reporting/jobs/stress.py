@@ -80,6 +80,10 @@ class StressReport(StudyReport[StressResult]):
     def _tail(self) -> str:
         return f"CTE {self.result.level:g}"
 
+    @property
+    def _has_a_profit_to_lose(self) -> bool:
+        return any(search.profit.status != "already" for search in self.result.reverse.values())
+
     def _worst_behaviour_shocks(self) -> list[str]:
         study = self.study
         shocks = self.result.shocks
@@ -116,7 +120,7 @@ class StressReport(StudyReport[StressResult]):
         searches = self.result.reverse
         if not searches:
             return []
-        if next(iter(searches.values())).profit.status == "already":
+        if not self._has_a_profit_to_lose:
             return ["Even before any shock, the hedged P&L is not a profit on average."]
         reached = []
         for name, search in searches.items():
@@ -168,7 +172,9 @@ class StressReport(StudyReport[StressResult]):
                 (name, _position(axis, axis.rungs[0]), _breach(axis, search.limit), _breach(axis, search.profit))
             )
         limit = f"Hedged {self._tail} passes {amount(self.result.limit, self.study)} at"
-        return Table(("Assumption", "Now", limit, "Mean profit is gone at"), rows, range(1, 4))
+        header = ("Assumption", "Now", limit, "Mean profit is gone at")
+        n_columns = 4 if self._has_a_profit_to_lose else 3
+        return Table(header[:n_columns], [row[:n_columns] for row in rows], range(1, n_columns))
 
     def _changes(self, change: StressMetrics) -> list[str]:
         simulated = change.hedged_cte, change.unhedged_cte, change.hedged_mean

@@ -207,7 +207,7 @@ class BlockValueReport(_ValueReport[BlockValueResult]):
         if len(breakdown.products) > 1:
             by_product = breakdown.columns[1].by_product
             largest = breakdown.products[by_product.argmax()]
-            sentences.append(f"The product with the largest is {largest}, at {amount(by_product.max(), self.study)}.")
+            sentences.append(f"The product {largest} has the largest part, {amount(by_product.max(), self.study)}.")
         totals = result.numbers()
         equity_fall = self._effect(-totals["net_delta"] * result.account / 100)
         rates_fall = self._effect(-totals["net_rho"] / 1000)

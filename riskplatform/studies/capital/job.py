@@ -16,7 +16,8 @@ from riskplatform.capital import (
     year_ends,
 )
 from riskplatform.capital.solvency2 import charges
-from riskplatform.config.schema import Study, contract_tables
+from riskplatform.config.arguments import contract_tables
+from riskplatform.config.schema import Study
 from riskplatform.config.settings import TOLERANCE, Simulation, ValuationSettings
 from riskplatform.contracts import Contract
 from riskplatform.generators import RealWorld, Scenarios, World

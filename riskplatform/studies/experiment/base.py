@@ -8,8 +8,8 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
+from riskplatform.config.proxy import standing_for
 from riskplatform.config.schema import Study
-from riskplatform.config.specimen import standing_for
 from riskplatform.config.stress import MarketShock
 from riskplatform.contracts import Contract
 from riskplatform.generators import RealWorld, Scenarios

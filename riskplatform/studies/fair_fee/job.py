@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from riskplatform.behaviour import Behaviour
+from riskplatform.config.arguments import valuation_study
 from riskplatform.config.changes import key_path, value_at
-from riskplatform.config.schema import TOLERANCE, Study, valuation_study
+from riskplatform.config.schema import TOLERANCE, Study
 from riskplatform.contracts import Contract
 from riskplatform.errors import InputError, NoFairFee
 from riskplatform.markets import Market

@@ -6,7 +6,8 @@ from itertools import product
 from typing import Any
 
 from riskplatform.behaviour import Behaviour
-from riskplatform.config.schema import Study, contract_tables
+from riskplatform.config.arguments import contract_tables
+from riskplatform.config.schema import Study
 from riskplatform.config.settings import TOLERANCE, Simulation, ValuationSettings
 from riskplatform.contracts import Contract
 from riskplatform.generators import RealWorld, Scheme, World

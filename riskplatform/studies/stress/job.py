@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskplatform.behaviour import Behaviour, Shock
-from riskplatform.config.schema import Study, contract_tables, default_name
+from riskplatform.config.arguments import contract_tables, default_name
+from riskplatform.config.schema import Study
 from riskplatform.config.settings import TOLERANCE, Simulation, ValuationSettings
 from riskplatform.config.stress import MarketShock, StressSettings
 from riskplatform.contracts import Contract

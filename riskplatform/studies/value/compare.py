@@ -21,23 +21,26 @@ class EngineRow:
     def figures(self) -> dict[str, object]:
         if self.price is None:
             return {"objection": self.objection}
-        found = {key: getattr(self.price, key) for key in ("value", "net_liability", "error_estimate", "method")}
-        return {**found, "seconds": self.seconds}
+        figures = {key: getattr(self.price, key) for key in ("value", "net_liability", "error_estimate", "method")}
+        return {**figures, "seconds": self.seconds}
 
 
 def compare_engines(problem: Problem, run: Run) -> list[EngineRow]:
-    """Warns of each engine that lies further from the most accurate one than their two error estimates allow."""
-    problem, rows = replace(problem, wants_surface=False), []
+    """Run every engine that fits, and warn of any that differs from the most accurate by more than their errors."""
+    problem = replace(problem, wants_surface=False)
+    rows = []
     for name in ENGINES:
         engine = named_engine(name, problem)
         if objection := engine.objection(problem):
             rows.append(EngineRow(name, objection=objection))
             continue
-        start, compiling = time.perf_counter(), run.seconds["startup"]
+        start = time.perf_counter()
+        startup_before = run.seconds["startup"]
         with run.stage("valuation", f"Valuing by {name}"):
             price = engine.price(problem)
             require_finite(price.value, price.net_liability, price.error_estimate)
-        rows.append(EngineRow(name, price, time.perf_counter() - start - (run.seconds["startup"] - compiling)))
+        compiling = run.seconds["startup"] - startup_before
+        rows.append(EngineRow(name, price, time.perf_counter() - start - compiling))
     prices = [row.price for row in rows if row.price]
     best = min(prices, key=lambda price: price.error_estimate)
     for price in prices:

@@ -8,7 +8,7 @@ from riskplatform.studies import CapitalResult
 def instruments_held(result: CapitalResult) -> list[Instrument]:
     """Return the instruments that the headline's strategy trades."""
     study = result.study
-    return list(study.strategies[result.strategy].traded(study.market, study.specimen.maturity).values())
+    return list(study.strategies[result.strategy].traded(study.market, study.proxy_contract.maturity).values())
 
 
 def headline(result: CapitalResult) -> Amounts:

@@ -18,7 +18,7 @@ from riskplatform.risk import Estimate
 from riskplatform.studies import CapitalResult
 
 MOST_ROWS = 1_048_575
-"""Under a header, in a sheet."""
+"""A sheet holds this many rows under its header."""
 RESERVE_NOTES = (
     "A scenario's reserve is today's account plus its greatest deficiency, or the surrender value if that is more.",
     "A deficiency is the present value of claims and expenses so far, less fees, charges and hedge gains, and less "
@@ -27,9 +27,10 @@ RESERVE_NOTES = (
 
 
 def write_workbook(result: CapitalResult, notes: Iterable[str], assumptions: Table, path: Path) -> None:
-    """The archive is made in memory, because one that meets a full disk complains again when it is collected."""
+    """Write the workbook, with the `notes` at the top of its first sheet."""
     options = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": result.scenarios.n_paths > 100_000}
-    book = xlsxwriter.Workbook(archive := io.BytesIO(), options)
+    archive = io.BytesIO()  # an archive on a full disk would complain again when it is collected
+    book = xlsxwriter.Workbook(archive, options)
     try:
         _fill(_Sheets(book), result, notes, assumptions)
         book.close()
@@ -64,38 +65,38 @@ def _fill(sheets: "_Sheets", result: CapitalResult, notes: Iterable[str], assump
 
 class _Sheets:
     def __init__(self, book: Any) -> None:
-        self._book, self._amount = book, book.add_format({"num_format": "#,##0.0000"})
+        self._book = book
+        self._amount = book.add_format({"num_format": "#,##0.0000"})
         self._head = book.add_format({"bold": True, "bottom": 1, "text_wrap": True})
 
-    def table(self, name: str, figures: Amounts, notes: Iterable[str] = ()) -> None:
-        """A column that has estimates is followed by one of half their 95% confidence intervals."""
-        sheet, row = self._book.add_worksheet(name), 0
+    def table(self, name: str, amounts: Amounts, notes: Iterable[str] = ()) -> None:
+        """Add a sheet of one table. A column of estimates is followed by half their 95% confidence intervals."""
+        sheet = self._book.add_worksheet(name)
         sheet.set_column(0, 0, 34)
         sheet.set_column(1, 20, 17)
-        for row, note in enumerate(notes, start=1):
-            self._row(sheet, row - 1, [note])
-        top = row + bool(row)
-        sampled = [any(isinstance(cells[at], Estimate) for cells in figures.rows) for at in range(len(figures.header))]
-        titles = [
-            each
-            for title, errors in zip(figures.header, sampled, strict=True)
-            for each in (title, "± at 95%")[: 1 + errors]
-        ]
+        notes = list(notes)
+        for row, note in enumerate(notes):
+            self._row(sheet, row, [note])
+        titles = []
+        columns: list[list[Any]] = []
+        for title, *cells in zip(amounts.header, *amounts.rows, strict=True):
+            titles.append(title)
+            columns.append([cell.value if isinstance(cell, Estimate) else cell for cell in cells])
+            if any(isinstance(cell, Estimate) for cell in cells):
+                titles.append("± at 95%")
+                columns.append([cell.half_width if isinstance(cell, Estimate) else None for cell in cells])
+        top = len(notes) + 1 if notes else 0
         self._row(sheet, top, titles, self._head)
-        for number, cells in enumerate(figures.rows, start=top + 1):
-            pairs = [(each.value, each.half_width) if isinstance(each, Estimate) else (each, None) for each in cells]
-            self._row(
-                sheet,
-                number,
-                [each for pair, errors in zip(pairs, sampled, strict=True) for each in pair[: 1 + errors]],
-            )
+        for row, values in enumerate(zip(*columns, strict=True), start=top + 1):
+            self._row(sheet, row, values)
 
     def scenarios(self, result: CapitalResult) -> None:
-        """The headline's two runs come first, with their deficiencies. A strategy that holds nothing adds no column."""
-        sheet, first = (
-            self._book.add_worksheet("Scenarios"),
-            [(result.behaviour, None), (result.behaviour, result.strategy)],
-        )
+        """Add a sheet of each scenario's reserves.
+
+        The headline's two runs come first, with their deficiencies. A strategy that holds nothing adds no column.
+        """
+        sheet = self._book.add_worksheet("Scenarios")
+        first = [(result.behaviour, None), (result.behaviour, result.strategy)]
         others = [
             (behaviour, strategy)
             for (behaviour, strategy), greatest in result.greatest.items()
@@ -107,8 +108,8 @@ class _Sheets:
         ]
         header = [
             "Scenario",
-            *(f"Greatest deficiency: {each}" for each in labels[:2]),
-            *(f"Reserve: {each}" for each in labels),
+            *(f"Greatest deficiency: {label}" for label in labels[:2]),
+            *(f"Reserve: {label}" for label in labels),
         ]
         sheet.set_column(1, len(header), 22, self._amount)
         sheet.freeze_panes(1, 1)
@@ -119,19 +120,16 @@ class _Sheets:
                 sheet.write_number(row, column, figure)
 
     def check(self, result: CapitalResult) -> None:
-        """Live formulas on the scenarios, beside the report's figures."""
-        sheet, settings, found, n = (
-            self._book.add_worksheet("Check"),
-            result.study.capital,
-            result.headline.vm21,
-            result.scenarios.n_paths,
-        )
+        """Add a sheet of live formulas on the scenarios, beside the report's figures."""
+        sheet = self._book.add_worksheet("Check")
+        settings = result.study.capital
+        vm21 = result.headline.vm21
+        n_paths = result.scenarios.n_paths
 
         def cte(column: int, level: str) -> str:
-            cells, tail = (
-                f"Scenarios!${xl_col_to_name(column)}$2:${xl_col_to_name(column)}${n + 1}",
-                f"ROUND({n}*(1-{level}/100),9)",
-            )
+            letter = xl_col_to_name(column)
+            cells = f"Scenarios!${letter}$2:${letter}${n_paths + 1}"
+            tail = f"ROUND({n_paths}*(1-{level}/100),9)"
             edge = f"LARGE({cells},ROUNDUP({tail},0))"
             return f"={edge}+SUMPRODUCT(({cells}>{edge})*({cells}-{edge}))/{tail}"
 
@@ -147,14 +145,14 @@ class _Sheets:
             ("Tax rate", settings.tax_rate, None),
             ("Tax reserve", settings.tax_reserve, None),
             ("Non-admitted deferred tax assets", settings.non_admitted_dta, None),
-            ("Reserve CTE, adjusted", found.cte70_adjusted.value, cte(3, "B4")),
-            ("Reserve CTE, best efforts", found.cte70_best_efforts.value, cte(4, "B4")),
-            ("Stochastic reserve", found.stochastic_reserve.value, "=B13+B6*MAX(0,B12-B13)"),
-            ("Reserve", found.reserve.value, "=B14+B7"),
-            ("Capital CTE, adjusted", found.cte98_adjusted.value, cte(3, "B5")),
-            ("Capital CTE, best efforts", found.cte98_best_efforts.value, cte(4, "B5")),
-            ("Capital CTE, with the hedge's credit", found.cte98.value, "=B17+B6*MAX(0,B16-B17)"),
-            ("C-3 charge", found.c3.value, f"=MAX(0,B8*((B18+B7-B15)*(1-B9)-MIN(({untaxed})*B9,B11)))"),
+            ("Reserve CTE, adjusted", vm21.cte70_adjusted.value, cte(3, "B4")),
+            ("Reserve CTE, best efforts", vm21.cte70_best_efforts.value, cte(4, "B4")),
+            ("Stochastic reserve", vm21.stochastic_reserve.value, "=B13+B6*MAX(0,B12-B13)"),
+            ("Reserve", vm21.reserve.value, "=B14+B7"),
+            ("Capital CTE, adjusted", vm21.cte98_adjusted.value, cte(3, "B5")),
+            ("Capital CTE, best efforts", vm21.cte98_best_efforts.value, cte(4, "B5")),
+            ("Capital CTE, with the hedge's credit", vm21.cte98.value, "=B17+B6*MAX(0,B16-B17)"),
+            ("C-3 charge", vm21.c3.value, f"=MAX(0,B8*((B18+B7-B15)*(1-B9)-MIN(({untaxed})*B9,B11)))"),
         ]
         sheet.set_column(0, 0, 40)
         sheet.set_column(1, 2, 17)
@@ -167,7 +165,7 @@ class _Sheets:
             self._row(sheet, row, [note])
 
     def _row(self, sheet: Any, row: int, cells: Iterable[str | float | None], style: Any = None) -> None:
-        """Text is never a formula. xlsxwriter would take text that ends in </r> for XML, so that gains a space."""
+        """Write a row in which text is never a formula. xlsxwriter takes text ending in </r> for XML, so pad that."""
         for column, cell in enumerate(cells):
             if isinstance(cell, str):
                 sheet.write_string(row, column, cell + " " * cell.endswith("</r>"), style)

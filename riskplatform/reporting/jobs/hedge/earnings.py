@@ -12,6 +12,7 @@ from riskplatform.hedging import (
     Unhedged,
     VarianceSwap,
 )
+from riskplatform.markets import Indices
 from riskplatform.reporting.numbers import (
     amount,
     amount_and_error,
@@ -35,8 +36,8 @@ def trades(strategy: Strategy, study: Study, subject: Subject) -> str:
     """Say which instruments a strategy trades, and when."""
     if isinstance(strategy, Unhedged):
         return "nothing"
-    traded = strategy.traded(study.market, study.specimen.maturity).values()
-    instruments = listed(list(dict.fromkeys(_described(instrument, study) for instrument in traded)))
+    traded = strategy.traded(study.market, study.proxy_contract.maturity).values()
+    instruments = listed(list(dict.fromkeys(_with_underlying(instrument, study) for instrument in traded)))
     if isinstance(strategy, StaticPut):
         return f"{instruments}, once"
     schedule = frequency(strategy.per_year or study.simulation.steps_per_year)
@@ -119,14 +120,14 @@ def turnover(result: HedgeResult) -> Table:
     rows = []
     for (behaviour, name), earnings in result.earnings.items():
         strategy = study.strategies[name]
-        traded = strategy.traded(study.market, study.specimen.maturity)
+        traded = strategy.traded(study.market, study.proxy_contract.maturity)
         linear = [instrument for instrument in traded.values() if instrument.on_every_index]
         for label, volume in earnings.turnover.items():
             instrument = traded.get(label) or next(held for held in linear if held.index in (None, label))
-            description = _described(instrument, None)
+            description = _described(instrument)
             cost = f"{10_000 * strategy.cost_of(instrument):g}"
             rows.append((f"{behaviour}, {name}", label, description, cost, number_and_error(volume, 2)))
-    header = ("Behaviour, strategy", "Instrument", "", "Cost, basis points", "Turnover")
+    header = ("Behaviour, strategy", "Position", "Instrument", "Cost, basis points", "Turnover")
     return Table(header, rows, range(3, 5), grouped=True)
 
 
@@ -144,10 +145,20 @@ def worst_quarters(result: HedgeResult, behaviour: str) -> Table:
     return Table(header, rows, range(2, 8), grouped=True)
 
 
-def _described(instrument: Instrument, study: Study | None) -> str:
-    """Describe an instrument. With a study of a block, a position in the index stands for one in each of them."""
+def _with_underlying(instrument: Instrument, study: Study) -> str:
+    """Describe an instrument and, if the market has several indices, say which of them it is on."""
+    indices = Indices.of(study.market).names if study.block else ()
+    description = _described(instrument)
+    if len(indices) < 2 or isinstance(instrument, Bond | Swap):
+        return description
+    on_all = instrument.on_every_index and instrument.index is None
+    underlying = "every index" if on_all else f"“{instrument.index or indices[0]}”"
+    return underlying if isinstance(instrument, Index) else f"{description} on {underlying}"
+
+
+def _described(instrument: Instrument) -> str:
     if isinstance(instrument, Index):
-        return "the indices" if study and study.block else "the index"
+        return "the index"
     if isinstance(instrument, Futures):
         return "futures"
     if isinstance(instrument, Put):

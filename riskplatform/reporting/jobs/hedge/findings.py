@@ -39,10 +39,20 @@ def headline(result: HedgeResult, subject: Subject) -> list[str]:
     turns = "turns" if cell.cte[95].value < unhedged.cte[95].value else "does not help: it turns"
     spread = f", and {_effect_on_sd(cell.sd_reduction)}" if cell.sd_reduction else ""
     sentences.append(f"{the_hedge}, “{best}”, {turns} that into {loss_or_gain(cell.cte[95], study, -1)}{spread}.")
+    sentences += _liability_within_the_loss(result, lead, cell.cte[95].value)
     sentences += _programme(result, lead, best, subject)
     if lead == first:
         sentences += _worst_other_behaviour(result, lead, best)
     return sentences
+
+
+def _liability_within_the_loss(result: HedgeResult, behaviour: str, hedged_loss: float) -> list[str]:
+    """Say so if much of the hedged loss was expected all along, lest it be read as a failure of the hedge."""
+    price = result.prices.get(behaviour)
+    if price is None or not 0 < hedged_loss < 4 * price.net_liability:
+        return []
+    liability = amount(price.net_liability, result.study, -1)
+    return [f"Both losses include today's net liability of {liability}, which no hedge removes."]
 
 
 def _effect_on_sd(reduction: Estimate) -> str:
@@ -56,11 +66,11 @@ def _programme(result: HedgeResult, behaviour: str, name: str, subject: Subject)
     strategy = study.strategies[name]
     costs = result.cells[behaviour, name].costs
     cost = f"at a cost of {amount(costs, study)}" if costs.value else "with no trading costs assumed"
-    traded = strategy.traded(study.market, study.specimen.maturity)
+    traded = strategy.traded(study.market, study.proxy_contract.maturity)
     free = [f"“{label}”" for label, instrument in traded.items() if not strategy.cost_of(instrument)]
     if costs.value and free:
         cost += f", with none assumed for {listed(free)}"
-    sentences = [f"It trades {trades(strategy, study, subject)}, {cost}."]
+    sentences = [f"The hedge trades {trades(strategy, study, subject)}, {cost}."]
     earnings = result.earnings.get((behaviour, name))
     if earnings and (sources := main_sources(earnings)):
         sentences.append(f"The variance left in its earnings comes mainly from {listed(sources)}.")

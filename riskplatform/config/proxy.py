@@ -17,7 +17,7 @@ def standing_for(contracts: Sequence[Contract]) -> Contract:
     terms: dict[str, Any] = {
         "premium": sum(contract.premium for contract in contracts),
         "maturity": max(contract.maturity for contract in contracts),
-        "surrender": max(surrenders, key=lambda each: (each.allowed, each.last_charged_year or 0)),
+        "surrender": max(surrenders, key=lambda terms: (terms.allowed, terms.last_charged_year or 0)),
     }
     if any(contract.withdrawal_terms for contract in contracts):
         return GMWB(withdrawal=Withdrawal(rate=min(1 / terms["maturity"], 1.0)), **terms)

@@ -1,0 +1,1 @@
+"""The calibration of a pricing model and a real-world model to market data."""
