@@ -90,7 +90,7 @@ class DeficiencyReader:
 
     def run(self, paths: ProjectedPaths, on_date: Callable[[], None] = lambda: None) -> Deficiencies:
         times, chunk = self.plan.times, paths.chunk
-        hedger = Hedger(self.plan, paths.project(chunk.size, False), chunk.size)
+        hedger = Hedger(self.plan, paths.start_projections(chunk.size, False), chunk.size)
         is_year_end = among(times, year_ends(times))
         first_year_end = nearest(times, year_ends(times)[0])
         expenses = np.zeros((len(self.plan.pairings), chunk.size))

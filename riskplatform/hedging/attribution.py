@@ -52,7 +52,7 @@ class Attribution(ByPath):
         for stream in hedger.netted:
             stream.open_step()
         hedger.mark(state)
-        hedger.project()
+        hedger.step_policies()
         for stream in hedger.netted:
             stream.explain_step(is_first)
         if is_first:
@@ -73,7 +73,7 @@ class Attribution(ByPath):
         instrument_moves: dict[InstrumentQuotes, list[Move]] = {}
         for left_open, group in zip(self._left_open, self._groups, strict=True):
             first = group[0]
-            if date >= first.programme.looks.size:
+            if date >= first.programme.n_dates:
                 continue
             parts = -first.stream.unit.move.parts
             deltas = -first.stream.unit.move.deltas
@@ -83,7 +83,7 @@ class Attribution(ByPath):
                 for move, holding in zip(instrument_moves[hedge.quotes], hedge.holdings, strict=True):
                     kernels.add_scaled(move.parts, holding, parts)
                     deltas[hedge.leg.index] += move.deltas[0] * holding
-            if first.programme.looks[date - 1]:
+            if first.programme.rebalances[date - 1]:
                 left_open[:] = deltas
             parts[Part.DELTA] = (left_open * rises).sum(axis=0)
             parts[Part.GAMMA] += ((deltas - left_open) * rises).sum(axis=0)

@@ -30,7 +30,7 @@ class Detail:
     parts: Floats
     """(pairing, `Part`, path): lifetime earnings, discounted to today."""
     products: Floats
-    """The same shape: the sum over the periods of each part times the period's earnings."""
+    """The same shape, for covariances: the sum over the periods of each part times the period's earnings."""
     opening_liability: Floats
     """(pairing, path): what each pairing booked. The parts add up to the P&L plus this."""
     liability_loss: Singles
@@ -66,7 +66,7 @@ class PeriodRecorder(ByPath):
     ) -> None:
         times, n_pairings = plan.times, len(plan.pairings)
         explains = paths.n_explainable > 0
-        self.hedger = Hedger(plan, paths.project(n_paths, explains), n_paths, counts_trades=True)
+        self.hedger = Hedger(plan, paths.start_projections(n_paths, explains), n_paths, counts_trades=True)
         self._attribution = Attribution(self.hedger, plan.n_indices, n_paths) if explains else None
         self._n_attributed = paths.n_explainable if paths.n_explainable < n_paths else None
         periods_passed = np.floor((times + INSTANT) * periods_per_year)

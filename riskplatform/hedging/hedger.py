@@ -40,7 +40,7 @@ class HedgedStream(ByPath):
     def hedged_units(self, date: int) -> Floats:
         """Return the units for which a hedge is held after a date. It is closed when the last policy ends."""
         units = self.stream.units
-        return units if date < self.programme.looks.size - 1 else np.zeros(units.size)
+        return units if date < self.programme.n_dates - 1 else np.zeros(units.size)
 
 
 class Hedger:
@@ -84,7 +84,7 @@ class Hedger:
         """Take the next date. The first call is for today, when nothing is held yet."""
         self.inherit(state.parents)
         self.mark(state)
-        self.project()
+        self.step_policies()
         self.trade()
 
     def mark(self, state: MarketState) -> None:
@@ -102,7 +102,7 @@ class Hedger:
             for position in hedged.positions:
                 add_product(hedged.stream.units, position.hedge.gain, EQUAL_WEIGHTS, hedged.gains)
 
-    def project(self) -> None:
+    def step_policies(self) -> None:
         """Let the policies take the step that ends on the current date."""
         for projection in self.projections:
             projection.step(self.state)
@@ -114,7 +114,7 @@ class Hedger:
         exposures: dict[Hashable, Exposure] = {}
         for hedge in self._live_hedges():
             hedge.holdings = hedge.unit.per_new_unit(hedge.holdings)
-            if hedge.programme.looks[self.date]:
+            if hedge.programme.rebalances[self.date]:
                 key = hedge.unit, hedge.leg.index, hedge.leg.is_main
                 hedge.rebalance(exposures.setdefault(key, hedge.exposure()), self.date)
         for hedged in self._live_streams():
@@ -152,10 +152,10 @@ class Hedger:
         return hedged.realised() - self.state.discount * hedged.stream.liability()
 
     def _live_hedges(self) -> list[UnitHedge]:
-        return [hedge for hedge in self._hedges.values() if self.date < hedge.programme.looks.size]
+        return [hedge for hedge in self._hedges.values() if self.date < hedge.programme.n_dates]
 
     def _live_streams(self) -> list[HedgedStream]:
-        return [hedged for hedged in self._trading if self.date < hedged.programme.looks.size]
+        return [hedged for hedged in self._trading if self.date < hedged.programme.n_dates]
 
     def _hedged_stream(self, cover: Cover) -> HedgedStream:
         programme, parts = cover.programme, []

@@ -37,7 +37,7 @@ def instant_move(hedger: Hedger, markets: Sequence[Market], multiples: Floats) -
     def per_unit(hedge: UnitHedge) -> Floats:
         """Return (3, instrument): the gains, and the sizes before and after."""
         held, market = hedge.quotes.current, markets[hedge.leg.index]
-        times = hedger.plan.times[: hedge.programme.looks.size]
+        times = hedger.plan.times[: hedge.programme.n_dates]
         basket = Basket.prepare(held.basket.instruments, market, None, {}, times, (None, None))
         factor = market.factor_today.reshape(1)
         index = held.state.index * multiples[hedge.leg.index]

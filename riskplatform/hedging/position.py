@@ -70,7 +70,7 @@ class UnitHedge(ByPath):
         strategy, quotes = self.programme.strategy, self.quotes.current
         name = type(strategy).__name__
         try:
-            wanted = np.ascontiguousarray(self.leg.rule.holdings(exposure, quotes), dtype=float)
+            wanted = np.ascontiguousarray(self.leg.strategy.holdings(exposure, quotes), dtype=float)
         except GreekNotKept as error:
             raise InputError(
                 f'{name} reads the {error} of a block. Return "{error}" from its property `reads`.'

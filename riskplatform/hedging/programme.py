@@ -26,7 +26,7 @@ class Leg:
     labels: tuple[str, ...]
     cost_rates: tuple[float, ...]
     """Both by instrument."""
-    rule: Strategy
+    strategy: Strategy
     """It sets the holdings. An index that lacks some of the strategy's instruments is hedged for its delta."""
     is_main: bool
     """Whether it hedges the gamma, the vega and the rho. One leg does, and the others see only their own deltas."""
@@ -38,8 +38,12 @@ class Programme:
     legs: tuple[Leg, ...]
     size: float
     """The amount of which the strategy's band is a share."""
-    looks: Flags
-    """(date,): when it looks at its hedge. The dates end with the last policy that it hedges."""
+    rebalances: Flags
+    """(date,): when it asks its strategy for holdings. The dates end with the last policy that it hedges."""
+
+    @property
+    def n_dates(self) -> int:
+        return self.rebalances.size
 
     @property
     def follows_exits(self) -> bool:
@@ -54,7 +58,7 @@ def prepare_programme(
     make_basket: BasketMaker,
     key: str,
 ) -> Programme:
-    """Sort a strategy's instruments into legs, and find the dates on which it looks at them.
+    """Sort a strategy's instruments into legs, and find the dates on which it rebalances.
 
     Parameters
     ----------
@@ -93,10 +97,10 @@ def prepare_programme(
             )
         )
     calendar = regular_dates(times[-1], strategy.per_year) if strategy.per_year else timeline.decisions
-    looks = among(times, calendar) if legs else np.ones(times.size, dtype=bool)
+    rebalances = among(times, calendar) if legs else np.ones(times.size, dtype=bool)
     for leg in legs:
-        looks = looks | leg.basket.rolls.any(axis=1)
-    return Programme(strategy, tuple(legs), size, looks)
+        rebalances = rebalances | leg.basket.rolls.any(axis=1)
+    return Programme(strategy, tuple(legs), size, rebalances)
 
 
 def state_of_index(state: MarketState, index: int) -> MarketState:

@@ -56,7 +56,7 @@ class Simulator:
         if recorder and records_all:
             hedger = recorder.hedger
         else:
-            hedger = Hedger(plan, paths.project(chunk.size, False), chunk.size)
+            hedger = Hedger(plan, paths.start_projections(chunk.size, False), chunk.size)
         remaining = _Remaining(hedger, self.behaviours)
         ancestors = np.arange(chunk.size)
         flows, mass = [], []

@@ -291,6 +291,8 @@ class MinimumVariance(Dynamic):
 class StaticPut(Strategy):
     """A hedge that buys one put today, and holds it to the contract's maturity.
 
+    With `on_exit` at "close", the share of it that covers policies which leave is sold as they do.
+
     By default the put is on the account less its percentage fees, and is struck at the guarantee. For a GMMB with such
     fees alone it then pays just what the insurer owes.
 

@@ -92,7 +92,7 @@ class Cohort(ByPath):
         if due.withdrawal:
             self._withdraw(state, due.withdrawal, own)
         if due.elapsed is not None:
-            self._decide(state, due.elapsed, own)
+            self._surrender(state, due.elapsed, own)
 
     def _settle(self, state: MarketState, event: Event) -> None:
         _, death_claims, change = self.accounts.settle(event, state.vix)
@@ -133,7 +133,7 @@ class Cohort(ByPath):
         if date.pro_rata:
             self._resize(change.growth)
 
-    def _decide(self, state: MarketState, elapsed: float, own: Slice | None) -> None:
+    def _surrender(self, state: MarketState, elapsed: float, own: Slice | None) -> None:
         behaviour = self.behaviour
         accounts = self.accounts
         if behaviour.stays or not self._contract.surrender.allowed:

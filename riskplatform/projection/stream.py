@@ -109,7 +109,7 @@ class LiabilityStream(ABC):
     @property
     @abstractmethod
     def units(self) -> Floats:
-        """The units in force, which start at 1. Deaths and surrenders lower them, and a hedge follows them."""
+        """The units in force, which start at 1. Exits lower them, step-ups may raise them, and a hedge follows them."""
 
     @property
     @abstractmethod
@@ -177,7 +177,7 @@ class ProjectedPaths(NamedTuple):
     chunk: PathChunk
     states: Iterable[MarketState]
     """One for each date."""
-    project: Callable[[int, bool], list[Projection]]
+    start_projections: Callable[[int, bool], list[Projection]]
     """It starts projections on so many of the first paths, which explain their steps or not. There is one for each
     contract of the study, or one for its block."""
     n_explainable: int

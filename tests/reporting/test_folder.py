@@ -41,7 +41,7 @@ def test_the_finding_quotes_the_tail_before_and_after_the_best_hedge(result, fol
 @pytest.mark.filterwarnings("ignore:contract.fee.rate reaches 0.2")
 def test_the_finding_says_so_when_everyone_leaves_at_once():
     gone = rp.hedge(gmmb(rate=0.2), BLACK_SCHOLES, paths=500, steps_per_year=4)
-    assert "all surrender on the day of sale" in page.render(gone)
+    assert "all surrender at once" in page.render(gone)
 
 
 def test_a_folder_is_never_overwritten(result, folder):

@@ -143,18 +143,18 @@ class Experiment(ABC):
         return Sampling(independent=self.scenarios.starts is None)
 
     def plan(
-        self, pairings: Sequence[Pairing], priced: Iterable[Behaviour] = (), kept: Iterable[Behaviour] = ()
+        self, pairings: Sequence[Pairing], priced: Iterable[Behaviour] = (), with_surface: Iterable[Behaviour] = ()
     ) -> Plan:
         """Solve what the pairings need, and get their instruments ready.
 
-        The `priced` behaviours are solved to the study's tolerance. The `kept` ones get a contract's surface even if
-        no pairing reads it.
+        The `priced` behaviours are solved to the study's tolerance. Those `with_surface` get a contract's surface even
+        if no pairing reads it.
         """
         require_room({"simulation.paths": (self.scenarios.n_paths, self._bytes_a_pairing() * len(pairings))})
         with self.run.stage("valuation", "Pricing the instruments"):
             sizes = [member.premium for member in self.members]
             plan = Plan.of(self.timeline.times, pairings, sizes, len(self.indices), self._programme)
-        self._solve(pairings, _rules(priced), _rules(kept))
+        self._solve(pairings, _rules(priced), _rules(with_surface))
         return plan
 
     def simulate(
@@ -184,7 +184,7 @@ class Experiment(ABC):
         """Mark today's hedges, if the model changes so and the index moves to a `multiple` of itself."""
         with self.run.stage("valuation", "Marking the hedge"):
             today = self._today(plan)
-            hedger = Hedger(plan, today.project(1, False), 1)
+            hedger = Hedger(plan, today.start_projections(1, False), 1)
             hedger.step(next(iter(today.states)))
             first, *others = self._index_models(change(self.study.market)).values()
             if self.scenarios.prices:
@@ -202,7 +202,7 @@ class Experiment(ABC):
         return shocked
 
     @abstractmethod
-    def _solve(self, pairings: Sequence[Pairing], priced: list[Behaviour], kept: list[Behaviour]) -> None: ...
+    def _solve(self, pairings: Sequence[Pairing], priced: list[Behaviour], with_surface: list[Behaviour]) -> None: ...
 
     @abstractmethod
     def _today(self, plan: Plan) -> ProjectedPaths:

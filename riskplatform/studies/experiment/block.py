@@ -210,7 +210,7 @@ class BlockExperiment(Experiment):
         further = [column if abs(column.rest) > rounding else column._replace(rest=0.0) for column in columns()]
         return Breakdown(list(self.product_names), np.bincount(self.products).tolist(), [*opening, *further], mix_error)
 
-    def _solve(self, pairings: Sequence[Pairing], priced: list[Behaviour], kept: list[Behaviour]) -> None:
+    def _solve(self, pairings: Sequence[Pairing], priced: list[Behaviour], with_surface: list[Behaviour]) -> None:
         """Surfaces for all the policies would not fit in memory, so each batch's are solved as it is projected."""
         self.prepare(priced)
 

@@ -128,9 +128,9 @@ class ContractExperiment(Experiment):
         """Return one chunk of paths, with the projections that a plan reads."""
         return _projected_paths(self._solved_contracts(plan), self.scenarios, chunk)
 
-    def _solve(self, pairings: Sequence[Pairing], priced: list[Behaviour], kept: list[Behaviour]) -> None:
+    def _solve(self, pairings: Sequence[Pairing], priced: list[Behaviour], with_surface: list[Behaviour]) -> None:
         with self.run.stage("valuation", "Solving the liability surfaces"):
-            problems = self._problems(pairings, priced, kept)
+            problems = self._problems(pairings, priced, with_surface)
             new = {key: problem for key, problem in problems.items() if not self._is_served(key, problem)}
             prices = self._solves.prices(list(new.values()), self.study.valuation.engine)
         self._solved |= {key: (new[key], price) for key, price in zip(new, prices, strict=True)}
@@ -183,15 +183,15 @@ class ContractExperiment(Experiment):
         ]
 
     def _problems(
-        self, pairings: Sequence[Pairing], priced: list[Behaviour], kept: list[Behaviour]
+        self, pairings: Sequence[Pairing], priced: list[Behaviour], with_surface: list[Behaviour]
     ) -> dict[_SolveKey, Problem]:
         market = self.study.market
         parts = [part for pairing in pairings for _, part in pairing.parts]
         deciding = [part.actual for part in parts if part.actual.reads_continuation]
-        actuals_by_assumed: dict[Behaviour, list[Behaviour]] = {rule: [] for rule in (*kept, *deciding)}
+        actuals_by_assumed: dict[Behaviour, list[Behaviour]] = {rule: [] for rule in (*with_surface, *deciding)}
         """It lists the rules that need a surface, each with the actual rules that are valued on it."""
         bumps: dict[tuple[Behaviour, Greek | None], Market] = {
-            (rule, None): market for rule in (*priced, *kept, *deciding)
+            (rule, None): market for rule in (*priced, *with_surface, *deciding)
         }
         for actual, strategy, assumed in parts:
             for _, rule in assumed.parts:

@@ -153,7 +153,7 @@ def _hedge(written: Study, solves: Solves, progress: Progress | None) -> HedgeRe
     named = study.named_behaviours
     headline = named[study.valuation.behaviour]
     names = list(product(study.behaviours, study.strategies))
-    plan = experiment.plan([study.pairing(*name) for name in names], priced=[headline], kept=[headline])
+    plan = experiment.plan([study.pairing(*name) for name in names], priced=[headline], with_surface=[headline])
     experiment.check_tolerance(headline)
     outcome, sampling = experiment.simulate(plan, [named[name] for name in study.behaviours], in_detail=True)
 
@@ -207,7 +207,10 @@ def _note_limits(experiment: Experiment) -> None:
 
 
 def _lead_behaviour(study: Study, outcome: Outcome) -> str | None:
-    """Return the valuation's behaviour, or else the first under which some policies are still in force tomorrow."""
+    """Return the valuation's behaviour, or else the first under which some policies are still in force tomorrow.
+
+    A block records no surrenders, so it leads with the valuation's behaviour or the first in any case.
+    """
     surrendered_today = dict(zip(study.behaviours, outcome.mean_flow(Flow.SURRENDERED)[:, 0], strict=True))
     staying = [name for name, share in surrendered_today.items() if share < 1]
     return study.valuation.behaviour if study.valuation.behaviour in staying else next(iter(staying), None)

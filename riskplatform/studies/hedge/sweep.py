@@ -59,7 +59,7 @@ def _rows(members: Sequence[Study], experiment: Experiment, doing: str) -> list[
     behaviours, named = members[0].behaviours, members[0].named_behaviours
     headline = named[members[0].valuation.behaviour]
     pairings = pairings_of(members)
-    plan = experiment.plan(list(pairings.values()), priced=[headline], kept=[headline])
+    plan = experiment.plan(list(pairings.values()), priced=[headline], with_surface=[headline])
     outcome, sampling = experiment.simulate(plan, [named[name] for name in behaviours], doing=doing)
     cells = dict(zip(pairings, summarise(outcome, sampling, len(pairings) // len(behaviours)), strict=True))
     liability = {"net_liability": experiment.price(headline).net_liability}

@@ -39,7 +39,7 @@ def trades(strategy: Strategy, study: Study, subject: Subject) -> str:
     traded = strategy.traded(study.market, study.proxy_contract.maturity).values()
     instruments = listed(list(dict.fromkeys(_with_underlying(instrument, study) for instrument in traded)))
     if isinstance(strategy, StaticPut):
-        return f"{instruments}, once"
+        return f"{instruments}, bought once" + (" and sold as policies leave" if strategy.on_exit == "close" else "")
     schedule = frequency(strategy.per_year or study.simulation.steps_per_year)
     if strategy.band:
         schedule += f" when off by {100 * strategy.band:g}% of {subject.base}"

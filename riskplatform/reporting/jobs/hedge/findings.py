@@ -18,8 +18,7 @@ def headline(result: HedgeResult, subject: Subject) -> list[str]:
     sentences = []
     if lead != first:
         sentences.append(
-            f"If {behaviour_words(study, first).clause}, they all surrender on the day of sale, which leaves nothing "
-            "to hedge."
+            f"If {behaviour_words(study, first).clause}, they all surrender at once, which leaves nothing to hedge."
         )
     if lead is None:
         return sentences
