@@ -98,7 +98,7 @@ def test_a_large_block_states_its_time_in_the_log_before_any_of_its_work_is_done
     ("study", "failing", "cure", "no_cure"),
     [
         ("synthetic-block", "inforce.portfolio.Portfolio.load", "Lower block.synthetic", "paths"),
-        ("synthetic-block", "inforce.portfolio.Portfolio.specimen", "Lower block.synthetic", "paths"),
+        ("synthetic-block", "inforce.portfolio.Portfolio.proxy_contract", "Lower block.synthetic", "paths"),
         ("study.toml", "studies.experiment.solves._solve", "Raise valuation.tolerance", "paths"),
         ("study.toml", "hedging.Simulator.run", "lower simulation.paths", "tolerance"),
     ],
@@ -107,7 +107,7 @@ def test_a_run_out_of_memory_gets_the_cure_for_its_stage(study_file, monkeypatch
     def exhaust(*_):
         raise MemoryError
 
-    monkeypatch.setattr(f"riskplatform.{failing}", property(exhaust) if failing.endswith("specimen") else exhaust)
+    monkeypatch.setattr(f"riskplatform.{failing}", property(exhaust) if failing.endswith("proxy_contract") else exhaust)
     said = refusal("hedge", study, "--set", "valuation.tolerance=0.5").splitlines()[-1]
     assert cure in said
     assert no_cure not in said

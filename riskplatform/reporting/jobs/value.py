@@ -32,8 +32,8 @@ if TYPE_CHECKING:
 
 _Valued = TypeVar("_Valued", bound=ValueResult | BlockValueResult)
 _MAIN_FIGURES = ("Value", "Net liability", "Net delta", "Net vega", "Net rho")
-MOST_SPANS_NAMED = 4
-"""The finding lists no more of the periods in which surrender pays."""
+MOST_SPANS_NAMED = 2
+"""If surrender pays in more periods than this, the finding counts them and does not list them."""
 
 
 class _ValueReport(StudyReport[_Valued]):
@@ -178,9 +178,11 @@ class ContractValueReport(_ValueReport[ValueResult]):
 def _incentive_to_surrender(incentive: Incentive) -> list[str]:
     if incentive.removed:
         return ["The surrender charges outrun the fees, so surrender never pays."]
-    spans = " and ".join(f"from year {start:.3g} to {end:.3g}" for start, end in incentive.periods[:MOST_SPANS_NAMED])
-    if len(incentive.periods) > MOST_SPANS_NAMED:
-        spans += f", and in {len(incentive.periods) - MOST_SPANS_NAMED} later spans"
+    periods = incentive.periods
+    if len(periods) > MOST_SPANS_NAMED:
+        spans = f"in {len(periods)} spans of time between years {periods[0][0]:.3g} and {periods[-1][1]:.3g}"
+    else:
+        spans = " and ".join(f"from year {start:.3g} to {end:.3g}" for start, end in periods)
     if incentive.exact:
         verdict = f"Surrender pays {spans}, if the account is large enough."
     else:

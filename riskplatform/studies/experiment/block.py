@@ -59,7 +59,7 @@ class BlockExperiment(Experiment):
         run.cautions.add(*self.portfolio.policies.notes, *self.portfolio.lives.cautions("block.mortality."))
         run.record(self.portfolio.policies.reading)
         _require_fit(study)
-        self.members = [study.specimen]
+        self.members = [study.proxy_contract]
         self.basis = Basis.of(self.market)._replace(surrenders=surrenders or "monthly")
         months = np.arange(self.portfolio.months + 1) / 12
         self.timeline = Timeline(months, months[:-1])
@@ -301,7 +301,7 @@ def _require_fit(study: Study) -> None:
             raise InputError(
                 f"behaviours.{name} has a barrier on the account, but policies differ in size. Use moneyness."
             )
-        if objection := behaviour.objection(study.specimen):
+        if objection := behaviour.objection(study.proxy_contract):
             raise InputError(f"behaviours.{name} {objection.replace('contract.', 'block.')}. Change it, or the block.")
 
 

@@ -52,7 +52,7 @@ class RootSearch:
         self._key = key
         self._workers = workers
         self._tolerance = study.valuation.tolerance
-        self._unit = study.specimen.premium / 100
+        self._unit = study.proxy_contract.premium / 100
         self.price = cache(self._price)
         self._trials = self._valid_trials()
         contract = self._at(next(trial for trial in self._trials if trial)).contract
@@ -68,11 +68,11 @@ class RootSearch:
 
     def _valid_trials(self) -> list[float]:
         """Return zero and ten values that double up to the key's limit, less any that the study refuses."""
-        specimen = self._study.specimen
+        proxy_contract = self._study.proxy_contract
         name = self._key.rpartition(".")[2]
-        limit = _PREMIUMS[name] * specimen.premium if name in _PREMIUMS else _LIMITS.get(name, 1)
+        limit = _PREMIUMS[name] * proxy_contract.premium if name in _PREMIUMS else _LIMITS.get(name, 1)
         if re.fullmatch(rf"{FEE_RATE}\.\d+\.0", self._key):  # the year of a step
-            limit = specimen.maturity
+            limit = proxy_contract.maturity
         doubling = [limit / 2**halvings for halvings in range(9, -1, -1)]
         valid = [trial for trial in (0.0, *doubling) if self._is_valid(trial)]
         if len(valid) < 2:
@@ -210,7 +210,7 @@ class RootSearch:
     def _is_valid(self, trial: float) -> bool:
         """A key may have to be positive, say, or give a maturity within range."""
         try:
-            self._at(trial).specimen  # noqa: B018 (a block checks its policies as it reads them)
+            self._at(trial).proxy_contract  # noqa: B018 (a block checks its policies as it reads them)
         except InputError:
             return False
         return True

@@ -191,7 +191,7 @@ def _capital(written: Study, n_in_file: int) -> list[Workload]:
         load = _new_workload(member, n_in_file)
         load.add_simulation(pairings, _n_dates(member))
         load.add_solves(behaviours, pairings)
-        if member.specimen.surrender.allowed:
+        if member.proxy_contract.surrender.allowed:
             load.solved += [rule for rule in _rules(change.new_rule for change in changes) if rule not in rules]
         has_lives = bool(member.block or member.contract.mortality)
         load.solved += [
@@ -211,7 +211,7 @@ def _stress(written: Study, n_in_file: int) -> list[Workload]:
     n_dates = _n_dates(study)
     shocks = [NO_SHOCK, *(study.stress.shocks or {}).values()]
     priced = [shock.applied(base.actual) for shock in shocks]
-    axes = shock_axes(base.actual, study.specimen, charges_end(study)).values()
+    axes = shock_axes(base.actual, study.proxy_contract, charges_end(study)).values()
     rungs = [axis.shock(rung) for axis in axes for rung in axis.rungs]
     first = single_rule_pairings(base, [*shocks, *rungs], crossed_pairings(study).values())
     load.add_solves(priced, first)

@@ -95,13 +95,13 @@ def _ready_for_generating(study: Study) -> Study:
         per_year = study.for_hedging().simulation.steps_per_year
         world = RealWorld(market=world.market if isinstance(world, RealWorld) else None)
         study = study.replace(real_world=world, simulation=study.simulation.replace(steps_per_year=per_year))
-    years = settings.years or max(member.specimen.maturity for member in study.one_by_one(for_capital=True))
+    years = settings.years or max(member.proxy_contract.maturity for member in study.one_by_one(for_capital=True))
     return study.unweighted().replace(variants={}, generate=settings.replace(years=years)).for_hedging()
 
 
 def _source(study: Study) -> tuple[Floats, Scenarios, list[PathChunk], Mapping[str, Market]]:
     """Return the dates, the scenarios and their chunks as the other jobs have them, and the model of each index."""
-    years, settings = study.generate.years or study.specimen.maturity, study.simulation
+    years, settings = study.generate.years or study.proxy_contract.maturity, study.simulation
     if study.block:
         times = np.arange(math.ceil(12 * years - 1e-6) + 1) / 12
         scenarios = index_scenarios(study.real_world, Indices.of(study.market), times, settings.paths)

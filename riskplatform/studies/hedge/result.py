@@ -86,7 +86,7 @@ class HedgeResult(Result):
     @cached_property
     def emptied(self) -> dict[str, Incidence]:
         """By behaviour, the accounts that withdrawals empty, the last payment included. Empty without withdrawals."""
-        return self._policyholders.emptied() if self.study.specimen.withdrawal_terms else {}
+        return self._policyholders.emptied() if self.study.proxy_contract.withdrawal_terms else {}
 
     @cached_property
     def cash_flows(self) -> dict[str, CashFlows]:

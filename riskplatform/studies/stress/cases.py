@@ -24,7 +24,7 @@ def ready_for_stress(written: Study) -> Study:
 
     shocks, markets = settings.shocks, settings.markets
     if shocks is None:
-        shocks = usual_shocks(study.named_behaviours[behaviour], study.specimen, charges_end(study))
+        shocks = usual_shocks(study.named_behaviours[behaviour], study.proxy_contract, charges_end(study))
     if markets is None:
         fixed = _fixed_by_source(study.real_world)
         markets = {name: move for name, move in USUAL_MARKETS.items() if not any(getattr(move, key) for key in fixed)}

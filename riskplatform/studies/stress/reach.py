@@ -44,7 +44,7 @@ class Lifespans(NamedTuple):
 
 def charges_end(study: Study) -> float | None:
     """Return the year since issue in which the surrender charges end, if that still lies ahead of some policy."""
-    year = study.specimen.surrender.last_charged_year
+    year = study.proxy_contract.surrender.last_charged_year
     if year and Lifespans.of(study).is_reached(Shock(mass_lapse_at=year, mass_lapse_from="issue")):
         return year
     return None
@@ -53,7 +53,7 @@ def charges_end(study: Study) -> float | None:
 def require_effect(study: Study, label: str, shock: Shock, name: str) -> None:
     """Refuse a shock that can be seen to do nothing to the named behaviour."""
     base, lifespans = study.named_behaviours[name], Lifespans.of(study)
-    idle = shock.idle_key(base, study.specimen)
+    idle = shock.idle_key(base, study.proxy_contract)
     if not idle and lifespans.missed_by(shock)[1].all():
         ended = "every policy has ended" if lifespans.today.size > 1 or study.block else "the contract has matured"
         idle = "mass_lapse_at", f"{ended} by then. That time counts from {lifespans.origin(shock)}"

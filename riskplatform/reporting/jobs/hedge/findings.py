@@ -51,7 +51,7 @@ def _liability_within_the_loss(result: HedgeResult, behaviour: str, hedged_loss:
     if price is None or not 0 < hedged_loss < 4 * price.net_liability:
         return []
     liability = amount(price.net_liability, result.study, -1)
-    return [f"Both losses include today's net liability of {liability}, which no hedge removes."]
+    return [f"Both figures include today's net liability of {liability}, which no hedge removes."]
 
 
 def _effect_on_sd(reduction: Estimate) -> str:
