@@ -18,6 +18,8 @@ from riskplatform.surface import Price, PriceGreeks
 
 EVENTFUL = "has no deaths, steps in the base, fees on dates, fund fees or policies in mid-life"
 """An engine's objection to a contract that is not `plain`."""
+DATED = "lets the policyholder leave at any instant, and not on the dates of a hedge study or of monthly surrenders"
+"""An engine's objection to a problem with a `timeline`."""
 EMPTY = "needs an account above zero"
 
 RATE_BUMP = 1e-4

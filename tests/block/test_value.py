@@ -182,3 +182,13 @@ def test_a_projection_on_one_path_is_refused(tmp_path):
     alone = study(tmp_path, EVERY_RIDER[:1], valuation={"engine": "monte-carlo"}, simulation={"paths": 1})
     with pytest.raises(rp.InputError, match="two or more"):
         rp.run_value(alone)
+
+
+def test_the_best_dollar_for_dollar_withdrawals_of_unlike_policies_are_those_that_the_projection_pays(tmp_path):
+    policies = [each for each in EVERY_RIDER if each["rider"] == "gmwb"]
+    policies += [policy("gmwb", withdrawal_rate=0.2, balance=1000, duration=0, term=4.5)]
+    block = {"excess": "dollar-for-dollar", "checked_policies": len(policies)}
+    written = study(tmp_path, one_fund(policies), rp.Optimal(), block=block, valuation={"tolerance": 0.1})
+    error = rp.run_value(written, workers=1).breakdown.mix_error
+    assert abs(error.total.value) < 3 * error.total.error < 1e-3
+    assert abs(error.largest.value) < 4 * error.largest.error

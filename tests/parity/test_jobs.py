@@ -7,10 +7,10 @@ as those do.
 
 import numpy as np
 import pytest
+from riskplatform.valuation.batch import sweep
 
 import riskplatform as rp
 from riskplatform.projection import Part
-from riskplatform.valuation.batch import sweep
 from tests.parity.twins import BASE, MARKET, RIDERS, twins
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskplatform.StudyWarning")

@@ -192,3 +192,11 @@ def test_inertia_reviews_today_in_a_block_as_in_a_contract():
     )
     for tables in pair:
         assert valued(tables, rp.Inertia(threshold=0.001, per_year=0.2))["value"] == pytest.approx(3000)
+
+
+def test_an_engine_that_cannot_take_the_timing_says_so():
+    contract, block = twins("gmmb")
+    with pytest.raises(rp.InputError, match=r"not on the dates .* of monthly surrenders\. Use 'pde'"):
+        valued(contract, rp.Lapse(rate=0.1), surrenders="monthly", engine="monte-carlo")
+    with pytest.raises(rp.InputError, match=r'valuation\.surrenders is "continuous", but the monte-carlo engine'):
+        valued(block, rp.Lapse(rate=0.1), surrenders="continuous", engine="monte-carlo")

@@ -11,7 +11,7 @@ from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.chains import chain_rates
 from riskplatform.numerics.stencils import chord_slope
 from riskplatform.numerics.timeline import among
-from riskplatform.valuation.engine import EVENTFUL, Problem, first_reason
+from riskplatform.valuation.engine import DATED, EVENTFUL, Problem, first_reason
 from riskplatform.valuation.grid.claim import Claim, RunningFlows
 from riskplatform.valuation.grid.mesh import Mesh
 from riskplatform.valuation.grid.noise import drift_outruns_noise, nearly_still
@@ -149,7 +149,7 @@ class MethodOfLines(GridEngine):
         bond_spread = rates.deviation_sd(contract.maturity) * rates.duration(contract.maturity)
         return first_reason(
             {
-                "lets the policyholder decide at any instant, and not on given dates": problem.timeline,
+                DATED: problem.timeline,
                 EVENTFUL: not contract.plain,
                 "has no jumps": problem.market.jumps,
                 "needs a volatility of 1% or more": nearly_still(problem.market, contract.maturity),

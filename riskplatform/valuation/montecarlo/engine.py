@@ -17,7 +17,7 @@ from riskplatform.numerics.timeline import Timeline
 from riskplatform.projection import Accounts
 from riskplatform.surface import Price, PriceGreeks, Slopes
 from riskplatform.valuation import Engine, Problem
-from riskplatform.valuation.engine import first_reason, rate_slope, volatility_slope
+from riskplatform.valuation.engine import DATED, first_reason, rate_slope, volatility_slope
 from riskplatform.valuation.grid.decisions import DATED_BARRIER
 from riskplatform.valuation.montecarlo.regression import FittedExits
 from riskplatform.valuation.montecarlo.unhedged import ExitRule, UnhedgedProjection
@@ -54,9 +54,7 @@ class MonteCarlo(Engine):
         behaviour = problem.behaviour
         return first_reason(
             {
-                "lets policyholders leave at any instant, and not monthly": problem.surrenders == "monthly"
-                and problem.timeline,
-                "gives no surface for a hedge to read": problem.timeline,
+                DATED: problem.timeline,
                 "fits optimal surrender, but not withdrawals or other rules that weigh their own value": (
                     behaviour.reads_continuation and (problem.contract.withdrawal_terms or not behaviour.maximises)
                 ),

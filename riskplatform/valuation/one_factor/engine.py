@@ -11,7 +11,16 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import merge_dates
 from riskplatform.surface import Price, PriceGreeks, Slopes, SurrenderRegion
-from riskplatform.valuation.engine import EMPTY, EVENTFUL, Engine, Problem, first_reason, rate_slope, volatility_slope
+from riskplatform.valuation.engine import (
+    DATED,
+    EMPTY,
+    EVENTFUL,
+    Engine,
+    Problem,
+    first_reason,
+    rate_slope,
+    volatility_slope,
+)
 
 FEE_SAMPLES = 2000
 """A fee that is a function is integrated by the midpoint rule on this many intervals, besides its own jumps."""
@@ -93,7 +102,7 @@ class OneFactorEngine(Engine):
         contract, fee, market = problem.contract, problem.contract.fee, problem.market
         return first_reason(
             {
-                "gives no surface for a hedge to read": problem.timeline,
+                DATED: problem.timeline,
                 EVENTFUL: not contract.plain,
                 EMPTY: not contract.opening_account,
                 "has no formula for this rider": contract.has_own_claim,
