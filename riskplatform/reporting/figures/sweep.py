@@ -36,8 +36,9 @@ def valuations(result: Result) -> Figure:
     measures = {
         "net_liability": in_money("Net liability", result.study),
         "net_delta": "Net delta, per unit of account",
-        "net_vega": in_money("Net vega, per unit of volatility", result.study),
     }
+    if result.sweep and any(row["net_vega"] is not None for row in result.sweep.rows):
+        measures["net_vega"] = in_money("Net vega, per unit of volatility", result.study)
     return _panel_for_each(measures, result.sweep)
 
 
