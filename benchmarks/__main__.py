@@ -7,7 +7,18 @@ from importlib import import_module
 
 NAMES = (
     *("american_put", "paths", "hedge_loop", "study", "waits", "growth", "machine"),
-    *("reading", "block", "stress", "capital", "calibration", "withdrawals", "schemes", "engines", "release"),
+    *(
+        "reading",
+        "block",
+        "drivers",
+        "stress",
+        "capital",
+        "calibration",
+        "withdrawals",
+        "schemes",
+        "engines",
+        "release",
+    ),
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
