@@ -65,6 +65,7 @@ def test_a_gmwb_agrees_when_excess_withdrawals_are_dollar_for_dollar(rule):
         ("gmab", "partly-rational"),
         ("gmib", "barrier"),
         ("glwb", "inertia"),
+        ("gmdb", "inertia"),
     ],
 )
 def test_they_agree_when_policyholders_may_leave_at_any_instant(rider, rule):

@@ -26,6 +26,7 @@ from riskplatform.valuation.monthly.today import Today
 RATE_BUMP = 0.001
 FEE_BUMP = 0.0025
 VOLATILITY_BUMP = 0.01
+"""On the coarsest grid. It halves with the spacing, so that comparing two grids also shows the bump's own error."""
 VARIANCE_BUMP = 0.1
 """As a share of each policy's own variance."""
 
@@ -156,7 +157,7 @@ class Bumps(GreekSolver):
             policies = replace(batch.policies, fund_fees=batch.policies.fund_fees + rise)
             return Batch.of(replace(batch.portfolio, policies=policies)), basis
 
-        vega = slope(with_equity_volatility, VOLATILITY_BUMP)
+        vega = slope(with_equity_volatility, VOLATILITY_BUMP / 2**level)
         if first:  # the mix is a small part of a delta, so its first slopes serve
             return first._replace(vega=vega, rhos=slope(partial(with_rates, None), RATE_BUMP)[None])
         rhos = np.zeros((len(KEY_TERMS), len(batch)))
