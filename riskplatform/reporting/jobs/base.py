@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
-import polars as pl
 import tomli_w
 
 from riskplatform.parameters import Parameters
@@ -17,11 +16,12 @@ from riskplatform.reporting.wording import Subject
 from riskplatform.studies import Result
 
 if TYPE_CHECKING:
+    import polars as pl  # it is slow to import, and a command that writes no folder never needs it
     from matplotlib.figure import Figure
 
 Paragraphs = Iterator[str | Table]
 Rows = Sequence[Mapping[str, Any]]
-DataFiles = Iterator[tuple[str, Rows | pl.DataFrame]]
+DataFiles = Iterator[tuple[str, "Rows | pl.DataFrame"]]
 """The name of each CSV or Parquet file, with its contents."""
 
 _Anything = TypeVar("_Anything")
