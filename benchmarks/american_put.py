@@ -10,9 +10,10 @@ from threadpoolctl import threadpool_limits
 
 import riskplatform as rp
 from benchmarks.timing import best_of
+from riskplatform.valuation.grid.extrapolation import without_one_term
 from riskplatform.valuation.grid.family import MeshFamily
 from riskplatform.valuation.grid.options import PutClaim
-from riskplatform.valuation.grid.refine import extrapolate, refine
+from riskplatform.valuation.grid.refine import refine
 from riskplatform.valuation.grid.sweep import solve
 from riskplatform.valuation.pde.adi import ADI
 from tests.cases import HESTON
@@ -75,7 +76,7 @@ def ours(market, scales):
     """Extrapolated from two grids, both of which are timed."""
     family = MeshFamily(PUT, market, None, None)
     coarse, fine = (solve(ADI, PUT, market, family.mesh(each), None).today[0, 0] for each in scales)
-    return extrapolate(coarse, fine, scales[1] / scales[0])
+    return without_one_term(coarse, fine, scales[1] / scales[0], order=2)
 
 
 def quantlib(case, grid, scheme):
