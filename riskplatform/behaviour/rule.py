@@ -215,3 +215,8 @@ def _on_arrays(decide: Callable[[_Choice], ArrayLike], situation: _Choice) -> Fl
             raise
         cure = "Use np.where in place of `if`, and & and | in place of `and` and `or`."
         raise InputError(f"{decide.__qualname__} is given whole arrays of accounts. {cure}") from error
+
+
+def distinct_rules(behaviours: Iterable[Behaviour]) -> list[Behaviour]:
+    """Return the single rules that make up some behaviours, each once, in the order in which they first appear."""
+    return list(dict.fromkeys(rule for behaviour in behaviours for _, rule in behaviour.parts))

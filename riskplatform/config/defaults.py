@@ -72,4 +72,5 @@ def _completed_simulation(study: "Study") -> Simulation:
         return simulation.replace(steps_per_year=12, detail_paths=detail_paths)
     if study.real_world.own_dates is not None and "steps_per_year" not in given:
         return simulation.replace(steps_per_year=study.real_world.own_frequency)
+    # Setting the default explicitly makes the saved study record it.
     return simulation.replace(steps_per_year=simulation.steps_per_year)

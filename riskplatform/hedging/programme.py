@@ -118,9 +118,9 @@ def _main_index(traded: Mapping[str, Instrument], names: Sequence[str], key: str
             raise InputError(
                 f"{key}.instruments.{label}.index is {instrument.index!r}, which is not an index of the market. {cure}"
             )
-    underlyings = {
-        each.index or names[0] for each in traded.values() if not each.on_every_index and each.greeks != ("rho",)
-    }
+    on_one_index = [instrument for instrument in traded.values() if not instrument.on_every_index]
+    options = [instrument for instrument in on_one_index if instrument.greeks != ("rho",)]  # no bonds or swaps
+    underlyings = {option.index or names[0] for option in options}
     if len(underlyings) > 1:
         raise InputError(
             f"{key} has options on {' and '.join(sorted(underlyings))}, but one index must carry the gamma and the "

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
+from riskplatform.behaviour.rule import distinct_rules
 from riskplatform.config.schema import Study
 from riskplatform.contracts import Contract
 from riskplatform.generators import RealWorld
@@ -16,7 +17,7 @@ from riskplatform.studies.run import Run
 
 def note_terms(run: Run, study: Study, behaviours: Iterable[Behaviour]) -> None:
     """Say what may surprise in the contracts' terms, for a job that values them under these behaviours."""
-    optimal = any(rule.maximises for behaviour in behaviours for _, rule in behaviour.parts)
+    optimal = any(rule.maximises for rule in distinct_rules(behaviours))
     for key, contract in _distinct_contracts(study):
         if contract.death_benefit and contract.withdrawal_terms:
             note = run.cautions.add if contract.for_life else run.add_caveat
@@ -71,6 +72,7 @@ def _distinct_contracts(study: Study) -> Iterator[tuple[str, Contract]]:
     portfolio = study.portfolio
     policies = portfolio.policies
     riders = np.unique(policies.rider, return_inverse=True)[1]
+    # Each combination of rider, death benefit, bonus and management fee gets a number of its own.
     kinds = 8 * riders + 4 * policies.death_benefit + 2 * (policies.bonus > 0) + (policies.management_fee > 0)
     for row in np.unique(kinds, return_index=True)[1].tolist():
         yield "block", portfolio.contract(row, from_issue=True)
@@ -92,7 +94,7 @@ def _bonus_is_never_earned(study: Study, contract: Contract) -> bool:
     dates = contract.withdrawal_dates(np.linspace(0, contract.maturity, 100))[:-1]
     named = study.named_behaviours
     behaviours = [named[name] for name in (study.valuation.behaviour, *study.behaviours)]
-    return not any(rule.may_take_nothing(dates) for behaviour in behaviours for _, rule in behaviour.parts)
+    return not any(rule.may_take_nothing(dates) for rule in distinct_rules(behaviours))
 
 
 def _unearned_bonus(key: str) -> str:

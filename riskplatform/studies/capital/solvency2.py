@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
+from riskplatform.behaviour.rule import distinct_rules
 from riskplatform.capital import ShockImpacts
 from riskplatform.capital.solvency2 import lapse_shocks, mortality_multiples, with_interest_shock
 from riskplatform.config.schema import Study
@@ -52,7 +53,7 @@ def liability_rises(experiment: Experiment, behaviours: Mapping[str, Behaviour])
 
     A life shock counts only for the policies and the rules that it hurts.
     """
-    shocked = {rule: revaluations(experiment.study, rule) for each in behaviours.values() for _, rule in each.parts}
+    shocked = {rule: revaluations(experiment.study, rule) for rule in distinct_rules(behaviours.values())}
     changes = list(dict.fromkeys(change for shocks in shocked.values() for shock in shocks for _, change in shock))
     by_change = experiment.revalue(changes, "Solving Solvency II's shocks")
 

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
+from riskplatform.behaviour.rule import distinct_rules
 from riskplatform.config.proxy import standing_for
 from riskplatform.config.schema import Study
 from riskplatform.config.stress import MarketShock
@@ -60,7 +61,7 @@ class Revaluation(NamedTuple):
 
 
 class Experiment(ABC):
-    """For a study that is ready `for_hedging`. All its runs share their paths."""
+    """Solves and projects the policies of a study that is ready `for_hedging`. All its runs share their paths."""
 
     timeline: Timeline
     members: list[Contract]
@@ -87,7 +88,7 @@ class Experiment(ABC):
     @property
     @abstractmethod
     def account(self) -> float:
-        """Today's, of all the policies."""
+        """The total account value of the policies today."""
 
     @property
     @abstractmethod
@@ -139,7 +140,7 @@ class Experiment(ABC):
 
     @property
     def sampling(self) -> Sampling:
-        """That of paths with no weights."""
+        """How to estimate means and their errors from these paths, when the paths carry no weights."""
         return Sampling(independent=self.scenarios.starts is None)
 
     def plan(
@@ -154,7 +155,7 @@ class Experiment(ABC):
         with self.run.stage("valuation", "Pricing the instruments"):
             sizes = [member.premium for member in self.members]
             plan = Plan.of(self.timeline.times, pairings, sizes, len(self.indices), self._programme)
-        self._solve(pairings, _rules(priced), _rules(with_surface))
+        self._solve(pairings, distinct_rules(priced), distinct_rules(with_surface))
         return plan
 
     def simulate(
@@ -254,7 +255,3 @@ class Experiment(ABC):
     def _key_of(self, strategy: Strategy) -> str:
         names = (name for name, each in self.study.strategies.items() if each == strategy)
         return next((f"strategies.{name}" for name in names), "A strategy")
-
-
-def _rules(behaviours: Iterable[Behaviour]) -> list[Behaviour]:
-    return [rule for behaviour in behaviours for _, rule in behaviour.parts]

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
+from riskplatform.behaviour.rule import distinct_rules
 from riskplatform.config.schema import Study
 from riskplatform.contracts.surrender import SurrenderTiming
 from riskplatform.errors import InputError
@@ -110,8 +111,8 @@ class BlockExperiment(Experiment):
 
     def prepare(self, behaviours: Iterable[Behaviour], greeks: bool = False) -> None:
         """Solve those of the behaviours' rules that have not been solved yet, side by side."""
-        rules = [rule for behaviour in behaviours for _, rule in behaviour.parts if rule not in self._solved]
-        if cases := [Case(rule, self.basis) for rule in dict.fromkeys(rules)]:
+        cases = [Case(rule, self.basis) for rule in distinct_rules(behaviours) if rule not in self._solved]
+        if cases:
             solved = self.solve(cases, "Solving the policies", greeks)
             self._solved |= {case.rule: values for case, values in zip(cases, solved, strict=True)}
 
@@ -138,21 +139,21 @@ class BlockExperiment(Experiment):
         """Each policy was checked as it was solved."""
 
     def revalue(self, changes: Sequence[Revaluation], doing: str) -> Floats:
-        def is_of_behaviour(change: Revaluation) -> bool:
-            return change[2:] == (self.study.market, 1, 1)
+        def changes_only_behaviour(change: Revaluation) -> bool:
+            return change.market == self.study.market and change.index_multiple == change.mortality_multiple == 1
 
         def new_rule(change: Revaluation) -> Behaviour:
             return change.new_rule if self.portfolio.terms.surrender.allowed else change.rule
 
-        self.prepare(new_rule(change) for change in changes if is_of_behaviour(change))
-        others = [change for change in changes if not is_of_behaviour(change)]
+        self.prepare(new_rule(change) for change in changes if changes_only_behaviour(change))
+        others = [change for change in changes if not changes_only_behaviour(change)]
         cases = [
             Case(rule, Basis.of(Indices.of(market)), self._index_multiples(index), mortality)
             for _, rule, market, index, mortality in others
         ]
         solved = dict(zip(others, self.solve(cases, doing), strict=True)) if cases else {}
         after = [solved[change] if change in solved else self.values(new_rule(change)) for change in changes]
-        before = [self.values(change.rule).net_liability for change in changes]
+        before = [self.liabilities(change.rule) for change in changes]
         return np.array([values.net_liability for values in after]) - before
 
     def project(
@@ -200,7 +201,7 @@ class BlockExperiment(Experiment):
     ) -> Breakdown:
         """Unless a `sampled_liability` is given, the solver's is shown, and its constant mix is checked."""
         policies = self.portfolio.policies
-        liability = self.values(behaviour).net_liability if sampled_liability is None else sampled_liability
+        liability = self.liabilities(behaviour) if sampled_liability is None else sampled_liability
         opening = [
             Column("account", "Account", self.by_product(policies.count * self.portfolio.accounts)),
             Column("net_liability", "Net liability", self.by_product(liability)),
@@ -253,7 +254,7 @@ class BlockExperiment(Experiment):
         rows = order[((np.arange(n_checked) + 0.5) * order.size / n_checked).astype(int)]
         rules = [rule for _, rule in behaviour.parts]
         sample = self.portfolio.take(rows)
-        solved = self.values(behaviour).net_liability[rows]
+        solved = self.liabilities(behaviour)[rows]
         doing = "Measuring the error of a constant mix"
         work = block_projection_size(CHECK_PATHS, n_checked, len(rules), len(rules))
         with self.run.stage("simulation", doing), measured(Work.SIMULATING, work):
@@ -306,7 +307,10 @@ def _require_fit(study: Study) -> None:
 
 
 def _numbered(labels: list[str]) -> tuple[list[str], Integers]:
-    """In alphabetical order. Beyond `MOST_PRODUCTS`, the smallest are taken together."""
+    """Return the products' names in alphabetical order, and each policy's number among them.
+
+    Beyond `MOST_PRODUCTS`, the smallest products are taken together.
+    """
     names, numbers, counts = np.unique(labels, return_inverse=True, return_counts=True)
     if names.size <= MOST_PRODUCTS:
         return names.tolist(), numbers

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from riskplatform.behaviour import Behaviour
+from riskplatform.behaviour.rule import distinct_rules
 from riskplatform.config.schema import Study
 from riskplatform.hedging import Pairing, Strategy, bumped_markets
 from riskplatform.markets import Indices
@@ -73,15 +74,15 @@ class Workload:
 
     def add_solves(self, priced: Iterable[Behaviour], pairings: Sequence[Pairing] = ()) -> None:
         """Add a solve for each priced rule and, for a contract, for each surface that the pairings read."""
-        rules = _rules(priced)
+        rules = distinct_rules(priced)
         if not self.study.block:  # a block solves its surfaces as it projects
             parts = [part for pairing in pairings for _, part in pairing.parts]
             deciding = [part.actual for part in parts if part.actual.reads_continuation]
-            rules = _rules([*rules, *deciding, *(part.assumed for part in parts)])
+            rules = distinct_rules([*rules, *deciding, *(part.assumed for part in parts)])
             bumped = {
                 (rule, greek)
                 for part in parts
-                for rule in _rules([part.assumed])
+                for rule in distinct_rules([part.assumed])
                 for greek in bumped_markets(self.study.market, part.strategy.reads)
             }
             rules += [rule for rule, _ in bumped]
@@ -90,7 +91,7 @@ class Workload:
     def add_mix_check(self, behaviour: Behaviour) -> None:
         """Add the projection of the policies on which a block measures the error of a constant mix."""
         if self.study.block and (n_checked := min(self.study.block.checked_policies, self.n_policies)):
-            rules = _rules([behaviour])
+            rules = distinct_rules([behaviour])
             self.projections.append(
                 BlockPass(rules, {View(rule, rule): frozenset() for rule in rules}, CHECK_PATHS, n_checked)
             )
@@ -125,10 +126,6 @@ def _with_sweep(written: Study) -> list[Study]:
     return [written, *(point for _, point in written.sweep_points())] if written.sweep else [written]
 
 
-def _rules(behaviours: Iterable[Behaviour]) -> list[Behaviour]:
-    return list(dict.fromkeys(rule for behaviour in behaviours for _, rule in behaviour.parts))
-
-
 def _n_dates(study: Study, other_strategies: Iterable[Strategy] = ()) -> int:
     """Return the dates of each contract's simulation, added up. A block's size does not count its dates."""
     if study.block:
@@ -147,7 +144,7 @@ def _value(written: Study, n_in_file: int) -> list[Workload]:
         behaviour = load.study.named_behaviours[load.study.valuation.behaviour]
         if load.study.valuation.engine == "monte-carlo":
             n_indices = len(Indices.of(load.study.market).names)
-            projection = BlockPass(_rules([behaviour]), {}, load.study.simulation.paths, load.n_policies)
+            projection = BlockPass(distinct_rules([behaviour]), {}, load.study.simulation.paths, load.n_policies)
             load.projections += [projection] * projections_for_greeks(n_indices)
         else:
             load.add_solves([behaviour])
@@ -184,7 +181,7 @@ def _capital(written: Study, n_in_file: int) -> list[Workload]:
     study = ready_for_capital(written)
     pairings = [study.pairing(*name) for name in projected_runs(study)]
     behaviours = study.actual_behaviours.values()
-    rules = _rules(behaviours)
+    rules = distinct_rules(behaviours)
     changes = [change for rule in rules for shock in revaluations(study, rule) for _, change in shock]
     loads = []
     for member in study.one_by_one(for_capital=True):
@@ -192,7 +189,7 @@ def _capital(written: Study, n_in_file: int) -> list[Workload]:
         load.add_simulation(pairings, _n_dates(member))
         load.add_solves(behaviours, pairings)
         if member.proxy_contract.surrender.allowed:
-            load.solved += [rule for rule in _rules(change.new_rule for change in changes) if rule not in rules]
+            load.solved += [rule for rule in distinct_rules(change.new_rule for change in changes) if rule not in rules]
         has_lives = bool(member.block or member.contract.mortality)
         load.solved += [
             change.rule
