@@ -80,6 +80,8 @@ def _value_of_waiting(
     """
     after_fees = np.exp(-np.append(0.0, np.cumsum(fee_rates * np.diff(times))))
     share_returned = surrender_share * after_fees / after_fees[:, None]
+    if not (contract.fee.amount or contract.contributions):
+        return np.triu(share_returned, k=1)
 
     discounts = np.array([market.rates.discount(time) for time in times.tolist()])
     annuity_from_today = np.append(0.0, np.cumsum((discounts[:-1] + discounts[1:]) / 2 * np.diff(times)))
@@ -96,6 +98,10 @@ def _highest_fee(contract: Contract, market: Market, times: Floats) -> tuple[Flo
     factors = market.factor.grid(contract.maturity, None).nodes(8) if market.factor else np.zeros(1)
     vix = market.vix(factors)[:, None]
     accounts = contract.premium * np.geomspace(1e-3, 1e3, 121)
-    rider_rates = [contract.fee.rider_rate(time, accounts, vix) for time in times.tolist()]
-    highest = np.array([rates.max() for rates in rider_rates]) + contract.fee.management
-    return highest, any(np.ptp(rates) > 0 for rates in rider_rates)
+    fee = contract.fee
+    # Only a user's function can change between the fee's own dates, so any other is read once in each period.
+    periods = times if callable(fee.rate) else np.searchsorted(fee.dates, times)
+    _, first_times, period_of_time = np.unique(periods, return_index=True, return_inverse=True)
+    rider_rates = [fee.rider_rate(time, accounts, vix) for time in times[first_times].tolist()]
+    highest = np.array([rates.max() for rates in rider_rates]) + fee.management
+    return highest[period_of_time], any(np.ptp(rates) > 0 for rates in rider_rates)

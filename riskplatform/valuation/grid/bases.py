@@ -41,7 +41,7 @@ class BenefitBaseGrid:
 
     def usual_node(self, time: float) -> int:
         """Return the position of the usual base among the nodes."""
-        return nearest(self.nodes(time), self.usual(time))
+        return nearest(self.nodes(time), self.usual(time)) if self.n_nodes > 1 else 0
 
 
 class SlidingBaseGrid(BenefitBaseGrid):

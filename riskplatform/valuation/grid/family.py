@@ -36,6 +36,7 @@ class MeshFamily:
         self._factors = market.factor.grid(claim.maturity, highest_factor) if market.factor else None
         self._rates = _RateGrid(market, claim.maturity, rate_reach) if market.rates.stochastic else None
         self._step_multiple = 1
+        self._meshes: dict[int, Mesh] = {}
         self._graded = graded and timeline is None
         self.shrinks = timeline is None and claim.withdrawals_per_year == math.inf
         """Whether continuous withdrawals are taken on dates that grow denser with the scale."""
@@ -48,9 +49,15 @@ class MeshFamily:
     def halve_steps(self) -> None:
         """Give every later mesh twice the time steps."""
         self._step_multiple *= 2
+        self._meshes.clear()
 
     def mesh(self, scale: int) -> Mesh:
         """Return the mesh of a scale."""
+        if scale not in self._meshes:
+            self._meshes[scale] = self._new_mesh(scale)
+        return self._meshes[scale]
+
+    def _new_mesh(self, scale: int) -> Mesh:
         bases = self._claim.base_grid(self._withdrawal_stops(scale), scale, self.shrinks)
         return Mesh(
             rates=self._rates.nodes(scale) if self._rates else np.zeros(1),

@@ -1,12 +1,14 @@
 """What a solve keeps as it goes: the surface, the surrender region and the map of withdrawals."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from riskplatform.contracts import WithdrawalDate
 from riskplatform.markets import Market
-from riskplatform.numerics.arrays import Flags, Floats, Singles
+from riskplatform.numerics.arrays import Floats, Singles
+from riskplatform.numerics.compiler import inlined, kernel
 from riskplatform.numerics.timeline import JUST_BEFORE, Timeline, among
 from riskplatform.surface import Surface, SurrenderRegion, WithdrawalMap
 from riskplatform.valuation.grid.claim import Claim
@@ -42,6 +44,8 @@ class SurfaceRecorder:
         self._mesh = mesh
         self._decisions = decisions
         self._factor = float(market.factor_today)
+        self._rounding = 1e-7 * (mesh.accounts + (claim.spot or claim.unit))
+        """At each account, a gain from leaving that is smaller than this is taken as none."""
         self._paths_will_decide = timeline is not None and claim.reads_continuation
         """Only then are the policyholder's own values needed."""
         self._is_kept = among(mesh.times, (timeline or mesh).times)
@@ -120,30 +124,41 @@ class SurfaceRecorder:
         claim = self._claim
         mesh = self._mesh
         usual = mesh.bases.usual_node(time), mesh.rates.size // 2
-        gain = claim.exit_value(time, mesh.accounts) - staying[usual]
-        rounding = 1e-7 * (mesh.accounts + (claim.spot or claim.unit))
+        inside = np.empty(mesh.shape[2:], dtype=np.float32)
         if push is not None:
-            inside = _pasting_edge(gain, push[0][usual] > 10 * rounding)
+            exit_value = claim.exit_value(time, mesh.accounts)
+            _pasting_edge(staying[usual], exit_value, push[0][usual], 10 * self._rounding, inside)
         elif claim.exits and claim.maximises:
-            inside = gain - rounding
+            inside[:] = claim.exit_value(time, mesh.accounts) - staying[usual] - self._rounding
         elif claim.barrier:
-            inside = mesh.accounts - claim.barrier
+            inside[:] = mesh.accounts - claim.barrier
         elif claim.exits and self._decisions:
-            inside = np.broadcast_to(self._decisions.leaving(time, elapsed, staying), staying.shape)[usual] - 0.5
+            inside[:] = np.broadcast_to(self._decisions.leaving(time, elapsed, staying), staying.shape)[usual] - 0.5
         else:
-            inside = -rounding
-        return np.full(gain.shape, inside, dtype=np.float32)
+            inside[:] = -self._rounding
+        return inside
 
 
-def _pasting_edge(gain: Floats, leaves: Flags) -> Floats:
-    """Return a function of the account that crosses zero at the exercise boundary.
+@kernel
+def _pasting_edge(staying: Floats, exit_value: Floats, push: Floats, least_push: Floats, inside: Singles) -> None:
+    """Fill `inside` (factor, account) with a function that crosses zero at the exercise boundary.
 
     By smooth pasting, the root of what staying is worth falls linearly to zero at the edge. That line is continued to
-    the first node inside.
+    the first node inside, from the side on which staying is worth more.
     """
-    outside = -np.sqrt(np.maximum(-gain, 0.0))
-    padded = np.pad(outside, ((0, 0), (2, 2)))
-    left = padded[:, 1:-3]
-    right = padded[:, 3:-1]
-    continued = np.where(left < right, 2 * left - padded[:, :-4], 2 * right - padded[:, 4:])
-    return np.where(leaves, np.maximum(continued, 1e-9), np.minimum(outside, -1e-9))
+    n_factors, n_accounts = inside.shape
+    for row in range(n_factors):
+        for a in range(n_accounts):
+            if push[row, a] > least_push[a]:
+                left = _root_of_worth(staying, exit_value, row, a - 1)
+                right = _root_of_worth(staying, exit_value, row, a + 1)
+                further = _root_of_worth(staying, exit_value, row, a - 2 if left > right else a + 2)
+                inside[row, a] = max(further - 2 * max(left, right), 1e-9)
+            else:
+                inside[row, a] = min(-_root_of_worth(staying, exit_value, row, a), -1e-9)
+
+
+@inlined
+def _root_of_worth(staying: Floats, exit_value: Floats, row: int, a: int) -> float:
+    """Return the root of what staying is worth beyond leaving, or zero off the ends of the mesh."""
+    return math.sqrt(max(staying[row, a] - exit_value[a], 0.0)) if 0 <= a < exit_value.size else 0.0

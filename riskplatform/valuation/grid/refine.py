@@ -1,8 +1,8 @@
 """Refining the mesh until the tolerance is met."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -23,6 +23,11 @@ SCALES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 102
 """The scales that are tried in turn. Each is twice the one two places before it."""
 FIRST_SCALE = {1: 16, 2: 8, 3: 4}
 """The usual first scale, by the number of axes."""
+EARLY_SCALE = 4
+EARLY_DOUBT = 2
+"""With two axes and no dates, most tolerances are met sooner. So refining starts at `EARLY_SCALE`, and its first error
+estimate is multiplied by `EARLY_DOUBT`. On 61 random contracts and markets, the error was at most 1.9 times that
+estimate."""
 SURFACE_BYTES = 256 * 2**20
 """A finer mesh than fits in this still sharpens today's figures, but is not kept as the surface."""
 MOST_SURFACE_BYTES = 4 * 2**30
@@ -52,6 +57,8 @@ class Refined:
     scale: int
     lowest_order: float
     """The order of the errors, in the spacing."""
+    levels: Mapping[int, Floats]
+    """Today's level of each output on each mesh that was solved, by its scale."""
 
 
 def refine(
@@ -74,11 +81,13 @@ def refine(
     still = nearly_still(market, claim.maturity)  # the drift is then differenced upwind
     first_order = still or (timeline is None and claim.gradual) or (family.shrinks and not claim.passive)
     lowest_order = claim.lowest_order if first_order else 2
-    scales = [scale for scale in SCALES if scale >= _first_scale(claim, family, tolerance, first_order)]
+    has_dates = timeline or claim.events or claim.withdrawals_per_year
+    starts_early = stepper.starts_early and family.n_axes == 2 and not (has_dates or first_order)
+    first_scale = EARLY_SCALE if starts_early else _first_scale(claim, family, tolerance, first_order)
+    scales = [scale for scale in SCALES if scale >= first_scale]
     allowed = tolerance * claim.unit
     doubt = stepper.exit_doubt if claim.maximises and claim.exits and not timeline else 1
     doubt = STILL_DOUBT if still else doubt
-    mesh_at = cache(family.mesh)
 
     def is_too_large_to_keep(mesh: Mesh) -> bool:
         return surface_bytes(claim, mesh, timeline) > SURFACE_BYTES * (2 if claim.spans_bases else 1)
@@ -88,15 +97,20 @@ def refine(
         has_too_many_steps = bool(claim.events) and mesh.times.size > most_steps
         return mesh.work > stepper.most_work or has_too_many_steps or (surface_only and is_too_large_to_keep(mesh))
 
-    _require_room(stepper, claim, market, timeline, mesh_at(scales[0]) if keep else None, mesh_at(scales[2]))
+    def may_give_surface(rung: int) -> bool:
+        """The surface is that of the finest mesh that fits, or else the first. At least three meshes are solved."""
+        fits = rung == 0 or not is_too_large_to_keep(family.mesh(scales[rung]))
+        return fits and (rung >= 2 or is_too_large_to_keep(family.mesh(scales[rung + 1])))
+
+    first_kept = family.mesh(scales[0]) if keep else None
+    _require_room(stepper, claim, market, timeline, first_kept, family.mesh(scales[2]))
     results: list[Floats] = []
     restarts = 0
     recording = None
     while True:
         scale = scales[len(results)]
-        mesh = mesh_at(scale)
-        keeps_this = keep and not (results and is_too_large_to_keep(mesh))
-        solution = solve(stepper, claim, market, mesh, timeline, keeps_this)
+        mesh = family.mesh(scale)
+        solution = solve(stepper, claim, market, mesh, timeline, keep and may_give_surface(len(results)))
         recording = solution.recording or recording
         results.append(solution.today)
         if not np.isfinite(solution.today).all():
@@ -104,21 +118,23 @@ def refine(
         if len(results) < 3:
             continue
         today, errors = limit(results, scales[: len(results)], lowest_order)
+        if starts_early and len(results) == 3:
+            errors = EARLY_DOUBT * errors
         error = max(float(errors[:, 0].max()) * doubt, solution.doubt)
         if restarts < MOST_RESTARTS and _move_apart(results, allowed):  # the steps are too long
             restarts += 1
             results = []
             family.halve_steps()
-            mesh_at.cache_clear()
-        elif error <= allowed or scale == scales[-1] or is_too_large_to_solve(mesh_at(scales[len(results)])):
+        elif error <= allowed or scale == scales[-1] or is_too_large_to_solve(family.mesh(scales[len(results)])):
             break
 
+    levels = {scale: result[:, 0].copy() for scale, result in zip(scales, results, strict=False)}
     if solution.leaves_today:
         today = solution.today
     if claim.maximises and claim.exits:  # extrapolating beside the boundary can undershoot it
         today[:, 0] += max(claim.exit_value(0.0, np.array([claim.spot]))[0] - today[0, 0], 0.0)
     solution = replace(solution, today=today, recording=recording)
-    return Refined(solution, error, errors * doubt, mesh, family, scale, lowest_order)
+    return Refined(solution, error, errors * doubt, mesh, family, scale, lowest_order, levels)
 
 
 def _move_apart(results: list[Floats], allowed: float) -> bool:

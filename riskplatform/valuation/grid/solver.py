@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
+
+import numpy as np
 
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
@@ -17,7 +19,6 @@ from riskplatform.valuation.engine import (
     volatility_slope,
 )
 from riskplatform.valuation.grid.extrapolation import limit
-from riskplatform.valuation.grid.mesh import Mesh
 from riskplatform.valuation.grid.policy import Policy
 from riskplatform.valuation.grid.refine import SCALES, Refined, refine
 from riskplatform.valuation.grid.stepper import Stepper
@@ -27,8 +28,24 @@ BUMP_SHARE = 1 / 75
 """A mesh is cheap enough to bump if it is within this share of the most work, or a quarter of the price's."""
 FEWEST_BUMPED = 4
 """The fewest meshes to bump. Three give an extrapolation, and a fourth shows how much noise it has magnified."""
+QUICK_WORK = 5e6
+"""A slope may be refined beyond the price's mesh, up to this many nodes times steps: about a tenth of a second."""
+TANGENT_BUMP = 1e-7
+"""A difference over this bump on one side gives the derivative to some six digits, and reuses the price's solve."""
 
-_Slope = Callable[[Callable[[Market], Floats], Market], Floats]
+
+class _Bump(NamedTuple):
+    """A way in which the market moves, for a Greek that cannot be read off the mesh."""
+
+    moved: Callable[[Market, float], Market]
+    central_slope: Callable[[Callable[[Market], Floats], Market], Floats]
+    usual_move: float
+
+
+_RATES = _Bump(lambda market, shift: market.with_shifted_rates(shift), rate_slope, RATE_MOVE)
+_VOLATILITY = _Bump(
+    lambda market, shift: market.with_volatility(market.volatility_today + shift), volatility_slope, VOLATILITY_MOVE
+)
 
 
 class GridEngine(Engine):
@@ -51,35 +68,44 @@ class GridEngine(Engine):
         if refined.solution.leaves_today:
             vega = rho = Slopes.exact(0.0)
         else:
-            rho = self._bumped_slopes(problem, refined, rate_slope, RATE_MOVE)
+            rho = self._bumped_slopes(problem, refined, _RATES)
             if market.factor:
                 vega = by_factor.times(float(volatility_slope(lambda bumped: bumped.factor_today, market)))
             else:
-                vega = self._bumped_slopes(problem, refined, volatility_slope, VOLATILITY_MOVE)
+                vega = self._bumped_slopes(problem, refined, _VOLATILITY)
         return self._price(problem, refined), PriceGreeks.of(delta=delta, gamma=gamma, vega=vega, rho=rho)
 
-    def _bumped_slopes(self, problem: Problem, refined: Refined, slope: _Slope, usual_move: float) -> Slopes:
+    def _bumped_slopes(self, problem: Problem, refined: Refined, bump: _Bump) -> Slopes:
         """Solve again in bumped markets, where the policyholder decides afresh, and extrapolate the differences.
 
         Each mesh is held still across the bump, so that most of its error cancels. The meshes grow finer until the
-        slope is accurate enough, or until they reach that of the price.
+        slope is accurate enough, or until they are both as fine as that of the price and no longer quick to solve.
         """
         stepper = self.stepper_for(problem)
+        market = problem.market
         claim = Policy(problem.contract, problem.behaviour)
         tolerance = problem.tolerance * claim.unit
+        # Only a rule's decisions and the choice of a withdrawal can make the levels jump as the market moves.
+        is_continuous = not (claim.gradual or claim.withdrawals_per_year or problem.value_only)
 
-        def levels(mesh: Mesh, bumped: Market) -> Floats:
-            return solve(stepper, claim, bumped, mesh, problem.timeline).today[:, 0]
+        def levels(scale: int, bumped: Market) -> Floats:
+            return solve(stepper, claim, bumped, refined.family.mesh(scale), problem.timeline).today[:, 0]
+
+        def slope_on(scale: int) -> Floats:
+            if is_continuous and scale in refined.levels:
+                return (levels(scale, bump.moved(market, TANGENT_BUMP)) - refined.levels[scale]) / TANGENT_BUMP
+            return bump.central_slope(partial(levels, scale), market)
 
         scales: list[int] = []
         slopes: list[Floats] = []
-        ladder = _bump_scales(refined, stepper)
-        for scale in ladder:
+        for scale in _bump_scales(refined, stepper):
+            if scale > refined.scale and refined.family.mesh(scale).work * claim.n_quantities > QUICK_WORK:
+                break
             scales.append(scale)
-            slopes.append(slope(partial(levels, refined.family.mesh(scale)), problem.market))
-            if len(slopes) >= min(FEWEST_BUMPED, len(ladder)):
-                found = Slopes(*limit(slopes, scales, refined.lowest_order))
-                if (found.errors <= greek_allowance(found.values, usual_move, tolerance)).all():
+            slopes.append(slope_on(scale))
+            if len(slopes) >= FEWEST_BUMPED or scale == refined.scale:
+                found = _limit_of_slopes(slopes, scales, refined.lowest_order)
+                if (found.errors <= greek_allowance(found.values, bump.usual_move, tolerance)).all():
                     break
         return found
 
@@ -109,8 +135,16 @@ class GridEngine(Engine):
 
 
 def _bump_scales(refined: Refined, stepper: type[Stepper]) -> Sequence[int]:
-    """Return the scales up to that of the price, starting with the finest few that are cheap."""
+    """Return the scales to bump, starting with the finest few that are cheap and no finer than that of the price."""
     scales = SCALES[: SCALES.index(refined.scale) + 1]
     budget = max(stepper.most_work * BUMP_SHARE, refined.mesh.work / 4)
     n_cheap = sum(refined.family.mesh(scale).work <= budget for scale in scales)
-    return scales[max(n_cheap - FEWEST_BUMPED, 0) :]
+    return SCALES[max(n_cheap - FEWEST_BUMPED, 0) :]
+
+
+def _limit_of_slopes(slopes: list[Floats], scales: list[int], lowest_order: float) -> Slopes:
+    """Extrapolate the slopes. Three cannot show their own noise, so their error is at least their whole spread."""
+    values, errors = limit(slopes, scales, lowest_order)
+    if len(slopes) < FEWEST_BUMPED:
+        errors = np.maximum(errors, np.ptp(slopes, axis=0))
+    return Slopes(values, errors)

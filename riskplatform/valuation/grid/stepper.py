@@ -23,6 +23,8 @@ class Stepper(ABC):
     """The algorithm, in words."""
     graded: ClassVar[bool] = True
     """Whether steps may shrink towards maturity, because a new length costs little."""
+    starts_early: ClassVar[bool] = False
+    """Whether its error estimate has been found sound on the coarsest meshes of two axes."""
     exit_doubt: ClassVar[float] = 1
     """Multiplies the error estimate where the holder may leave at any instant."""
     most_work: ClassVar[float] = 1.5e9

@@ -28,6 +28,7 @@ class ADI(Stepper):
     """
 
     name = "ADI"
+    starts_early = True
 
     def __init__(self, claim: Claim, market: Market, mesh: Mesh, exit_node: int) -> None:
         n_bases, n_rates, n_factors, n_accounts = mesh.shape
