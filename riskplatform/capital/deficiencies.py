@@ -42,7 +42,7 @@ class WorstScenarios:
 
 @dataclass(frozen=True)
 class Deficiencies:
-    """The figures of all the policies together. The first four are (pairing, scenario), and discounted to today."""
+    """The figures of all the policies together. The first five are (pairing, scenario), and discounted to today."""
 
     greatest: Floats
     """The greatest `accumulated_deficiency` at any year end."""
@@ -52,6 +52,8 @@ class Deficiencies:
     """The net liability that the pairing assumes, after the first year."""
     lifetime: Floats
     """The P&L. Like the two figures above, it is that of the guarantee, at the short rate."""
+    costs: Floats
+    """The trading costs, which the P&L includes."""
     at_greatest: Floats
     """(followed pairing, `Item`, scenario): the assets at the year end of the greatest deficiency."""
     worst: list[WorstScenarios]
@@ -68,9 +70,8 @@ class Deficiencies:
 
         worst = [WorstScenarios.among(each) for each in zip(*(chunk.worst for chunk in chunks), strict=True)]
         by_product = None if chunks[0].by_product is None else joined("by_product")
-        by_scenario = {
-            name: joined(name) for name in ("greatest", "first_year", "liability", "lifetime", "at_greatest")
-        }
+        names = "greatest", "first_year", "liability", "lifetime", "costs", "at_greatest"
+        by_scenario = {name: joined(name) for name in names}
         return cls(**by_scenario, worst=worst, by_product=by_product)
 
 
@@ -153,7 +154,10 @@ class DeficiencyReader:
             rediscounts = earned_discounts / [state.discount for state in years.closings]
             by_product = self._by_product(paths.by_product, rediscounts, worst_years)
         lifetime = hedger.by_pairing(HedgedStream.realised)
-        return Deficiencies(years.greatest, first_year, liability, lifetime, np.array(at_greatest), worst, by_product)
+        costs = hedger.by_pairing(lambda each: each.costs)
+        return Deficiencies(
+            years.greatest, first_year, liability, lifetime, costs, np.array(at_greatest), worst, by_product
+        )
 
     def _by_product(self, products: ByProduct, rediscounts: Floats, worst_years: Sequence[Integers]) -> Floats:
         realised = realised_by_product(self.plan, products)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from riskplatform.capital.settings import CapitalSettings
 from riskplatform.capital.vm21 import with_intervals
 from riskplatform.numerics.arrays import Floats
-from riskplatform.risk import Estimate, Sampling, cte, value_at_risk
+from riskplatform.risk import Estimate, Sampling, Statistic, cte_statistic, var_statistic
 
 
 class Economic(NamedTuple):
@@ -43,12 +43,20 @@ def economic(
     sampling
         How the paths were drawn, for the standard errors.
     """
+    statistics = economic_statistics(after_a_year, lifetime, net_liability, settings, sampling)
+    return Economic(**{name: statistic.estimate(sampling) for name, statistic in statistics.items()})
+
+
+def economic_statistics(
+    after_a_year: Floats, lifetime: Floats, net_liability: float, settings: CapitalSettings, sampling: Sampling
+) -> dict[str, Statistic]:
+    """Return the figures of `economic` by name, in a form that can be compared with others on the same paths."""
     one_year_loss = -net_liability - after_a_year
     cte_level = settings.cte_level / 100
-    runoff_cte = cte(-lifetime, cte_level, sampling)
-    return Economic(
-        var=value_at_risk(one_year_loss, settings.var_level / 100, sampling),
-        cte=cte(one_year_loss, cte_level, sampling),
-        runoff_cte=runoff_cte,
-        runoff_capital=Estimate(runoff_cte.value - net_liability, runoff_cte.error),
-    )
+    runoff_cte = cte_statistic(-lifetime, cte_level, sampling)
+    return {
+        "var": var_statistic(one_year_loss, settings.var_level / 100, sampling),
+        "cte": cte_statistic(one_year_loss, cte_level, sampling),
+        "runoff_cte": runoff_cte,
+        "runoff_capital": runoff_cte - net_liability,
+    }

@@ -123,6 +123,14 @@ def statutory(
         The additional standard projection amount, if it was computed on the same scenarios. Otherwise it is the
         settings' own.
     """
+    statistics = statutory_statistics(adjusted, best_efforts, settings, sampling, aspa)
+    return Statutory(**{name: statistic.estimate(sampling) for name, statistic in statistics.items()})
+
+
+def statutory_statistics(
+    adjusted: Floats, best_efforts: Floats, settings: CapitalSettings, sampling: Sampling, aspa: Statistic | None = None
+) -> dict[str, Statistic]:
+    """Return the figures of `statutory` by name, in a form that can be compared with others on the same scenarios."""
     aspa = Statistic(settings.aspa) if aspa is None else aspa
 
     def ctes(level: float) -> tuple[Statistic, Statistic, Statistic]:
@@ -141,7 +149,7 @@ def statutory(
         c3_smoothed = reserve * (settings.prior_c3_weight * settings.prior_c3_ratio) + c3 * (
             1 - settings.prior_c3_weight
         )
-    statistics = {
+    return {
         "cte70_adjusted": cte70_adjusted,
         "cte70_best_efforts": cte70_best_efforts,
         "stochastic_reserve": stochastic_reserve,
@@ -159,7 +167,6 @@ def statutory(
         "c3_credit": c3_unhedged - c3,
         "total_credit": reserve_unhedged + c3_unhedged - reserve - c3,
     }
-    return Statutory(**{name: statistic.estimate(sampling) for name, statistic in statistics.items()})
 
 
 def _c3(cte98: Statistic, reserve: Statistic, aspa: Statistic, settings: CapitalSettings) -> Statistic:

@@ -9,8 +9,10 @@ from riskplatform.risk.measures import (
     cte_statistic,
     profile,
     sd_reduction,
+    sd_statistic,
     standard_deviation,
     value_at_risk,
+    var_statistic,
 )
 from riskplatform.risk.sampling import Estimate, Sampling
 from riskplatform.risk.statistic import Statistic
@@ -29,6 +31,8 @@ __all__ = [
     "period_covariances",
     "profile",
     "sd_reduction",
+    "sd_statistic",
     "standard_deviation",
     "value_at_risk",
+    "var_statistic",
 ]

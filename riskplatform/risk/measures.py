@@ -120,6 +120,25 @@ def cte_statistic(losses: Floats, level: float, sampling: Sampling = PLAIN) -> S
     return Statistic(estimate.value, None if estimate.error is None else sorted_losses.cte_influence(level))
 
 
+def var_statistic(losses: Floats, level: float, sampling: Sampling = PLAIN) -> Statistic:
+    """Return the value at risk in a form that can be combined with others on the same paths.
+
+    Parameters
+    ----------
+    losses, level, sampling
+        As for `value_at_risk`.
+
+    Returns
+    -------
+    The VaR, with its influence function: a step at the VaR, as high as the local slope of the quantiles.
+    """
+    value, error = value_at_risk(losses, level, sampling)
+    if not error:
+        return Statistic(value, error)
+    is_beyond = (losses > value).astype(float)
+    return Statistic(value, is_beyond * (error / (sampling.error(is_beyond) or 1.0)))
+
+
 def cte_contrast(terms: Sequence[tuple[float, Floats]], level: float, sampling: Sampling = PLAIN) -> Estimate:
     """Return a weighted sum of conditional tail expectations on shared paths, such as the difference of two.
 
@@ -173,9 +192,24 @@ def standard_deviation(sample: Floats, sampling: Sampling = PLAIN) -> Estimate:
     -------
     The standard deviation, with its standard error.
     """
+    return sd_statistic(sample, sampling).estimate(sampling)
+
+
+def sd_statistic(sample: Floats, sampling: Sampling = PLAIN) -> Statistic:
+    """Return the standard deviation in a form that can be combined with others on the same paths.
+
+    Parameters
+    ----------
+    sample, sampling
+        As for `standard_deviation`.
+
+    Returns
+    -------
+    The standard deviation, with its influence function.
+    """
     sd, log_influence = _sd_and_log_influence(sample, sampling)
     sd *= math.sqrt(sample.size / max(sample.size - 1, 1))
-    return Estimate(sd, sampling.error(sd * log_influence))
+    return Statistic(sd, sd * log_influence)
 
 
 def sd_reduction(hedged: Floats, unhedged: Floats, sampling: Sampling = PLAIN) -> Estimate | None:

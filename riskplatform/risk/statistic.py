@@ -36,6 +36,11 @@ class Statistic:
     def __sub__(self, other: "Statistic | float") -> "Statistic":
         return self + other * -1.0
 
+    def __truediv__(self, divisor: "Statistic") -> "Statistic":
+        """The influence of a ratio follows by the delta method."""
+        ratio = self.value / divisor.value
+        return (self - divisor * ratio) * (1 / divisor.value) + ratio
+
     def at_least(self, floor: float) -> "Statistic":
         """Return this statistic, or the floor as a constant if that is higher."""
         return self if self.value > floor else Statistic(floor)

@@ -72,10 +72,14 @@ def note_bonds_without_duration(run: Run, study: Study) -> None:
 
 
 def note_contracts_left_out(run: Run, study: Study, job: str) -> None:
-    """Say which of a study's further contracts a job other than `capital` does not count."""
-    if study.contracts and job not in ("hedge", "stress"):
+    """Warn that a job which values one contract does not count the study's others."""
+    if study.contracts:
         run.cautions.add(f"{job} reads only [contract]. The {len(study.contracts)} in [contracts] are left out.")
-    if study.capital.contracts and job in ("hedge", "stress"):
+
+
+def note_capital_contracts_left_out(run: Run, study: Study) -> None:
+    """Say that a simulation which reads no capital does not count `capital.contracts`."""
+    if study.capital.contracts:
         run.add_caveat(
             f"The {len(study.capital.contracts)} in capital.contracts are left out, because only capital reads them. "
             "To count them in every simulated job, list them as [contracts.NAME]."

@@ -41,10 +41,9 @@ from riskplatform.studies.capital.standard_projection import (
     standard_cautions,
     standard_caveats,
 )
-from riskplatform.studies.caveats import note_frozen_risks, note_terms
-from riskplatform.studies.experiment import Experiment, Solves, experiment_for
-from riskplatform.studies.experiment.caveats import marked_at_one_rate
+from riskplatform.studies.experiment import Experiment, Solves
 from riskplatform.studies.experiment.horizon import window_of
+from riskplatform.studies.opening import open_experiment
 from riskplatform.studies.run import Progress, Run, require_finite, with_variants
 
 FEWEST_IN_A_TAIL = 30
@@ -155,13 +154,8 @@ def _capital(written: Study, solves: Solves, progress: Progress | None) -> Capit
         run.cautions.add("capital ignores simulation.horizon, because VM-21 projects until the last policy ends.")
     if study.capital.standard_projection:
         require_lives(study)
-    experiment = experiment_for(study, run, solves, for_capital=True)
-    run.cautions.add(*_scenario_cautions(experiment.scenarios, study))
-    note_frozen_risks(run, study)
-    for caveat in marked_at_one_rate(study):
-        run.add_caveat(caveat)
-    note_terms(run, study, study.simulated_behaviours)
-    experiment.check_model_points(capital_checks)
+    experiment = open_experiment(study, run, solves, capital_checks, for_capital=True)
+    run.cautions.add(*scenario_cautions(experiment.scenarios, study))
 
     settings, names = study.capital, projected_runs(study)
     headline, headline_strategy = str(settings.behaviour), str(settings.strategy)
@@ -172,7 +166,7 @@ def _capital(written: Study, solves: Solves, progress: Progress | None) -> Capit
     assets = AssetModel(settings, settings.company_expenses, study.market.rates)
     reader = DeficiencyReader(plan, assets, followed)
     deficiencies = experiment.project(plan, reader.run, _joined, "Projecting", by_year=True)
-    prescribed = _standard_projection(experiment) if settings.standard_projection else None
+    prescribed = run_standard_projection(experiment) if settings.standard_projection else None
     shocked = solvency(experiment, behaviours)
     gains = hedge_gains(experiment, plan)
     prices = {name: experiment.price(behaviour) for name, behaviour in behaviours.items()}
@@ -232,7 +226,8 @@ def _capital(written: Study, solves: Solves, progress: Progress | None) -> Capit
     )
 
 
-def _standard_projection(experiment: Experiment) -> Floats:
+def run_standard_projection(experiment: Experiment) -> Floats:
+    """Return each scenario's greatest deficiency on the prescribed assumptions, and note their caveats."""
     experiment.run.cautions.add(*standard_cautions(experiment.study, experiment.account))
     for caveat in standard_caveats(experiment.study):
         experiment.run.add_caveat(caveat)
@@ -266,7 +261,8 @@ def _product_columns(
     return columns
 
 
-def _scenario_cautions(scenarios: Scenarios, study: Study) -> Iterator[str]:
+def scenario_cautions(scenarios: Scenarios, study: Study) -> Iterator[str]:
+    """Yield a warning of each way in which the scenarios are unfit for reserves and capital."""
     if scenarios.risk_neutral:
         yield (
             "The scenarios are risk-neutral, but reserves and capital need real-world ones. "

@@ -1,9 +1,10 @@
 """The risk that one strategy leaves against one behaviour."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from riskplatform.hedging import Outcome
+from riskplatform.numerics.arrays import Floats, Singles
 from riskplatform.risk import Estimate, RiskProfile, Sampling, cte, profile, sd_reduction
 from riskplatform.risk.measures import tail_shares
 
@@ -20,6 +21,18 @@ class Cell(RiskProfile):
     """At 95%. None if the unhedged tail holds no loss."""
     costs: Estimate
     """The mean present value of trading costs."""
+
+    @classmethod
+    def of(cls, pnl: Floats, unhedged: Floats, costs: Floats | Singles, sampling: Sampling) -> Self:
+        """Return the cell of each path's P&L with the hedge and without it, and of its trading costs."""
+        risk = profile(pnl, sampling)
+        unhedged_cte = cte(-unhedged, 0.95, sampling).value
+        return cls(
+            **vars(risk),
+            sd_reduction=sd_reduction(pnl, unhedged, sampling),
+            cte_reduction=1 - risk.cte[95].value / unhedged_cte if unhedged_cte > 0 else None,
+            costs=sampling.estimate(costs.astype(float)),
+        )
 
     def figures(self) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -52,21 +65,10 @@ class ProductShare(NamedTuple):
 
 def summarise(outcome: Outcome, sampling: Sampling, n_strategies: int) -> list[Cell]:
     """Return a cell for each pairing. The pairings run through the strategies for each behaviour in turn."""
-    unhedged_ctes = [cte(-unhedged, 0.95, sampling).value for unhedged in outcome.unhedged]
-    cells = []
-    for row, (pnl, costs) in enumerate(zip(outcome.pnl, outcome.costs, strict=True)):
-        risk = profile(pnl, sampling)
-        behaviour = row // n_strategies
-        unhedged_cte = unhedged_ctes[behaviour]
-        cells.append(
-            Cell(
-                **vars(risk),
-                sd_reduction=sd_reduction(pnl, outcome.unhedged[behaviour], sampling),
-                cte_reduction=1 - risk.cte[95].value / unhedged_cte if unhedged_cte > 0 else None,
-                costs=sampling.estimate(costs.astype(float)),
-            )
-        )
-    return cells
+    return [
+        Cell.of(pnl, outcome.unhedged[row // n_strategies], costs, sampling)
+        for row, (pnl, costs) in enumerate(zip(outcome.pnl, outcome.costs, strict=True))
+    ]
 
 
 def product_shares(outcome: Outcome, row: int) -> list[ProductShare]:

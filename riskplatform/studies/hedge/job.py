@@ -18,8 +18,7 @@ from riskplatform.parallel.memory import require_room
 from riskplatform.projection import Flow
 from riskplatform.risk import LEVELS
 from riskplatform.studies.breakdown import Column
-from riskplatform.studies.caveats import note_contracts_left_out, note_frozen_risks, note_terms
-from riskplatform.studies.experiment import Experiment, Solves, experiment_for
+from riskplatform.studies.experiment import Experiment, Solves
 from riskplatform.studies.experiment.horizon import window_of
 from riskplatform.studies.experiment.points import Checks
 from riskplatform.studies.experiment.sampling import thin_tails
@@ -29,6 +28,7 @@ from riskplatform.studies.hedge.cells import Cell, ProductShare, product_shares,
 from riskplatform.studies.hedge.earnings import explain_earnings
 from riskplatform.studies.hedge.result import BlockHedgeResult, HedgeResult
 from riskplatform.studies.hedge.sweep import sweep_hedges
+from riskplatform.studies.opening import open_experiment
 from riskplatform.studies.run import Progress, Run, with_variants
 
 BYTES_A_PERIOD = 16
@@ -154,9 +154,8 @@ def _hedge(written: Study, solves: Solves, progress: Progress | None) -> HedgeRe
     swept_strategies = [strategy for _, point in points for strategy in point.strategies.values()]
     run = Run(study, progress)
     require_auditable(study)
-    experiment = experiment_for(study, run, solves, swept_strategies)
-    _note_limits(experiment)
-    experiment.check_model_points(Checks.of_hedge)
+    experiment = open_experiment(study, run, solves, Checks.of_hedge, other_strategies=swept_strategies)
+    _check_paths(experiment)
 
     named = study.named_behaviours
     headline = named[study.valuation.behaviour]
@@ -210,14 +209,11 @@ def _hedge(written: Study, solves: Solves, progress: Progress | None) -> HedgeRe
     )
 
 
-def _note_limits(experiment: Experiment) -> None:
-    """Say what the study cannot show, and refuse a closer look that would not fit in memory."""
+def _check_paths(experiment: Experiment) -> None:
+    """Warn of tails that hold no path, and refuse a closer look that would not fit in memory."""
     study, run, n_paths = experiment.study, experiment.run, experiment.scenarios.n_paths
     if not window_of(study):
         run.cautions.add(*thin_tails(n_paths, LEVELS))
-    note_frozen_risks(run, study)
-    note_terms(run, study, study.simulated_behaviours)
-    note_contracts_left_out(run, study, "hedge")
     n_periods = study.simulation.periods_per_year * experiment.times[-1]
     bytes_a_path = len(study.behaviours) * len(study.strategies) * (BYTES_A_PERIOD * n_periods + BYTES_A_RECORDED_PATH)
     require_room({"simulation.detail_paths": (min(study.simulation.detail_paths, n_paths), bytes_a_path)})

@@ -16,9 +16,9 @@ from riskplatform.hedging import Strategy
 from riskplatform.markets import Market
 from riskplatform.parallel import check_workers
 from riskplatform.risk import Sampling, cte, cte_contrast, standard_deviation
-from riskplatform.studies.caveats import note_contracts_left_out, note_frozen_risks, note_terms
-from riskplatform.studies.experiment import Solves, experiment_for
+from riskplatform.studies.experiment import Solves
 from riskplatform.studies.experiment.sampling import thin_tails
+from riskplatform.studies.opening import open_experiment
 from riskplatform.studies.run import Progress, Run, with_variants
 from riskplatform.studies.stress.cases import (
     compared_behaviours,
@@ -136,12 +136,8 @@ def _stress(written: Study, solves: Solves, progress: Progress | None) -> Stress
     if not shocks and written.stress.shocks is None:
         run.cautions.add("The contract leaves the policyholder no choice, so only the market is shocked.")
     run.cautions.add(*unreached_paths(study))
-    experiment = experiment_for(study, run, solves)
+    experiment = open_experiment(study, run, solves, stress_checks, behaviours=compared_behaviours(study).values())
     run.cautions.add(*thin_tails(experiment.scenarios.n_paths, [settings.level]))
-    note_frozen_risks(run, study)
-    note_terms(run, study, compared_behaviours(study).values())
-    note_contracts_left_out(run, study, "stress")
-    experiment.check_model_points(stress_checks)
 
     base = study.pairing(behaviour, strategy)
     experiment.price_shocks_from(base.actual)
