@@ -4,11 +4,13 @@ A projection asks for this share on every path in every month, so it is compiled
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.compiler import inlined, kernel
+from riskplatform.numerics.lanes import Lanes
 from riskplatform.numerics.vectors import power
 
 LOWEST_FACTOR = 0.5
@@ -21,6 +23,17 @@ N_TERMS = 14
 HIGHEST_RATE_IN_SERIES = 0.3
 """Up to this rate a year, each term of the share's binomial series is under a tenth of the one before. So `N_TERMS` of
 them are exact to rounding, and take a quarter of the time of a logarithm and an exponential."""
+
+
+class LapseRate(NamedTuple):
+    """The share that leaves in a year, at a constant force. It is `rate` times the dynamic factor of this `slope`."""
+
+    rate: float
+    slope: float = 0.0
+
+    def series(self, years: float) -> Floats | None:
+        """Return the series that `share_by_series` takes for so many years, or None if the rate is too high for one."""
+        return _shortest_series(self, years)
 
 
 def dynamic_share(moneyness: Floats, slope: float, rate: float, years: float) -> Floats:
@@ -56,19 +69,37 @@ def _series(rate: float, years: float) -> tuple[float, ...]:
     return tuple(map(float, reversed(coefficients)))
 
 
+@lru_cache(maxsize=1024)
+def _shortest_series(lapses: LapseRate, years: float) -> Floats | None:
+    """Leave out the terms that are lost in rounding. A rate that is not dynamic has only one."""
+    if not (lapses.slope and lapses.rate):
+        return np.array([1 - (1 - min(lapses.rate, 1.0)) ** years])
+    if lapses.rate > HIGHEST_RATE_IN_SERIES:
+        return None
+    series = np.array(_series(lapses.rate, years))
+    largest_terms = np.abs(series) * (HIGHEST_FACTOR - _MIDDLE_FACTOR) ** np.arange(N_TERMS)[::-1]
+    return series[np.argmax(largest_terms > np.finfo(float).eps / 2) :]
+
+
 @inlined
-def _factor(moneyness: float, slope: float) -> float:
+def _factor(moneyness: Lanes, slope: float) -> Lanes:
     return min(max(HIGHEST_FACTOR - slope * (moneyness - MONEYNESS_AT_HIGHEST), LOWEST_FACTOR), HIGHEST_FACTOR)
+
+
+@inlined
+def share_by_series(moneyness: Lanes, slope: float, series: Floats | tuple[float, ...]) -> Lanes:
+    """Return the share that leaves, for one moneyness or for lanes of them."""
+    offset = _factor(moneyness, slope) - _MIDDLE_FACTOR
+    share = 0.0 * offset
+    for coefficient in series:
+        share = share * offset + coefficient
+    return max(share, 0.0)
 
 
 @kernel
 def _shares_by_series(moneyness: Floats, slope: float, series: tuple[float, ...], shares: Floats) -> None:
     for at in range(shares.size):
-        offset = _factor(moneyness[at], slope) - _MIDDLE_FACTOR
-        share = 0.0
-        for coefficient in series:
-            share = share * offset + coefficient
-        shares[at] = max(share, 0.0)
+        shares[at] = share_by_series(moneyness[at], slope, series)
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PlainValidator, TypeAdapter, model_validator
 
-from riskplatform.behaviour.dynamic import dynamic_share
+from riskplatform.behaviour.dynamic import LapseRate, dynamic_share
 from riskplatform.behaviour.income import IncomeHabits
 from riskplatform.behaviour.situation import Situation
 from riskplatform.behaviour.vm21 import PrescribedRates, is_charged
@@ -19,7 +19,7 @@ from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.numerics.vectors import power
-from riskplatform.parameters import HERE, File, FileProblem, KeyProblem, NonNegative, Share
+from riskplatform.parameters import HERE, File, FileProblem, KeyProblem, NonNegative, Share, is_named_in_studies
 from riskplatform.quantities import LAPSE_MULTIPLE
 from riskplatform.tables import ReadsFiles, Unit
 from riskplatform.tables.decrements.lapses import read_lapse_rates
@@ -147,6 +147,11 @@ class Lapse(IncomeHabits, ReadsFiles):
     def lapses_at_a_rate(self) -> bool:
         return type(self).surrender_share is Lapse.surrender_share
 
+    def lapse_rate(self, contract: Contract, year: int) -> LapseRate | None:
+        if self.table or self.partial_withdrawals or not is_named_in_studies(type(self)):
+            return None
+        return self._rate_in(year, contract)
+
     def dates(self, maturity: float) -> Iterable[float]:
         is_constant = isinstance(self.rate, float) and self.shock is None and not self.partial_withdrawals
         return () if is_constant else range(1, math.ceil(maturity))
@@ -171,14 +176,13 @@ class Lapse(IncomeHabits, ReadsFiles):
         """Return the share that leaves within a part of one contract year."""
 
         def as_share(rate: Floats | float) -> Floats:
-            return 1 - power(1 - np.minimum(self.multiplier * rate, 1.0), exposure)
+            return 1 - power(1 - np.minimum(rate, 1.0), exposure)
 
         if self.table:
-            return self._prescribed.surrenders(year, situation, self._draws_in(year, situation), as_share)
-        rate = self._rate_in(year, situation)
-        if self.dynamic:
-            return dynamic_share(situation.moneyness, self.slope, self.multiplier * rate, exposure)
-        return as_share(rate)
+            draws = self._draws_in(year, situation)
+            return self._prescribed.surrenders(year, situation, draws, lambda rate: as_share(self.multiplier * rate))
+        rate, slope = self._rate_in(year, situation.contract)
+        return dynamic_share(situation.moneyness, slope, rate, exposure) if self.dynamic else as_share(rate)
 
     def _draws_in(self, year: int, situation: Situation) -> Flags | bool:
         """Return where guaranteed withdrawals are taken in a contract year, which counts one on its last day."""
@@ -192,12 +196,12 @@ class Lapse(IncomeHabits, ReadsFiles):
             return has_base
         return np.asarray(has_base & np.greater(situation.states.get(LOCKED_RATE.name, 0.0), 0))
 
-    def _rate_in(self, year: int, situation: Situation) -> float:
+    def _rate_in(self, year: int, contract: Contract) -> LapseRate:
         assert self.rate is not None
         rate = self.rate[min(year, len(self.rate) - 1)] if isinstance(self.rate, tuple) else self.rate
-        if self.shock is not None and year == situation.contract.surrender.last_charged_year:
+        if self.shock is not None and year == contract.surrender.last_charged_year:
             rate = self.shock
-        return rate
+        return LapseRate(self.multiplier * rate, self.slope if self.dynamic else 0.0)
 
 
 def _exposures(situation: Situation) -> list[tuple[int, float]]:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskplatform.behaviour.dynamic import LapseRate
 from riskplatform.behaviour.situation import Circumstances, Origin, Situation, WithdrawalSituation
 from riskplatform.contracts import Contract, WithdrawalDate
 from riskplatform.contracts.mortality import DeathShock
@@ -198,6 +199,13 @@ class Behaviour(Parameters):
     def lapses_at_a_rate(self) -> bool:
         """Whether the rule is a force of lapse alone, so that a period's lapses may be taken in any parts."""
         return False
+
+    def lapse_rate(self, contract: Contract, year: int) -> LapseRate | None:
+        """Return the rate of a contract year, counted from 0, if `surrender_share` is just that rate all year.
+
+        A block then takes the lapses in a kernel. With None it asks `surrender_share` in each month.
+        """
+        return LapseRate(0.0) if self.stays else None
 
     def dates_ahead(self, contract: Contract) -> Iterable[float]:
         """Return the rule's `dates` that are still to come, in years from today, so that the solver stops on each."""

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
+from riskplatform.behaviour.dynamic import LapseRate
 from riskplatform.behaviour.habits import Moneyness, Partial, Static
 from riskplatform.behaviour.income import NEVER, IncomeHabits
 from riskplatform.behaviour.lapse import Lapse
@@ -271,6 +272,13 @@ class _Shocked(Behaviour):
     @property
     def lapses_at_a_rate(self) -> bool:
         return self.mass_lapse_at is None and (self.behaviour.lapses_at_a_rate or self.behaviour.stays)
+
+    def lapse_rate(self, contract: Contract, year: int) -> LapseRate | None:
+        usual = self.behaviour.lapse_rate(contract, year)
+        if usual is None or self.extra_lapses or self.mass_lapse_at is not None:
+            return None
+        is_limited = usual.rate > 1 or (1 - self.lapses) * usual.rate > self.largest_fall
+        return None if is_limited else usual._replace(rate=self.lapses * usual.rate)
 
     def dates(self, maturity: float) -> Iterable[float]:
         return self.behaviour.dates(maturity)

@@ -23,6 +23,8 @@ Origin = Literal["today", "issue"]
 
 INDIFFERENCE = 1e-7
 """A gain below this share of the amount at stake is rounding, and no reason to act."""
+LEAST_ACCOUNT = 1e-12
+"""An amount is divided by no account that is less than this share of the premium."""
 SEARCHED_AMOUNTS = 13
 """With states, the best dollar-for-dollar withdrawal is the contract amount or one of so many shares of the balance."""
 
@@ -63,7 +65,7 @@ class Circumstances:
 
     def per_account(self, amount: Floats) -> Floats:
         """Return `amount` ÷ the account, which is very large for an empty one."""
-        return quotient(amount, self.account, least_divisor=1e-12 * self.contract.premium)
+        return quotient(amount, self.account, least_divisor=LEAST_ACCOUNT * self.contract.premium)
 
     def seen_from(self, origin: float) -> Self:
         """Return the same circumstances, with all times counted from the time `origin`."""

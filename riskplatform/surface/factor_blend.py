@@ -22,8 +22,10 @@ NodeNumbers = tuple[tuple[int, ...], tuple[int, ...]]
 unrolls the sums."""
 
 
-def blend_factors(table: Singles, start: int, weights: Singles, first: int, nodes: NodeNumbers) -> Any:
-    """Return a table's columns on two neighbouring acnodes, at one path's variance and rate. Kernels can call this.
+def blend_factors(
+    table: Singles, start: int, weights: Singles, first: int, nodes: NodeNumbers, out: Singles, position: int
+) -> None:
+    """Find a table's columns on two neighbouring accounts, at one path's variance and rate. Kernels can call this.
 
     Parameters
     ----------
@@ -35,19 +37,13 @@ def blend_factors(table: Singles, start: int, weights: Singles, first: int, node
         A contiguous array, and the flat position in it of the path's weights on the variances and then on the rates.
     nodes
         The nodes of the two factors.
-
-    Returns
-    -------
-    Two tuples of columns, for the lower account and for the upper.
+    out, position
+        A contiguous array, and the flat position in it for the lower account's columns and then the upper's.
     """
-
-    def on_account(at: int) -> Any:
-        def column(offset: int) -> np.float32:
-            return blend_column(table, at + offset, WIDTH, weights, first, nodes)  # type: ignore[no-any-return]
-
-        return column(0), column(1), column(2), column(3), column(4), column(5), column(6), column(7)
-
-    return on_account(start), on_account(start + len(nodes[0]) * len(nodes[1]) * WIDTH)
+    for end in range(2):
+        for column in range(WIDTH):
+            at = start + end * len(nodes[0]) * len(nodes[1]) * WIDTH + column
+            out.flat[position + end * WIDTH + column] = blend_column(table, at, WIDTH, weights, first, nodes)
 
 
 @register_jitable(**kernel_options(inline=True))  # type: ignore[untyped-decorator]
@@ -68,7 +64,7 @@ def blend_column(
 
 
 @overload(blend_factors, jit_options=kernel_options(inline=True), strict=False)  # type: ignore[untyped-decorator]
-def _compiled_blend(table: Any, start: Any, weights: Any, first: Any, nodes: Any) -> Callable[..., Any]:
+def _compiled_blend(*types: Any) -> Callable[..., Any]:
     return vector_blend_factors() or blend_factors
 
 
@@ -80,35 +76,43 @@ def vector_blend_factors() -> Callable[..., Any] | None:
     try:
         instructions = numba.extending.intrinsic(_typed_instructions)
 
-        def in_vectors(table: Singles, start: int, weights: Singles, first: int, nodes: NodeNumbers) -> Any:
-            return instructions(table, start, weights, first, nodes)
+        def in_vectors(table: Any, start: Any, weights: Any, first: Any, nodes: Any, out: Any, position: Any) -> None:
+            instructions(table, start, weights, first, nodes, out, position)
 
-        agrees = numba.njit(in_vectors)(*trial) == blend_factors(*trial)  # these numbers leave no rounding
+        found, expected = np.zeros((2, 3 * WIDTH), dtype=np.float32)
+        numba.njit(in_vectors)(*trial, found, WIDTH)
+        blend_factors(*trial, expected, WIDTH)
+        agrees = (found == expected).all()  # these numbers leave no rounding
     except Exception:
         return None
     return in_vectors if agrees else None
 
 
-def _typed_instructions(typing_context: Any, table: Any, start: Any, weights: Any, first: Any, nodes: Any) -> Any:
-    both_acnodes = numba.types.UniTuple(numba.types.UniTuple(numba.types.float32, WIDTH), 2)
-    return both_acnodes(table, numba.types.intp, weights, numba.types.intp, nodes), _emit_instructions
+def _typed_instructions(
+    typing_context: Any, table: Any, start: Any, weights: Any, first: Any, nodes: Any, out: Any, position: Any
+) -> Any:
+    whole = numba.types.intp
+    return numba.types.none(table, whole, weights, whole, nodes, out, whole), _emit_instructions
 
 
-def _emit_instructions(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _emit_instructions(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
     from llvmlite import ir
 
-    table, start, weights, first, _ = arguments
+    table, start, weights, first, _, out, position = arguments
+    out = context.make_array(signature.args[5])(context, builder, out).data
     table = context.make_array(signature.args[0])(context, builder, table).data
     weights = context.make_array(signature.args[2])(context, builder, weights).data
     n_variances, n_rates = map(len, signature.args[4])
     vector = ir.VectorType(ir.FloatType(), WIDTH)
     lane = ir.IntType(32)
 
+    def address(data: Any, origin: Any, offset: int, kind: Any) -> Any:
+        found = builder.gep(data, [builder.add(origin, origin.type(offset))], source_etype=ir.FloatType())
+        is_opaque = getattr(found.type, "is_opaque", True)  # llvmlite is phasing out pointers that have a type
+        return found if is_opaque else builder.bitcast(found, ir.PointerType(kind))
+
     def load(data: Any, origin: Any, offset: int, kind: Any) -> Any:
-        address = builder.gep(data, [builder.add(origin, origin.type(offset))], source_etype=ir.FloatType())
-        if not getattr(address.type, "is_opaque", True):  # llvmlite is phasing out pointers that have a type
-            address = builder.bitcast(address, ir.PointerType(kind))
-        return builder.load(address, typ=kind, align=4)
+        return builder.load(address(data, origin, offset, kind), typ=kind, align=4)
 
     def weight(number: int) -> Any:
         alone = builder.insert_element(vector(ir.Undefined), load(weights, first, number, ir.FloatType()), lane(0))
@@ -124,8 +128,7 @@ def _emit_instructions(context: Any, builder: Any, signature: Any, arguments: An
     def on_account(first_node: int) -> Any:
         nodes = [load(table, start, (first_node + node) * WIDTH, vector) for node in range(n_variances * n_rates)]
         by_variance = (weighted_sum(of_rates, nodes[at : at + n_rates]) for at in range(0, len(nodes), n_rates))
-        total = weighted_sum(of_variances, by_variance)
-        columns = [builder.extract_element(total, lane(column)) for column in range(WIDTH)]
-        return context.make_tuple(builder, signature.return_type.dtype, columns)
+        return weighted_sum(of_variances, by_variance)
 
-    return context.make_tuple(builder, signature.return_type, [on_account(0), on_account(n_variances * n_rates)])
+    for end, columns in enumerate([on_account(0), on_account(n_variances * n_rates)]):
+        builder.store(columns, address(out, position, end * WIDTH, vector), align=4)

@@ -8,12 +8,12 @@ import numpy as np
 from riskplatform.contracts import WithdrawalDate
 from riskplatform.contracts.states import NO_STATES, States
 from riskplatform.markets.factor_nodes import FactorNodes, FactorWeights
-from riskplatform.numerics.arrays import Floats, Integers, Singles
+from riskplatform.numerics.arrays import Floats, Integers, Singles, aligned
 from riskplatform.surface import monthly_kernels as kernels
 from riskplatform.surface.axes import Cubic, Places, cubic_axis
 from riskplatform.surface.continuation import ContinuationValue
 from riskplatform.surface.layers import Layers
-from riskplatform.surface.monthly_kernels import NO_DRIFT, BalanceNodes, MixDrift
+from riskplatform.surface.monthly_kernels import BalanceNodes, Reading
 
 LEVEL, BY_ACCOUNT, BY_VOLATILITY, BY_FEE, BY_DURATION, BY_FACTOR, BY_RATE, CURVATURE = range(8)
 """The columns of a reading: a quantity, and its slopes by the account; by the volatility, the fee and the duration of
@@ -22,6 +22,9 @@ only the first four."""
 
 SEARCH_POINTS = 13
 """The best withdrawal is sought on a table with so many variances and rates, which is read linearly between them."""
+
+_WHOLE = np.zeros((0, 0), dtype=np.float32)
+"""As the weights of a reading's paths, this leaves each as it is."""
 
 
 class MarketPoints(NamedTuple):
@@ -52,58 +55,58 @@ class MonthlySurface(NamedTuple):
         accounts: Floats,
         balances: Floats,
         points: MarketPoints | None = None,
-        drift: MixDrift = NO_DRIFT,
         states: States = NO_STATES,
-    ) -> Singles:
-        """Return the reading (row, column, path) of the policies in `rows`, at states shaped (row, path)."""
-        reading = self.no_reading(accounts)
-        self.add_reading(
-            kernels.PathStates(rows, accounts, balances, np.ones(rows.size), drift), states, points, reading
-        )
+        with_crosses: bool = False,
+    ) -> Reading:
+        """Return the reading of the policies in `rows`, at states shaped (row, path)."""
+        reading = self.room_for_reading(accounts, with_crosses)
+        self.fill(kernels.PathStates(rows, accounts, balances, np.ones(rows.size), False), states, points, reading)
         return reading
 
-    def no_reading(self, accounts: Floats) -> Singles:
-        """Return zeros in the shape of a reading at these accounts."""
+    def room_for_reading(self, accounts: Floats, with_crosses: bool) -> Reading:
+        """Return empty arrays in the shape of a reading at these accounts."""
         width = self.values.shape[-1]
-        n_columns = width if width > BY_VOLATILITY else 1
-        return np.zeros((len(accounts), n_columns, accounts.shape[1]), dtype=np.float32)
+        n_rows, n_paths = accounts.shape
+        n_traits = min(width, BY_FACTOR) - BY_VOLATILITY if with_crosses else 0
+        return Reading(
+            columns=aligned((n_rows, width if width > BY_VOLATILITY else 1, n_paths), np.float32),
+            crosses=aligned((n_rows, n_traits, n_paths), np.float32),
+        )
 
-    def add_reading(
-        self, paths: kernels.PathStates, states: States, points: MarketPoints | None, reading: Singles
-    ) -> None:
-        """Add to a `reading` each row's share of its own."""
+    def fill(self, paths: kernels.PathStates, states: States, points: MarketPoints | None, reading: Reading) -> None:
+        """Write each row's share of its own reading to a `reading`, or add it if the `paths` say so."""
         layers = self.layers
         if not layers.axes:
-            self._add_between_layers(BalanceNodes(layers.tops, layers.spacing), paths, points, reading)
+            self._fill_between_layers(BalanceNodes(layers.tops, layers.spacing), paths, _WHOLE, points, reading)
             return
         # The kernels know only a balance that falls by a step for each layer, so positions are put in those terms.
         last = layers.size - 1.0
         as_balances = BalanceNodes(np.full(layers.tops.size, last), 1.0)
+        shape = paths.accounts.shape
         for position, weight in layers.corners(paths.accounts, paths.balances, states, (paths.rows, None), cubic=False):
-            at_corner = paths._replace(balances=np.full(paths.accounts.shape, last) - position)
-            if np.all(weight == 1):
-                self._add_between_layers(as_balances, at_corner, points, reading)
-                continue
-            part = np.zeros_like(reading)
-            drift = paths.drift._replace(by_account=np.zeros_like(paths.drift.by_account))
-            self._add_between_layers(as_balances, at_corner._replace(drift=drift), points, part)
-            weights = np.broadcast_to(weight, paths.accounts.shape).astype(np.float32)
-            reading += weights[:, None] * part
-            if drift.by_account.size:
-                paths.drift.by_account[:] += weights * drift.by_account
+            at_corner = paths._replace(balances=np.full(shape, last) - position)
+            weights = _WHOLE if np.all(weight == 1) else np.full(shape, weight, dtype=np.float32)
+            self._fill_between_layers(as_balances, at_corner, weights, points, reading)
+            paths = paths._replace(adds=True)
 
-    def _add_between_layers(
-        self, balances: BalanceNodes, states: kernels.PathStates, points: MarketPoints | None, reading: Singles
+    def _fill_between_layers(
+        self,
+        balances: BalanceNodes,
+        states: kernels.PathStates,
+        weights: Singles,
+        points: MarketPoints | None,
+        reading: Reading,
     ) -> None:
         table = kernels.Table(self.values, self.slots, self.accounts.axis, self.frames, balances)
+        scratch = kernels.Scratch.for_paths(states.accounts.shape[1])
         if len(self.nodes) == 1:
-            kernels.read(table, states, reading)
+            kernels.read(table, states, weights, scratch, reading)
             return
         assert points is not None
         n_variances, n_rates = self.nodes.counts
         numbers = tuple(range(n_variances)), tuple(range(n_rates))
         factors = kernels.FactorPoints(points.located.weights, points.dates, numbers)
-        kernels.read_on_factors(table, states, factors, kernels.Scratch.for_paths(reading.shape[2]), reading)
+        kernels.read_on_factors(table, states, weights, factors, scratch, reading)
 
     def best_withdrawals(
         self,
@@ -158,19 +161,21 @@ class MonthlySurfaces:
         accounts: Floats,
         balances: Floats,
         points: MarketPoints | None,
-        drift: MixDrift = NO_DRIFT,
         states: States = NO_STATES,
-    ) -> Singles:
+        with_crosses: bool = False,
+    ) -> Reading:
         """Read the net liability as `MonthlySurface.read` does, when each row is a share of the way to the next month.
 
         It is linear in time between the surfaces that were kept.
         """
         kept = sorted({0.0: self.liability[month], **self.within[month]}.items())
         positions = np.interp(shares, [share for share, _ in kept], np.arange(len(kept)))
-        reading = self.liability[month].no_reading(accounts)
+        reading = self.liability[month].room_for_reading(accounts, with_crosses)
+        for array in reading:
+            array.fill(0.0)
         for number, (_, surface) in enumerate(kept):
             weights = np.maximum(1 - np.abs(positions - number), 0.0)
-            surface.add_reading(kernels.PathStates(rows, accounts, balances, weights, drift), states, points, reading)
+            surface.fill(kernels.PathStates(rows, accounts, balances, weights, True), states, points, reading)
         return reading
 
 

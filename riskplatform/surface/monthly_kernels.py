@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskplatform.numerics.arrays import Floats, Integers, Singles
+from riskplatform.numerics.arrays import Floats, Integers, Singles, aligned
 from riskplatform.numerics.compiler import inlined, kernel
+from riskplatform.numerics.lanes import TILE, Lanes, add_to, columns, load, store, tile_end, tiles
 from riskplatform.surface.axes import Axis
 from riskplatform.surface.factor_blend import WIDTH, NodeNumbers, blend_column, blend_factors
 
@@ -17,16 +18,13 @@ class BalanceNodes(NamedTuple):
     spacing: float
 
 
-class MixDrift(NamedTuple):
-    """How far the rows' funds have drifted from the mix that was solved for. Both arrays may be empty."""
+class Reading(NamedTuple):
+    """What a lookup finds."""
 
-    traits: Singles
-    """(row, trait, path): the changes in the mix's volatility, fee and duration."""
-    by_account: Singles
-    """(row, path): a lookup adds to this the slope by the account of the first-order allowance for those changes."""
-
-
-NO_DRIFT = MixDrift(np.zeros((0, 0, 0), dtype=np.float32), np.zeros((0, 0), dtype=np.float32))
+    columns: Singles
+    """(row, column, path)"""
+    crosses: Singles
+    """(row, trait, path): the slope by the account of the slope by each trait of the mix. It may have no traits."""
 
 
 class PathStates(NamedTuple):
@@ -36,8 +34,9 @@ class PathStates(NamedTuple):
     accounts: Floats
     balances: Floats
     shares: Floats
-    """By row: the share of its reading that is added to the result. A row with none is not read."""
-    drift: MixDrift
+    """By row: the share of its reading that goes to the result. A row with none is not read."""
+    adds: bool
+    """Whether it is added to what the result holds."""
 
 
 class Table(NamedTuple):
@@ -71,108 +70,114 @@ def account_cell(axis: Axis, account: float) -> tuple[np.uint64, float]:
     return cell, inside
 
 
-@inlined
-def _balance_cell(top: float, spacing: float, n_layers: int, balance: float) -> tuple[np.uint64, float]:
-    """Return the layer above a balance, and the share of the way down to the next."""
-    if n_layers == 1:
-        return np.uint64(0), 0.0
-    fallen = max(top - balance, 0.0)
-    layer = np.uint64(min(int(fallen / spacing), n_layers - 2))
-    gap = min(top - layer * spacing, spacing)
-    return layer, min((fallen - layer * spacing) / max(gap, 1e-12), 1.0)
-
-
-@kernel
-def read(table: Table, states: PathStates, out: Singles) -> None:
-    """Interpolate linearly, but for a quadratic term in the level that the nodes' slopes give.
-
-    Beyond the last account the level is linear.
-    """
-    axis = table.axis
-    n_layers = table.values.shape[1]
-    traits, drift_by_account = states.drift
-    for at, policy in enumerate(states.rows):
-        values = table.values[table.slots[policy]]
-        scale = 1 / table.frames[policy]
-        top = table.layers.tops[policy]
-        share = states.shares[at]
-        for path in range(out.shape[2] if share else 0):
-            account = states.accounts[at, path] * scale
-            cell, inside = account_cell(axis, account)
-            after = cell + np.uint64(1)
-            offset = inside - axis.nodes[cell]
-            across = offset * axis.inverse_gaps[cell]
-            layer, down = _balance_cell(top, table.layers.spacing, n_layers, states.balances[at, path])
-
-            level = slope = by_volatility = by_fee = rise_by_volatility = rise_by_fee = 0.0
-            for side in range(2 if n_layers > 1 else 1):
-                weight = share * (down if side else 1 - down)
-                row = layer + np.uint64(side)
-                left = weight * (1 - across)
-                right = weight * across
-                level += left * (values[row, cell, 0] + offset / 2 * (values[row, cell, 1] - values[row, after, 1]))
-                level += right * values[row, after, 0]
-                slope += left * values[row, cell, 1] + right * values[row, after, 1]
-                by_volatility += left * values[row, cell, 2] + right * values[row, after, 2]
-                by_fee += left * values[row, cell, 3] + right * values[row, after, 3]
-                rise_by_volatility += weight * (values[row, after, 2] - values[row, cell, 2])
-                rise_by_fee += weight * (values[row, after, 3] - values[row, cell, 3])
-            out[at, 0, path] += level + slope * (account - inside)
-            out[at, 1, path] += slope * scale
-            out[at, 2, path] += by_volatility
-            out[at, 3, path] += by_fee
-            if traits.size and account <= inside:
-                rise = rise_by_volatility * traits[at, 0, path] + rise_by_fee * traits[at, 1, path]
-                drift_by_account[at, path] += rise * axis.inverse_gaps[cell] * scale
-
-
 class Scratch(NamedTuple):
-    """Room for one row's work in `read_on_factors`. Each array has the paths as its last axis."""
+    """Room for the work on one row."""
 
     starts: Integers
-    """The flat position in the table of the lower account, on the upper balance."""
+    """By path, and for a `TILE` beyond: the flat position in the table of the lower account, on the upper balance."""
     places: Singles
-    """By `_ACROSS`, `_BEYOND`, `_GAP` and `_DOWN`."""
+    """By `_ACROSS`, `_BEYOND`, `_GAP` and `_DOWN`, and then by path."""
     ends: Singles
-    """Shaped (lower or upper account, column, path): the table at the path's variance and rate."""
+    """(path of a tile, lower or upper account, column): the table at the path's variance and rate."""
+    end_starts: Integers
+    """Each path's flat position in that."""
 
     @classmethod
     def for_paths(cls, n_paths: int) -> "Scratch":
-        singles = np.empty((4 + 2 * WIDTH, n_paths), dtype=np.float32)
-        return cls(np.empty(n_paths, dtype=np.int64), singles[:4], singles[4:].reshape(2, WIDTH, n_paths))
+        ends = aligned((TILE, 2, WIDTH), np.float32)
+        ends.fill(0.0)
+        return cls(np.zeros(n_paths + TILE, dtype=np.int64), np.empty((4, n_paths), np.float32), ends, _END_STARTS)
 
 
+_END_STARTS = 2 * WIDTH * np.arange(TILE, dtype=np.int64)
 _ACROSS, _BEYOND, _GAP, _DOWN = range(4)
 """The share of the way across a cell of accounts; the further cells' worth beyond the last; the cell's width; and the
 share of the way down to the next balance."""
 
 
 @kernel
-def read_on_factors(table: Table, states: PathStates, points: FactorPoints, scratch: Scratch, out: Singles) -> None:
+def read(table: Table, states: PathStates, weights: Singles, scratch: Scratch, out: Reading) -> None:
+    """Interpolate linearly, but for a quadratic term in the level that the nodes' slopes give.
+
+    Beyond the last account the level is linear. Any `weights` (row, path) multiply the reading.
+    """
+    _, n_layers, n_accounts, width = table.values.shape
+    values = table.values
+    places = scratch.places
+    for at, policy in enumerate(states.rows):
+        if not states.shares[at]:
+            continue
+        _place(table, states, at, width, scratch)
+        scale = 1 / table.frames[policy]
+        for side in range(min(n_layers, 2)):
+            adds = states.adds or side > 0
+            for start in tiles(places.shape[1]):
+                share = _share(states, weights, scratch, at, start, side)
+                x = load(places[_ACROSS], start)
+                beyond = load(places[_BEYOND], start)
+                gap = load(places[_GAP], start)
+                nodes = columns(values, scratch.starts, start)
+                lower, upper = nodes[:4], nodes[4:]
+                slope = scale * (lower[1] + x * (upper[1] - lower[1]))
+                bend = (1 - x) * x * gap * (scale / 2) * (lower[1] - upper[1])
+                level = lower[0] + x * (upper[0] - lower[0]) + bend + slope * beyond * gap
+                _put(out.columns[at, 0], start, share * level, adds)
+                _put(out.columns[at, 1], start, share * slope, adds)
+                per_account = share * (1 - (beyond > 0.0)) / gap
+                for trait, (left, right) in enumerate(((lower[2], upper[2]), (lower[3], upper[3]))):
+                    _put(out.columns[at, 2 + trait], start, share * (left + x * (right - left)), adds)
+                    if out.crosses.shape[1]:
+                        _put(out.crosses[at, trait], start, per_account * (right - left), adds)
+            for path in range(places.shape[1] if side + 1 < min(n_layers, 2) else 0):
+                scratch.starts[path] += n_accounts * width
+
+
+@kernel
+def read_on_factors(
+    table: Table, states: PathStates, weights: Singles, points: FactorPoints, scratch: Scratch, out: Reading
+) -> None:
     """Interpolate by the factors' polynomials, and in the account cubically for the level and linearly for the slopes.
 
     The cubic meets the levels and the slopes at both ends of its cell. Beyond the last account, each is linear.
     """
+    _, n_layers, _, n_nodes, width = table.values.shape
+    n_paths = scratch.places.shape[1]
     for at in range(states.rows.size):
-        if states.shares[at]:
-            _place(table, states, at, scratch)
-            if out.shape[1] == 1:
-                _blend_levels(table.values, points, at, scratch)
-            else:
-                _blend_columns(table.values, points, at, scratch)
-            _add_cubic(scratch, np.float32(states.shares[at]), out[at])
-            for column in range(2, out.shape[1] - 1):
-                _add_line(scratch, column, np.float32(states.shares[at]), out[at, column])
-            if states.drift.traits.size:
-                _add_drift(scratch, states.drift.traits[at], np.float32(states.shares[at]), states.drift.by_account[at])
+        if not states.shares[at]:
+            continue
+        _place(table, states, at, n_nodes * width, scratch)
+        for start in tiles(n_paths):
+            for side in range(min(n_layers, 2)):
+                if _blend(table.values, points, at, range(start, tile_end(start, n_paths)), side, scratch):
+                    share = _share(states, weights, scratch, at, start, side)
+                    _put_between_ends(scratch, share, at, start, states.adds or side > 0, out)
 
 
 @inlined
-def _place(table: Table, states: PathStates, at: int, scratch: Scratch) -> None:
-    """Find each path's cell as `account_cell` does, but in stages, so that all but the search itself vectorise."""
+def _share(states: PathStates, weights: Singles, scratch: Scratch, at: int, start: int, side: int) -> Lanes:
+    """Return the weight in the result of the reading on the upper balance, or on `side` 1 the lower."""
+    down = load(scratch.places[_DOWN], start)
+    share = states.shares[at] * (down if side else 1 - down)
+    return share * load(weights[at], start) if weights.size else share
+
+
+@inlined
+def _put(by_path: Singles, start: int, lanes: Lanes, adds: bool) -> None:
+    if adds:
+        add_to(by_path, start, lanes)
+    else:
+        store(by_path, start, lanes)
+
+
+@inlined
+def _place(table: Table, states: PathStates, at: int, stride: int, scratch: Scratch) -> None:
+    """Find each path's cell as `account_cell` does, but in stages, so that all but the search itself vectorise.
+
+    The table has `stride` figures for each account.
+    """
     nodes, _, inverse_gaps, guide, bend = table.axis
     policy = states.rows[at]
-    _, n_layers, n_accounts, n_nodes, width = table.values.shape
+    n_layers, n_accounts = table.values.shape[1:3]
     frame = table.frames[policy]
     scale = 1 / frame
     accounts = states.accounts[at]
@@ -181,121 +186,93 @@ def _place(table: Table, states: PathStates, at: int, scratch: Scratch) -> None:
     beyond = scratch.places[_BEYOND]
     gaps = scratch.places[_GAP]
     highest = nodes[-1]
-    for path in range(starts.size):
+    per_last_gap = inverse_gaps[-1]
+    for path in range(accounts.size):
         inside = min(accounts[path] * scale, highest) if accounts[path] > 0 else 0.0
         starts[path] = np.int32(inside / (inside + bend) * (guide.size - 1))
-        beyond[path] = (accounts[path] * scale - inside) * inverse_gaps[-1]
+        beyond[path] = max(accounts[path] * scale - highest, 0.0) * per_last_gap
 
     last_cell = np.uint64(nodes.size - 2)
     one = np.uint64(1)
     first = table.slots[policy] * n_layers * n_accounts
-    for path in range(starts.size):
+    for path in range(accounts.size):
         inside = min(accounts[path] * scale, highest)
         cell = np.uint64(guide[np.uint64(starts[path])])
         cell += np.uint64(inside > nodes[cell + one])
         while inside > nodes[cell + one] and cell < last_cell:
             cell += one
-        starts[path] = (first + np.int64(cell)) * (n_nodes * width)
+        starts[path] = (first + np.int64(cell)) * stride
         across[path] = (inside - nodes[cell]) * inverse_gaps[cell]
         gaps[path] = (nodes[cell + one] - nodes[cell]) * frame
+    _place_balances(table.layers, policy, states.balances[at], n_layers, n_accounts * stride, scratch)
 
+
+@inlined
+def _place_balances(
+    layers: BalanceNodes, policy: int, balances: Floats, n_layers: int, stride: int, scratch: Scratch
+) -> None:
+    """Move each path's start to the layer above its balance, and find the share of the way down to the next."""
     downs = scratch.places[_DOWN]
-    for path in range(starts.size):
-        downs[path] = 0.0
-    for path in range(starts.size if n_layers > 1 else 0):
-        top = table.layers.tops[policy]
-        layer, downs[path] = _balance_cell(top, table.layers.spacing, n_layers, states.balances[at, path])
-        starts[path] += np.int64(layer) * n_accounts * n_nodes * width
+    if n_layers == 1:
+        for path in range(downs.size):
+            downs[path] = 0.0
+        return
+    starts = scratch.starts
+    top = layers.tops[policy]
+    spacing = layers.spacing
+    for path in range(downs.size):
+        fallen = top - balances[path] if balances[path] < top else 0.0
+        layer = np.int32(min(fallen / spacing, n_layers - 2.0))
+        gap = min(top - layer * spacing, spacing)
+        downs[path] = min((fallen - layer * spacing) / max(gap, 1e-12), 1.0)
+        starts[path] += layer * stride
 
 
 @inlined
-def _blend_columns(values: Singles, points: FactorPoints, at: int, scratch: Scratch) -> None:
-    _, _, n_accounts, n_nodes, _ = values.shape
-    weights = points.weights[points.dates[at]]
-    ends = scratch.ends
-    for path in range(scratch.starts.size):
-        start = scratch.starts[path]
-        first = path * weights.shape[1]
-        lower, upper = blend_factors(values, start, weights, first, points.nodes)
-        for column in range(WIDTH - 1):
-            ends[0, column, path] = lower[column]
-            ends[1, column, path] = upper[column]
-        down = scratch.places[_DOWN, path]
-        if down > 0:
-            lower, upper = blend_factors(values, start + n_accounts * n_nodes * WIDTH, weights, first, points.nodes)
-            for column in range(WIDTH - 1):
-                ends[0, column, path] += down * (lower[column] - ends[0, column, path])
-                ends[1, column, path] += down * (upper[column] - ends[1, column, path])
-
-
-@inlined
-def _blend_levels(values: Singles, points: FactorPoints, at: int, scratch: Scratch) -> None:
-    """Do as `_blend_columns` does, for a table that has only the level and its slope by the account."""
+def _blend(values: Singles, points: FactorPoints, at: int, paths: range, side: int, scratch: Scratch) -> bool:
+    """Fill in the `ends` of a tile's paths on one side of their balances, and return whether any reads that side."""
     _, _, n_accounts, n_nodes, width = values.shape
     weights = points.weights[points.dates[at]]
-    for path in range(scratch.starts.size):
+    downs = scratch.places[_DOWN]
+    is_read = False
+    for lane, path in enumerate(paths):
+        if side and not downs[np.uint64(path)] > 0:
+            continue
+        is_read = True
+        start = scratch.starts[np.uint64(path)] + side * n_accounts * n_nodes * width
         first = path * weights.shape[1]
-        down = scratch.places[_DOWN, path]
+        if width == WIDTH:
+            blend_factors(values, start, weights, first, points.nodes, scratch.ends, 2 * WIDTH * lane)
+            continue
         for end in range(2):
-            for column in range(2):
-                start = scratch.starts[path] + end * n_nodes * width + column
-                found = blend_column(values, start, width, weights, first, points.nodes)
-                if down > 0:
-                    below = start + n_accounts * n_nodes * width
-                    found += down * (blend_column(values, below, width, weights, first, points.nodes) - found)
-                scratch.ends[end, column, path] = found
+            for column in range(width):
+                position = start + end * n_nodes * width + column
+                scratch.ends[lane, end, column] = blend_column(values, position, width, weights, first, points.nodes)
+    return is_read
 
 
 @inlined
-def _cubic(scratch: Scratch, path: int) -> tuple[np.float32, np.float32, np.float32]:
-    """Return the coefficients of the level's first three powers of the share of the way across its cell."""
-    gap = scratch.places[_GAP, path]
-    rise = scratch.ends[1, 0, path] - scratch.ends[0, 0, path]
-    linear = gap * scratch.ends[0, 1, path]
-    cube = linear + gap * scratch.ends[1, 1, path] - rise - rise
-    return linear, rise - linear - cube, cube
-
-
-@inlined
-def _add_cubic(scratch: Scratch, share: np.float32, out: Singles) -> None:
-    """Add the level to a row's reading, and its first two slopes by the account if the reading has room for them."""
-    two = np.float32(2)
-    three = np.float32(3)
-    places = scratch.places
-    for path in range(out.shape[1]):
-        linear, square, cube = _cubic(scratch, path)
-        x = places[_ACROSS, path]
-        beyond = places[_BEYOND, path] * places[_GAP, path] * scratch.ends[1, 1, path]
-        out[0, path] += share * (scratch.ends[0, 0, path] + x * (linear + x * (square + x * cube)) + beyond)
-    if len(out) == 1:
+def _put_between_ends(scratch: Scratch, share: Lanes, at: int, start: int, adds: bool, out: Reading) -> None:
+    """Put the level of a tile, and as many of its slopes as the reading has room for."""
+    lower = columns(scratch.ends, scratch.end_starts, 0)
+    upper = columns(scratch.ends[0, 1:], scratch.end_starts, 0)
+    x = load(scratch.places[_ACROSS], start)
+    beyond = load(scratch.places[_BEYOND], start)
+    gap = load(scratch.places[_GAP], start)
+    rise = upper[0] - lower[0]
+    linear = gap * lower[1]
+    cube = linear + gap * upper[1] - rise - rise
+    square = rise - linear - cube
+    level = lower[0] + x * (linear + x * (square + x * cube)) + beyond * gap * upper[1]
+    reading = out.columns[at]
+    _put(reading[0], start, share * level, adds)
+    if len(reading) == 1:
         return
-    for path in range(out.shape[1]):
-        linear, square, cube = _cubic(scratch, path)
-        x = places[_ACROSS, path]
-        out[1, path] += share * (linear + x * (two * square + three * x * cube)) / places[_GAP, path]
-    for path in range(out.shape[1]):
-        _, square, cube = _cubic(scratch, path)
-        gap = places[_GAP, path]
-        curvature = two * (square + three * places[_ACROSS, path] * cube) / (gap * gap)
-        out[WIDTH - 1, path] += np.float32(0) if places[_BEYOND, path] > 0 else share * curvature
-
-
-@inlined
-def _add_line(scratch: Scratch, column: int, share: np.float32, out: Singles) -> None:
-    lower = scratch.ends[0, column]
-    upper = scratch.ends[1, column]
-    across = scratch.places[_ACROSS]
-    beyond = scratch.places[_BEYOND]
-    for path in range(out.size):
-        out[path] += share * (lower[path] + (across[path] + beyond[path]) * (upper[path] - lower[path]))
-
-
-@inlined
-def _add_drift(scratch: Scratch, traits: Singles, share: np.float32, out: Singles) -> None:
-    ends = scratch.ends
-    gaps = scratch.places[_GAP]
-    for path in range(out.size):
-        rise = np.float32(0)
-        for trait in range(3):
-            rise += traits[trait, path] * (ends[1, 2 + trait, path] - ends[0, 2 + trait, path])
-        out[path] += share * rise / gaps[path]
+    per_account = share / gap
+    _put(reading[1], start, per_account * (linear + x * (2 * square + 3 * x * cube)), adds)
+    for column in range(2, WIDTH - 1):
+        rise = upper[column] - lower[column]
+        _put(reading[column], start, share * (lower[column] + (x + beyond) * rise), adds)
+        if column - 2 < out.crosses.shape[1]:
+            _put(out.crosses[at, column - 2], start, per_account * rise, adds)
+    _put(reading[WIDTH - 1], start, (1 - (beyond > 0.0)) * per_account * 2 * (square + 3 * x * cube) / gap, adds)

@@ -10,22 +10,20 @@ import numpy as np
 
 from riskplatform.numerics.arrays import Floats, Singles
 from riskplatform.numerics.compiler import inlined, kernel
+from riskplatform.numerics.lanes import Lanes, add_to, keep, kept, load, single, store, tiles
 from riskplatform.projection.block.funds import (
     DURATION,
     FEE,
     VOLATILITY,
     FundMix,
     Holdings,
-    add_multiple,
-    fill,
+    MixShelves,
+    measure_mix,
 )
 from riskplatform.projection.block.kernels import Ledger
 from riskplatform.projection.block.schedule import Live
 from riskplatform.projection.block.sums import Risks
-from riskplatform.surface.monthly import BY_ACCOUNT, BY_DURATION, BY_FACTOR, BY_FEE, BY_RATE, BY_VOLATILITY, LEVEL
-
-N_WORK_ROWS = 3
-"""`find_exposures` needs room for so many figures on each path."""
+from riskplatform.surface.monthly import BY_ACCOUNT, BY_FACTOR, BY_RATE, BY_VOLATILITY, LEVEL
 
 
 class Readings(NamedTuple):
@@ -36,8 +34,31 @@ class Readings(NamedTuple):
     """(live policy, path)"""
     columns: Singles
     """(live policy, column, path)"""
-    drift_by_account: Singles
-    """(live policy, path): the slope by the account of the allowance for the drift in the mix."""
+    crosses: Singles
+    """(live policy, trait, path): the slope by the account of the slope by each trait of the mix."""
+
+
+class Funds(NamedTuple):
+    """What `measure_mix` takes of a `BatchFunds`."""
+
+    holdings: Holdings
+    values: Floats
+    shelves: MixShelves
+
+
+class Outputs(NamedTuple):
+    """Where `mark` puts the discounted exposures of a standard policy.
+
+    They are the rows of `Risks.exposures`, and then what a hedge gains by the next date.
+    """
+
+    weights: Floats
+    risks: Risks
+    """They are added to the sums of one view, for these weights (policy, path) of standard policies."""
+    for_others: Singles
+    """(live policy, exposure + 1, path): they are also written here for any other views, unless it is empty."""
+    shelf: Singles
+    """Room for them on one tile of paths."""
 
 
 def net_liability(columns: Singles, mix: FundMix) -> Floats:
@@ -50,131 +71,122 @@ def net_liability(columns: Singles, mix: FundMix) -> Floats:
 @kernel
 def _fill_liabilities(columns: Singles, drift: Singles, liabilities: Floats) -> None:
     for at in range(len(liabilities)):
-        _liability(columns[at], drift[at], liabilities[at])
+        for start in tiles(liabilities.shape[1]):
+            allowance = _dot(_by_trait(columns[at, BY_VOLATILITY:], start), _by_trait(drift[at], start))
+            store(liabilities[at], start, load(columns[at, LEVEL], start) + allowance)
+
+
+_ByTrait = tuple[Lanes, Lanes, Lanes]
 
 
 @inlined
-def _liability(reading: Singles, drift: Singles, liability: Floats | Singles) -> None:
-    level = reading[LEVEL]
-    by_volatility = reading[BY_VOLATILITY]
-    by_fee = reading[BY_FEE]
-    volatility = drift[VOLATILITY]
-    fee = drift[FEE]
-    for path in range(liability.size):
-        liability[path] = level[path] + by_volatility[path] * volatility[path] + by_fee[path] * fee[path]
-    if len(reading) > BY_DURATION:
-        _add_product(liability, reading[BY_DURATION], drift[DURATION])
+def _by_trait(rows: Singles, start: int) -> _ByTrait:
+    """Return a tile of the first three rows. If rates stay still there is none for the duration."""
+    by_duration = load(rows[DURATION], start) if len(rows) > DURATION else single(0.0)
+    return load(rows[VOLATILITY], start), load(rows[FEE], start), by_duration
+
+
+@inlined
+def _dot(first: _ByTrait, second: _ByTrait) -> Lanes:
+    return first[VOLATILITY] * second[VOLATILITY] + first[FEE] * second[FEE] + first[DURATION] * second[DURATION]
 
 
 @kernel
-def find_exposures(
-    holdings: Holdings,
-    mix: FundMix,
-    readings: Readings,
-    discounts: Floats,
-    hedge_returns: Singles,
-    exposures: Singles,
-    work: Singles,
-) -> None:
-    """Fill in the discounted `exposures` of one standard policy, shaped (live policy, exposure + 1, path).
-
-    They are the rows of `Risks.exposures`, and then what a hedge gains by the next date if each slope earns its row of
-    the `hedge_returns`.
-    """
+def mark(funds: Funds, readings: Readings, ledger: Ledger, hedge_returns: Singles, outputs: Outputs) -> None:
+    """Find each live policy's exposures, and what a hedge gains if each slope earns its row of `hedge_returns`."""
+    holdings = funds.holdings
+    found = outputs.shelf
     n_indices = holdings.mixes.shape[1]
-    for at, date in enumerate(readings.live.dates):
+    n_exposures = len(found) - 1
+    for at, policy in enumerate(readings.live.rows):
+        date = readings.live.dates[at]
         reading = readings.columns[at]
-        out = exposures[at]
-        _liability(reading, mix.drift[at], out[0])
-        _index_deltas(holdings, mix, readings, at, out[1 : 1 + n_indices], work)
-        discount = work[0]
-        fill(discount, 0.0)
-        add_multiple(discount, 1.0, discounts[date])
-        for row in range(1 + n_indices):
-            _scale(out[row], discount)
-        if len(out) > n_indices + 2:
-            _product(out[n_indices + 1], reading[BY_FACTOR], discount)
-            _product(out[n_indices + 2], reading[BY_RATE], discount)
-        gain = out[len(out) - 1]
-        fill(gain, 0.0)
-        for slope in range(hedge_returns.shape[1]):
-            _add_product(gain, out[1 + slope], hedge_returns[date, slope])
+        opening = holdings.opening_traits[policy]
+        for start in tiles(reading.shape[1]):
+            traits = measure_mix(holdings, policy, date, funds.values, start, funds.shelves)
+            drift = (
+                single(traits[VOLATILITY] - opening[VOLATILITY]),
+                single(traits[FEE] - opening[FEE]),
+                single(traits[DURATION] - opening[DURATION]),
+            )
+            slopes = _by_trait(reading[BY_VOLATILITY:], start)
+            discount = single(load(ledger.discounts[date], start))
+            keep(found, 0, discount * (load(reading[LEVEL], start) + _dot(slopes, drift)))
+
+            # A rise in one fund raises the account, dilutes the whole mix, and then adds that fund's own traits to it.
+            account = load(readings.accounts[at], start)
+            by_account = load(reading[BY_ACCOUNT], start) + _dot(_by_trait(readings.crosses[at], start), drift)
+            of_any_fund = by_account * single(account) - _dot(slopes, traits)
+            _keep_deltas(funds, policy, of_any_fund, slopes, traits[VOLATILITY], found[1:])
+            _scale_deltas(holdings, date, start, discount * single(account > 0.0), found[1:])
+            if n_exposures > n_indices + 1:
+                keep(found, n_indices + 1, discount * load(reading[BY_FACTOR], start))
+                keep(found, n_indices + 2, discount * load(reading[BY_RATE], start))
+
+            gain = single(0.0)
+            for slope in range(hedge_returns.shape[1]):
+                gain += kept(found, 1 + slope) * load(hedge_returns[date, slope], start)
+            keep(found, n_exposures, gain)
+            _add_tile(found, outputs.weights, policy, date, start, ledger, outputs.risks)
+            for row in range(len(found) if outputs.for_others.size else 0):
+                store(outputs.for_others[at, row], start, kept(found, row))
 
 
 @inlined
-def _index_deltas(
-    holdings: Holdings, mix: FundMix, readings: Readings, at: int, deltas: Singles, work: Singles
+def _keep_deltas(
+    funds: Funds, policy: int, of_any_fund: Lanes, slopes: _ByTrait, volatility: Lanes, deltas: Singles
 ) -> None:
-    """Find one live policy's slope by the log of each index."""
-    n_funds, n_indices = holdings.mixes.shape
-    policy = readings.live.rows[at]
-    date = readings.live.dates[at]
-    reading = readings.columns[at]
-    account = readings.accounts[at]
-    by_account = reading[BY_ACCOUNT]
-    drift_by_account = readings.drift_by_account[at]
-    of_any_fund = work[0]
-    of_fund = work[1]
-    is_invested = work[2]
+    """Put a policy's slope by the log of each index on a shelf, with the funds' mixes as the month opened."""
+    holdings, _, shelves = funds
+    for index in range(holdings.mixes.shape[1]):
+        keep(deltas, index, single(0.0))
+    by_covariance = slopes[VOLATILITY] / volatility
+    for fund in holdings.held[policy, : holdings.n_held[policy]]:
+        covariance = single(0.0)
+        for index, in_fund in enumerate(holdings.mixes[fund]):
+            if in_fund:
+                covariance += in_fund * kept(shelves.covariances, index)
+        of_traits = slopes[FEE] * holdings.fees[policy, fund] + slopes[DURATION] * holdings.durations[fund]
+        of_fund = (of_any_fund + of_traits + by_covariance * covariance) * kept(shelves.opening_shares, fund)
+        for index, in_fund in enumerate(holdings.mixes[fund]):
+            if in_fund:
+                keep(deltas, index, kept(deltas, index) + in_fund * of_fund)
 
-    # A rise in one fund raises the account, dilutes the whole mix, and then adds that fund's own traits to it.
-    for path in range(account.size):
-        of_any_fund[path] = (by_account[path] + drift_by_account[path]) * np.float32(account[path])
-        is_invested[path] = 1.0 if account[path] > 0 else 0.0
-    n_traits = 3 if len(reading) > BY_DURATION else 2
-    for trait in range(n_traits):
-        slope = reading[BY_VOLATILITY + trait]
-        drift = mix.drift[at, trait]
-        opening_trait = np.float32(holdings.opening_traits[policy, trait])
-        for path in range(account.size):
-            of_any_fund[path] -= slope[path] * (drift[path] + opening_trait)
 
-    for index in range(n_indices):
-        fill(deltas[index], 0.0)
-    by_fee = reading[BY_FEE]
-    for fund in range(n_funds):
-        if holdings.units[policy, fund] == 0:
-            continue
-        fee = np.float32(holdings.fees[policy, fund])
-        for path in range(account.size):
-            of_fund[path] = of_any_fund[path] + by_fee[path] * fee
-        if n_traits > DURATION:
-            add_multiple(of_fund, np.float32(holdings.durations[fund]), reading[BY_DURATION])
-        for index in range(n_indices):
-            weight = np.float32(holdings.mixes[fund, index])
-            _add_scaled_product(of_fund, weight, reading[BY_VOLATILITY], mix.volatility_by_weight[at, index])
-        for index in range(n_indices):
-            weight = np.float32(holdings.mixes[fund, index])
-            _add_scaled_product(deltas[index], weight, of_fund, mix.opening_shares[at, fund])
-
+@inlined
+def _scale_deltas(holdings: Holdings, date: int, start: int, scale: Lanes, deltas: Singles) -> None:
     opening = holdings.month_openings[date]
-    for index in range(n_indices):
-        delta = deltas[index]
-        _scale(delta, is_invested)
+    for index in range(holdings.mixes.shape[1]):
+        delta = scale * kept(deltas, index)
         if date != opening:  # the funds have held this index since their mixes were last restored
-            now = holdings.index_levels[date, index]
-            then = holdings.index_levels[opening, index]
-            for path in range(account.size):
-                delta[path] *= now[path] / then[path]
+            levels = holdings.index_levels
+            delta *= single(load(levels[date, index], start) / load(levels[opening, index], start))
+        keep(deltas, index, delta)
+
+
+@inlined
+def _add_tile(
+    found: Singles, weights: Floats, policy: int, date: int, start: int, ledger: Ledger, risks: Risks
+) -> None:
+    weight = single(load(weights[policy], start))
+    n_exposures = len(found) - 1
+    for row in range(n_exposures):
+        add_to(risks.exposures[date, row], start, weight * kept(found, row))
+    output_row = ledger.output_rows[policy]
+    if date + 1 < len(risks.exposures):
+        add_to(risks.gains_by_row[output_row, ledger.periods[date + 1]], start, weight * kept(found, n_exposures))
+    else:
+        add_to(risks.closing_by_row[output_row], start, weight * kept(found, 0))
 
 
 @kernel
-def add_exposures(weights: Floats, live: Live, exposures: Singles, ledger: Ledger, risks: Risks, work: Singles) -> None:
-    """Add what `find_exposures` found for one standard policy to the sums, for these `weights` of such policies."""
-    weight = work
-    n_rows = risks.exposures.shape[1]
+def add_to_another(live: Live, ledger: Ledger, outputs: Outputs) -> None:
+    """Add the exposures that `mark` wrote down for other views to the sums of one of them."""
     for at, policy in enumerate(live.rows):
-        date = live.dates[at]
-        output_row = ledger.output_rows[policy]
-        of_policy = weights[policy]
-        for path in range(weight.size):
-            weight[path] = of_policy[path]
-        for row in range(n_rows):
-            _add_product(risks.exposures[date, row], weight, exposures[at, row])
-        if date + 1 < len(risks.exposures):
-            _add_product(risks.gains_by_row[output_row, ledger.periods[date + 1]], weight, exposures[at, n_rows])
-        else:
-            _add_product(risks.closing_by_row[output_row], weight, exposures[at, 0])
+        for start in tiles(outputs.weights.shape[1]):
+            for row in range(len(outputs.shelf)):
+                keep(outputs.shelf, row, load(outputs.for_others[at, row], start))
+            _add_tile(outputs.shelf, outputs.weights, policy, live.dates[at], start, ledger, outputs.risks)
 
 
 @kernel
@@ -201,28 +213,3 @@ def add_gammas(weights: Floats, live: Live, gammas: Floats, betas: Floats, disco
             total = totals[live.dates[at], index]
             for path in range(gamma.size):
                 total[path] += discount[path] * weight[path] * gamma[path] * beta[path] * beta[path]
-
-
-@inlined
-def _scale(values: Singles, multiples: Singles) -> None:
-    for path in range(values.size):
-        values[path] *= multiples[path]
-
-
-@inlined
-def _product(out: Singles, first: Singles, second: Singles) -> None:
-    for path in range(out.size):
-        out[path] = first[path] * second[path]
-
-
-@inlined
-def _add_product(total: Floats | Singles, first: Floats | Singles, second: Floats | Singles) -> None:
-    for path in range(total.size):
-        total[path] += first[path] * second[path]
-
-
-@inlined
-def _add_scaled_product(total: Singles, multiple: np.float32, first: Singles, second: Singles) -> None:
-    if multiple:
-        for path in range(total.size):
-            total[path] += multiple * first[path] * second[path]

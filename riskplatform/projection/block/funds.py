@@ -5,6 +5,7 @@ an account is that of 1 invested today and left alone, whatever policyholders do
 fund, which only the fund's fee wears down, and which is the same on every path.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from riskplatform.inforce.batch import Batch
 from riskplatform.markets import Indices
 from riskplatform.numerics.arrays import Floats, Integers, Singles, aligned
 from riskplatform.numerics.compiler import inlined, kernel
+from riskplatform.numerics.lanes import Lanes, double, keep, kept, load, new_shelf, single, store, tiles
 from riskplatform.projection.block.paths import IndexPaths
-from riskplatform.projection.block.schedule import Live
+from riskplatform.projection.block.schedule import Live, MonthRows
 
 VOLATILITY, FEE, DURATION = range(3)
 """The traits of a mix of funds for which a policy's surfaces are solved."""
@@ -27,6 +29,9 @@ class Holdings(NamedTuple):
 
     units: Floats
     """(policy, fund), as of each policy's last whole month."""
+    held: Integers
+    n_held: Integers
+    """Each policy's row of `held` starts with the numbers of the so many funds that it holds."""
     fees: Floats
     """(policy, fund): each fund's fee a year."""
     mixes: Floats
@@ -58,8 +63,15 @@ class FundMix(NamedTuple):
     """By trait: its change since today."""
     weights: Singles
     """By index: its share of the account, with each fund's mix restored."""
-    volatility_by_weight: Singles
-    """By index: the slope of the mix's volatility by that share."""
+
+
+class MixShelves(NamedTuple):
+    """Room for what `measure_mix` finds of one policy, on one tile of paths."""
+
+    weights: Singles
+    """By index: its share of the account, with each fund's mix restored."""
+    covariances: Singles
+    """By index: its covariance with the account."""
     opening_shares: Singles
     """By fund, for those that are held: its value as the month opened, over the value of all the funds now."""
 
@@ -72,9 +84,11 @@ class BatchFunds:
     values
         (policy, path): what 1 that was invested today was worth at each policy's last whole month.
     growth
-        (policy, path): the accounts' growth over that month, after the funds' fees.
+        (policy, path): the accounts' growth since the month that was taken before, after the funds' fees.
     fees_taken
         The same shape, if it was asked for: those fees, as a share of the account that opened the month.
+    earlier_units, shelves
+        Room for the kernels' work on one policy: its units in each month of a year, and its mix.
     """
 
     def __init__(self, batch: Batch, market: Indices, paths: IndexPaths, counts_fees: bool = False) -> None:
@@ -84,6 +98,8 @@ class BatchFunds:
         covariance = market.covariance
         self.holdings = Holdings(
             units=np.array(portfolio.shares, order="C"),
+            held=np.ascontiguousarray(np.argsort(portfolio.shares == 0, axis=1, kind="stable")),
+            n_held=np.count_nonzero(portfolio.shares, axis=1),
             fees=np.ascontiguousarray(batch.policies.fund_fees),
             mixes=mixes,
             durations=durations,
@@ -100,28 +116,32 @@ class BatchFunds:
         self.values[:] = 1.0
         self.growth[:] = 1.0
         self.fees_taken = np.zeros((len(batch) * counts_fees, paths.n_paths))
-        self._work = aligned((paths.n_paths,), np.float64)
-        self._single_work = aligned((paths.n_paths,), np.float32)
+        n_funds, n_indices = mixes.shape
+        self.earlier_units = np.zeros((12, n_funds))
+        self.shelves = MixShelves(new_shelf(n_indices), new_shelf(n_indices), new_shelf(n_funds))
 
-    def grow(self, aged: Live) -> None:
-        """Take some policies through the month that ends on their dates."""
+    def grow(self, due: MonthRows) -> None:
+        """Take the policies that have aged up to a month."""
         if self.fees_taken.size:
-            _count_fees(self.holdings, aged, self.values, self.fees_taken)
-        _grow(self.holdings, aged, self.values, self.growth)
+            _count_fees(self.holdings, due.aged, self.values, self.fees_taken)
+        _grow(self.holdings, due.aged, due.n_months, self.values, self.growth)
+
+    def values_on(self, live: Live) -> Floats:
+        """Return the `values` of some policies, on dates from their last whole month up to but without the next."""
+        values = aligned((live.rows.size, self.values.shape[1]), np.float64)
+        _fill_values(self.holdings, live, values)
+        return values
 
     def mix(self, live: Live) -> FundMix:
-        """Return the mix of some policies, on dates from their last whole month up to but without the next."""
+        """Return the mix of some policies on such dates."""
         n_live = live.rows.size
-        n_funds, n_indices = self.holdings.mixes.shape
-        n_paths = self._work.size
+        n_paths = self.values.shape[1]
         mix = FundMix(
-            values=aligned((n_live, n_paths), np.float64),
+            values=self.values_on(live),
             drift=aligned((n_live, 3, n_paths), np.float32),
-            weights=aligned((n_live, n_indices, n_paths), np.float32),
-            volatility_by_weight=aligned((n_live, n_indices, n_paths), np.float32),
-            opening_shares=aligned((n_live, n_funds, n_paths), np.float32),
+            weights=aligned((n_live, len(self.shelves.weights), n_paths), np.float32),
         )
-        _measure_mix(self.holdings, live, self.values, mix, self._work, self._single_work)
+        _fill_mix(self.holdings, live, self.values, self.shelves, mix)
         return mix
 
 
@@ -132,118 +152,101 @@ def _units(holdings: Holdings, policy: int, fund: int, date: int) -> float:
 
 
 @inlined
-def add_multiple(total: Floats | Singles, multiple: float | np.float32, values: Floats | Singles) -> None:
-    """Add a multiple of some values to a total, unless the multiple is zero."""
-    if multiple:
-        for path in range(total.size):
-            total[path] += multiple * values[path]
+def share_after_fee(holdings: Holdings, policy: int, fund: int) -> float:
+    """Return the share of a policy's units of a fund that a month's fee leaves."""
+    return float(1 - holdings.fees[policy, fund] / 12)
 
 
 @inlined
-def fill(values: Floats | Singles, value: float) -> None:
-    for path in range(values.size):
-        values[path] = value
+def value_of(holdings: Holdings, policy: int, units: Floats, date: int, start: int) -> Lanes:
+    """Return the value on a date of some `units` of each fund that a policy holds, on a tile of paths."""
+    levels = holdings.fund_levels[date]
+    value = double(0.0)
+    for fund in holdings.held[policy, : holdings.n_held[policy]]:
+        value += units[fund] * load(levels[fund], start)
+    return value
+
+
+@inlined
+def _value_within_month(holdings: Holdings, policy: int, date: int, start: int) -> Lanes:
+    value = double(0.0)
+    for fund in holdings.held[policy, : holdings.n_held[policy]]:
+        value += _units(holdings, policy, fund, date) * load(holdings.fund_levels[date, fund], start)
+    return value
 
 
 @kernel
-def _grow(holdings: Holdings, aged: Live, values: Floats, growths: Floats) -> None:
+def _grow(holdings: Holdings, aged: Live, n_months: int, values: Floats, growths: Floats) -> None:
     for at, policy in enumerate(aged.rows):
-        levels = holdings.fund_levels[aged.dates[at]]
-        value = values[policy]
-        growth = growths[policy]
-        fill(growth, 0.0)
-        for fund in range(len(levels)):
-            holdings.units[policy, fund] *= 1 - holdings.fees[policy, fund] / 12
-            add_multiple(growth, holdings.units[policy, fund], levels[fund])
-        for path in range(value.size):
-            closing = growth[path]
-            growth[path] = closing / value[path]
-            value[path] = closing
+        date = aged.dates[at]
+        for fund in holdings.held[policy, : holdings.n_held[policy]]:
+            holdings.units[policy, fund] *= share_after_fee(holdings, policy, fund) ** min(n_months, date)
+        for start in tiles(values.shape[1]):
+            closing = value_of(holdings, policy, holdings.units[policy], date, start)
+            store(growths[policy], start, closing / load(values[policy], start))
+            store(values[policy], start, closing)
 
 
 @kernel
 def _count_fees(holdings: Holdings, aged: Live, values: Floats, fees_taken: Floats) -> None:
     for at, policy in enumerate(aged.rows):
         levels = holdings.fund_levels[aged.dates[at]]
-        value = values[policy]
-        taken = fees_taken[policy]
-        fill(taken, 0.0)
-        for fund in range(len(levels)):
-            add_multiple(taken, holdings.units[policy, fund] * holdings.fees[policy, fund] / 12, levels[fund])
-        for path in range(value.size):
-            taken[path] /= value[path]
+        for start in tiles(values.shape[1]):
+            taken = double(0.0)
+            for fund in holdings.held[policy, : holdings.n_held[policy]]:
+                taken += holdings.units[policy, fund] * holdings.fees[policy, fund] / 12 * load(levels[fund], start)
+            store(fees_taken[policy], start, taken / load(values[policy], start))
 
 
 @kernel
-def _measure_mix(
-    holdings: Holdings, live: Live, month_values: Floats, mix: FundMix, per_value: Floats, work: Singles
-) -> None:
-    n_funds, n_indices = holdings.mixes.shape
+def _fill_values(holdings: Holdings, live: Live, values: Floats) -> None:
     for at, policy in enumerate(live.rows):
-        date = live.dates[at]
-        opening = holdings.month_openings[date]
-        value = mix.values[at]
-        fill(value, 0.0)
-        if date == opening:
-            add_multiple(value, 1.0, month_values[policy])
-        else:
-            for fund in range(n_funds):
-                add_multiple(value, _units(holdings, policy, fund, date), holdings.fund_levels[date, fund])
-        for path in range(value.size):
-            per_value[path] = 1 / value[path]
+        for start in tiles(values.shape[1]):
+            store(values[at], start, _value_within_month(holdings, policy, live.dates[at], start))
 
-        fee = mix.drift[at, FEE]
-        duration = mix.drift[at, DURATION]
-        weights = mix.weights[at]
-        fill(fee, -holdings.opening_traits[policy, FEE])
-        fill(duration, -holdings.opening_traits[policy, DURATION])
-        for index in range(n_indices):
-            fill(weights[index], 0.0)
-        for fund in range(n_funds):
-            units = _units(holdings, policy, fund, date)
-            if units == 0:
-                continue
-            share = mix.opening_shares[at, fund]
-            _share(units, holdings.fund_levels[opening, fund], per_value, share)
-            if date != opening:
-                share = work
-                _share(units, holdings.fund_levels[date, fund], per_value, share)
-            add_multiple(fee, np.float32(holdings.fees[policy, fund]), share)
-            add_multiple(duration, np.float32(holdings.durations[fund]), share)
-            for index in range(n_indices):
-                add_multiple(weights[index], np.float32(holdings.mixes[fund, index]), share)
-        _measure_volatility(holdings, policy, weights, mix.drift[at, VOLATILITY], mix.volatility_by_weight[at], work)
+
+@kernel
+def _fill_mix(holdings: Holdings, live: Live, month_values: Floats, shelves: MixShelves, mix: FundMix) -> None:
+    for at, policy in enumerate(live.rows):
+        for start in tiles(month_values.shape[1]):
+            traits = measure_mix(holdings, policy, live.dates[at], month_values, start, shelves)
+            for trait, now in enumerate(traits):
+                store(mix.drift[at, trait], start, now - holdings.opening_traits[policy, trait])
+            for index in range(len(shelves.weights)):
+                store(mix.weights[at, index], start, kept(shelves.weights, index))
 
 
 @inlined
-def _share(units: float, level: Floats, per_value: Floats, share: Singles) -> None:
-    for path in range(share.size):
-        share[path] = units * level[path] * per_value[path]
-
-
-@inlined
-def _measure_volatility(
-    holdings: Holdings, policy: int, weights: Singles, drift: Singles, slopes: Singles, work: Singles
-) -> None:
-    """Find the `drift` in the volatility of one policy's `weights`, and its `slopes` by each of them."""
-    variance = drift
-    fill(variance, 0.0)
+def measure_mix(
+    holdings: Holdings, policy: int, date: int, month_values: Floats, start: int, shelves: MixShelves
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the volatility, the fee and the duration of a policy's mix on a tile of paths, and fill the `shelves`."""
+    opening = holdings.month_openings[date]
+    value = load(month_values[policy], start) if date == opening else _value_within_month(holdings, policy, date, start)
+    per_value = 1 / single(value)
+    weights = shelves.weights
     for index in range(len(weights)):
-        covariance = slopes[index]
-        weight = weights[index]
-        fill(covariance, 0.0)
+        keep(weights, index, single(0.0))
+
+    fee = single(0.0)
+    duration = single(0.0)
+    for fund in holdings.held[policy, : holdings.n_held[policy]]:
+        units = _units(holdings, policy, fund, date) * per_value
+        share = units * single(load(holdings.fund_levels[opening, fund], start))
+        keep(shelves.opening_shares, fund, share)
+        if date != opening:
+            share = units * single(load(holdings.fund_levels[date, fund], start))
+        fee += holdings.fees[policy, fund] * share
+        duration += holdings.durations[fund] * share
+        for index, in_fund in enumerate(holdings.mixes[fund]):
+            if in_fund:
+                keep(weights, index, kept(weights, index) + in_fund * share)
+
+    variance = single(0.0)
+    for index in range(len(weights)):
+        covariance = single(0.0)
         for other in range(len(weights)):
-            add_multiple(covariance, np.float32(holdings.covariance[index, other]), weights[other])
-        for path in range(variance.size):
-            variance[path] += weight[path] * covariance[path]
-
-    per_volatility = work
-    opening = np.float32(holdings.opening_traits[policy, VOLATILITY])
-    for path in range(variance.size):
-        volatility = np.sqrt(max(variance[path], np.float32(LEAST_VARIANCE)))
-        per_volatility[path] = np.float32(1) / volatility
-        drift[path] = volatility - opening
-    for index in range(len(weights)):
-        slope = slopes[index]
-        for path in range(slope.size):
-            slope[path] *= per_volatility[path]
+            covariance += holdings.covariance[index, other] * kept(weights, other)
+        keep(shelves.covariances, index, covariance)
+        variance += kept(weights, index) * covariance
+    return single(math.sqrt(max(variance, LEAST_VARIANCE))), single(fee), single(duration)

@@ -35,13 +35,6 @@ class Ledger(NamedTuple):
     """Room for one figure on each path."""
 
 
-class Deaths(NamedTuple):
-    """One month's deaths, by policy."""
-
-    dying: Floats
-    death_benefit_floor: Floats
-
-
 @kernel
 def multiply(values: Floats, rows: Integers, growths: Floats) -> None:
     """Multiply some policies' values by their growth. Both are shaped (policy, path)."""
@@ -50,27 +43,6 @@ def multiply(values: Floats, rows: Integers, growths: Floats) -> None:
         growth = growths[policy]
         for path in range(value.size):
             value[path] *= growth[path]
-
-
-@kernel
-def die(cohort: BatchCohort, live: Live, accounts: Floats, deaths: Deaths, ledger: Ledger, flows: Flows) -> None:
-    """Settle the month's deaths, on `accounts` shaped (policy, path)."""
-    cash = ledger.work
-    for at, policy in enumerate(live.rows):
-        weight = cohort.weight[policy]
-        dying = deaths.dying[policy]
-        floor = deaths.death_benefit_floor[policy]
-        if floor:
-            account = accounts[policy]
-            for path in range(cash.size):
-                cash[path] = -dying * weight[path] * max(floor - account[path], 0.0)
-            _book(cash, policy, live.dates[at], ledger, flows)
-        for path in range(weight.size):
-            weight[path] *= 1 - dying
-        if cohort.policies_in_force.size:
-            in_force = cohort.policies_in_force[policy]
-            for path in range(in_force.size):
-                in_force[path] *= 1 - dying
 
 
 @kernel

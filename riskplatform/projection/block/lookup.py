@@ -14,7 +14,7 @@ from riskplatform.projection.block.paths import IndexPaths
 from riskplatform.projection.block.schedule import Live
 from riskplatform.projection.block.sums import Extra
 from riskplatform.surface.monthly import LEVEL, MarketPoints, MonthlySurface, MonthlySurfaces
-from riskplatform.surface.monthly_kernels import NO_DRIFT, MixDrift
+from riskplatform.surface.monthly_kernels import Reading
 
 BatchSurfaces = Mapping[tuple[Behaviour, Extra | None], MonthlySurfaces]
 """By rule, in the study's market or in that of `Extra.VEGA` or `Extra.RHO`."""
@@ -48,21 +48,16 @@ class Lookup:
         self._nodes = basis.surface_nodes
         self._paths = paths
 
-    def liability(
-        self, rule: Behaviour, states: PolicyStates, bump: Extra | None = None, drift: MixDrift = NO_DRIFT
-    ) -> Singles:
+    def liability(self, rule: Behaviour, states: PolicyStates, bump: Extra | None = None) -> Singles:
         """Return (live policy, column, path): a standard policy's net liability after any decisions, and its slopes.
 
-        It is for the funds as they are mixed today. Any `drift` has its slope by the account filled in.
+        It is for the funds as they are mixed today.
         """
-        surfaces = self._surfaces[rule, bump]
-        month, live, accounts, balances, term_states, is_between = states
-        if not is_between:
-            return surfaces.liability[month].read(live.rows, accounts, balances, self._points(live), drift, term_states)
-        shares = self._paths.calendar.shares[live.dates]
-        return surfaces.read_between(
-            month, shares, live.rows, accounts, balances, self._points(live), drift, term_states
-        )
+        return self._liability(self._surfaces[rule, bump], states, with_crosses=False).columns
+
+    def with_crosses(self, rule: Behaviour, states: PolicyStates) -> Reading:
+        """Return those columns, and what a delta needs to allow for the drift in the mix."""
+        return self._liability(self._surfaces[rule, None], states, with_crosses=True)
 
     def excess_if_staying(self, rule: Behaviour, states: PolicyStates) -> Floats:
         """Return the value less the account to a policyholder who does not surrender now."""
@@ -79,9 +74,16 @@ class Lookup:
             states.live.rows, date, states.accounts, states.balances, self._points(states.live)
         )
 
+    def _liability(self, surfaces: MonthlySurfaces, states: PolicyStates, with_crosses: bool) -> Reading:
+        month, live, accounts, balances, term_states, is_between = states
+        where = live.rows, accounts, balances, self._points(live), term_states, with_crosses
+        if is_between:
+            return surfaces.read_between(month, self._paths.calendar.shares[live.dates], *where)
+        return surfaces.liability[month].read(*where)
+
     def _read(self, surface: MonthlySurface, states: PolicyStates) -> Singles:
         points = self._points(states.live)
-        return surface.read(states.live.rows, states.accounts, states.balances, points, states=states.term_states)
+        return surface.read(states.live.rows, states.accounts, states.balances, points, states.term_states).columns
 
     def _points(self, live: Live) -> MarketPoints:
         return MarketPoints(self._paths.among(self._nodes), live.dates)

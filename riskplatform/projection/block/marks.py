@@ -7,8 +7,9 @@ import numpy as np
 
 from riskplatform.behaviour import Behaviour
 from riskplatform.numerics.arrays import Floats, Singles, aligned
+from riskplatform.numerics.lanes import new_shelf
 from riskplatform.projection.block import exposures
-from riskplatform.projection.block.exposures import Readings
+from riskplatform.projection.block.exposures import Funds, Outputs, Readings
 from riskplatform.projection.block.funds import FundMix
 from riskplatform.projection.block.kernels import BatchCohort
 from riskplatform.projection.block.lookup import PolicyStates
@@ -16,7 +17,6 @@ from riskplatform.projection.block.policies import BatchOnPaths
 from riskplatform.projection.block.schedule import Live
 from riskplatform.projection.block.sums import Extra, Sums, View, jump_multiples, n_exposures
 from riskplatform.surface.monthly import BY_ACCOUNT, CURVATURE, LEVEL
-from riskplatform.surface.monthly_kernels import MixDrift
 
 GAMMA_MOVE = 0.01
 """Where a surface has no curvature of its own, gamma is the change in delta across this move each way."""
@@ -47,17 +47,18 @@ class Marker:
         for (view, kind), totals in sums.extras.items():
             if view in cohorts:
                 self._extras[kind].append((self._weights[view], totals))
-        market = setting.basis.market
-        self._n_exposures = n_exposures(market)
-        self._work = aligned((exposures.N_WORK_ROWS, setting.paths.n_paths), np.float32)
+        self._shelf = new_shelf(n_exposures(setting.basis.market) + 1)
+        self._needs_mix = any(self._extras[kind] for kind in (Extra.GAMMA, Extra.JUMPS, Extra.VEGA, Extra.RHO))
 
-    def add(self, states: PolicyStates, mix: FundMix) -> None:
+    def add(self, states: PolicyStates) -> None:
         """Add the policies in these states to the sums of their dates."""
         for view, cohort in self._rescaled.items():
             np.multiply(cohort.weight, self._multiples, out=self._weights[view])
-        drift = MixDrift(mix.drift, np.zeros(mix.values.shape, dtype=np.float32))
-        columns = self._setting.lookup.liability(self._assumed, states, drift=drift)
-        self._add_exposures(Readings(states.live, states.accounts, columns, drift.by_account), mix)
+        columns, crosses = self._setting.lookup.with_crosses(self._assumed, states)
+        self._add_exposures(Readings(states.live, states.accounts, columns, crosses))
+        if not self._needs_mix:
+            return
+        mix = self._setting.funds.mix(states.live)
         if self._extras[Extra.GAMMA]:
             self._add_gammas(states, mix, columns)
         if self._extras[Extra.JUMPS]:
@@ -66,12 +67,16 @@ class Marker:
             if self._extras[bump]:
                 self._add_bumped(states, mix, bump)
 
-    def _add_exposures(self, readings: Readings, mix: FundMix) -> None:
+    def _add_exposures(self, readings: Readings) -> None:
         _, _, paths, funds, _, ledger = self._setting
-        found = aligned((readings.live.rows.size, self._n_exposures + 1, paths.n_paths), np.float32)
-        exposures.find_exposures(funds.holdings, mix, readings, paths.discounts, self._hedge_returns, found, self._work)
-        for weights, risks in self._risks:
-            exposures.add_exposures(weights, readings.live, found, ledger, risks, self._work[0])
+        first, *others = self._risks
+        for_others = aligned((readings.live.rows.size * bool(others), len(self._shelf), paths.n_paths), np.float32)
+        outputs = Outputs(*first, for_others, self._shelf)
+        exposures.mark(
+            Funds(funds.holdings, funds.values, funds.shelves), readings, ledger, self._hedge_returns, outputs
+        )
+        for other in others:
+            exposures.add_to_another(readings.live, ledger, Outputs(*other, for_others, self._shelf))
 
     def _add_gammas(self, states: PolicyStates, mix: FundMix, columns: Singles) -> None:
         accounts = states.accounts

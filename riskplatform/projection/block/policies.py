@@ -11,12 +11,14 @@ from riskplatform.behaviour import Behaviour
 from riskplatform.behaviour.situation import Prospects, Situation
 from riskplatform.contracts.events import Amounts, Change
 from riskplatform.inforce import Basis
-from riskplatform.inforce.batch import Batch, OwnRulesBatch
+from riskplatform.inforce.batch import Batch
 from riskplatform.numerics.arrays import Floats, aligned
 from riskplatform.parameters import is_named_in_studies
 from riskplatform.projection.block import kernels
+from riskplatform.projection.block.decrements import NO_DEATHS, NO_LAPSES, Accounts, Deaths, Lapses, take_decrements
 from riskplatform.projection.block.funds import BatchFunds
 from riskplatform.projection.block.kernels import BatchCohort, Ledger
+from riskplatform.projection.block.lapse_rates import LapseRates, charges_a_share, share_charged
 from riskplatform.projection.block.lookup import Lookup, PolicyStates
 from riskplatform.projection.block.paths import IndexPaths
 from riskplatform.projection.block.schedule import Live, MonthRows, of_rows
@@ -70,6 +72,7 @@ class BatchPolicies:
         self.term_states = {name: on_each_path(values) for name, values in batch.states.items()}
         self._followers = []
         self._lives: dict[int, Batch] = {}
+        self._rates = LapseRates(batch, list(flows))
         for rule, sums in flows.items():
             multiples = batch.portfolio.policy_weights(rule)
             counts = batch.policies.count * multiples if _keeps_counts(sums) else np.zeros(0)
@@ -100,6 +103,7 @@ class BatchPolicies:
         """Return a copy of the policies that have followed `actual`, which from now on follow `rule`."""
         switched = copy(self)
         switched._lives = {}
+        switched._rates = LapseRates(self._setting.batch, [rule])
         switched.accounts = self.accounts.copy()
         switched.balances = self.balances.copy() if self._setting.batch.has_balance else switched.accounts
         switched.term_states = {name: values.copy() for name, values in self.term_states.items()}
@@ -121,19 +125,35 @@ class BatchPolicies:
         term_states = {name: values[live.rows] for name, values in self.term_states.items()}
         return PolicyStates(month, live, accounts, balances, term_states, is_between=True)
 
+    @property
+    def can_skip_quiet_months(self) -> bool:
+        """Whether `take_decrements` does all that a quiet month asks, under every rule."""
+        return not self._setting.batch.has_death_claim and self._rates.are_all_known
+
     def take_month(self, due: MonthRows, growth: Floats) -> None:
-        """Grow the accounts, and take the month's deaths, events, surrenders and last claims in that order."""
+        """Grow the accounts, and take the month's deaths, events, surrenders and last claims in that order.
+
+        Any quiet months that were skipped come first.
+        """
         batch = self._setting.batch
+        is_quiet = due.month not in batch.eventful and not due.ending.rows.size
+        lapses = self._rates.up_to(due.month, due.n_months, in_last_month=is_quiet)
         if due.aged.rows.size:
             self._count_fund_fees(due.aged)
             kernels.multiply(self.accounts, due.aged.rows, growth)
-            self._die(due.month, due.aged)
+            self._die_and_lapse(due, lapses)
         if due.month in batch.eventful:
             self._settle(due.month, due.deciding, may_withdraw=True)
             self._settle(due.month, due.ending, may_withdraw=False)
         if batch.contract.surrender.allowed:
-            self._surrender(due.month, due.deciding, elapsed=1 / 12)
-            self._surrender(due.month, due.new, elapsed=0.0)
+            asked = []
+            for followers, at_a_rate in zip(self._followers, lapses, strict=True):
+                if at_a_rate is None:
+                    asked.append(followers)
+                elif at_a_rate.are_any and not is_quiet:
+                    self._decrement(followers, due.deciding, NO_DEATHS, at_a_rate.of_last_month())
+            self._surrender(due.month, due.deciding, asked, elapsed=1 / 12)
+            self._surrender(due.month, due.new, asked, elapsed=0.0)
         if due.ending.rows.size:
             self._mature(due.month, due.ending)
 
@@ -174,19 +194,27 @@ class BatchPolicies:
             self._lives[id(rule)] = self._setting.batch.with_deaths(rule.deaths)
         return self._lives[id(rule)]
 
-    def _die(self, month: int, live: Live) -> None:
+    def _die_and_lapse(self, due: MonthRows, lapses: list[Lapses | None]) -> None:
         batch = self._setting.batch
+        live = due.aged
         claims = None
         if batch.has_death_claim:  # the kernel knows only a floor
-            states = self.states(month, live)
-            claims = batch.death_claim(month, states.accounts, states.term_states)
-        for rule, cohort, flows in self._followers:
-            dying = self._with_deaths(rule).dying[month - batch.first - 1]
+            states = self.states(due.month, live)
+            claims = batch.death_claim(due.month, states.accounts, states.term_states)
+        months_ended = due.month - batch.first - 1 - np.arange(due.n_months)
+        for followers, at_a_rate in zip(self._followers, lapses, strict=True):
+            rule, cohort, flows = followers
+            dying = self._with_deaths(rule).dying.take(months_ended, axis=0, mode="clip")
             if claims is not None:
-                costs = self._filled(live, dying[live.rows, None] * claims)
+                costs = self._filled(live, dying[0, live.rows, None] * claims)
                 kernels.pay(cohort, live, costs, self._filled(live, 1.0), self._setting.ledger, flows)
-            deaths = kernels.Deaths(dying, batch.death_benefit_floor)
-            kernels.die(cohort, live, self.accounts, deaths, self._setting.ledger, flows)
+            self._decrement(followers, live, Deaths(dying, batch.death_benefit_floor), at_a_rate or NO_LAPSES)
+
+    def _decrement(self, followers: _Followers, live: Live, deaths: Deaths, lapses: Lapses) -> None:
+        batch, _, _, funds, _, ledger = self._setting
+        balances = self.balances if batch.has_balance else self.balances[:0]
+        state = Accounts(self.accounts, balances, funds.values, funds.holdings)
+        take_decrements(followers.cohort, live, state, deaths, lapses, ledger, followers.flows, funds.earlier_units)
 
     def _settle(self, month: int, live: Live, may_withdraw: bool) -> None:
         """Take the month's fees, steps and withdrawal. A policy that ends withdraws nothing: it is paid its claim."""
@@ -225,12 +253,12 @@ class BatchPolicies:
         situation = basis.withdrawal_situation(batch, month, settled, prospects, pick, self._vix(rule, live))
         return batch.withdraw(date, rule.once_in_force().withdrawing(situation), settled, pick)
 
-    def _surrender(self, month: int, live: Live, elapsed: float) -> None:
-        if not live.rows.size:
+    def _surrender(self, month: int, live: Live, asked: list[_Followers], elapsed: float) -> None:
+        if not (asked and live.rows.size):
             return
         states = self.states(month, live)
         charges = shared = None
-        for rule, cohort, flows in self._followers:
+        for rule, cohort, flows in asked:
             deciding = rule.once_in_force() if elapsed else rule
             if deciding.stays:
                 continue
@@ -266,10 +294,10 @@ class BatchPolicies:
     def _surrender_charges(self, states: PolicyStates) -> tuple[Floats, float]:
         """Return some amounts, and the share of them that is charged. A charge on the account is linear."""
         batch = self._setting.batch
-        if isinstance(batch, OwnRulesBatch) or batch.contract.surrender.on != "account":
-            charges = batch.surrender_charge(states.month, states.accounts, states.term_states)
-            return self._filled(states.live, charges), float(np.any(charges))
-        return states.accounts, float(batch.contract.surrender_charge(states.month / 12, np.ones(())))
+        if charges_a_share(batch):
+            return states.accounts, share_charged(batch, states.month)
+        charges = batch.surrender_charge(states.month, states.accounts, states.term_states)
+        return self._filled(states.live, charges), float(np.any(charges))
 
     def _mature(self, month: int, live: Live) -> None:
         batch, basis, paths, *_ = self._setting

@@ -59,13 +59,16 @@ class Projector:
             for (view, kind), totals in sums.extras.items()
             if kind is Extra.UNITS
         ]
-        for due in paths.calendar.months_of(self._batch):
-            setting.funds.grow(due.aged)
+        skips_quiet = not (sums.reads_every_month or paths.calendar.has_dates_between) and all(
+            policies.can_skip_quiet_months for policies in markers
+        )
+        for due in paths.calendar.months_of(self._batch, skips_quiet):
+            setting.funds.grow(due)
             for policies in markers:
                 policies.take_month(due, setting.funds.growth)
                 policies.add_in_force(due.staying)
             if sums.risks and due.staying.rows.size:
-                _mark_month(setting.funds, markers, due)
+                _mark_month(markers, due)
             if due.between.rows.size:
                 _mark_between(setting.funds, markers, due)
             for counter in counters:
@@ -88,20 +91,18 @@ def _markers(setting: BatchOnPaths, by_rule: Mapping[Behaviour, BatchPolicies], 
     return markers
 
 
-def _mark_month(funds: BatchFunds, markers: _Markers, due: MonthRows) -> None:
-    mix = funds.mix(due.staying)
+def _mark_month(markers: _Markers, due: MonthRows) -> None:
     for policies, of_policies in markers.items():
         states = policies.states(due.month, due.staying)
         for marker in of_policies:
-            marker.add(states, mix)
+            marker.add(states)
 
 
 def _mark_between(funds: BatchFunds, markers: _Markers, due: MonthRows) -> None:
     """Between months only the accounts move. Deaths, fees and decisions wait for the end of the month."""
-    mix = funds.mix(due.between)
-    growth = mix.values / funds.values[due.between.rows]
+    growth = funds.values_on(due.between) / funds.values[due.between.rows]
     for policies, of_policies in markers.items():
         states = policies.states_between(due.month, due.between, growth)
         policies.add_in_force(due.between, states.accounts)
         for marker in of_policies:
-            marker.add(states, mix)
+            marker.add(states)

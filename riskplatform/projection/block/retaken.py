@@ -98,7 +98,7 @@ class _Explainer:
     def _take_month(self, due: MonthRows) -> None:
         funds, aged = self._funds, due.aged
         opening_values = funds.values[aged.rows]
-        funds.grow(aged)
+        funds.grow(due)
         step = self._step(aged, _Funds(*(array[aged.rows] for array in self._latest_funds)), funds.values[aged.rows])
         growth = np.ones((len(funds.values), self._setting.paths.n_paths))
         growth[aged.rows] = self._side_by_side(step.values / opening_values[:, None])

@@ -5,6 +5,7 @@ So in one month of a batch each policy is on a date of its own.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,8 @@ class MonthRows(NamedTuple):
     ending: Live
     between: Live
     """The staying policies, on each date that the paths have before the next month."""
+    n_months: int
+    """The months since the last one that was listed. It is 1, unless quiet months are skipped."""
 
 
 class Calendar:
@@ -67,15 +70,22 @@ class Calendar:
         """Whether any date is not a whole month."""
         return bool(self._n_between.any())
 
-    def months_of(self, batch: Batch) -> Iterator[MonthRows]:
-        """Yield the months in which a batch has policies, until each has ended or has reached the last date."""
+    def months_of(self, batch: Batch, skips_quiet: bool = False) -> Iterator[MonthRows]:
+        """Yield the months in which a batch has policies, until each has ended or has reached the last date.
+
+        A quiet month has no fee, step or withdrawal, and is no policy's last. Only paths that have no dates between
+        their months can skip those.
+        """
         starts = batch.starts
         stops = np.minimum(batch.ends, starts + self.month_dates.size - 1)
-        changes = {month + after for month in {*starts.tolist(), *stops.tolist()} for after in (0, 1)}
+        last_months = set(np.unique(stops).tolist())
+        changes = {month + after for month in {*np.unique(starts).tolist(), *last_months} for after in (0, 1)}
+        months = range(batch.first, max(last_months) + 1)
+        listed = [month for month in months if not skips_quiet or month in batch.eventful or month in last_months]
         has_dates_between = self.has_dates_between
         nobody = Live(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
-        for month in range(batch.first, int(stops.max()) + 1):
-            if month in changes:
+        for previous, month in pairwise([batch.first - 1, *listed]):
+            if skips_quiet or month in changes:
                 groups = _groups(month, starts, stops, batch.ends)
             if not groups[0].size:
                 continue
@@ -84,7 +94,7 @@ class Calendar:
                 Live(rows, dates[rows]) if rows.size else nobody for rows in groups
             )
             between = self._between(staying.rows, month - starts[staying.rows]) if has_dates_between else nobody
-            yield MonthRows(month, present, aged, staying, deciding, new, ending, between)
+            yield MonthRows(month, present, aged, staying, deciding, new, ending, between, month - previous)
 
     def _between(self, rows: Integers, months: Integers) -> Live:
         counts = self._n_between[months]

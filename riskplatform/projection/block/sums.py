@@ -9,7 +9,7 @@ import numpy as np
 
 from riskplatform.behaviour import Behaviour
 from riskplatform.markets import Indices
-from riskplatform.numerics.arrays import Floats, Integers, Singles
+from riskplatform.numerics.arrays import Floats, Integers, Singles, aligned
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.projection.stream import Servicing, YearlyFlows
 
@@ -195,7 +195,8 @@ class Sums:
             )
 
         def risks() -> Risks:
-            exposures = np.zeros((n_dates, n_exposures(market), n_paths), dtype=np.float32)
+            exposures = aligned((n_dates, n_exposures(market), n_paths), np.float32)
+            exposures.fill(0.0)
             return Risks(exposures, np.zeros(by_row), np.zeros((shape.n_rows, n_paths)))
 
         def extra(kind: Extra) -> Floats:
@@ -209,6 +210,12 @@ class Sums:
 
         extras = {(view, kind): extra(kind) for view, kinds in request.items() for kind in Extra if kind in kinds}
         return cls({rule: flows() for rule in rules}, {view: risks() for view in request}, extras, shape)
+
+    @property
+    def reads_every_month(self) -> bool:
+        """Whether anything is kept but the cash, and the accounts at the periods' ends."""
+        shape = self.shape
+        return bool(self.risks or shape.in_force or shape.servicing or shape.management_fees)
 
     @property
     def n_bytes(self) -> int:

@@ -1,0 +1,273 @@
+"""The vector instructions behind `lanes`, given to LLVM directly. It is imported only while a kernel is compiled."""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from riskplatform.numerics.lanes import N_COLUMNS, TILE, LanesType
+
+_FAST_MATH = ("contract", "nsz")
+_INT32 = ir.IntType(32)
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: LanesType) -> None:
+        super().__init__(manager, kind, _vector(kind.dtype))
+
+
+def _vector(dtype: Any, size: int = TILE) -> Any:
+    return ir.VectorType(ir.FloatType() if dtype == types.float32 else ir.DoubleType(), size)
+
+
+def _numbers(numbers: Any) -> Any:
+    return ir.VectorType(_INT32, len(numbers))(list(numbers))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    alone = builder.insert_element(ir.VectorType(value.type, TILE)(ir.Undefined), value, _INT32(0))
+    return builder.shuffle_vector(alone, alone, _numbers([0] * TILE))
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, dtype: Any) -> Any:
+    """Return a number or some lanes as lanes of this precision."""
+    if not isinstance(kind, LanesType):
+        return _spread(builder, context.cast(builder, value, kind, dtype))
+    if kind.dtype == dtype:
+        return value
+    return (builder.fptrunc if dtype == types.float32 else builder.fpext)(value, _vector(dtype))
+
+
+def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(returns, [argument.type for argument in arguments])
+    return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, kind, name), arguments)
+
+
+def _suffix(vector: Any) -> str:
+    return f"v{vector.count}{vector.element.intrinsic_name}"
+
+
+# Arithmetic
+
+
+def _define(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
+    """Let a function of two numbers take lanes. If their precisions differ, the result has the higher."""
+
+    def result(first: Any, second: Any) -> LanesType | None:
+        lanes = [kind for kind in (first, second) if isinstance(kind, LanesType)]
+        are_numbers = all(isinstance(kind, LanesType | types.Float | types.Integer) for kind in (first, second))
+        return max(lanes, key=lambda kind: kind.dtype.bitwidth) if lanes and are_numbers else None
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        dtype = signature.return_type.dtype
+        pairs = zip(arguments, signature.args, strict=True)
+        return emit(builder, *(_as_lanes(context, builder, value, kind, dtype) for value, kind in pairs))
+
+    type_callable(function)(lambda context: lambda first=None, second=None: result(first, second))
+    for kinds in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
+        lower_builtin(function, *kinds)(lower)
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda builder, first, second: getattr(builder, name)(first, second, flags=_FAST_MATH)
+
+
+def _choice(comparison: str) -> Callable[..., Any]:
+    """As in Python, the first stands unless the second beats it."""
+    return lambda builder, first, second: builder.select(builder.fcmp_ordered(comparison, second, first), second, first)
+
+
+def _is_greater(builder: Any, first: Any, second: Any) -> Any:
+    return builder.uitofp(builder.fcmp_ordered(">", first, second), first.type)
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    for _function in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        _define(_function, _arithmetic("f" + _name.removeprefix("true")))
+_define(operator.gt, _is_greater)
+_define(max, _choice(">"))
+_define(min, _choice("<"))
+type_callable(math.sqrt)(lambda context: lambda kind: kind if isinstance(kind, LanesType) else None)
+
+
+@lower_builtin(math.sqrt, LanesType)
+def _root(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (lanes,) = arguments
+    return _call(builder, f"llvm.sqrt.{_suffix(lanes.type)}", lanes.type, lanes)
+
+
+@intrinsic
+def _converted(typing_context: Any, value: Any, precision: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _as_lanes(context, builder, arguments[0], value, precision.dtype)
+
+    return LanesType(precision.dtype)(value, precision), emit
+
+
+# Memory
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, position: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.gep(data, [position], source_etype=context.get_data_type(kind.dtype))
+
+
+def _pointing_to(builder: Any, address: Any, kind: Any) -> Any:
+    """llvmlite is phasing out pointers that have a type."""
+    return address if getattr(address.type, "is_opaque", True) else builder.bitcast(address, ir.PointerType(kind))
+
+
+def _read(builder: Any, address: Any, kind: Any) -> Any:
+    return builder.load(_pointing_to(builder, address, kind), typ=kind, align=4)
+
+
+def _write(builder: Any, address: Any, lanes: Any) -> None:
+    builder.store(lanes, _pointing_to(builder, address, lanes.type), align=4)
+
+
+def _is_tile(array: Any) -> bool:
+    return bool(array.layout == "C" and array.dtype in (types.float32, types.float64))
+
+
+class _Tile:
+    """A tile of an array of paths. Only one that overhangs the end is masked, since some processors do that slowly."""
+
+    def __init__(self, context: Any, builder: Any, kind: Any, array: Any, start: Any) -> None:
+        self.builder = builder
+        self.vector = _vector(kind.dtype)
+        self.address = _pointing_to(builder, _address(context, builder, kind, array, start), self.vector)
+        self.n_left = builder.sub(context.make_array(kind)(context, builder, array).nitems, start)
+
+    def _whole_or_not(self) -> Any:
+        return self.builder.if_else(self.builder.icmp_signed(">=", self.n_left, self.n_left.type(TILE)), likely=True)
+
+    def _mask(self) -> Any:
+        n_left = _spread(self.builder, self.builder.trunc(self.n_left, _INT32))
+        return self.builder.icmp_signed("<", _numbers(range(TILE)), n_left)
+
+    def read(self) -> Any:
+        builder = self.builder
+        with self._whole_or_not() as (if_whole, otherwise):
+            with if_whole:
+                whole = _read(builder, self.address, self.vector), builder.block
+            with otherwise:
+                name = f"llvm.masked.load.{_suffix(self.vector)}.p0"
+                lanes = _call(builder, name, self.vector, self.address, _INT32(4), self._mask(), self.vector(None))
+                part = lanes, builder.block
+        either = builder.phi(self.vector)
+        either.add_incoming(*whole)
+        either.add_incoming(*part)
+        return either
+
+    def write(self, lanes: Any) -> None:
+        with self._whole_or_not() as (if_whole, otherwise):
+            with if_whole:
+                _write(self.builder, self.address, lanes)
+            with otherwise:
+                name = f"llvm.masked.store.{_suffix(self.vector)}.p0"
+                _call(self.builder, name, ir.VoidType(), lanes, self.address, _INT32(4), self._mask())
+
+
+@intrinsic
+def _load(typing_context: Any, by_path: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _Tile(context, builder, by_path, *arguments).read()
+
+    return (LanesType(by_path.dtype)(by_path, types.intp), emit) if _is_tile(by_path) else None
+
+
+@intrinsic
+def _store(typing_context: Any, by_path: Any, start: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        tile = _Tile(context, builder, by_path, *arguments[:2])
+        tile.write(_as_lanes(context, builder, arguments[2], lanes, by_path.dtype))
+
+    return (types.none(by_path, types.intp, lanes), emit) if _is_tile(by_path) else None
+
+
+@intrinsic
+def _kept(typing_context: Any, shelf: Any, position: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _read(builder, _address(context, builder, shelf, *arguments), _vector(shelf.dtype))
+
+    return (LanesType(shelf.dtype)(shelf, types.intp), emit) if _is_tile(shelf) else None
+
+
+@intrinsic
+def _keep(typing_context: Any, shelf: Any, position: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, shelf, *arguments[:2])
+        _write(builder, address, _as_lanes(context, builder, arguments[2], lanes, shelf.dtype))
+
+    return (types.none(shelf, types.intp, lanes), emit) if _is_tile(shelf) else None
+
+
+@intrinsic
+def _columns(typing_context: Any, table: Any, positions: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def of_path(lane: int) -> Any:
+            path = builder.add(arguments[2], arguments[2].type(lane))
+            position = _read(builder, _address(context, builder, positions, arguments[1], path), ir.IntType(64))
+            address = _address(context, builder, table, arguments[0], position)
+            return _read(builder, address, _vector(table.dtype, N_COLUMNS))
+
+        return context.make_tuple(builder, signature.return_type, _transposed(builder, list(map(of_path, range(TILE)))))
+
+    found = types.UniTuple(LanesType(table.dtype), N_COLUMNS)
+    return (found(table, positions, types.intp), emit) if _is_tile(table) and positions.dtype == types.int64 else None
+
+
+def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
+    """Join the paths' figures end to end, and deal them out by halves until each vector has one column."""
+
+    def from_pairs(vectors: list[Any], numbers: range) -> list[Any]:
+        pairs = zip(vectors[::2], vectors[1::2], strict=True)
+        return [builder.shuffle_vector(*pair, _numbers(numbers)) for pair in pairs]
+
+    while (size := vectors[0].type.count) < TILE:
+        vectors = from_pairs(vectors, range(2 * size))
+    for _ in range(N_COLUMNS.bit_length() - 1):
+        vectors = from_pairs(vectors, range(0, 2 * TILE, 2)) + from_pairs(vectors, range(1, 2 * TILE, 2))
+    return vectors
+
+
+BY_NAME: dict[str, Callable[..., Any]] = {
+    "tiles": lambda n_paths: range(0, n_paths, TILE),
+    "tile_end": lambda start, n_paths: min(start + TILE, n_paths),
+    "load": lambda by_path, start: _load(by_path, start),
+    "store": lambda by_path, start, lanes: _store(by_path, start, lanes),
+    "add_to": lambda by_path, start, lanes: _store(by_path, start, _load(by_path, start) + lanes),
+    "single": lambda value: _converted(value, np.float32),
+    "double": lambda value: _converted(value, np.float64),
+    "keep": lambda shelf, row, lanes: _keep(shelf, row * TILE, lanes),
+    "kept": lambda shelf, row: _kept(shelf, row * TILE),
+    "columns": lambda table, positions, start: _columns(table, positions, start),
+}
+"""The vector form of each function of `lanes`."""
+
+
+def agree_with_numpy() -> bool:
+    """Try every kind of instruction on a tile and a half, with numbers that leave no rounding."""
+
+    def trial(table: Any, positions: Any, values: Any, shelf: Any) -> None:
+        for start in range(0, values.size, TILE):
+            _keep(shelf, 0, _columns(table, positions, start)[3])
+            lanes = math.sqrt(_kept(shelf, 0)) - _converted(_load(values, start), np.float32) / 2
+            _store(values, start, min(max(lanes, 9.0), 200.0) + 2 * (lanes > 50.0))
+
+    table = np.arange(2 * TILE * N_COLUMNS, dtype=np.float32) ** 2
+    positions = N_COLUMNS * np.arange(2 * TILE, dtype=np.int64)
+    n_paths = TILE + TILE // 2
+    values = np.arange(2.0 * TILE)
+    expected = values.copy()
+    lanes = (positions + 3 - values / 2)[:n_paths]
+    expected[:n_paths] = lanes.clip(9, 200) + 2 * (lanes > 50)
+    numba.njit(trial)(table, positions, values[:n_paths], np.zeros(TILE, dtype=np.float32))
+    return bool((values == expected).all())
