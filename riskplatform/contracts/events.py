@@ -11,10 +11,12 @@ Arguments broadcast, over nodes, paths or policies.
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from riskplatform.contracts.states import NO_STATES, States
 from riskplatform.contracts.states import Amounts as Amounts
 from riskplatform.numerics.arrays import Flags, Floats
+from riskplatform.numerics.compiler import kernel_options
 
 TINY = 1e-300
 """A divisor is kept above this, so that nothing divided by nothing is zero."""
@@ -72,6 +74,13 @@ def settle(terms: DateTerms, account: Floats, balance: Amounts) -> Change:
     Fees leave the account, as far as it goes. Then the base rolls up, and ratchets to what is left. A renewal brings
     the lower of the account and the base up to the higher.
     """
+    account, growth, top_up, fees, management_fees = fees_and_steps(terms, account)
+    return Change(account, balance / growth, growth, top_up, fees, 0.0, management_fees)
+
+
+@register_jitable(**kernel_options(inline=True))  # type: ignore[untyped-decorator]
+def fees_and_steps(terms: DateTerms, account: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Return the account, growth, claims, fees and management fees of `settle`. A kernel can call this on numbers."""
     management_fees = terms.management_fee * account
     fees_due = terms.rider_fee * (terms.base if terms.fee_on_base else account)
     account = account - management_fees
@@ -81,7 +90,7 @@ def settle(terms: DateTerms, account: Floats, balance: Amounts) -> Change:
     follows_account = terms.ratchets | terms.renews
     growth = np.maximum(1 + terms.roll_up, follows_account * account / (terms.base or 1.0))
     top_up = terms.renews * (growth * terms.base - account)
-    return Change((account + top_up) / growth, balance / growth, growth, top_up, fees, 0.0, management_fees)
+    return (account + top_up) / growth, growth, top_up, fees, management_fees
 
 
 def withdraw_pro_rata(

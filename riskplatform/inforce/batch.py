@@ -21,6 +21,8 @@ from riskplatform.numerics.arrays import Floats, Integers
 
 OLDEST_ANNUITANT = 125
 """No mortality table reaches this age, so an annuity's payments are followed no further."""
+BONDS_TOGETHER = 50_000
+"""So many prices of an annuity's payments stay in the processor's cache."""
 
 
 class Batch(PolicyBatch):
@@ -134,14 +136,18 @@ class Batch(PolicyBatch):
         return np.asarray(balance if self.has_balance else self.contract.benefit_base(month / 12))
 
     def settle(self, month: int, account: Floats, balance: Amounts, pick: Pick, states: States = NO_STATES) -> Change:
-        event = Event(
+        event = self.event(month, pick)
+        return rules.settle_date(self.as_one_contract(pick), event, account, balance, states, vix=np.zeros(()))
+
+    def event(self, month: int, pick: Pick) -> Event:
+        """Return what falls due in a month for the picked policies."""
+        return Event(
             time=month / 12,
             dying=0.0,
             fees=month % self._months_between_fees == 0,
             anniversary=month % 12 == 0,
             renews=self._renews and month % self.policies.term[pick] == 0,
         )
-        return rules.settle_date(self.as_one_contract(pick), event, account, balance, states, vix=np.zeros(()))
 
     def as_one_contract(self, pick: Pick) -> Contract:
         """The rules read only the younger life's age, so that stands for both lives."""
@@ -199,9 +205,16 @@ class Batch(PolicyBatch):
             log_forward_bonds += extra_interest[months[0]] - extra_interest[months]
             log_forward_bonds += extra_interest[12 * years, None, None]
         durations = np.array([rates.duration(year) for year in years.tolist()])[:, None, None]
-        bonds = np.exp(log_forward_bonds - durations * deviations)
-        tabled = self.with_deaths(None)._annuity_payments[1][:, rows, None] if self.portfolio.lives.shock else None
-        return annuity_ratio(alive[:, rows, None], bonds, self.contract.guaranteed_annuity_rate or 0.0, tabled)
+        tabled = self.with_deaths(None)._annuity_payments[1] if self.portfolio.lives.shock else None
+        ratios = np.empty(deviations.shape)
+        n_together = max(BONDS_TOGETHER // (years.size * deviations.shape[1]), 1)
+        for first in range(0, rows.size, n_together):
+            some = slice(first, first + n_together)
+            bonds = np.exp(log_forward_bonds[:, some] - durations * deviations[some])
+            unshocked = None if tabled is None else tabled[:, rows[some], None]
+            rate = self.contract.guaranteed_annuity_rate or 0.0
+            ratios[some] = annuity_ratio(alive[:, rows[some], None], bonds, rate, unshocked)
+        return ratios
 
     @cached_property
     def _annuity_payments(self) -> tuple[Integers, Floats]:

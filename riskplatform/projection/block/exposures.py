@@ -17,7 +17,9 @@ from riskplatform.projection.block.funds import (
     VOLATILITY,
     FundMix,
     Holdings,
-    MixShelves,
+    MixRoom,
+    from_funds,
+    list_parts,
     measure_mix,
 )
 from riskplatform.projection.block.kernels import Ledger
@@ -43,7 +45,7 @@ class Funds(NamedTuple):
 
     holdings: Holdings
     values: Floats
-    shelves: MixShelves
+    room: MixRoom
 
 
 class Outputs(NamedTuple):
@@ -102,8 +104,9 @@ def mark(funds: Funds, readings: Readings, ledger: Ledger, hedge_returns: Single
         date = readings.live.dates[at]
         reading = readings.columns[at]
         opening = holdings.opening_traits[policy]
+        n_parts = list_parts(holdings, policy, date, funds.room)
         for start in tiles(reading.shape[1]):
-            traits = measure_mix(holdings, policy, date, funds.values, start, funds.shelves)
+            traits = measure_mix(holdings, policy, date, funds.values, start, n_parts, funds.room)
             drift = (
                 single(traits[VOLATILITY] - opening[VOLATILITY]),
                 single(traits[FEE] - opening[FEE]),
@@ -117,8 +120,11 @@ def mark(funds: Funds, readings: Readings, ledger: Ledger, hedge_returns: Single
             account = load(readings.accounts[at], start)
             by_account = load(reading[BY_ACCOUNT], start) + _dot(_by_trait(readings.crosses[at], start), drift)
             of_any_fund = by_account * single(account) - _dot(slopes, traits)
-            _keep_deltas(funds, policy, of_any_fund, slopes, traits[VOLATILITY], found[1:])
-            _scale_deltas(holdings, date, start, discount * single(account > 0.0), found[1:])
+            scale = discount * single(account > 0.0)
+            by_trait = scale * slopes[VOLATILITY] / traits[VOLATILITY], scale * slopes[FEE], scale * slopes[DURATION]
+            _keep_deltas(funds.room, holdings.n_held[policy], n_parts, scale * of_any_fund, by_trait, found[1:])
+            if date != holdings.month_openings[date]:
+                _follow_indices(holdings, date, start, found[1:])
             if n_exposures > n_indices + 1:
                 keep(found, n_indices + 1, discount * load(reading[BY_FACTOR], start))
                 keep(found, n_indices + 2, discount * load(reading[BY_RATE], start))
@@ -134,34 +140,32 @@ def mark(funds: Funds, readings: Readings, ledger: Ledger, hedge_returns: Single
 
 @inlined
 def _keep_deltas(
-    funds: Funds, policy: int, of_any_fund: Lanes, slopes: _ByTrait, volatility: Lanes, deltas: Singles
+    room: MixRoom, n_held: int, n_parts: int, of_any_fund: Lanes, by_trait: _ByTrait, deltas: Singles
 ) -> None:
-    """Put a policy's slope by the log of each index on a shelf, with the funds' mixes as the month opened."""
-    holdings, _, shelves = funds
-    for index in range(holdings.mixes.shape[1]):
-        keep(deltas, index, single(0.0))
-    by_covariance = slopes[VOLATILITY] / volatility
-    for fund in holdings.held[policy, : holdings.n_held[policy]]:
-        covariance = single(0.0)
-        for index, in_fund in enumerate(holdings.mixes[fund]):
-            if in_fund:
-                covariance += in_fund * kept(shelves.covariances, index)
-        of_traits = slopes[FEE] * holdings.fees[policy, fund] + slopes[DURATION] * holdings.durations[fund]
-        of_fund = (of_any_fund + of_traits + by_covariance * covariance) * kept(shelves.opening_shares, fund)
-        for index, in_fund in enumerate(holdings.mixes[fund]):
-            if in_fund:
-                keep(deltas, index, kept(deltas, index) + in_fund * of_fund)
+    """Put a policy's slope by the log of each index on a shelf, with the funds' mixes as the month opened.
+
+    For the volatility, `by_trait` has the slope by a fund's covariance with the account.
+    """
+    by_fund = room.by_fund
+    for place in range(n_held):
+        of_traits = by_trait[FEE] * room.funds[place, FEE] + by_trait[DURATION] * room.funds[place, DURATION]
+        keep(by_fund, place, of_any_fund + of_traits)
+    for part in range(n_parts):
+        place = room.part_places[part, 0]
+        covariance = room.part_shares[part] * kept(room.covariances, room.part_places[part, 1])
+        keep(by_fund, place, kept(by_fund, place) + by_trait[VOLATILITY] * covariance)
+    for place in range(n_held):
+        keep(by_fund, place, kept(by_fund, place) * kept(room.opening_shares, place))
+    from_funds(by_fund, n_parts, room, deltas)
 
 
 @inlined
-def _scale_deltas(holdings: Holdings, date: int, start: int, scale: Lanes, deltas: Singles) -> None:
-    opening = holdings.month_openings[date]
-    for index in range(holdings.mixes.shape[1]):
-        delta = scale * kept(deltas, index)
-        if date != opening:  # the funds have held this index since their mixes were last restored
-            levels = holdings.index_levels
-            delta *= single(load(levels[date, index], start) / load(levels[opening, index], start))
-        keep(deltas, index, delta)
+def _follow_indices(holdings: Holdings, date: int, start: int, deltas: Singles) -> None:
+    """Between months, the funds have held each index since their mixes were last restored."""
+    now = holdings.index_levels[date]
+    then = holdings.index_levels[holdings.month_openings[date]]
+    for index in range(len(now)):
+        keep(deltas, index, kept(deltas, index) * single(load(now[index], start) / load(then[index], start)))
 
 
 @inlined

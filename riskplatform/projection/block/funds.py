@@ -6,9 +6,10 @@ fund, which only the fund's fee wears down, and which is the same on every path.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from riskplatform.inforce.batch import Batch
 from riskplatform.markets import Indices
@@ -20,6 +21,8 @@ from riskplatform.projection.block.schedule import Live, MonthRows
 
 VOLATILITY, FEE, DURATION = range(3)
 """The traits of a mix of funds for which a policy's surfaces are solved."""
+UNITS = 0
+"""A fund's own figures have its units in place of a volatility."""
 LEAST_VARIANCE = 1e-12
 """It keeps the slopes of the volatility finite for a mix that has no risk."""
 
@@ -65,15 +68,42 @@ class FundMix(NamedTuple):
     """By index: its share of the account, with each fund's mix restored."""
 
 
-class MixShelves(NamedTuple):
-    """Room for what `measure_mix` finds of one policy, on one tile of paths."""
+class MixRoom(NamedTuple):
+    """What `measure_mix` reads of one policy on one date, and room for what it finds on one tile of paths.
 
+    A part is one index within one fund. `list_parts` fills in the first three arrays, for the funds that are held.
+    They spare each tile the search for those, and the change of precision.
+    """
+
+    funds: Singles
+    """(held fund, `UNITS`, `FEE` or `DURATION`)"""
+    part_places: NDArray[np.uint32]
+    """(part, 2): its fund's place among those that are held, and its index."""
+    part_shares: Singles
+    """By part: its share of its fund."""
+    covariance: Singles
+    """(index, index)"""
     weights: Singles
     """By index: its share of the account, with each fund's mix restored."""
     covariances: Singles
     """By index: its covariance with the account."""
+    shares: Singles
+    """By held fund: its share of the account."""
     opening_shares: Singles
-    """By fund, for those that are held: its value as the month opened, over the value of all the funds now."""
+    """By held fund: its value as the month opened, over the value of all the funds now."""
+    by_fund: Singles
+    """By held fund: a shelf for the caller."""
+
+    @classmethod
+    def of(cls, holdings: Holdings) -> Self:
+        n_funds, n_indices = holdings.mixes.shape
+        return cls(
+            np.zeros((n_funds, 3), dtype=np.float32),
+            np.zeros((n_funds * n_indices, 2), dtype=np.uint32),
+            np.zeros(n_funds * n_indices, dtype=np.float32),
+            holdings.covariance.astype(np.float32),
+            *(new_shelf(n_rows) for n_rows in (n_indices, n_indices, n_funds, n_funds, n_funds)),
+        )
 
 
 class BatchFunds:
@@ -87,7 +117,7 @@ class BatchFunds:
         (policy, path): the accounts' growth since the month that was taken before, after the funds' fees.
     fees_taken
         The same shape, if it was asked for: those fees, as a share of the account that opened the month.
-    earlier_units, shelves
+    earlier_units, room
         Room for the kernels' work on one policy: its units in each month of a year, and its mix.
     """
 
@@ -116,9 +146,8 @@ class BatchFunds:
         self.values[:] = 1.0
         self.growth[:] = 1.0
         self.fees_taken = np.zeros((len(batch) * counts_fees, paths.n_paths))
-        n_funds, n_indices = mixes.shape
-        self.earlier_units = np.zeros((12, n_funds))
-        self.shelves = MixShelves(new_shelf(n_indices), new_shelf(n_indices), new_shelf(n_funds))
+        self.earlier_units = np.zeros((12, len(mixes)))
+        self.room = MixRoom.of(self.holdings)
 
     def grow(self, due: MonthRows) -> None:
         """Take the policies that have aged up to a month."""
@@ -139,9 +168,9 @@ class BatchFunds:
         mix = FundMix(
             values=self.values_on(live),
             drift=aligned((n_live, 3, n_paths), np.float32),
-            weights=aligned((n_live, len(self.shelves.weights), n_paths), np.float32),
+            weights=aligned((n_live, len(self.room.weights), n_paths), np.float32),
         )
-        _fill_mix(self.holdings, live, self.values, self.shelves, mix)
+        _fill_mix(self.holdings, live, self.values, self.room, mix)
         return mix
 
 
@@ -206,47 +235,74 @@ def _fill_values(holdings: Holdings, live: Live, values: Floats) -> None:
 
 
 @kernel
-def _fill_mix(holdings: Holdings, live: Live, month_values: Floats, shelves: MixShelves, mix: FundMix) -> None:
+def _fill_mix(holdings: Holdings, live: Live, month_values: Floats, room: MixRoom, mix: FundMix) -> None:
     for at, policy in enumerate(live.rows):
+        date = live.dates[at]
+        n_parts = list_parts(holdings, policy, date, room)
         for start in tiles(month_values.shape[1]):
-            traits = measure_mix(holdings, policy, live.dates[at], month_values, start, shelves)
+            traits = measure_mix(holdings, policy, date, month_values, start, n_parts, room)
             for trait, now in enumerate(traits):
                 store(mix.drift[at, trait], start, now - holdings.opening_traits[policy, trait])
-            for index in range(len(shelves.weights)):
-                store(mix.weights[at, index], start, kept(shelves.weights, index))
+            for index in range(len(room.weights)):
+                store(mix.weights[at, index], start, kept(room.weights, index))
+
+
+@kernel
+def list_parts(holdings: Holdings, policy: int, date: int, room: MixRoom) -> int:
+    """Make the `room` ready for a policy on a date, and return the number of its parts."""
+    n_parts = 0
+    for place, fund in enumerate(holdings.held[policy, : holdings.n_held[policy]]):
+        room.funds[place, UNITS] = _units(holdings, policy, fund, date)
+        room.funds[place, FEE] = holdings.fees[policy, fund]
+        room.funds[place, DURATION] = holdings.durations[fund]
+        for index, share in enumerate(holdings.mixes[fund]):
+            room.part_places[n_parts, 0] = place
+            room.part_places[n_parts, 1] = index
+            room.part_shares[n_parts] = share
+            n_parts += share != 0
+    return n_parts
 
 
 @inlined
 def measure_mix(
-    holdings: Holdings, policy: int, date: int, month_values: Floats, start: int, shelves: MixShelves
+    holdings: Holdings, policy: int, date: int, month_values: Floats, start: int, n_parts: int, room: MixRoom
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Return the volatility, the fee and the duration of a policy's mix on a tile of paths, and fill the `shelves`."""
+    """Return the volatility, the fee and the duration of a policy's mix on a tile of paths, and fill the shelves."""
     opening = holdings.month_openings[date]
     value = load(month_values[policy], start) if date == opening else _value_within_month(holdings, policy, date, start)
     per_value = 1 / single(value)
-    weights = shelves.weights
-    for index in range(len(weights)):
-        keep(weights, index, single(0.0))
-
+    opening_levels = holdings.fund_levels[opening]
     fee = single(0.0)
     duration = single(0.0)
-    for fund in holdings.held[policy, : holdings.n_held[policy]]:
-        units = _units(holdings, policy, fund, date) * per_value
-        share = units * single(load(holdings.fund_levels[opening, fund], start))
-        keep(shelves.opening_shares, fund, share)
+    for place in range(holdings.n_held[policy]):
+        fund = np.uint64(holdings.held[policy, place])
+        units = room.funds[place, UNITS] * per_value
+        share = units * single(load(opening_levels[fund], start))
+        keep(room.opening_shares, place, share)
         if date != opening:
             share = units * single(load(holdings.fund_levels[date, fund], start))
-        fee += holdings.fees[policy, fund] * share
-        duration += holdings.durations[fund] * share
-        for index, in_fund in enumerate(holdings.mixes[fund]):
-            if in_fund:
-                keep(weights, index, kept(weights, index) + in_fund * share)
+            keep(room.shares, place, share)
+        fee += room.funds[place, FEE] * share
+        duration += room.funds[place, DURATION] * share
+    from_funds(room.opening_shares if date == opening else room.shares, n_parts, room, room.weights)
 
     variance = single(0.0)
-    for index in range(len(weights)):
+    n_indices = len(room.weights)
+    for index in range(n_indices):
         covariance = single(0.0)
-        for other in range(len(weights)):
-            covariance += holdings.covariance[index, other] * kept(weights, other)
-        keep(shelves.covariances, index, covariance)
-        variance += kept(weights, index) * covariance
+        for other in range(n_indices):
+            covariance += room.covariance[index, other] * kept(room.weights, other)
+        keep(room.covariances, index, covariance)
+        variance += kept(room.weights, index) * covariance
     return single(math.sqrt(max(variance, LEAST_VARIANCE))), single(fee), single(duration)
+
+
+@inlined
+def from_funds(by_fund: Singles, n_parts: int, room: MixRoom, by_index: Singles) -> None:
+    """Share out what is on a shelf for each held fund among its indices."""
+    for index in range(len(room.weights)):
+        keep(by_index, index, single(0.0))
+    for part in range(n_parts):
+        index = room.part_places[part, 1]
+        of_part = room.part_shares[part] * kept(by_fund, room.part_places[part, 0])
+        keep(by_index, index, kept(by_index, index) + of_part)

@@ -72,9 +72,7 @@ class Marker:
         first, *others = self._risks
         for_others = aligned((readings.live.rows.size * bool(others), len(self._shelf), paths.n_paths), np.float32)
         outputs = Outputs(*first, for_others, self._shelf)
-        exposures.mark(
-            Funds(funds.holdings, funds.values, funds.shelves), readings, ledger, self._hedge_returns, outputs
-        )
+        exposures.mark(Funds(funds.holdings, funds.values, funds.room), readings, ledger, self._hedge_returns, outputs)
         for other in others:
             exposures.add_to_another(readings.live, ledger, Outputs(*other, for_others, self._shelf))
 

@@ -22,6 +22,7 @@ from riskplatform.projection.block.lapse_rates import LapseRates, charges_a_shar
 from riskplatform.projection.block.lookup import Lookup, PolicyStates
 from riskplatform.projection.block.paths import IndexPaths
 from riskplatform.projection.block.schedule import Live, MonthRows, of_rows
+from riskplatform.projection.block.settlement import settle_in_place, terms_by_policy
 from riskplatform.projection.block.sums import Flows
 
 
@@ -84,6 +85,11 @@ class BatchPolicies:
         """All that is carried from one month to the next, apart from the numbers of policies."""
         weights = (cohort.weight for cohort in self.cohorts.values())
         return [self.accounts, self.balances, *self.term_states.values(), *weights]
+
+    @property
+    def _own_balances(self) -> Floats:
+        """The balances as kernels take them, which is with no rows for a rider that has none."""
+        return self.balances if self._setting.batch.has_balance else self.balances[:0]
 
     @property
     def cohorts(self) -> dict[Behaviour, BatchCohort]:
@@ -211,9 +217,8 @@ class BatchPolicies:
             self._decrement(followers, live, Deaths(dying, batch.death_benefit_floor), at_a_rate or NO_LAPSES)
 
     def _decrement(self, followers: _Followers, live: Live, deaths: Deaths, lapses: Lapses) -> None:
-        batch, _, _, funds, _, ledger = self._setting
-        balances = self.balances if batch.has_balance else self.balances[:0]
-        state = Accounts(self.accounts, balances, funds.values, funds.holdings)
+        _, _, _, funds, _, ledger = self._setting
+        state = Accounts(self.accounts, self._own_balances, funds.values, funds.holdings)
         take_decrements(followers.cohort, live, state, deaths, lapses, ledger, followers.flows, funds.earlier_units)
 
     def _settle(self, month: int, live: Live, may_withdraw: bool) -> None:
@@ -221,19 +226,25 @@ class BatchPolicies:
         if not live.rows.size:
             return
         batch = self._setting.batch
-        states = self.states(month, live)
-        balances = states.balances if batch.has_balance else 0.0
-        change = batch.settle(month, states.accounts, balances, (live.rows, None), states.term_states)
+        if (terms := terms_by_policy(batch, month, live.rows)) is None:
+            states = self.states(month, live)
+            balances = states.balances if batch.has_balance else 0.0
+            self._apply(live, batch.settle(month, states.accounts, balances, (live.rows, None), states.term_states))
+        else:
+            costs, growths, management_fees = settle_in_place(terms, live.rows, self.accounts, self._own_balances)
+            self._book(live, costs, growths, management_fees)
         if may_withdraw and month in batch.withdrawals:
-            change = change.then(self._withdraw(month, live, change))
-        self._count_management_fees(live, change.management_fees)
-        self._count_retained_fees(live, change.management_fees)
-        self._pay(live, change.cost, change.growth)
-        self.accounts[live.rows] = change.account
-        if batch.has_balance:
-            self.balances[live.rows] = change.balance
+            states = self.states(month, live)
+            settled = Change(states.accounts, states.balances if batch.has_balance else 0.0, states=states.term_states)
+            self._apply(live, self._withdraw(month, live, settled))
+
+    def _apply(self, live: Live, change: Change) -> None:
+        self._book(live, change.cost, change.growth, change.management_fees)
         for name, values in change.states.items():
             self.term_states[name][live.rows] = values
+        self.accounts[live.rows] = change.account
+        if self._setting.batch.has_balance:
+            self.balances[live.rows] = change.balance
 
     def _withdraw(self, month: int, live: Live, settled: Change) -> Change:
         batch, basis, _, _, lookup, _ = self._setting
@@ -318,7 +329,9 @@ class BatchPolicies:
             annuitants = batch.with_deaths(rule.deaths) if batch.converts else batch
             kernels.leave(cohort, live, everybody, claims(annuitants), -1.0, self._setting.ledger, flows)
 
-    def _pay(self, live: Live, cost: Amounts, growth: Amounts) -> None:
+    def _book(self, live: Live, cost: Amounts, growth: Amounts, management_fees: Amounts) -> None:
+        self._count_management_fees(live, management_fees)
+        self._count_retained_fees(live, management_fees)
         costs = self._filled(live, cost)
         growths = self._filled(live, growth)
         for _, cohort, flows in self._followers:
