@@ -59,6 +59,7 @@ if TYPE_CHECKING:
     from riskplatform.hedging import (
         Bond,
         Delta,
+        Fitted,
         Futures,
         Greeks,
         Index,
@@ -137,6 +138,7 @@ __all__ = [
     "Deferral",
     "Delta",
     "Fee",
+    "Fitted",
     "FourHalves",
     "Fund",
     "FundMix",

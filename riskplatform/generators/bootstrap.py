@@ -1,10 +1,10 @@
 """New paths that are joined from runs of history's months, by the block bootstrap."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from riskplatform.errors import InputError
 from riskplatform.generators.history import Closes, month_ends
@@ -55,6 +55,16 @@ class Bootstrap(SteppedWorld, Closes):
 
     generator: Literal["bootstrap"] = "bootstrap"
     block_months: Annotated[Integer, Field(ge=1)] = 12
+    _part: tuple[float, float] = PrivateAttr(default=(0.0, 1.0))
+    """It draws on the months between these shares of the history."""
+
+    def halves(self) -> tuple[Self, Self]:
+        """Return the worlds that draw on the earlier half of its months, and on the later half."""
+        first, last = self._part
+        earlier, later = self.model_copy(), self.model_copy()
+        earlier._part = (first, (first + last) / 2)
+        later._part = ((first + last) / 2, last)
+        return earlier, later
 
     def prepare(self, paths: Scenarios, market: Market) -> None:
         months = _read_months(self)
@@ -83,6 +93,8 @@ def _read_months(world: Bootstrap) -> _MonthlyHistory:
     index, vix = world.read()
     files = [index, vix] if vix else [index]
     ends = month_ends(files)
+    first, last = (round(share * (ends.size - 1)) for share in world._part)
+    ends = ends[first : last + 1]
     if ends.size <= max(2 * world.block_months, FEWEST_MONTHS):
         spans = "; ".join(f"{series.path} runs from {series.span}" for series in files)
         raise InputError(

@@ -9,7 +9,16 @@ from riskplatform.hedging.plan import Pairing, Plan
 from riskplatform.hedging.programme import HedgedMarket, Programme, prepare_programme
 from riskplatform.hedging.sensitivities import Exposure, bumped_markets
 from riskplatform.hedging.simulator import Simulator
-from riskplatform.hedging.strategies import AnyStrategy, Delta, Greeks, MinimumVariance, StaticPut, Strategy, Unhedged
+from riskplatform.hedging.strategies import (
+    AnyStrategy,
+    Delta,
+    Fitted,
+    Greeks,
+    MinimumVariance,
+    StaticPut,
+    Strategy,
+    Unhedged,
+)
 from riskplatform.hedging.underlying import Underlying, underlyings
 from riskplatform.projection import Greek, Part
 
@@ -20,6 +29,7 @@ __all__ = [
     "Delta",
     "Detail",
     "Exposure",
+    "Fitted",
     "Futures",
     "Greek",
     "Greeks",

@@ -28,7 +28,7 @@ class Attribution(ByPath):
         self._rows = {each: row for row, each in enumerate(hedger.hedged)}
         sharing: dict[object, list[HedgedStream]] = {}
         for each in hedger.hedged:
-            sharing.setdefault((each.stream.unit, each.programme), []).append(each)
+            sharing.setdefault(each.trader or (each.stream.unit, each.programme), []).append(each)
         self._groups = list(sharing.values())
         """The streams of a group earn the same for each unit in force."""
         self._left_open = np.zeros((len(self._groups), n_indices, n_paths))

@@ -9,6 +9,7 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
+from riskplatform.hedging.fitted.trader import Trader
 from riskplatform.hedging.plan import Cover, Plan
 from riskplatform.hedging.position import InstrumentQuotes, Position, UnitHedge, rebalance
 from riskplatform.hedging.programme import Leg, Programme
@@ -32,10 +33,16 @@ class HedgedStream(ByPath):
         self.gains = np.zeros(n_paths)
         """The hedge's so far, net of financing and before costs."""
         self.costs = np.zeros(n_paths)
+        self.trader: Trader | None = None
+        """It sets the holdings of a fitted strategy."""
 
     def realised(self) -> Floats:
         """Return the cash flows and the hedge's gains so far, net of costs."""
         return self.stream.cash + self.gains - self.costs
+
+    def net_exposure(self) -> Floats:
+        """Return `Trader.net_exposure` so far, which is measured only for a fitted strategy."""
+        return self.trader.net_exposure if self.trader else np.zeros((2, self.gains.size))
 
     def hedged_units(self, date: int) -> Floats:
         """Return the units for which a hedge is held after a date. It is closed when the last policy ends."""
@@ -72,7 +79,7 @@ class Hedger:
         self._n_paths = n_paths
         self._counts_trades = counts_trades
         self._quotes: dict[Hashable, InstrumentQuotes] = {}
-        self._hedges: dict[tuple[Leg, UnitLiability], UnitHedge] = {}
+        self._hedges: dict[tuple[Leg, UnitLiability | Cover], UnitHedge] = {}
         covers = dict.fromkeys(cover for of_pairing in plan.covers for _, cover in of_pairing)
         by_cover = {cover: self._hedged_stream(cover) for cover in covers}
         self.hedged = list(by_cover.values())
@@ -121,12 +128,15 @@ class Hedger:
         due: dict[tuple[Programme, UnitLiability], list[UnitHedge]] = {}
         for hedge in self._live_hedges():
             hedge.holdings = hedge.unit.per_new_unit(hedge.holdings)
-            if hedge.programme.rebalances[self.date]:
+            if hedge.programme.rebalances[self.date] and not hedge.programme.rule:
                 due.setdefault((hedge.programme, hedge.unit), []).append(hedge)
         for legs in due.values():
             rebalance(legs, self.state, self.date, exposures)
         for hedged in self._live_streams():
             units = hedged.hedged_units(self.date)
+            if hedged.trader and hedged.programme.rebalances[self.date]:
+                unhedged = hedged.stream.cash - self.state.discount * hedged.stream.liability()
+                hedged.trader.rebalance(self.state, self.date, units, hedged.gains - hedged.costs, unhedged)
             for position in hedged.positions:
                 position.trade(self.date, units, hedged.costs)
 
@@ -137,6 +147,7 @@ class Hedger:
         carried: list[Projection | ByPath | InstrumentQuotes] = [*self.projections, *self.netted, *self.hedged]
         carried += [*self._quotes.values(), *self._hedges.values()]
         carried += [position for hedged in self.hedged for position in hedged.positions]
+        carried += [hedged.trader for hedged in self.hedged if hedged.trader]
         for part in carried:
             part.inherit(parents)
         self.state = self.state.inherited_by(parents)
@@ -195,9 +206,14 @@ class Hedger:
             stream = NettedStream(parts, programme.follows_exits, self._n_paths)
             self.netted.append(stream)
         positions = []
+        holder = cover if programme.rule else stream.unit  # a fitted hedge depends on its own past, so is not shared
         for leg in programme.legs:
-            if (leg, stream.unit) not in self._hedges:
+            if (leg, holder) not in self._hedges:
                 quotes = self._quotes.setdefault((id(leg.basket), leg.index), InstrumentQuotes(leg))
-                self._hedges[leg, stream.unit] = UnitHedge(programme, leg, stream.unit, quotes, self._n_paths)
-            positions.append(Position(self._hedges[leg, stream.unit], self._counts_trades))
-        return HedgedStream(stream, programme, positions, self._n_paths)
+                self._hedges[leg, holder] = UnitHedge(programme, leg, stream.unit, quotes, self._n_paths)
+            positions.append(Position(self._hedges[leg, holder], self._counts_trades))
+        hedged = HedgedStream(stream, programme, positions, self._n_paths)
+        if programme.rule:
+            hedges = [position.hedge for position in positions]
+            hedged.trader = Trader(programme.rule, hedges, self.plan.simulated_times, self._n_paths)
+        return hedged

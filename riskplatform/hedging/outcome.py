@@ -10,7 +10,17 @@ from riskplatform.hedging.detail import PeriodRecorder
 from riskplatform.numerics.arrays import Floats, Integers, Singles
 from riskplatform.projection import Flow
 
-BY_PATH = ("pnl", "costs", "unhedged", "closing_liability", "totals", "by_product", "weights", "families")
+BY_PATH = (
+    "pnl",
+    "costs",
+    "net_exposure",
+    "unhedged",
+    "closing_liability",
+    "totals",
+    "by_product",
+    "weights",
+    "families",
+)
 SUMMED = ("flows", "mass", "recorders")
 
 
@@ -22,6 +32,8 @@ class Outcome:
     """(pairing, path)"""
     costs: Singles
     """(pairing, path): the trading costs, which the P&L includes."""
+    net_exposure: Singles | None
+    """(pairing, 2, path): if any strategy is fitted, the `Trader.net_exposure` of those that are."""
     unhedged: Floats
     """(behaviour, path)"""
     closing_liability: Floats | None

@@ -87,8 +87,6 @@ class UnitHedge(ByPath):
     def rebalance(self, wanted: Floats, date: int) -> None:
         """Go to the strategy's ratio of the holdings that hedge in full, unless every trade is within its band."""
         strategy, quotes = self.programme.strategy, self.quotes.current
-        if self.leg.ladder:
-            self.leg.ladder.spread(date, wanted, quotes.rho if "rho" in strategy.reads else quotes.reading[:, RATE])
         if strategy.ratio != 1:
             wanted = strategy.ratio * wanted
         if strategy.band and not self.leg.basket.rolls[date].any():
@@ -113,6 +111,14 @@ class UnitHedge(ByPath):
 
 def rebalance(hedges: Sequence[UnitHedge], state: MarketState, date: int, exposures: dict[Hashable, Exposure]) -> None:
     """Set the holdings of all the legs with which one programme hedges one liability."""
+    for hedge, wanted in zip(hedges, wanted_holdings(hedges, state, date, exposures), strict=True):
+        hedge.rebalance(wanted, date)
+
+
+def wanted_holdings(
+    hedges: Sequence[UnitHedge], state: MarketState, date: int, exposures: dict[Hashable, Exposure]
+) -> list[Floats]:
+    """Return the holdings that hedge in full, before the ratio and the band, for each of the same legs."""
     programme = hedges[0].programme
     if programme.shared_risks and (rule := programme.strategy.joint_holdings):
         legs = [(hedge.leg.underlying, hedge.quotes.current) for hedge in hedges]
@@ -121,7 +127,10 @@ def rebalance(hedges: Sequence[UnitHedge], state: MarketState, date: int, exposu
     else:
         wanted = [hedge.wanted(exposures) for hedge in hedges]
     for hedge, of_leg in zip(hedges, wanted, strict=True):
-        hedge.rebalance(of_leg, date)
+        if ladder := hedge.leg.ladder:
+            quotes = hedge.quotes.current
+            ladder.spread(date, of_leg, quotes.rho if "rho" in programme.strategy.reads else quotes.reading[:, RATE])
+    return wanted
 
 
 class Position(ByPath):

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from riskplatform.errors import InputError, suggest
-from riskplatform.hedging.instruments import Basket, Instrument
+from riskplatform.hedging.fitted.rule import FittedRule
+from riskplatform.hedging.instruments import Basket, Futures, Index, Instrument
 from riskplatform.hedging.joint import SharedRisks
 from riskplatform.hedging.ladder import Ladder, rungs
 from riskplatform.hedging.strategies import Delta, Dynamic, Strategy
 from riskplatform.hedging.underlying import Underlying
 from riskplatform.markets import Indices, Market
-from riskplatform.numerics.arrays import Flags, Floats
+from riskplatform.numerics.arrays import Flags, Floats, Integers
 from riskplatform.numerics.timeline import Timeline, among, regular_dates
 from riskplatform.projection import Greek
 
@@ -54,6 +56,8 @@ class Programme:
     """(date,): when it asks its strategy for holdings. The dates end with the last policy that it hedges."""
     shared_risks: SharedRisks | None = None
     """The market's, if the legs are solved together."""
+    rule: FittedRule | None = None
+    """What a fitted strategy has learned."""
 
     @property
     def n_dates(self) -> int:
@@ -62,6 +66,21 @@ class Programme:
     @property
     def follows_exits(self) -> bool:
         return self.strategy.on_exit != "hold"
+
+    @cached_property
+    def partners(self) -> Integers:
+        """For each option of each leg, the row of the index or the futures on the same leg. Otherwise it is -1."""
+        partners: list[int] = []
+        for leg in self.legs:
+            rows = enumerate(leg.basket.instruments, start=len(partners))
+            linear = next((row for row, instrument in rows if isinstance(instrument, Index | Futures)), -1)
+            partners += [linear if is_option else -1 for is_option in leg.basket.is_option]
+        return np.array(partners, dtype=np.int64)
+
+    def intervals(self, n_simulated: int) -> Integers:
+        """Return the numbers of the rebalancing dates, and of the date that ends the last interval between them."""
+        last = min(self.n_dates, n_simulated) - 1
+        return np.append(np.flatnonzero(self.rebalances[:last]), last)
 
 
 class HedgedMarket(NamedTuple):

@@ -168,9 +168,11 @@ class _Remaining:
         hedger = self._hedger
         totals = _experience(hedger, self._behaviours, "totals")
         closes = hedger.plan.closing_date is not None
+        is_fitted = any(each.trader for each in hedger.hedged)
         found = {
             "pnl": hedger.pnl(),
             "costs": hedger.by_pairing(lambda each: each.costs).astype(np.float32),
+            "net_exposure": hedger.by_pairing(HedgedStream.net_exposure).astype(np.float32) if is_fitted else None,
             "unhedged": hedger.unhedged(self._behaviours),
             "closing_liability": hedger.closing_liability(self._behaviours) if closes else None,
             "totals": None if totals is None else totals.astype(np.float32),

@@ -16,13 +16,25 @@ from riskplatform.hedging.joint import JointQuotes
 from riskplatform.hedging.sensitivities import Exposure
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.parameters import KeyProblem, NonNegative, Parameters, Positive, Share, Usual, as_decimal, one_of
+from riskplatform.parameters import (
+    Integer,
+    KeyProblem,
+    NonNegative,
+    Parameters,
+    Positive,
+    Share,
+    Usual,
+    as_decimal,
+    one_of,
+)
 from riskplatform.projection import Greek
 
 INSTRUMENTS = Index, Futures, Bond, Swap, Put, VarianceSwap
 """The instruments that a study file can name."""
 FEE_SAMPLES = 1200
 """The static put's default notional averages the fee over this many dates."""
+FEWEST_FIT_PATHS = 200
+"""On fewer scenarios, a fit's own noise outweighs what it learns."""
 
 
 def _kinds_from_names(tables: Any) -> Any:
@@ -277,7 +289,22 @@ class Delta(Dynamic):
         return exposure.delta / quotes.delta
 
 
-class MinimumVariance(Dynamic):
+class LeastVariance(Dynamic):
+    """A strategy whose `holdings` are those that leave the least instantaneous variance."""
+
+    def usual_instruments(self, market: Market) -> dict[str, Instrument]:
+        return {"index": Index(), "bond": Bond()} if market.rates.stochastic else {"index": Index()}
+
+    def holdings(self, exposure: Exposure, quotes: Quotes) -> Floats:
+        return quotes.least_variance(exposure)
+
+    @property
+    def joint_holdings(self) -> Callable[[JointQuotes], Floats] | None:
+        has_own_rule = type(self).holdings is not LeastVariance.holdings
+        return None if has_own_rule else JointQuotes.least_variance
+
+
+class MinimumVariance(LeastVariance):
     """A hedge that leaves the least instantaneous variance.
 
     It regresses the liability's change on the instruments' changes, under the pricing model's covariance. So it also
@@ -294,16 +321,45 @@ class MinimumVariance(Dynamic):
 
     kind: Literal["minimum-variance"] = "minimum-variance"
 
-    def usual_instruments(self, market: Market) -> dict[str, Instrument]:
-        return {"index": Index(), "bond": Bond()} if market.rates.stochastic else {"index": Index()}
 
-    def holdings(self, exposure: Exposure, quotes: Quotes) -> Floats:
-        return quotes.least_variance(exposure)
+class Fitted(LeastVariance):
+    """A hedge that is learned by regression, on scenarios that are drawn apart from those on which it is judged.
 
-    @property
-    def joint_holdings(self) -> Callable[[JointQuotes], Floats] | None:
-        has_own_rule = type(self).holdings is not MinimumVariance.holdings
-        return None if has_own_rule else JointQuotes.least_variance
+    It starts from `MinimumVariance`, and corrects that for the real time between trades, for trading costs, and for
+    the surplus so far. In the fit, policyholders do as the strategy `assumes`.
+
+    Parameters
+    ----------
+    objective
+        With "lifetime" it minimises the mean square of the P&L plus today's net liability. With "earnings" it minimises
+        that of each period's earnings, for the study's `periods_per_year`.
+    neutral
+        Whether to leave out the bet on premia for risk. With the bet, a hedge that is behind holds more of whatever
+        earns a premium, and one that is ahead holds less.
+    fit_paths
+        The most scenarios to fit on. By default it is a quarter of the study's, and fewer if it trades very often.
+    fit_on
+        "real-world" is the study's own source of scenarios, and "pricing-model" is the market's risk-neutral paths.
+    instruments
+        The instruments to trade, by name. By default they are the index, and a bond where rates move.
+    per_year, assumes, cost, ratio, band, on_exit, netted
+        When and how it trades, as for every `Strategy`. The `ratio` and the `band` apply after the fit.
+    """
+
+    kind: Literal["fitted"] = "fitted"
+    objective: Literal["lifetime", "earnings"] = "lifetime"
+    neutral: bool = False
+    fit_paths: Annotated[Integer, Field(le=100_000_000)] | None = None
+    fit_on: Literal["real-world", "pricing-model"] = "real-world"
+
+    @model_validator(mode="after")
+    def _has_enough_paths(self) -> Self:
+        if self.fit_paths is not None and self.fit_paths < FEWEST_FIT_PATHS:
+            raise KeyProblem(
+                "fit_paths",
+                f"is {self.fit_paths}, which is too few scenarios to fit on. Give at least {FEWEST_FIT_PATHS}.",
+            )
+        return self
 
 
 class StaticPut(Strategy):
@@ -375,4 +431,4 @@ def _require_instruments(instruments: Mapping[str, Instrument], greeks: tuple[Gr
             raise KeyProblem("instruments", f"replace the usual ones, and none of them hedges {greek}. Add {cure}.")
 
 
-AnyStrategy = Annotated[Strategy, one_of(Strategy, "kind", Unhedged, Delta, MinimumVariance, Greeks, StaticPut)]
+AnyStrategy = Annotated[Strategy, one_of(Strategy, "kind", Unhedged, Delta, MinimumVariance, Greeks, StaticPut, Fitted)]

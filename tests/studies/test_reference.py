@@ -29,7 +29,7 @@ RIDERS = rp.GMMB, rp.GMAB, rp.GMDB, rp.GMIB, rp.GMWB, rp.GLWB
 BEHAVIOURS = *RULES, rp.Mixture
 INCOME_KEYS = set(IncomeHabits.model_fields)
 """Several behaviours share them, so they have a table of their own."""
-STRATEGIES = rp.Unhedged, rp.Delta, rp.MinimumVariance, rp.Greeks, rp.StaticPut
+STRATEGIES = rp.Unhedged, rp.Delta, rp.MinimumVariance, rp.Greeks, rp.StaticPut, rp.Fitted
 
 PASSAGES = {
     "# The study file": [],

@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property, partial
+from itertools import islice
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -15,9 +17,11 @@ from riskplatform.config.proxy import standing_for
 from riskplatform.config.schema import Study
 from riskplatform.config.stress import MarketShock
 from riskplatform.contracts import Contract
-from riskplatform.generators import RealWorld, Scenarios
+from riskplatform.errors import InputError
+from riskplatform.generators import RealWorld, Scenarios, Scheme, World
 from riskplatform.hedging import (
     Basket,
+    Fitted,
     Greek,
     HedgedMarket,
     Hedger,
@@ -35,19 +39,24 @@ from riskplatform.hedging import (
     prepare_programme,
     underlyings,
 )
+from riskplatform.hedging.fitted import lessons
+from riskplatform.hedging.fitted.fit import fit
+from riskplatform.hedging.fitted.rule import FittedRule
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import PathChunk
 from riskplatform.numerics.timeline import Timeline, nearest
-from riskplatform.parallel.memory import require_room
+from riskplatform.parallel.memory import SCENARIOS_TOO_LARGE, if_out_of_memory, require_room
 from riskplatform.projection import ProjectedPaths
 from riskplatform.projection.stream import YearlyFlows
 from riskplatform.risk import Sampling
 from riskplatform.studies.breakdown import Breakdown, Column
 from riskplatform.studies.experiment.caveats import path_caveats
-from riskplatform.studies.experiment.horizon import horizon_of, window_of
+from riskplatform.studies.experiment.fitting import FitGroup, fit_groups, fit_paths, in_full, lesson_plan, with_rules
+from riskplatform.studies.experiment.horizon import horizon_of, window_of, world_of
 from riskplatform.studies.experiment.points import Checks
 from riskplatform.studies.experiment.sampling import uneven_weights
+from riskplatform.studies.experiment.supply import Purpose, Split, Supply, risk_neutral, set_apart
 from riskplatform.studies.run import Run, require_finite
 from riskplatform.surface import Price
 
@@ -97,17 +106,27 @@ class Experiment(ABC):
     fewest_recorded: int = 0
     """A hedge study records the earnings of at least so many paths, even if it attributes none."""
 
-    def __init__(self, study: Study, run: Run) -> None:
+    def __init__(self, study: Study, run: Run, other_strategies: Iterable[Strategy] = ()) -> None:
         self.study = study
+        self._as_asked = study
+        """Fits go by this, even in a copy of the experiment whose `study` has other paths."""
         self.run = run
+        self._other_strategies = list(other_strategies)
+        """Those of a sweep's other points, with which it shares its dates and its paths."""
         self._index_multiple = 1.0
         """The first index has just moved to this multiple of itself, in an experiment that follows a market shock."""
         self._baskets: dict[Hashable, Basket] = {}
         self._programmes: dict[tuple[Strategy, int | None], Programme] = {}
+        self._rules: dict[Pairing, list[FittedRule]] = {}
+        self._drawn: dict[Supply, Scenarios] = {}
 
-    @property
-    @abstractmethod
-    def scenarios(self) -> Scenarios: ...
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        """The study's paths, less any that a fitted hedge takes from a limited source."""
+        scenarios = self._draw(self._supplies.rest)
+        self.run.cautions.add(*scenarios.cautions)
+        self.run.record(*scenarios.readings)
+        return scenarios
 
     @property
     @abstractmethod
@@ -248,7 +267,7 @@ class Experiment(ABC):
     def plan(
         self, pairings: Sequence[Pairing], priced: Iterable[Behaviour] = (), with_surface: Iterable[Behaviour] = ()
     ) -> Plan:
-        """Solve what the pairings need, and get their instruments ready.
+        """Solve what the pairings need, get their instruments ready, and fit any hedges that are learned.
 
         The `priced` behaviours are solved to the study's tolerance. Those `with_surface` get a contract's surface even
         if no pairing reads it.
@@ -258,7 +277,18 @@ class Experiment(ABC):
             sizes = [member.premium for member in self.members]
             plan = Plan.of(self.timeline.times, pairings, sizes, len(self.indices), self._programme, self._closing_date)
         self._solve(plan.projected, distinct_rules(priced), distinct_rules(with_surface))
-        return plan
+        for group in fit_groups(self._as_asked, pairings, done=self._rules):
+            self._fit(plan, group)
+        return with_rules(plan, self._rules)
+
+    def split(self, n_paths: int, key: str) -> tuple[Self, Self]:
+        """Return an experiment on up to `n_paths` scenarios that are set apart, and one on those that remain.
+
+        The two share no scenario and no date of history, with each other or with any fit. They do share this one's
+        solves and fits. `key` names the setting that needs the split, in a refusal or a caveat.
+        """
+        split = self._set_apart(self._supplies.rest, n_paths, Purpose(key))
+        return self._on(split.apart, n_paths), self._on(split.rest, self.study.simulation.paths)
 
     def simulate(
         self, plan: Plan, behaviours: Sequence[Behaviour], in_detail: bool = False, doing: str = "Simulating"
@@ -322,6 +352,10 @@ class Experiment(ABC):
     def _solve(self, pairings: Sequence[Pairing], priced: list[Behaviour], with_surface: list[Behaviour]) -> None: ...
 
     @abstractmethod
+    def _scenarios_of(self, world: World, n_paths: int, scheme: Scheme) -> Scenarios:
+        """Return a source's paths on the dates that are simulated."""
+
+    @abstractmethod
     def _risk_neutral(self, market: Market, n_paths: int) -> Scenarios:
         """Return a market's own paths, until the last policy ends."""
 
@@ -336,6 +370,66 @@ class Experiment(ABC):
     @property
     def _closing_date(self) -> int | None:
         return None if self.horizon is None else nearest(self.timeline.times, self.horizon)
+
+    @cached_property
+    def _supplies(self) -> Split:
+        """The scenarios that are set apart for fits, if any strategy needs them, and the study's own."""
+        study, settings = self.study, self.study.simulation
+        whole = Supply(world_of(study), settings.paths, settings.seed, settings.scheme)
+        strategies = (*study.strategies.values(), *self._other_strategies)
+        fitted = [each for each in strategies if isinstance(each, Fitted) and each.fit_on == "real-world"]
+        if not fitted:
+            return Split(whole, whole)
+        key = self._key_of(fitted[0])
+        purpose = Purpose(f"The fit of {key[0].lower()}{key[1:]}", 'give the strategy fit_on = "pricing-model"')
+        return self._set_apart(whole, max(fit_paths(study, each) for each in fitted), purpose)
+
+    def _set_apart(self, supply: Supply, n_paths: int, purpose: Purpose) -> Split:
+        split = set_apart(supply, self._draw, n_paths, float(self.times[-1]), purpose)
+        if split.note:
+            self.run.add_caveat(split.note)
+        return split
+
+    def _draw(self, supply: Supply) -> Scenarios:
+        whole = Supply(supply.world, supply.n_paths, 0, supply.scheme)
+        if whole not in self._drawn:
+            with self.run.stage("simulation", "Preparing the scenarios"), if_out_of_memory(SCENARIOS_TOO_LARGE):
+                self._drawn[whole] = self._scenarios_of(supply.world, supply.n_paths, supply.scheme)
+        return supply.narrowed(self._drawn[whole])
+
+    def _on(self, supply: Supply, n_asked: int) -> Self:
+        """Return the same experiment on other scenarios, of which `n_asked` were asked for."""
+        other = copy(self)
+        settings = self.study.simulation.model_copy(update={"paths": n_asked, "seed": supply.seed})
+        other.study = self.study.model_copy(update={"simulation": settings})
+        other._supplies = self._supplies._replace(rest=supply)
+        other.scenarios = self._draw(supply)
+        return other
+
+    def _fit(self, plan: Plan, group: FitGroup) -> None:
+        """Project the policies on the scenarios that are set apart, and learn some hedges from them."""
+        settings = self._as_asked.simulation
+        if group.fit_on == "real-world":
+            supply = self._supplies.apart.at_most(group.n_paths)
+        else:
+            supply = risk_neutral(group.n_paths, settings.seed)
+        apart = self._on(supply, group.n_paths)
+        scenarios = apart.scenarios
+        key = self._key_of(group.pairings[0].strategy)
+        if scenarios.branches:
+            raise InputError(f'{key} cannot be fitted on paths that split. Give it fit_on = "pricing-model".')
+        to_record = lesson_plan(plan, group.pairings, self._programme)
+        programmes = [cover.programme for covers in to_record.covers for _, cover in covers]
+        require_room({f"{key}.fit_paths": (scenarios.n_paths, sum(map(lessons.bytes_a_path, programmes)))})
+        doing = "Fitting the hedge"
+        by_cover = apart.project(to_record, partial(lessons.record, to_record), lessons.joined, doing)
+        with self.run.stage("simulation", doing):
+            rules = (
+                fit(taught, programme, self.times, settings.periods_per_year, scenarios.description)
+                for taught, programme in zip(by_cover, programmes, strict=True)
+            )
+            for pairing, covers in zip(group.pairings, to_record.covers, strict=True):
+                self._rules[pairing] = list(islice(rules, len(covers)))
 
     def _whole_market(self, market: Market) -> Market:
         """Return a model as the hedge takes it, which for a block is as several indices."""
@@ -386,7 +480,7 @@ class Experiment(ABC):
         return self._baskets[key]
 
     def _key_of(self, strategy: Strategy) -> str:
-        names = (name for name, each in self.study.strategies.items() if each == strategy)
+        names = (name for name, each in self.study.strategies.items() if in_full(each) == in_full(strategy))
         return next((f"strategies.{name}" for name in names), "A strategy")
 
 

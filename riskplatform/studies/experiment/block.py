@@ -16,7 +16,7 @@ from riskplatform.config.schema import Study
 from riskplatform.contracts import Contract
 from riskplatform.contracts.surrender import SurrenderTiming
 from riskplatform.errors import InputError
-from riskplatform.generators import RealWorld, Scenarios
+from riskplatform.generators import RealWorld, Scenarios, Scheme, World
 from riskplatform.generators.indices import index_scenarios
 from riskplatform.hedging import Pairing, Plan, Strategy
 from riskplatform.inforce import Basis
@@ -27,7 +27,6 @@ from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import PathChunk, split_paths
 from riskplatform.numerics.timeline import Timeline
 from riskplatform.parallel import Forking, in_order
-from riskplatform.parallel.memory import SCENARIOS_TOO_LARGE, if_out_of_memory
 from riskplatform.projection import ProjectedPaths
 from riskplatform.projection.block import Extra, Request, Sums, View
 from riskplatform.projection.stream import YearlyFlows
@@ -42,8 +41,9 @@ from riskplatform.studies.experiment.block_surfaces import reach_of
 from riskplatform.studies.experiment.block_tasks import Case, Projecting
 from riskplatform.studies.experiment.block_years import read_yearly
 from riskplatform.studies.experiment.dates import block_timeline
-from riskplatform.studies.experiment.horizon import horizon_stops, world_of
+from riskplatform.studies.experiment.horizon import horizon_stops
 from riskplatform.studies.experiment.points import Checks, Selection
+from riskplatform.studies.experiment.supply import Supply
 from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.forecast.sizes import block_projection_size, standard_projection_size
 from riskplatform.studies.run import Run, require_finite
@@ -78,7 +78,7 @@ class BlockExperiment(Experiment):
 
         The paths also stop on the dates of any `other_strategies`.
         """
-        super().__init__(study, run)
+        super().__init__(study, run, other_strategies)
         self.workers = workers
         self.market = Indices.of(study.market)
         with run.stage("startup", "Reading the policies"):
@@ -95,7 +95,6 @@ class BlockExperiment(Experiment):
         self.basis = Basis.of(self.market)._replace(surrenders=surrenders or "monthly")
         self.months = np.arange(self.portfolio.months + 1) / 12
         """The times of the whole months, from today until the last policy ends."""
-        self._other_strategies = list(other_strategies)
         self._solved: dict[Behaviour, Values] = {}
         self._correction: Values | None = None
         """If shocks are priced on coarser grids, what the finer ones add to the unshocked values."""
@@ -107,17 +106,6 @@ class BlockExperiment(Experiment):
     def timeline(self) -> Timeline:  # type: ignore[override]
         """The months, and any dates between them on which a hedge trades or the study stops."""
         return block_timeline(self.study, self._other_strategies, horizon_stops(self.study))
-
-    @cached_property
-    def scenarios(self) -> Scenarios:
-        if self.study.simulation.scheme != "auto":
-            raise InputError("simulation.scheme is for a single contract. Leave it out.")
-        with self.run.stage("simulation", "Preparing the scenarios"), if_out_of_memory(SCENARIOS_TOO_LARGE):
-            study = self.study
-            scenarios = index_scenarios(world_of(study), self.market, self.times, study.simulation.paths)
-        self.run.cautions.add(*scenarios.cautions)
-        self.run.record(*scenarios.readings)
-        return scenarios
 
     @property
     def method(self) -> str:
@@ -311,6 +299,16 @@ class BlockExperiment(Experiment):
     def _solve(self, pairings: Sequence[Pairing], priced: list[Behaviour], with_surface: list[Behaviour]) -> None:
         """Surfaces for all the policies would not fit in memory, so each batch's are solved as it is projected."""
         self.prepare(priced)
+
+    def _scenarios_of(self, world: World, n_paths: int, scheme: Scheme) -> Scenarios:
+        if scheme != "auto":
+            raise InputError("simulation.scheme is for a single contract. Leave it out.")
+        return index_scenarios(world, self.market, self.times, n_paths)
+
+    def _on(self, supply: Supply, n_asked: int) -> Self:
+        other = super()._on(supply, n_asked)
+        other._opening_sums = []
+        return other
 
     def _risk_neutral(self, market: Market, n_paths: int) -> Scenarios:
         return index_scenarios(RealWorld(), Indices.of(market), self.months, n_paths)

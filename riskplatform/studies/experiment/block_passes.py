@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from riskplatform.behaviour import Behaviour
-from riskplatform.hedging import Greek, MinimumVariance, Pairing, Strategy, bumped_markets
+from riskplatform.hedging import Greek, Pairing, Strategy, bumped_markets
+from riskplatform.hedging.strategies import LeastVariance
 from riskplatform.markets import Market
 from riskplatform.parameters import is_named_in_studies
 from riskplatform.projection.block import Extra, Request, View
@@ -40,7 +41,7 @@ def _extras_of(strategy: Strategy, market: Market) -> set[Extra]:
     reads_gamma = "gamma" in strategy.reads
     if reads_gamma:
         extras.add(Extra.GAMMA)
-    may_read_jumps = isinstance(strategy, MinimumVariance) or (reads_gamma and not is_named_in_studies(type(strategy)))
+    may_read_jumps = isinstance(strategy, LeastVariance) or (reads_gamma and not is_named_in_studies(type(strategy)))
     if market.jumps and may_read_jumps:
         extras.add(Extra.JUMPS)
     if strategy.on_exit == "close":

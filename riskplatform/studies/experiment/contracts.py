@@ -13,13 +13,12 @@ from riskplatform.capital.assets import year_boundaries
 from riskplatform.capital.prescribed import Assumptions
 from riskplatform.config.schema import Study
 from riskplatform.contracts import Contract
-from riskplatform.generators import RealWorld, Scenarios
+from riskplatform.generators import RealWorld, Scenarios, Scheme, World
 from riskplatform.hedging import Greek, Pairing, Plan, Strategy, bumped_markets
 from riskplatform.markets import Market, MarketState
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import PathChunk, split_paths
 from riskplatform.parallel import in_path_chunks
-from riskplatform.parallel.memory import SCENARIOS_TOO_LARGE, if_out_of_memory
 from riskplatform.projection import (
     ContractProjection,
     ExplainedContractProjection,
@@ -31,7 +30,7 @@ from riskplatform.projection.contract import yearly_flows
 from riskplatform.projection.stream import YearlyFlows
 from riskplatform.studies.experiment.base import Experiment, Joined, PolicyList, Read, Reader, Revaluation, TotalsReader
 from riskplatform.studies.experiment.dates import timeline_of
-from riskplatform.studies.experiment.horizon import horizon_stops, world_of
+from riskplatform.studies.experiment.horizon import horizon_stops
 from riskplatform.studies.experiment.solves import Solves
 from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.forecast.sizes import contract_simulation_size
@@ -53,7 +52,7 @@ class ContractExperiment(Experiment):
         other_strategies: Iterable[Strategy] = (),
         for_capital: bool = False,
     ) -> None:
-        super().__init__(study, run)
+        super().__init__(study, run, other_strategies)
         self._solves = solves
         alone = study.one_by_one(for_capital)
         self.members = [each.contract for each in alone]
@@ -62,17 +61,8 @@ class ContractExperiment(Experiment):
         """They differ from the members only after a market shock, which moves their accounts."""
         last_year = math.floor(max(contract.maturity for contract in self.members))
         stops = range(1, last_year + 1) if for_capital else horizon_stops(study)
-        self.timeline = timeline_of(alone, other_strategies, also=stops)
-        settings = study.simulation
-        with run.stage("simulation", "Preparing the scenarios"), if_out_of_memory(SCENARIOS_TOO_LARGE):
-            self._scenarios = world_of(study).scenarios(study.market, self.times, settings.paths, settings.scheme)
-        run.cautions.add(*self._scenarios.cautions)
-        run.record(*self._scenarios.readings)
+        self.timeline = timeline_of(alone, self._other_strategies, also=stops)
         self._solved: dict[_SolveKey, tuple[Problem, Price]] = {}
-
-    @property
-    def scenarios(self) -> Scenarios:
-        return self._scenarios
 
     @property
     def account(self) -> float:
@@ -194,6 +184,9 @@ class ContractExperiment(Experiment):
             new = {key: problem for key, problem in problems.items() if not self._is_served(key, problem)}
             prices = self._solves.prices(list(new.values()), self.study.valuation.engine)
         self._solved |= {key: (new[key], price) for key, price in zip(new, prices, strict=True)}
+
+    def _scenarios_of(self, world: World, n_paths: int, scheme: Scheme) -> Scenarios:
+        return world.scenarios(self.study.market, self.times, n_paths, scheme)
 
     def _risk_neutral(self, market: Market, n_paths: int) -> Scenarios:
         return RealWorld().scenarios(market, self.times, n_paths)

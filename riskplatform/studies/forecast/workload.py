@@ -18,6 +18,7 @@ from riskplatform.studies.capital.solvency2 import capital_checks, distinct_reva
 from riskplatform.studies.experiment.block import CHECK_PATHS
 from riskplatform.studies.experiment.block_passes import plan_passes, rules_of
 from riskplatform.studies.experiment.dates import timeline_of
+from riskplatform.studies.experiment.fitting import fit_groups
 from riskplatform.studies.experiment.horizon import horizon_of, horizon_stops, window_of
 from riskplatform.studies.experiment.points import Checks, check_size, choice_size
 from riskplatform.studies.forecast.clock import Work
@@ -63,6 +64,8 @@ class Workload:
     """Only a block has these."""
     simulated: float = 0.0
     """The size of a contract's simulations, or of the fit and the check of a block's model points."""
+    fitted: list[Pairing] = field(default_factory=list)
+    """The fits that the latest experiment has made, which it does not make again."""
 
     def size(self, kind: Work) -> float:
         """Return the amount of one kind of work."""
@@ -71,13 +74,11 @@ class Workload:
         return self.simulated + sum(projection.size for projection in self.projections)
 
     def add_simulation(self, pairings: Sequence[Pairing], n_dates: int, explained: bool = False) -> None:
-        """Add a run of these pairings on the study's paths."""
-        n_paths = self.study.simulation.paths
-        if self.study.block:
-            for request in plan_passes(self._projected(pairings), self.study.market, explained):
-                self.projections.append(BlockPass(rules_of(request), request, n_paths, self.n_policies))
-        elif pairings:
-            self.simulated += contract_simulation_size(n_paths, n_dates, len(pairings))
+        """Add a run of these pairings on the study's paths, after any fits that they need."""
+        for group in fit_groups(self.study, pairings, done=self.fitted):
+            self._add_projection(group.pairings, group.n_paths, n_dates)
+            self.fitted += group.pairings
+        self._add_projection(pairings, self.study.simulation.paths, n_dates, explained)
 
     def add_solves(self, priced: Iterable[Behaviour], pairings: Sequence[Pairing] = ()) -> None:
         """Add a solve for each priced rule and, for a contract, for each surface that the pairings read."""
@@ -120,6 +121,13 @@ class Workload:
         """Add the measurement of the error of any model points."""
         if self.study.block:
             self.simulated += check_size(self.study, checks_of(self.study), self.n_in_block)
+
+    def _add_projection(self, pairings: Sequence[Pairing], n_paths: int, n_dates: int, explained: bool = False) -> None:
+        if self.study.block:
+            for request in plan_passes(self._projected(pairings), self.study.market, explained):
+                self.projections.append(BlockPass(rules_of(request), request, n_paths, self.n_policies))
+        elif pairings:
+            self.simulated += contract_simulation_size(n_paths, n_dates, len(pairings))
 
     def _projected(self, pairings: Sequence[Pairing]) -> Sequence[Pairing]:
         return pairings if horizon_of(self.study) is None else with_closing(pairings)
@@ -273,6 +281,7 @@ def _stress(written: Study, n_in_file: int) -> list[Workload]:
     joint = [NO_SHOCK, *joint_shocks(study).values()]
     after_a_move = single_rule_pairings(base, joint)
     for _ in study.stress.markets or {}:
+        load.fitted.clear()
         load.add_solves([shock.applied(base.actual) for shock in joint], after_a_move)
         load.add_key_rates(after_a_move)
         load.add_simulation(after_a_move, n_dates)
