@@ -1,6 +1,13 @@
-"""Ten-year American puts: each solver on its cheapest grid for the same error, on one core."""
+"""`value` with its Greeks, against QuantLib's finite differences at the same error, on one core.
+
+QuantLib has no surrender option, so it prices the nearest thing that it has: an American put in the same market, of the
+same term, with the fee as a dividend. It is spared the further solves that vega and rho would need. Our solver prices
+that put too. Times are those of the processor. `python -m benchmarks.american_put Heston` runs one market alone.
+"""
 
 import math
+import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -10,19 +17,19 @@ from threadpoolctl import threadpool_limits
 
 import riskplatform as rp
 from benchmarks.timing import best_of
-from riskplatform.valuation.grid.extrapolation import without_one_term
-from riskplatform.valuation.grid.family import MeshFamily
 from riskplatform.valuation.grid.options import PutClaim
 from riskplatform.valuation.grid.refine import refine
-from riskplatform.valuation.grid.sweep import solve
 from riskplatform.valuation.pde.adi import ADI
 from tests.cases import HESTON
 from tests.oracles import TODAY, flat, heston_process
 
 FEE = 0.015338
-PAIRS = (2, 4), (4, 6), (4, 8), (6, 12)
+CONTRACT = rp.GMMB(premium=100, maturity=10, fee=rp.Fee(rate=FEE), surrender=rp.Surrender(charge_rate=0.002))
+"""MacKay, Vachon and Cui's."""
+FINER = 10
+"""Errors are measured against our own solver, at a tolerance so many times smaller."""
 PATIENCE = 15
-"""Seconds for one price."""
+"""QuantLib's grid is refined no further once one price takes so many seconds."""
 PUT = PutClaim(spot=100, strike=100, maturity=10, dividend=FEE, american=True)
 SCHEMES = {"Hundsdorfer": ql.FdmSchemeDesc.Hundsdorfer(), "modified Craig-Sneyd": ql.FdmSchemeDesc.ModifiedCraigSneyd()}
 
@@ -49,7 +56,6 @@ class Case(NamedTuple):
     market: rp.Heston
     engine: Callable
     error: float
-    targets: str
     pilot: tuple[int, ...]
     """QuantLib's (time, spot, variance, rate) grid from which its error along each axis is measured."""
 
@@ -58,25 +64,21 @@ class Price(NamedTuple):
     label: str
     seconds: float
     price: float
+    exact: float
+
+    @property
+    def error(self) -> float:
+        return self.price - self.exact
 
 
 ORDERS = (1, 2, 1, 2)
-"""Of those errors."""
+"""The orders of QuantLib's errors along those axes."""
 JUMPS, RATES = rp.Jumps(intensity=0.21, mean=-0.1252, volatility=0.18), rp.HullWhite(kappa=0.5, sigma=0.01, rho=0.2)
 CASES = {
-    "Heston": Case(HESTON, heston, 0.001, "100, then 300", (800, 200, 50)),
-    "Heston with jumps": Case(HESTON.replace(jumps=JUMPS), bates, 0.005, "50, then 200", (200, 100, 20)),
-    "Heston with Hull–White": Case(
-        HESTON.replace(short_rate=RATES), hull_white, 0.005, "50, then 200", (200, 100, 16, 7)
-    ),
+    "Heston": Case(HESTON, heston, 0.001, (800, 200, 50)),
+    "Heston with jumps": Case(HESTON.replace(jumps=JUMPS), bates, 0.005, (200, 100, 20)),
+    "Heston with Hull–White": Case(HESTON.replace(short_rate=RATES), hull_white, 0.005, (200, 100, 16, 7)),
 }
-
-
-def ours(market, scales):
-    """Extrapolated from two grids, both of which are timed."""
-    family = MeshFamily(PUT, market, None, None)
-    coarse, fine = (solve(ADI, PUT, market, family.mesh(each), None).today[0, 0] for each in scales)
-    return without_one_term(coarse, fine, scales[1] / scales[0], order=2)
 
 
 def quantlib(case, grid, scheme):
@@ -85,36 +87,36 @@ def quantlib(case, grid, scheme):
     return option.NPV()
 
 
-def timed(label, pricer):
-    seconds, price = best_of(1, pricer)
-    return Price(label, best_of(5, pricer)[0] if seconds < 0.3 else seconds, price)
+def timed(label, pricer, exact):
+    seconds, price = best_of(1, pricer, time.process_time)
+    if seconds < 1:
+        seconds, _ = best_of(5, pricer, time.process_time)
+    return Price(label, seconds, price, exact)
 
 
-def ladder(candidates, reference, allowed):
-    """Prices on ever finer grids, until one meets the error or takes too long."""
-    found = []
-    for candidate in candidates:
-        found.append(timed(*candidate))
-        if abs(found[-1].price - reference) <= allowed or found[-1].seconds > PATIENCE:
+def ladder(case, exact):
+    """Return QuantLib's prices by its better scheme on ever finer grids, until one meets the error or is too slow."""
+    scheme = min(SCHEMES, key=lambda name: abs(quantlib(case, case.pilot, name) - exact))
+    prices = []
+    for grid in quantlib_grids(case, scheme):
+        prices.append(timed(f"QuantLib, {scheme}, {grid}", partial(quantlib, case, grid, scheme), exact))
+        if abs(prices[-1].error) <= case.error or prices[-1].seconds > PATIENCE:
             break
-    return found
+    return prices
 
 
 def extrapolated(prices):
     """Two rungs up, each of QuantLib's errors is halved. Both prices are timed."""
     return [
-        Price(f"{fine.label}, extrapolated", coarse.seconds + fine.seconds, 2 * fine.price - coarse.price)
+        Price(f"{fine.label}, extrapolated", coarse.seconds + fine.seconds, 2 * fine.price - coarse.price, fine.exact)
         for coarse, fine in zip(prices, prices[2:], strict=False)
     ]
 
 
-def cheapest(prices, reference, allowed):
-    """The time of the first from which all meet the error, so that none wins by luck. Failing that, a lower bound."""
-    misses = [at for at, each in enumerate(prices) if abs(each.price - reference) > allowed]
-    label, seconds, price = prices[min(max(misses, default=-1) + 1, len(prices) - 1)]
-    short = "" if abs(price - reference) <= allowed else ", not met: its ratios are lower bounds"
-    print(f"  {label:<66} {seconds:7.3f} s   error {price - reference:+.5f}{short}")
-    return seconds
+def cheapest(prices, allowed):
+    """Return the first price from which all meet the error, so that none wins by luck. Failing that, the last."""
+    misses = [rung for rung, price in enumerate(prices) if abs(price.error) > allowed]
+    return prices[min(max(misses, default=-1) + 1, len(prices) - 1)]
 
 
 def quantlib_grids(case, scheme):
@@ -130,26 +132,34 @@ def quantlib_grids(case, scheme):
 
 
 def compare(name, case):
-    def chosen(tolerance):
-        return refine(ADI, PUT, case.market, tolerance)
+    def value(tolerance):
+        return rp.value(CONTRACT, case.market, tolerance=tolerance)
 
-    best = chosen(case.error / 5)
-    reference = best.solution.today[0, 0]
-    print(f"American put under {name}, to {case.error}: {reference:.5f} ± {best.error:.5f} (targets: {case.targets})")
-    scheme = min(SCHEMES, key=lambda each: abs(quantlib(case, case.pilot, each) - reference))
-    grids = (
-        (f"QuantLib, {scheme}, {grid}", partial(quantlib, case, grid, scheme)) for grid in quantlib_grids(case, scheme)
-    )
-    pairs = [timed(f"riskplatform, scales {each}", partial(ours, case.market, each)) for each in PAIRS]
-    own = [timed("riskplatform, choosing its own grid", lambda: chosen(case.error).solution.today[0, 0])]
-    plain = ladder(grids, reference, case.error)
-    found = (cheapest(each, reference, case.error) for each in (plain, extrapolated(plain), pairs, own))
-    theirs, helped, mine, unaided = found
-    print(f"  ratio {theirs / mine:.0f}, or {theirs / unaided:.0f} if we choose our own grid")
-    print(f"  ratio {helped / mine:.0f} if QuantLib's prices are extrapolated too")
+    def put(tolerance):
+        return refine(ADI, PUT, case.market, tolerance).solution.today[0, 0]
+
+    def show(price, remark=""):
+        print(f"  {price.label:<66} {price.seconds:7.3f} s   error {price.error:+.5f}   {remark}", flush=True)
+
+    finer = case.error / FINER
+    exact_value = rp.run_price(value(case.error).study.with_number("valuation.tolerance", finer))
+    exact_put = put(finer)
+    print(f"{name}, to {case.error}: the contract is {exact_value.value:.5f}, and the put {exact_put:.5f}")
+    ours = timed("riskplatform: value, with its Greeks", lambda: value(case.error).value, exact_value.value)
+    show(ours, f"stated as {value(case.error).error_estimate:.5f}")
+    show(timed("riskplatform: the put, with its error estimate", partial(put, case.error), exact_put))
+    prices = ladder(case, exact_put)
+    for theirs in (cheapest(prices, case.error), cheapest(extrapolated(prices), case.error)):
+        bound = "" if abs(theirs.error) <= case.error else ", and still short of the error"
+        show(theirs, f"{theirs.seconds / ours.seconds:.1f} times as long as value{bound}")
 
 
-def main():
+def main(names=CASES):
+    print("Targets for Heston, against QuantLib's best grid: 50 times, then 150")
     with threadpool_limits(1):
-        for name, case in CASES.items():
-            compare(name, case)
+        for name in names:
+            compare(name, CASES[name])
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or CASES)

@@ -1,12 +1,14 @@
 """Whole commands, side by side with the same commands at the released commit.
 
 RISKPLATFORM_BASELINE may name another commit, or a folder that holds one already. RISKPLATFORM_ROUNDS is the number of
-times that each side runs (2), and the best counts.
+times that each side runs (2), and the best counts. `python -m benchmarks.release WORDS` runs only the commands whose
+labels hold those words.
 """
 
 import io
 import os
 import subprocess
+import sys
 import tarfile
 import tempfile
 from pathlib import Path
@@ -50,15 +52,26 @@ def baseline(folder):
     return folder / "baseline"
 
 
-def main():
-    print("Seconds at the released commit and now, and their ratio (target: at most 1.1)")
+def environment_for(tree):
+    """Return an environment that runs this tree, and lets Python keep its bytecode as an installed package does."""
+    return os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""}
+
+
+def main(wanted=""):
+    print("Seconds at the released commit and now, and how many times faster it is now")
     n_rounds = int(os.environ.get("RISKPLATFORM_ROUNDS", "2"))
     with tempfile.TemporaryDirectory() as name:
-        environments = [os.environ | {"PYTHONPATH": str(tree)} for tree in (baseline(Path(name)), ROOT)]
+        environments = [environment_for(tree) for tree in (baseline(Path(name)), ROOT)]
         for label, (job, arguments, paths) in commands(Path(name)).items():
+            if wanted not in label:
+                continue
             rounds = [
                 [run(arguments, paths, job=job, environment=environment).seconds for environment in environments]
                 for _ in range(n_rounds)
             ]
             then, now = map(min, zip(*rounds, strict=True))
-            print(f"  {label:<40} {then:6.1f} {now:6.1f}   {now / then:.2f}", flush=True)
+            print(f"  {label:<40} {then:6.1f} {now:6.1f}   {then / now:.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

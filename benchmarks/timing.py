@@ -1,11 +1,11 @@
 import time
 
 
-def best_of(repeats, work):
-    """The shortest wall time of `work`, and what it returned."""
+def best_of(repeats, work, clock=time.perf_counter):
+    """The shortest time of `work`, by default on the wall, and what it returned."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result

@@ -280,7 +280,7 @@ def replicate(
     from riskplatform import replication
 
     output = Output(as_json, out, no_report).with_a_folder("replicate")
-    run(lambda progress: replication.replicate(paper, workers=workers, progress=progress), output)
+    run(lambda progress: replication.replicate(paper, workers=workers, progress=progress), output, workers)
 
 
 @app.command()

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -90,11 +91,11 @@ def run_study(job: Job, study_name: str, edits: Edits, output: Output, long: Lon
             _check_free(output.out)
             with long_run(job.name, long, study, output.out, display) if long else nullcontext(output.out) as folder:
                 output = output._replace(out=folder)
-                result, written = _work_and_write(partial(work, study, display), output, display)
+                result, written = _work_and_write(partial(work, study, display), output, display, job.workers)
         _print(result, output, written)
 
 
-def run(work: "Callable[[Progress], Result | Replication]", output: Output) -> None:
+def run(work: "Callable[[Progress], Result | Replication]", output: Output, workers: int | None = None) -> None:
     """Run a job that reads no study, write the result's folder and print its summary.
 
     Parameters
@@ -103,11 +104,15 @@ def run(work: "Callable[[Progress], Result | Replication]", output: Output) -> N
         It takes the callback for progress, and returns the result.
     output
         What to write and print.
+    workers
+        The value of --workers.
     """
+    from riskplatform.parallel import forked
+
     with refusals():
-        with shown_progress() as display:
+        with shown_progress() as display, forked():
             _check_free(output.out)
-            result, written = _work_and_write(partial(work, display), output, display)
+            result, written = _work_and_write(partial(work, display), output, display, workers)
         _print(result, output, written)
 
 
@@ -167,12 +172,14 @@ def _check_free(folder: Path | None) -> None:
 
 
 def _work_and_write(
-    work: "Callable[[], Result | Replication]", output: Output, progress: "Progress"
+    work: "Callable[[], Result | Replication]", output: Output, progress: "Progress", workers: int | None
 ) -> "tuple[Result | Replication, Path | None]":
+    from riskplatform.parallel.forks import while_workers_run
     from riskplatform.parallel.memory import if_out_of_memory
 
     seconds_importing = seconds_since_start()
-    result = work()
+    with while_workers_run(partial(_import_writers, output)):
+        result = work()
     result.seconds["startup"] += seconds_importing
     if not output.out:
         return result, None
@@ -180,7 +187,15 @@ def _work_and_write(
     from riskplatform.reporting.folder.writing import write_at_or_beside
 
     with if_out_of_memory("The results were found, but could not be written. Close other programs, and run it again."):
-        return result, write_at_or_beside(result, output.out, html=not output.no_report)
+        return result, write_at_or_beside(result, output.out, not output.no_report, workers)
+
+
+def _import_writers(output: Output) -> None:
+    """Import polars and matplotlib, if the output will need them."""
+    if output.out:
+        import_module("riskplatform.reporting.folder.writing")
+    if output.out and not output.no_report:
+        import_module("riskplatform.reporting.page")
 
 
 def _print(result: "Result | Replication", output: Output, written: Path | None) -> None:

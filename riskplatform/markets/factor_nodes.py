@@ -11,7 +11,6 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 
 from riskplatform.errors import InputError
 from riskplatform.markets.heston import Heston
@@ -92,6 +91,8 @@ class FactorNodes:
 
     def expectation(self, market: Indices, years: float) -> Floats:
         """Return the matrix that takes values so many years back, and discounts them at the rate's deviation."""
+        from scipy.linalg import expm  # slow to import
+
         generator = -np.diag(self.deviations)
         if factor := market.factor:
             generator += _generator(factor.drift(self.factors), factor.diffusion(self.factors), self.by_factor)

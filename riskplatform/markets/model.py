@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -142,7 +142,9 @@ class Market(Parameters):
     @property
     def rates(self) -> Rates:
         """The model of interest rates, which prices bonds."""
-        return Rates(self.curve or Curve.flat(self.rate or 0.0), **dict(self.short_rate or {}))
+        curve = self.curve or Curve.flat(self.rate or 0.0)
+        model = self.short_rate
+        return Rates(curve, model.kappa, model.theta, model.sigma, model.rho) if model else Rates(curve)
 
     @abstractmethod
     def variance(self, factor: Floats) -> Floats:
@@ -211,7 +213,7 @@ class Market(Parameters):
     def correlations(self) -> Floats:
         """Return the matrix of correlations between the log index, the factor and the short rate."""
         with_factor = self.factor.correlation if self.factor else 0.0
-        with_rate = self.rates.rho
+        with_rate = self.short_rate.rho if self.short_rate else 0.0
         return np.array([[1, with_factor, with_rate], [with_factor, 1, 0], [with_rate, 0, 1]])
 
     def volatilities(self, factor: Floats) -> tuple[Floats, Floats, float]:
@@ -283,6 +285,12 @@ class MarketState:
         """Return the semi-annual par yield of a term on each path, on the observed curve or else on the model's."""
         return par_yield(lambda terms: self.bonds(rates, self.time + terms), term)
 
+    def replace(self, **changes: Any) -> "MarketState":
+        """Return a copy with some fields changed. It is several times as fast as `dataclasses.replace`."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **changes)
+        return other
+
     def inherited_by(self, parents: Integers) -> "MarketState":
         """Return this state for paths that descend from these `parents`."""
         return self._map_arrays(lambda array: array.take(parents, axis=-1))
@@ -294,7 +302,7 @@ class MarketState:
     def moved(self, multiple: Floats | float) -> "MarketState":
         """Return the state with the index and the fund at this multiple of themselves."""
         fund = None if self.fund is None else self.fund * multiple
-        return replace(self, index=self.index * multiple, fund=fund, world=self.world and self.world.moved(multiple))
+        return self.replace(index=self.index * multiple, fund=fund, world=self.world and self.world.moved(multiple))
 
     def held_until(self, later: "MarketState") -> "MarketState":
         """Return the state on a later date if the index and the fund earn the short rate, and nothing else moves."""
@@ -302,9 +310,9 @@ class MarketState:
         grown = self.moved(self.discount / later.discount)
         if self.curve is not None and later.unmoved_deviation is not None:  # time rolls down the observed curve
             curve = np.vstack([later.unmoved_deviation, self.curve[1:]])
-            grown = replace(grown, rate_deviation=later.unmoved_deviation, curve=curve)
-        return replace(grown, time=later.time, discount=later.discount, world=world)
+            grown = grown.replace(rate_deviation=later.unmoved_deviation, curve=curve)
+        return grown.replace(time=later.time, discount=later.discount, world=world)
 
     def _map_arrays(self, change: Callable[[Any], Any]) -> "MarketState":
         arrays = {name: change(value) for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return replace(self, **arrays, world=self.world and self.world._map_arrays(change))
+        return self.replace(**arrays, world=self.world and self.world._map_arrays(change))

@@ -1,6 +1,7 @@
-"""The types of the arrays that the package passes around, and arrays that suit vector registers."""
+"""The types of the arrays that the package passes around, and arrays with memory of a special kind."""
 
 import math
+import mmap
 from typing import TypeVar
 
 import numpy as np
@@ -23,3 +24,15 @@ def aligned(shape: tuple[int, ...], dtype: type[_Float]) -> NDArray[_Float]:
     n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
     buffer = np.empty(n_bytes + CACHE_LINE, dtype=np.uint8)
     return np.ndarray(shape, dtype, buffer, -buffer.__array_interface__["data"][0] % CACHE_LINE)
+
+
+def in_small_pages(shape: tuple[int, ...], dtype: type[_Float]) -> NDArray[_Float]:
+    """Return an empty array for a large table that is written once, in order.
+
+    NumPy would ask Linux for huge pages, which can take five times as long to fill on a virtual machine.
+    """
+    try:
+        buffer = mmap.mmap(-1, max(math.prod(shape) * np.dtype(dtype).itemsize, 1), access=mmap.ACCESS_COPY)
+    except OSError as error:
+        raise MemoryError(str(error)) from None
+    return np.ndarray(shape, dtype, buffer)

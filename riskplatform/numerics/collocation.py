@@ -11,7 +11,6 @@ from typing import Self
 
 import numpy as np
 from numpy.polynomial import chebyshev, hermite_e
-from scipy.linalg import eigvalsh_tridiagonal
 
 from riskplatform.numerics.arrays import Floats
 
@@ -38,6 +37,8 @@ class GaussAxis:
     @classmethod
     def gamma(cls, n_nodes: int, mean: float, sd: float) -> Self:
         """Return the Gauss–Laguerre nodes of a gamma law. They are found without the weights, which could overflow."""
+        from scipy.linalg import eigvalsh_tridiagonal  # slow to import
+
         shape = (mean / sd) ** 2
         degrees = np.arange(n_nodes)
         beside_diagonal = np.sqrt(degrees[1:] * (degrees[1:] + shape - 1))

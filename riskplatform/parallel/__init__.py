@@ -7,7 +7,7 @@ Where they run is chosen outside the job, by the contexts `forked`, `cluster` an
 from riskplatform.parallel.dask_cluster import cluster, current_cluster
 from riskplatform.parallel.forks import Forking, forked
 from riskplatform.parallel.path_chunks import in_path_chunks
-from riskplatform.parallel.tasks import available_workers, check_workers, in_groups, in_order, in_threads
+from riskplatform.parallel.tasks import available_workers, check_workers, in_forks, in_groups, in_order, in_threads
 
 __all__ = [
     "Forking",
@@ -16,6 +16,7 @@ __all__ = [
     "cluster",
     "current_cluster",
     "forked",
+    "in_forks",
     "in_groups",
     "in_order",
     "in_path_chunks",

@@ -23,6 +23,7 @@ SECONDS_BETWEEN_POLLS = 0.1
 """A waiting thread calls back this often, which is enough for a progress bar to move smoothly."""
 
 _MAY_FORK = ContextVar("may_fork", default=False)
+_CHORES: ContextVar[list[Callable[[], object]]] = ContextVar("chores")
 
 
 class Forking(NamedTuple):
@@ -55,6 +56,19 @@ def forked() -> Iterator[None]:
         _MAY_FORK.reset(token)
 
 
+@contextmanager
+def while_workers_run(chore: Callable[[], object]) -> Iterator[None]:
+    """Have this process do a chore while it first waits for forked workers, if it does so within the context.
+
+    The chore must only save time later, as an early import does. If it fails, that is left to be found then.
+    """
+    token = _CHORES.set([chore])
+    try:
+        yield
+    finally:
+        _CHORES.reset(token)
+
+
 def may_fork() -> bool:
     """Return whether the caller is within `forked`, on a system where that is safe."""
     return _MAY_FORK.get()
@@ -85,11 +99,17 @@ def forked_workers(
     context = get_context("fork")
     idle: SimpleQueue[Connection] = SimpleQueue()
     processes: list[ForkProcess] = []
+    chores = _CHORES.get([])
+
+    def pass_the_time() -> None:
+        while_waiting()
+        with suppress(Exception):  # which includes there being no chore left
+            chores.pop()()
 
     def run(task: Any) -> Any:
         pipe = idle.get()
         try:
-            return _run_through(pipe, task, while_waiting)
+            return _run_through(pipe, task, pass_the_time)
         finally:
             idle.put(pipe)
 

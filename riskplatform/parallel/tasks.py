@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from contextvars import Context
 from functools import partial
 from itertools import islice
+from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
@@ -63,6 +64,36 @@ def in_threads(work: Callable[[_Task], _Result], tasks: Iterable[_Task], workers
     """
     pool = Parallel(n_jobs=workers or -1, require="sharedmem", return_as="generator", batch_size=1)
     yield from pool(delayed(_in_isolation)(work, task) for task in tasks)
+
+
+def in_forks(work: Callable[[_Task], _Result], tasks: Sequence[_Task], workers: int | None) -> list[_Result]:
+    """Run tasks that would hold up each other's threads: in forked processes if that is allowed, or else in turn.
+
+    Parameters
+    ----------
+    work
+        It takes one task, and returns its result. Only the result must pickle. It must not call polars.
+    tasks
+        The argument of each call.
+    workers
+        The most processes to use, or None for one on each core.
+
+    Returns
+    -------
+    The results, in the order of the tasks.
+    """
+    n_processes = min(workers or cpu_count(), len(tasks))
+    if n_processes <= 1 or not may_fork():
+        return [work(task) for task in tasks]
+    in_turn = Lock()  # each process has its own, but if none can be forked the threads here share this one
+
+    def run_numbered(number: int) -> _Result:
+        with in_turn:
+            return work(tasks[number])
+
+    with forked_workers(run_numbered, n_processes, while_waiting=lambda: None) as run:
+        calls = (partial(run, number) for number in range(len(tasks)))
+        return list(_a_few_ahead(calls, n_processes, lambda: n_processes))
 
 
 def in_order(

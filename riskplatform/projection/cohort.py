@@ -65,7 +65,8 @@ class Cohort(ByPath):
         """The management fees that have been taken on dates so far, discounted to today."""
         self.servicing = None if accounts.retained_fees is None else np.zeros((len(Servicing), n_paths))
         """The sums so far, if the accounts count the retained fees."""
-        self.totals = np.zeros((len(Total), n_paths))
+        self.totals = np.full((len(Total), n_paths), 0.0)
+        """It is written now, because `kernels.surrender` is very slow on memory that has never been touched."""
         self.flows = [0.0] * len(Flow)
         """The flows of the current date."""
         self._funded = np.ones(n_paths, dtype=bool)

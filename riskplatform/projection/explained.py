@@ -5,8 +5,6 @@ the step into maturity, and the last three into a ratchet or a renewal, slopes s
 moves in the index and the fund are then valued in full, on the closing date.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from riskplatform.markets import MarketState
@@ -69,7 +67,7 @@ class ExplainedContractProjection(ContractProjection):
                 parts[Part.GAMMA] = after_index - unmoved - unit.move.deltas[0] * rise
                 parts[Part.BASIS] = after_fund - after_index
             if matures:  # only an annuity's price still moves with the market
-                after_rates = self._after_step(unit, accounts, fund, replace(still, rate_deviation=end.rate_deviation))
+                after_rates = self._after_step(unit, accounts, fund, still.replace(rate_deviation=end.rate_deviation))
                 parts[Part.VEGA] = 0
                 parts[Part.RHO] = after_rates - after_fund
 

@@ -5,7 +5,6 @@ is multiplied by the average of the Greek before and after it, on the opening da
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +44,7 @@ def market_moves(read: Reader, start: MarketState, end: MarketState, index: Floa
     )
     closing = after_fund
     if factor_change.any() or rate_change.any():
-        closing = read(fund, replace(start, factor=end.factor, rate_deviation=start.rate_deviation + rate_change))
+        closing = read(fund, start.replace(factor=end.factor, rate_deviation=start.rate_deviation + rate_change))
     step = _Step(index, fund, factor_change, rate_change, start.discount)
     moves = []
     for readings in zip(opening, after_index, after_fund, closing, strict=True):

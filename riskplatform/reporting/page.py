@@ -1,7 +1,10 @@
 """One self-contained HTML page for a result."""
 
 import base64
+import re
+import uuid
 from collections.abc import Callable
+from contextvars import ContextVar
 from datetime import date
 from typing import Any
 
@@ -9,6 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 import riskplatform
+from riskplatform.parallel import in_forks
 from riskplatform.replication import Replication
 from riskplatform.reporting.figures.style import as_svg
 from riskplatform.reporting.jobs import report_for
@@ -20,21 +24,45 @@ _OPTIONAL_PARTS: dict[str, Any] = dict.fromkeys(
 )
 
 
-def render(result: Result | Replication) -> str:
-    """Return the HTML of a result's report, with its figures inside it."""
+def render(result: Result | Replication, workers: int | None = 1) -> str:
+    """Return the HTML of a result's report, with its figures inside it.
+
+    Where forking is allowed, the figures are drawn by so many `workers`, or with None by one on each core. So a
+    function that draws a figure must not call polars, and nothing that it stores is kept.
+    """
     report = report_for(result)
-    return _TEMPLATES.get_template(report.template).render(
+    figures = _Figures()
+    _PAGE_FIGURES.set(figures)
+    html = _TEMPLATES.get_template(report.template).render(
         _OPTIONAL_PARTS | report.page(),
         title=report.title,
         finding=report.finding(),
         version=riskplatform.__version__,
         today=date.today(),
     )
+    return figures.drawn_into(html, workers)
 
 
-def _as_data_url(draw: Callable[[], Figure]) -> str:
-    return f"data:image/svg+xml;base64,{base64.b64encode(as_svg(draw)).decode()}"
+class _Figures:
+    """The figures that a template asks for. They are drawn after it is filled, so that they can share the cores."""
 
+    def __init__(self) -> None:
+        self._draws: list[Callable[[], Figure]] = []
+        self._mark = f"figure-{uuid.uuid4().hex}"
+        """It holds each figure's place. It is random, so that no text of a user's can be taken for it."""
+
+    def place(self, draw: Callable[[], Figure]) -> str:
+        self._draws.append(draw)
+        return f"{self._mark}-{len(self._draws) - 1}"
+
+    def drawn_into(self, html: str, workers: int | None) -> str:
+        drawn = in_forks(as_svg, self._draws, workers)
+        urls = [f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}" for svg in drawn]
+        return re.sub(rf"{self._mark}-(\d+)", lambda place: urls[int(place[1])], html)
+
+
+_PAGE_FIGURES: ContextVar[_Figures] = ContextVar("page_figures")
+"""Those of the page that is being filled. A macro that another template imports cannot see that page's variables."""
 
 _TEMPLATES = Environment(
     loader=PackageLoader("riskplatform.reporting"),
@@ -43,4 +71,4 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters.update(error_size=error_size, as_data_url=_as_data_url)
+_TEMPLATES.filters.update(error_size=error_size, as_data_url=lambda draw: _PAGE_FIGURES.get().place(draw))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from riskplatform.numerics.arrays import Floats, Singles
+from riskplatform.numerics.arrays import Flags, Floats, Singles
 from riskplatform.risk.sampling import Estimate, Sampling, without_negative_zero
 
 BAND = (0.8, 1.25)
@@ -78,17 +78,18 @@ def effectiveness(
     n_paths = loss.shape[1]
     path_weights = np.ones(n_paths) if sampling.weights is None else sampling.weights
     families = np.arange(n_paths) if sampling.families is None else sampling.families
-    counted = np.abs(loss) > least
-    weights = np.broadcast_to(path_weights, loss.shape)[counted]
-    batch_numbers = np.broadcast_to(families % BATCHES, loss.shape)[counted]
-    sample = np.array([loss[counted], gain[counted], weights], dtype=float)
 
-    values = _measures(*sample)
+    def measures_on(paths: Flags | slice) -> list[float] | None:
+        counted = np.abs(loss[:, paths]) > least
+        weights = np.broadcast_to(path_weights[paths], counted.shape)[counted]
+        return _measures(loss[:, paths][counted].astype(float), gain[:, paths][counted].astype(float), weights)
+
+    values = measures_on(slice(None))
     if values is None:
         return None
     errors = [None] * len(values)
     if sampling.independent:
-        by_batch = [_measures(*sample[:, batch_numbers == number]) for number in range(BATCHES)]
+        by_batch = [measures_on(families % BATCHES == number) for number in range(BATCHES)]
         if None not in by_batch:
             errors = (np.array(by_batch).std(axis=0, ddof=1) / math.sqrt(BATCHES)).tolist()
     return Effectiveness(*map(Estimate, values, errors))
@@ -104,7 +105,7 @@ def _measures(loss: Floats, gain: Floats, weights: Floats) -> list[float] | None
     weights_of_losses = weights * (loss > 0)
     measures = (
         1 - math.sqrt(hedged_variance / loss_variance),
-        np.quantile(offsets, 0.5, weights=weights, method="inverted_cdf"),
+        np.quantile(offsets, 0.5, weights=weights if np.ptp(weights) else None, method="inverted_cdf"),
         np.average((offsets >= BAND[0]) & (offsets <= BAND[1]), weights=weights),
         covariance / loss_variance,
         covariance**2 / (loss_variance * gain_variance) if gain_variance else 0.0,

@@ -33,20 +33,17 @@ def _differentiate(values: Singles, rate: Axis, factor: Axis, account: Axis, tab
             of_factor_below = factor.slope[0, f]
             of_factor_above = factor.slope[2, f]
             line = values[r, f]
-            out = table[r, f]
-            for a in range(n_accounts):
-                here = out[a, 0] = line[a]
-                fall = values[r, factor_below, a] - here
-                rise = values[r, factor_above, a] - here
-                out[a, 2] = of_factor_below * fall + of_factor_above * rise
-                fall = values[rate_below, f, a] - here
-                rise = values[rate_above, f, a] - here
-                out[a, 3] = of_rate_below * fall + of_rate_above * rise
-            for a in range(n_accounts - 2):
-                here = line[a + 1]
-                out[a + 1, 1] = slope[0, a + 1] * (line[a] - here) + slope[2, a + 1] * (line[a + 2] - here)
-            out[0, 1] = slope[2, 0] * (line[1] - line[0])
-            out[-1, 1] = slope[0, -1] * (line[-2] - line[-1])
+            by_factor = values[r, factor_below], values[r, factor_above]
+            by_rate = values[rate_below, f], values[rate_above, f]
+            out = table[r, f].flat
+            for a in range(n_accounts):  # all four columns in one loop, so that they are stored as vectors
+                here = line[a]
+                left = line[np.uint64(a - 1)] if a > 0 else here
+                right = line[a + 1] if a < n_accounts - 1 else here
+                out[4 * a] = here
+                out[4 * a + 1] = slope[0, a] * (left - here) + slope[2, a] * (right - here)
+                out[4 * a + 2] = of_factor_below * (by_factor[0][a] - here) + of_factor_above * (by_factor[1][a] - here)
+                out[4 * a + 3] = of_rate_below * (by_rate[0][a] - here) + of_rate_above * (by_rate[1][a] - here)
 
 
 class Located(NamedTuple):
@@ -65,6 +62,14 @@ def locate(axis: Axis, points: Floats, found: Located) -> None:
     cells, fractions = found
     first = nodes[0]
     last = nodes[-1]
+    if axis.is_even:  # no search is needed, and all of it vectorises
+        cells_per_unit = (nodes.size - 1) / (last - first)
+        last_cell = np.int32(nodes.size - 2)
+        for path in range(points.size):
+            position = ((min(points[path], last) if points[path] > first else first) - first) * cells_per_unit
+            cells[path] = min(np.int32(position), last_cell)
+            fractions[path] = position - cells[path]
+        return
     one = np.uint64(1)  # unsigned indices skip numba's wraparound
     for path in range(points.size):  # apart from the search below, so that the division vectorises
         point = min(points[path], last) if points[path] > first else first

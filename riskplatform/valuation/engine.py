@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -59,6 +59,8 @@ class Problem:
     """Stop refining once the surface can get no finer, even if today's price is not yet within tolerance."""
     surrenders: SurrenderTiming = "continuous"
     """If it is "monthly", the behaviour surrenders and there is no `timeline`, one of those months is made."""
+    spare_core: bool = field(default=False, compare=False)
+    """Whether a second core is free for this problem. The answer does not depend on it."""
 
     @property
     def barrier(self) -> float | None:

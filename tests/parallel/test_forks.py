@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import riskplatform as rp
-from riskplatform.parallel import forked, path_chunks
-from riskplatform.parallel.forks import forked_workers
+from riskplatform.parallel import forked, in_forks, path_chunks
+from riskplatform.parallel.forks import forked_workers, while_workers_run
 from tests.block import policies
 from tests.cases import BLACK_SCHOLES, HESTON, ODD_TERMS, gmmb
 
@@ -93,3 +93,26 @@ def test_copies_solve_a_block_as_one_thread_does(tmp_path, monkeypatch):
     alone = rp.run_value(block, workers=1).policy_table()
     with forked():
         assert rp.run_value(block, workers=2).policy_table().equals(alone)
+
+
+def test_tasks_that_do_not_pickle_run_in_copies_only_where_forking_is_allowed():
+    tasks = [lambda number=number: (number, os.getpid()) for number in range(5)]
+    assert in_forks(lambda task: task(), tasks, workers=2) == [(number, os.getpid()) for number in range(5)]
+    with forked():
+        numbers, processes = zip(*in_forks(lambda task: task(), tasks, workers=2), strict=True)
+    assert numbers == (0, 1, 2, 3, 4)
+    assert os.getpid() not in processes
+
+
+def test_a_chore_is_done_once_while_a_worker_runs_and_its_failure_is_harmless():
+    done = multiprocessing.get_context("fork").Event()
+    processes = []
+
+    def chore():
+        processes.append(os.getpid())
+        done.set()
+        raise ImportError
+
+    with while_workers_run(chore), forked():
+        assert in_forks(done.wait, [60, 60, 60], workers=2) == [True, True, True]
+    assert processes == [os.getpid()]

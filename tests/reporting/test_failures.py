@@ -18,7 +18,7 @@ def test_a_disk_that_fills_at_any_file_is_a_refusal_that_leaves_nothing(results,
         return real(result, draft)
 
     monkeypatch.setattr(writing, "export", export)
-    monkeypatch.setattr(page, "render", lambda _: "a page")
+    monkeypatch.setattr(page, "render", lambda _, workers: "a page")
     monkeypatch.setattr(record, "digest", lambda _: "")  # the device can be read for ever
     for path in folders[job].iterdir():
         name = path.name

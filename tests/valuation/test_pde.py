@@ -13,7 +13,7 @@ from riskplatform.valuation.grid.refine import refine
 from riskplatform.valuation.grid.sweep import solve
 from riskplatform.valuation.pde.adi import ADI
 from tests import oracles
-from tests.cases import BLACK_SCHOLES, HESTON, gmmb
+from tests.cases import BLACK_SCHOLES, BLACK_SCHOLES_HULL_WHITE, HESTON, gmmb
 
 contracts = st.builds(
     gmmb,
@@ -45,6 +45,25 @@ def test_optimal_behaviour_is_worth_at_least_any_other_and_the_surrender_value(c
 def test_the_tolerance_is_met(contract, market):
     usual, tight = price(contract, market), price(contract, market, tolerance=0.0005)
     assert (usual.value, usual.net_liability) == pytest.approx((tight.value, tight.net_liability), abs=0.005)
+
+
+@pytest.mark.parametrize("market", [HESTON, HESTON.replace(kappa=0.8, sigma=0.6), BLACK_SCHOLES_HULL_WHITE])
+def test_the_errors_stated_on_the_coarsest_meshes_cover_the_gap_to_the_closed_form(market):
+    exact, found = (
+        rp.value(gmmb(rate=0.015), market, behaviour="static", engine=engine, tolerance=0.05)
+        for engine in ("analytic", "pde")
+    )
+    assert found.value == pytest.approx(exact.value, abs=found.error_estimate)
+    for greek, error in found.greek_errors.items():
+        assert getattr(found, greek) == pytest.approx(getattr(exact, greek), abs=error + exact.greek_errors[greek])
+
+
+def test_mackay_vachon_and_cuis_contract_meets_a_tolerance_of_a_thousandth_on_129_accounts():
+    """103.0205 is what both Markov chains give, which share no step with the PDE."""
+    found = rp.value(gmmb(rate=0.015338, charge_rate=0.002), HESTON, tolerance=0.001)
+    assert "129 account" in found.method
+    assert found.error_estimate < 0.001
+    assert found.value == pytest.approx(103.0205, abs=found.error_estimate)
 
 
 @pytest.mark.parametrize("market", [BLACK_SCHOLES, HESTON])

@@ -7,7 +7,6 @@ and another for its funds, so it is the same whichever others are drawn with it.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtri
 
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.compiler import inlined, kernel
@@ -34,6 +33,8 @@ def correlated_shocks(seeds: Integers, correlation: Floats, n_wanted: int) -> It
     n_wanted
         Only so many of them, from the first, are made and returned. The rest still take their turns in the stream.
     """
+    from scipy.special import ndtri  # slow to import
+
     loadings = np.linalg.cholesky(correlation)[:n_wanted, :n_wanted]
     counters = np.empty((seeds.size, 3), dtype=np.int64)
     slots = np.empty((seeds.size, N_SLOTS))

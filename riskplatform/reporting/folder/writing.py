@@ -44,7 +44,7 @@ def write_report(result: Result | Replication, folder: str | Path, *, html: bool
     return folder
 
 
-def write_at_or_beside(result: Result | Replication, folder: Path, html: bool) -> Path:
+def write_at_or_beside(result: Result | Replication, folder: Path, html: bool, workers: int | None = 1) -> Path:
     """Write to a folder that was free when the work began, or beside it if it is now taken, and return where."""
     start = time.perf_counter()
     report = report_for(result)
@@ -59,7 +59,7 @@ def write_at_or_beside(result: Result | Replication, folder: Path, html: bool) -
         if html:
             from riskplatform.reporting.page import render  # matplotlib is slow to import
 
-            (draft / "report.html").write_bytes(render(result).encode(errors="replace"))
+            (draft / "report.html").write_bytes(render(result, workers).encode(errors="replace"))
         result.seconds["report"] = time.perf_counter() - start
         about_folder = {WRITTEN_TO: str(folder.resolve()), "files": record.contents(draft, column_types)}
         summary = record.sealed(result.as_dict() | _versions() | report.provenance() | about_folder)

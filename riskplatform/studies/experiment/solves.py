@@ -1,8 +1,9 @@
 """Solving a contract's problems side by side."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from riskplatform.parallel import current_cluster, in_order
+from riskplatform.parallel import available_workers, current_cluster, in_order
 from riskplatform.parallel.memory import if_out_of_memory
 from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.surface import Price
@@ -24,7 +25,9 @@ class Solves:
         for key in new:
             choose_engine(*key)  # this refuses before any work starts
         side_by_side = any(map(_is_large, problems)) or current_cluster()
-        solved = in_order(_solve, None, new, self.workers if side_by_side else 1)
+        n_cores = min(self.workers or available_workers(), available_workers())
+        has_spare_cores = not current_cluster() and 2 * len(new) <= n_cores
+        solved = in_order(_solve, has_spare_cores, new, self.workers if side_by_side else 1)
         advice = "The liability's grids do not fit. Raise valuation.tolerance, or use fewer workers."
         with measured(Work.SOLVING, len(new)) as advance, if_out_of_memory(advice):
             for n_solved, (key, price) in enumerate(zip(new, solved, strict=True), start=1):
@@ -39,6 +42,6 @@ def _is_large(problem: Problem) -> bool:
     return bool(problem.market.factor or problem.market.rates.stochastic or spans_bases)
 
 
-def _solve(_: None, key: tuple[str, Problem]) -> Price:
+def _solve(has_spare_cores: bool, key: tuple[str, Problem]) -> Price:
     engine, problem = key
-    return choose_engine(engine, problem).price(problem)
+    return choose_engine(engine, problem).price(replace(problem, spare_core=has_spare_cores and _is_large(problem)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskplatform.contracts import WithdrawalDate
 from riskplatform.markets import Market
-from riskplatform.numerics.arrays import Floats, Singles
+from riskplatform.numerics.arrays import Floats, Singles, in_small_pages
 from riskplatform.numerics.compiler import inlined, kernel
 from riskplatform.numerics.timeline import JUST_BEFORE, Timeline, among
 from riskplatform.surface import Surface, SurrenderRegion, WithdrawalMap
@@ -53,7 +53,7 @@ class SurfaceRecorder:
         """Each date's position in the surface."""
 
         self._to_liability = claim.outputs(mesh.accounts)[-1]
-        self._liability = np.empty((self._is_kept.sum(), *mesh.shape), dtype=np.float32)
+        self._liability = in_small_pages((int(self._is_kept.sum()), *mesh.shape), np.float32)
         payoff = claim.payoff(market, mesh)(mesh.accounts, mesh.rates)
         payoff = np.broadcast_to(payoff, (claim.n_quantities, *mesh.shape))
         self._liability[-1] = np.tensordot(self._to_liability, payoff, axes=1)
@@ -109,11 +109,12 @@ class SurfaceRecorder:
             jump_dates=frozenset(self._jump_dates),
         )
         region_times = list(reversed(self._region))
+        inside = in_small_pages((len(region_times), *mesh.shape[2:]), np.float32)
         region = SurrenderRegion(
             times=np.array(region_times),
             factors=mesh.factors,
             accounts=mesh.accounts,
-            inside=np.array([self._region[time] for time in region_times]),
+            inside=np.stack([self._region[time] for time in region_times], out=inside),
             factor_today=self._factor,
             bases=np.array([mesh.bases.usual(time) for time in region_times]),
         )

@@ -10,6 +10,7 @@ from riskplatform.errors import InputError
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import Timeline
+from riskplatform.parallel import in_threads
 from riskplatform.valuation.grid.claim import Claim
 from riskplatform.valuation.grid.extrapolation import limit
 from riskplatform.valuation.grid.family import MeshFamily
@@ -72,6 +73,7 @@ def refine(
     highest_factor: float | None = None,
     rate_reach: float = 0.0,
     surface_only: bool = False,
+    spare_core: bool = False,
 ) -> Refined:
     """Solve on ever finer meshes until the error estimate is within `tolerance` × `claim.unit`.
 
@@ -102,21 +104,24 @@ def refine(
         fits = rung == 0 or not is_too_large_to_keep(family.mesh(scales[rung]))
         return fits and (rung >= 2 or is_too_large_to_keep(family.mesh(scales[rung + 1])))
 
+    def solve_rung(rung: int) -> Solution:
+        return solve(stepper, claim, market, family.mesh(scales[rung]), timeline, keep and may_give_surface(rung))
+
     first_kept = family.mesh(scales[0]) if keep else None
     _require_room(stepper, claim, market, timeline, first_kept, family.mesh(scales[2]))
     results: list[Floats] = []
     restarts = 0
     recording = None
     while True:
-        scale = scales[len(results)]
-        mesh = family.mesh(scale)
-        solution = solve(stepper, claim, market, mesh, timeline, keep and may_give_surface(len(results)))
-        recording = solution.recording or recording
-        results.append(solution.today)
-        if not np.isfinite(solution.today).all():
+        # An error estimate needs three meshes. The finest takes longer than the other two, so it is started first.
+        rungs = [len(results)] if results else [2, 1, 0]
+        solved = in_threads(solve_rung, rungs, 2) if spare_core and not results else map(solve_rung, rungs)
+        for solution in reversed(list(solved)):
+            recording = solution.recording or recording
+            results.append(solution.today)
+        if not np.isfinite(results).all():
             raise FloatingPointError("the solver's values are not finite")
-        if len(results) < 3:
-            continue
+        scale = scales[len(results) - 1]
         today, errors = limit(results, scales[: len(results)], lowest_order)
         if starts_early and len(results) == 3:
             errors = EARLY_DOUBT * errors
@@ -134,7 +139,7 @@ def refine(
     if claim.maximises and claim.exits:  # extrapolating beside the boundary can undershoot it
         today[:, 0] += max(claim.exit_value(0.0, np.array([claim.spot]))[0] - today[0, 0], 0.0)
     solution = replace(solution, today=today, recording=recording)
-    return Refined(solution, error, errors * doubt, mesh, family, scale, lowest_order, levels)
+    return Refined(solution, error, errors * doubt, family.mesh(scale), family, scale, lowest_order, levels)
 
 
 def _move_apart(results: list[Floats], allowed: float) -> bool:

@@ -120,6 +120,7 @@ class GridEngine(Engine):
             highest_factor=problem.highest_factor,
             rate_reach=problem.rate_reach,
             surface_only=problem.surface_only,
+            spare_core=problem.spare_core,
         )
 
     def _price(self, problem: Problem, refined: Refined) -> Price:
