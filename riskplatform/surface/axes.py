@@ -19,8 +19,6 @@ class Axis(NamedTuple):
     guide: Integers
     """The first cell that each equal bin of d / (d + bend) touches, where d is the distance from the first node."""
     bend: float
-    is_even: bool
-    """Whether the nodes are evenly spaced, to within rounding."""
 
 
 class Cubic(NamedTuple):
@@ -60,8 +58,7 @@ def _linear_axis(packed: bytes) -> Axis:
     edges = (nodes[1:-1] - nodes[0]) / (nodes[1:-1] - nodes[0] + bend)
     inverse_gaps = 1 / np.diff(nodes) if nodes.size > 1 else np.zeros(1)
     guide = np.searchsorted(edges, np.linspace(0, 1, min(16 * nodes.size, 4096)))
-    is_even = bool(np.ptp(inverse_gaps) < 1e-12 * inverse_gaps.max())
-    return Axis(nodes, first_derivative(nodes).astype(np.float32), inverse_gaps, guide, bend, is_even)
+    return Axis(nodes, first_derivative(nodes).astype(np.float32), inverse_gaps, guide, bend)
 
 
 @lru_cache(maxsize=32)

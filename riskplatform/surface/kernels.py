@@ -53,6 +53,15 @@ class Located(NamedTuple):
     fractions: Singles
 
 
+@inlined
+def _is_even(axis: Axis) -> bool:
+    """Return whether the nodes are evenly spaced, to within rounding."""
+    n_uneven = 0
+    for inverse_gap in axis.inverse_gaps:
+        n_uneven += abs(inverse_gap / axis.inverse_gaps[0] - 1) > 1e-12
+    return n_uneven == 0
+
+
 @kernel
 def locate(axis: Axis, points: Floats, found: Located) -> None:
     """Find each point's cell and its fraction across. Points beyond an end stay at it."""
@@ -62,7 +71,7 @@ def locate(axis: Axis, points: Floats, found: Located) -> None:
     cells, fractions = found
     first = nodes[0]
     last = nodes[-1]
-    if axis.is_even:  # no search is needed, and all of it vectorises
+    if _is_even(axis):  # no search is needed, and all of it vectorises
         cells_per_unit = (nodes.size - 1) / (last - first)
         last_cell = np.int32(nodes.size - 2)
         for path in range(points.size):

@@ -51,7 +51,7 @@ def test_ctrl_c_at_any_stage_of_writing_leaves_nothing(results, tmp_path, monkey
 
 
 def test_of_two_writers_to_one_folder_both_keep_their_results(results, tmp_path, monkeypatch):
-    def overtaken(_):
+    def overtaken(_, workers):
         rp.write_report(results["value"], tmp_path / "run", html=False)
         return "a page"
 
