@@ -92,6 +92,10 @@ class ContractBatch(PolicyBatch):
         return -self._origin
 
     @property
+    def months_of_change(self) -> set[int]:
+        return super().months_of_change | {round(12 * date) for date in self.in_force.fee.dates}
+
+    @property
     def elapsed(self) -> Integers | Floats:
         return np.asarray(12 * self._years[:, None])
 

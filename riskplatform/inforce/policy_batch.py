@@ -82,6 +82,12 @@ class PolicyBatch(ABC):
         return np.asarray(self.starts[pick] / 12)
 
     @property
+    def months_of_change(self) -> set[int]:
+        """The months that the solver may not skip: those of events, anniversaries and the policies' ends."""
+        anniversaries = range(0, self.last, 12)
+        return {*self.eventful, *self.steps, *anniversaries, *self.ends.tolist()}
+
+    @property
     @abstractmethod
     def elapsed(self) -> Integers | Floats:
         """The months from today, held within each policy's remaining life, shaped (month − `first`, policy)."""

@@ -107,12 +107,12 @@ class _ContractSolver(BatchSolver):
 
     timeline: Timeline | None
 
-    def calendar(self, batch: PolicyBatch, decisions: Floats) -> Calendar:
+    def calendar(self, batch: PolicyBatch, decisions: Floats, stops_a_year: int = 12) -> Calendar:
         assert isinstance(batch, ContractBatch)
         if self.timeline:
             return Calendar.of(batch, batch.months_at(self.timeline.decisions))
         own_dates = np.array(list(self.behaviour.dates_ahead(batch.contract)), dtype=float)
-        return Calendar.of(batch, np.concatenate([decisions, batch.months_at(own_dates)]))
+        return super().calendar(batch, np.concatenate([decisions, batch.months_at(own_dates)]), stops_a_year)
 
 
 class _ContractSolve:

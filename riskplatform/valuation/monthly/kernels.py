@@ -14,7 +14,7 @@ from riskplatform.surface.axes import Cubic
 from riskplatform.surface.monthly_kernels import account_cell
 from riskplatform.valuation.monthly.columns import EXCESS, LEVELS, LIABILITY
 
-SURVIVING, DYING, CLOSING_FRAME, FLOOR, RIDER_FEE, ALL_FEES = range(6)
+SURVIVING, DYING, FRAME, FLOOR, RIDER_FEE, ALL_FEES = range(6)
 """The rows of a period's terms, by lane. They are the chances of surviving it and of dying in it, each times its
 discount factor; the account that 1 on the axis stands for at its end; the least that a death pays; and what the
 continuous rider fee, and all continuous fees, take of an account of 1 on the axis."""
@@ -137,7 +137,7 @@ def settle_deaths(values: Floats, nodes: Floats, terms: Floats) -> None:
     """Take the levels from just after a period's deaths to just before them, and discount them over that period."""
     surviving = terms[SURVIVING]
     dying = terms[DYING]
-    frame = terms[CLOSING_FRAME]
+    frame = terms[FRAME]
     floor = terms[FLOOR]
     zero = nodes[0]
     for column in range(LEVELS):

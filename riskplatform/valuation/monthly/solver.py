@@ -20,6 +20,10 @@ from riskplatform.valuation.monthly.stepper import LAST_MONTHLY_LEVEL
 from riskplatform.valuation.monthly.sweep import MonthlySweep
 from riskplatform.valuation.monthly.today import Staying, Today
 
+STOPS_A_YEAR = {-1: 2, 0: 4, 1: 8}
+"""By level, if surrenders happen at a rate or not at all. Finer grids stop in every month. The error in time then falls
+as that in the accounts does, and over every rider it measured about half as large."""
+
 
 class Resolution(NamedTuple):
     """How fine a grid is along each of its axes. A factor that stays still has one node, whatever is asked."""
@@ -64,19 +68,22 @@ class BatchSolver:
         horizon = math.ceil((batch.ends - batch.starts).max() / 3) / 4
         return FactorNodes.of(self.unbumped.market, resolution.n_variances, resolution.n_rates, FactorRange(horizon))
 
-    def calendar(self, batch: PolicyBatch, decisions: Floats) -> Calendar:
+    def calendar(self, batch: PolicyBatch, decisions: Floats, stops_a_year: int = 12) -> Calendar:
         """Return the dates on which to solve, given the chances to surrender as months since issue."""
-        return Calendar.of(batch, decisions)
+        return Calendar.of(batch, decisions, stops_a_year=stops_a_year)
 
     def _staying(self, batch: PolicyBatch, basis: Basis, resolution: Resolution, columns: Columns) -> Staying:
         level = resolution.level
+        rule = self.behaviour.once_in_force()
+        may_leave = batch.contract.surrender.allowed and not rule.stays
+        stops_a_year = STOPS_A_YEAR.get(level, 12) if rule.lapses_at_a_rate or not may_leave else 12
 
         def deciding_on(*dates: Floats) -> Staying:
-            grid = Grid(level, self.nodes(batch, resolution), self.calendar(batch, np.concatenate(dates)))
+            calendar = self.calendar(batch, np.concatenate(dates), stops_a_year)
+            grid = Grid(level, self.nodes(batch, resolution), calendar)
             return MonthlySweep(batch, basis, self.behaviour, grid, columns).run()
 
-        rule = self.behaviour.once_in_force()
-        if not (basis.surrenders == "continuous" and batch.contract.surrender.allowed and not rule.stays):
+        if not (basis.surrenders == "continuous" and may_leave):
             return deciding_on(even_dates(batch, 1))
         if rule.lapses_at_a_rate:
             # The sweep takes half of a period's lapses at each end, which is of second order. But nothing smooths the

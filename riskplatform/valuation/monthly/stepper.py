@@ -13,6 +13,7 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.valuation.monthly import kernels
 from riskplatform.valuation.monthly.calendar import Calendar
 from riskplatform.valuation.monthly.columns import LEVELS, By, Columns
+from riskplatform.valuation.monthly.decrements import Deaths
 from riskplatform.valuation.monthly.kernels import SURVIVING, Stencils
 from riskplatform.valuation.monthly.mesh import Grid
 from riskplatform.valuation.monthly.mix import ConstantMix
@@ -39,6 +40,8 @@ class Periods(NamedTuple):
 
     terms: Floats
     """Shaped (period, row, policy), with the rows from `SURVIVING` to `ALL_FEES`."""
+    opening_terms: Floats
+    """The rows up to `FLOOR`, for the deaths that are taken as a period of several months starts."""
     discounts: Floats
     """The discount factor over each period, at the short rate's known part, shaped (period, policy)."""
     opening_frames: Floats
@@ -72,15 +75,20 @@ class MonthlyStepper:
         levels_with_slopes = dict.fromkeys(slope.of for slope in columns.slopes)
         self._sources = [_Sources(level, columns, batch, grid, mix, self.precision) for level in levels_with_slopes]
 
-    def settle_deaths(self, values: Floats, period: int) -> None:
-        """Take the levels to just before a period's deaths, and discount them over it. `step` must follow."""
-        terms = self._terms_by_lane(period)
+    def settle_closing_deaths(self, values: Floats, period: int) -> None:
+        """Take the levels to just before the deaths at a period's end, and discount them. `step` must follow."""
+        kernels.settle_deaths(values, self._stencils.nodes, self._by_lane(self._terms[period]))
+
+    def settle_opening_deaths(self, values: Floats, period: int) -> None:
+        """Take the values to just before the deaths at a period's start."""
+        terms = self._by_lane(self.periods.opening_terms[period].astype(self.precision))
         kernels.settle_deaths(values, self._stencils.nodes, terms)
+        values[LEVELS:] *= terms[SURVIVING]
 
     def step(self, values: Floats, period: int, kinked: bool) -> None:
         """Take values (column, balance, account, lane) back over a period, whose month may be `kinked` at its end."""
         years = float(self._grid.calendar.years[period])
-        terms = self._terms_by_lane(period)
+        terms = self._by_lane(self._terms[period])
         damped = kinked or self._exits or self._grid.level >= 2
         self._motion.step(values, years, self._n_steps(period, kinked), damped, terms[SURVIVING])
         kernels.take_running_fees(values, self._stencils.nodes, terms)
@@ -89,14 +97,14 @@ class MonthlyStepper:
             for column, by in sources.with_cross_terms.items():
                 self._motion.add_cross_terms(values[sources.level], by, years, values[column])
 
-    def _terms_by_lane(self, period: int) -> Floats:
+    def _by_lane(self, terms: Floats) -> Floats:
         n_nodes = len(self._grid.nodes)
-        return np.asarray(self._terms[period] if n_nodes == 1 else self._terms[period].repeat(n_nodes, axis=1))
+        return terms if n_nodes == 1 else terms.repeat(n_nodes, axis=1)
 
     def _n_steps(self, period: int, kinked: bool) -> int:
         level = self._grid.level
         dates = self._grid.calendar.dates
-        share_of_month = float(dates[period + 1] - dates[period])
+        share_of_month = min(float(dates[period + 1] - dates[period]), 1.0)  # several months are stepped as one
         steps_per_month = 2.0 ** (level + 1 if kinked else max(level - LAST_MONTHLY_LEVEL, 0))
         fewest = STEPS_AFTER_A_KINK if kinked and self._stands_for_every_instant and share_of_month < 1 else 1
         return max(math.ceil(steps_per_month * share_of_month - 1e-6), fewest)
@@ -118,8 +126,7 @@ class _Sources:
         self._by_period: Floats = np.empty((grid.calendar.years.size, len(slopes), len(batch), 1), dtype=precision)
         for at, slope in enumerate(slopes.values()):
             if slope.by is By.RATES:
-                shifts = np.diff(at_months(slope.rate_shift, batch.elapsed), axis=0)
-                self._by_period[:, at, :, 0] = _shared_out(shifts, grid.calendar)
+                self._by_period[:, at, :, 0] = grid.calendar.by_period(at_months(slope.rate_shift, batch.elapsed))
             else:
                 self._by_period[:, at] = grid.calendar.years[:, None, None]
                 self._by_node[at] = mix.slopes[slope.by].variance if slope.by in mix.slopes else -1
@@ -129,17 +136,10 @@ class _Sources:
         return kernels.SlopeSources(self.level, self._columns, self._kinds, multiples)
 
 
-def _shared_out(by_month: Floats, calendar: Calendar) -> Floats:
-    """Share a figure (month, policy) among each month's periods, by their lengths."""
-    if calendar.years.size == len(by_month):
-        return by_month
-    return np.asarray(by_month[calendar.months] * np.diff(calendar.dates)[:, None])
-
-
 def _periods(batch: PolicyBatch, basis: Basis, calendar: Calendar) -> Periods:
     """Return each period's discounts, deaths and fees. The axis drifts with the funds, and is reset at each event."""
     known_interest = basis.curve.accrued + convexity(basis.market.rates)
-    interest = _shared_out(np.diff(at_months(known_interest, batch.elapsed), axis=0), calendar)
+    interest = calendar.by_period(at_months(known_interest, batch.elapsed))
     rider_rates, other_rates = batch.running_fees((calendar.dates[:-1] + calendar.dates[1:]) / 2)
     fee_rates = rider_rates + other_rates + basis.mix_bump.fee
     log_kept = -fee_rates * calendar.years[:, None]
@@ -152,10 +152,12 @@ def _periods(batch: PolicyBatch, basis: Basis, calendar: Calendar) -> Periods:
     opening_frames = np.exp(drifts[:-1] - drifts_at_reset)
     closing_frames = np.exp(drifts[1:] - drifts_at_reset)
 
-    dying = np.zeros_like(interest)
-    dying[calendar.first_periods[1:] - 1] = batch.dying  # deaths are settled at the end of the month
+    deaths = Deaths.of(batch, calendar)
     discounts = np.exp(-interest)
     all_fees = opening_frames * -np.expm1(log_kept)
     rider_fees = all_fees * (rider_rates / np.maximum(fee_rates, TINY))
-    rows = discounts * (1 - dying), discounts * dying, closing_frames, batch.death_benefit_floor, rider_fees, all_fees
-    return Periods(np.stack(np.broadcast_arrays(*rows), axis=1), discounts, opening_frames, closing_frames)
+    floor = batch.death_benefit_floor
+    rows = discounts * (1 - deaths.closing), discounts * deaths.closing, closing_frames, floor, rider_fees, all_fees
+    opening_rows = 1 - deaths.opening, deaths.opening, opening_frames, floor
+    terms, opening_terms = (np.stack(np.broadcast_arrays(*each), axis=1) for each in (rows, opening_rows))
+    return Periods(terms, opening_terms, discounts, opening_frames, closing_frames)

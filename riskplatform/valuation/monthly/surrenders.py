@@ -7,9 +7,11 @@ import numpy as np
 from riskplatform.behaviour import Situation
 from riskplatform.inforce.policy_batch import ON_EVERY_NODE
 from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.timeline import JUST_BEFORE
 from riskplatform.valuation.grid.decisions import DATED_BARRIER
 from riskplatform.valuation.monthly import kernels
 from riskplatform.valuation.monthly.cells import share_of_cell_with
+from riskplatform.valuation.monthly.decrements import LapseYears
 from riskplatform.valuation.monthly.layout import Layout, by_lane, filled
 from riskplatform.valuation.monthly.mix import ConstantMix
 
@@ -19,8 +21,33 @@ class Surrenders:
 
     def __init__(self, solve: Layout) -> None:
         self._solve = solve
+        at_any_instant = solve.basis.surrenders == "continuous" and solve.rule.lapses_at_a_rate
+        self._years = LapseYears.of(solve.batch, solve.grid.calendar, at_any_instant)
 
-    def take(
+    def take_closing(self, month: int, period: int) -> None:
+        """Take the lapses at a period's end, from values that have been discounted over it."""
+        if years := self._years.closing[period]:
+            calendar = self._solve.grid.calendar
+            periods = self._solve.stepper.periods
+            start, end = calendar.dates[period : period + 2]
+            just_before_end = end - JUST_BEFORE * (end - start) / calendar.years[period]
+            self._take(month, just_before_end, years, periods.closing_frames[period], periods.discounts[period])
+
+    def take_opening(self, month: int, period: int) -> None:
+        """Take the lapses of a period's first half, at its start."""
+        if years := self._years.opening[period]:
+            start, end = self._solve.grid.calendar.dates[period : period + 2]
+            frames = self._solve.stepper.periods.opening_frames[period]
+            self._take(month, (start + end) / 2, years, frames, charged_on=start)
+
+    def take_decision(self, month: int, period: int) -> None:
+        """Take the surrenders that are decided as a period starts, with any lapses that are taken with them."""
+        if years := self._years.deciding[period]:
+            start = self._solve.grid.calendar.dates[period]
+            frames = self._solve.stepper.periods.opening_frames[period]
+            self._take(month, start + 12 * self._years.ahead[period], years, frames, charged_on=start)
+
+    def _take(
         self,
         month: int,
         date: float,
@@ -35,6 +62,8 @@ class Surrenders:
         are the charges. They may be those of another date.
         """
         solve = self._solve
+        if not solve.exits:
+            return
         accounts = solve.accounts * frames[:, None]
         balances, states = solve.states.nodes(month)
         excess = solve.rule.lookup(lambda: solve.values[solve.weighed].astype(float))

@@ -4,13 +4,14 @@ A policy's funds are taken as one constant mix. Each policy is given its last va
 its own first. Outside those months its values mean nothing, and cost less to compute than to leave out.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from riskplatform.contracts.events import Change
 from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.numerics.timeline import JUST_BEFORE
 from riskplatform.valuation.monthly.columns import LEVELS
-from riskplatform.valuation.monthly.kernels import DYING
+from riskplatform.valuation.monthly.kernels import DYING, FRAME
 from riskplatform.valuation.monthly.layout import Layout, by_lane
 from riskplatform.valuation.monthly.maturity import closing_values
 from riskplatform.valuation.monthly.settlement import MonthlySettlement
@@ -34,10 +35,6 @@ class Recorder:
 class MonthlySweep(Layout):
     """Solves a batch on one grid."""
 
-    @property
-    def _spreads_lapses(self) -> bool:
-        return self.exits and self.basis.surrenders == "continuous" and self.rule.lapses_at_a_rate
-
     def run(self, recorder: Recorder | None = None) -> Staying:
         """Go back to the first month. A month's events are met in reverse order."""
         recorder = recorder or Recorder()
@@ -52,19 +49,17 @@ class MonthlySweep(Layout):
         opening = np.empty_like(self.values[:, 0], dtype=float)
         self._mature(batch.last, ending[batch.last])
         recorder.closing(self.values)
-        for month in range(batch.last - 1, batch.first - 1, -1):
+        for month, next_stop in reversed(list(pairwise(calendar.stops.tolist()))):
             if not batch.converts:  # an annuity's price reads the rates beyond its own date
                 self.n_live = self.columns.n_live((month - latest_start) / 12)
-            kinked = exits_leave_jumps or month + 1 in ending or month + 1 in batch.steps
+            kinked = exits_leave_jumps or next_stop in ending or next_stop in batch.steps
             periods = calendar.periods_in(month)
             for period in reversed(periods):
-                self._cross(month, period, kinked, surrenders)
+                self._cross(month, next_stop, period, kinked, surrenders)
                 recorder.staying(period, self.values)
                 if period == periods.start and month in starting:
                     opening[:, :, starting[month]] = self._at_opening(month, starting[month])
-                if self.exits and calendar.since_decision[period] and not self._spreads_lapses:
-                    frames = self.stepper.periods.opening_frames[period]
-                    surrenders.take(month, calendar.dates[period], calendar.since_decision[period], frames)
+                surrenders.take_decision(month, period)
             if month == batch.first:
                 break
             if month in batch.withdrawals:
@@ -79,27 +74,27 @@ class MonthlySweep(Layout):
         factor_today = self.basis.market.factor_today
         return Staying.read(opening, self.cubic, batch.accounts, todays_frames, self.grid.nodes, factor_today)
 
-    def _cross(self, month: int, period: int, kinked: bool, surrenders: Surrenders) -> None:
-        """Go back over a period. Of lapses that may happen at any instant, half are taken at each of its ends."""
-        calendar = self.grid.calendar
+    def _cross(self, month: int, next_stop: int, period: int, kinked: bool, surrenders: Surrenders) -> None:
+        """Go back over a period, with the deaths and lapses at each of its ends."""
         periods = self.stepper.periods
-        start, end = calendar.dates[period : period + 2].tolist()
-        half_period = float(calendar.years[period]) / 2
         values = by_lane(self.values[: self.n_live])
-        self.stepper.settle_deaths(values, period)
-        dying = periods.terms[period, DYING, :, None]
-        if self.batch.has_death_claim and dying.any():
-            accounts = self.accounts * periods.closing_frames[period, :, None]
-            _, states = self.states.nodes(month)
-            self.values[:LEVELS] += (dying * self.batch.death_claim(month + 1, accounts, states)).astype(values.dtype)
-        if self._spreads_lapses:
-            just_before_end = end - JUST_BEFORE * (end - start) / (2 * half_period)
-            surrenders.take(
-                month, just_before_end, half_period, periods.closing_frames[period], periods.discounts[period]
-            )
+        self.stepper.settle_closing_deaths(values, period)
+        self._pay_death_claims(month, next_stop, periods.terms[period])
+        surrenders.take_closing(month, period)
         self.stepper.step(values, period, kinked)
-        if self._spreads_lapses:
-            surrenders.take(month, (start + end) / 2, half_period, periods.opening_frames[period], charged_on=start)
+        if self.grid.calendar.skipped_years[period]:
+            self.stepper.settle_opening_deaths(values, period)
+            self._pay_death_claims(month, month, periods.opening_terms[period])
+        surrenders.take_opening(month, period)
+
+    def _pay_death_claims(self, month: int, paid_in: int, terms: Floats) -> None:
+        """Add the claims that are more than a floor under the account, on the states that follow a `month`."""
+        dying = terms[DYING, :, None]
+        if self.batch.has_death_claim and dying.any():
+            accounts = self.accounts * terms[FRAME, :, None]
+            _, states = self.states.nodes(month)
+            claims = dying * self.batch.death_claim(paid_in, accounts, states)
+            self.values[:LEVELS] += claims.astype(self.values.dtype)
 
     def _mature(self, month: int, rows: Integers) -> None:
         accounts = self.accounts_before_events(month)[:, rows, 0]
