@@ -23,6 +23,8 @@ from riskplatform.tables.parsing.faults import name_lines
 from riskplatform.tables.policies import Policies, read_policies
 from riskplatform.tables.policies.particulars import PARTICULARS
 
+MONTHS_IN_A_SPAN = 48
+"""Policies that end within the same span of time are batched together."""
 STANDARD_BASE = 100.0
 """The benefit base in which a block's solver, projection and behaviours state each policy's amounts."""
 
@@ -353,12 +355,12 @@ class Portfolio:
                 tables.setdefault(particular.table, {})[particular.key] = particular.value(cell, scale)
         return tables
 
-    def batches(self, size: int, alike: bool) -> list[Integers]:
+    def batches(self, size: int, alike: bool, planned: bool = False) -> list[Integers]:
         """Return the rows that can be solved and projected together, at most `size` at a time.
 
         They share a rider, a product's terms and a withdrawal rate, or if they must be `alike` all that a
-        behaviour might read. A balance is an axis, so a rider that has one takes a quarter as many. A rider with
-        rules of its own goes alone.
+        behaviour might read. A balance is an axis, so a rider that has one takes a quarter as many, unless it has no
+        ratchet and its withdrawals are `planned`. A rider with rules of its own goes alone.
         """
         policies = self.policies
         has_balance = self.has_balance
@@ -380,9 +382,12 @@ class Portfolio:
         shares_own_terms = alike | ~self.is_users  # a user's claim is asked of each policy's own contract
         codes += [shares_own_terms * np.unique(key, return_inverse=True)[1] for key in policies.own_terms.values()]
 
-        order = np.lexsort([policies.duration, self.ends // 24, *codes[::-1]])  # so that their lives overlap
+        # Their lives should overlap. Durations rise and fall in turn, so that no batch has both extremes.
+        spans = self.ends // MONTHS_IN_A_SPAN
+        order = np.lexsort([np.where(spans % 2, -policies.duration, policies.duration), spans, *codes[::-1]])
         group_starts = np.flatnonzero(np.diff(np.array(codes)[:, order]).any(axis=0)) + 1
-        widths = np.where(self.has_own_rules, 1, np.where(has_balance, size // 4, size))
+        has_balance_axis = has_balance & (policies.ratchet | (not planned))
+        widths = np.where(self.has_own_rules, 1, np.where(has_balance_axis, size // 4, size))
         batches = []
         for group in np.split(order, group_starts):
             width = int(widths[group[0]])

@@ -48,7 +48,7 @@ from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.forecast.sizes import block_projection_size, standard_projection_size
 from riskplatform.studies.run import Run, require_finite
 from riskplatform.surface import Price
-from riskplatform.valuation.monthly import Values, solved_together
+from riskplatform.valuation.monthly import Values, valued_together
 from riskplatform.valuation.monthly.refine import has_low_feller_ratio
 
 MOST_PRODUCTS = 40
@@ -140,9 +140,8 @@ class BlockExperiment(Experiment):
         portfolio = self.portfolio
         found = [Values.zeros(len(portfolio), len(self.market.names)) for _ in cases]
         with self.run.stage("valuation", doing), measured(Work.SOLVING, len(portfolio) * len(cases)):
-            kinds = {case.rule.reads_terms for case in cases}
-            batches = {alike: portfolio.batches(solved_together(self.basis), alike) for alike in kinds}
-            tasks = [(number, rows) for number, case in enumerate(cases) for rows in batches[case.rule.reads_terms]]
+            batches = [valued_together(portfolio, self.basis, case.rule) for case in cases]
+            tasks = [(number, rows) for number, of_case in enumerate(batches) for rows in of_case]
             job = block_tasks.Solving(portfolio, cases, tolerance, greeks)
             forking = None
             if len(portfolio) * len(cases) >= WORTH_FORKING:

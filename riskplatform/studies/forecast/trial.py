@@ -26,7 +26,7 @@ from riskplatform.studies.forecast.clock import Clock, Tally, Work
 from riskplatform.studies.forecast.sizes import block_projection_size
 from riskplatform.studies.forecast.workload import Workload, workloads
 from riskplatform.studies.run import Run
-from riskplatform.valuation.monthly import solved_together
+from riskplatform.valuation.monthly import valued_together
 
 USUAL_BLOCK_SECONDS = {Work.SOLVING: 1e-3, Work.SIMULATING: 5e-3}
 USUAL_CONTRACT_SECONDS = {Work.SOLVING: None, Work.SIMULATING: 1.5e-8}
@@ -137,10 +137,12 @@ def _solving_estimator(experiment: BlockExperiment, load: Workload, greeks: bool
     portfolio = experiment.portfolio
     cases = [block_tasks.Case(rule, experiment.basis) for rule in load.solved]
     solving = block_tasks.Solving(portfolio, cases, load.study.valuation.tolerance, greeks)
-    batches = portfolio.batches(solved_together(experiment.basis), any(rule.reads_terms for rule in load.solved))
+    batches_by_case = [valued_together(portfolio, experiment.basis, rule) for rule in load.solved]
 
     def estimate(case_share: float, batch_share: float, timed: _Timer) -> float:
-        piece = int(case_share * len(cases)), batches[int(batch_share * len(batches))]
+        number = int(case_share * len(cases))
+        batches = batches_by_case[number]
+        piece = number, batches[int(batch_share * len(batches))]
         return timed(lambda: block_tasks.solve(solving, piece)) * len(cases) * len(batches)
 
     return estimate

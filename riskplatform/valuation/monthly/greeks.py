@@ -103,19 +103,19 @@ class GreekSolver(ABC):
         self._keys_until = keys_until
         self._basis = solver.unbumped
         self._mix_causes = mix_causes(self._basis.market)
-        self._in_full: PolicySlopes | None = None
-        """Each policy's slopes on the last grid that solved for them all."""
+        self._in_full: dict[Resolution, PolicySlopes] = {}
+        """Each policy's slopes on the grids that solved for them all."""
         self.unseen_errors = np.zeros((0, 0))
-        """Shaped (Greek, policy): the errors of each policy's last Greeks that comparing two grids does not show."""
+        """Shaped (Greek, policy): the errors of each policy's Greeks that comparing two grids does not show."""
 
     def __call__(self, batch: Batch, rows: Integers, resolution: Resolution) -> Floats:
         """Return the net liability, the excess and then the Greeks, for a batch that has these rows of the first."""
-        is_finer = any(nodes > most for nodes, most in zip(resolution, self._keys_until, strict=True))
-        earlier = self._in_full.take(rows) if self._in_full and is_finer else None
+        coarser = [slopes for grid, slopes in self._in_full.items() if _is_within(grid, resolution)]
+        earlier = None if _is_within(resolution, self._keys_until) else coarser[-1].take(rows)
         today, slopes = self._solve(batch, resolution, earlier)
         if not earlier:
-            self._in_full = self._in_full or slopes
-            self._in_full.put(rows, slopes)
+            self._in_full[resolution] = PolicySlopes(*map(np.copy, coarser[-1] if coarser else slopes))
+            self._in_full[resolution].put(rows, slopes)
         decided = today.decided()
         deltas = _index_deltas(batch, self._basis, decided.by_account[LIABILITY], slopes.by_mix)
         gamma = decided.curvature[LIABILITY] * batch.accounts**2
@@ -133,7 +133,7 @@ class GreekSolver(ABC):
             with_mix_held = decided.by_account[LIABILITY] * batch.accounts * batch.index_weights.T
             unseen[: len(deltas)] += COARSE_MIX_ERROR * np.abs(deltas - with_mix_held)
         self.unseen_errors = self.unseen_errors if self.unseen_errors.size else unseen
-        self.unseen_errors[:, rows] = unseen
+        self.unseen_errors[:, rows] = np.maximum(self.unseen_errors[:, rows], unseen)
         return np.vstack([decided.columns[:LEVELS], greeks])
 
     @abstractmethod
@@ -202,6 +202,10 @@ class Bumps(GreekSolver):
             if By.DURATION in self._mix_causes:
                 by_mix[2] = slope(lambda rise: basis._replace(mix_bump=MixBump(duration=rise)), DURATION_BUMP)
         return PolicySlopes(by_mix, vega, rhos)
+
+
+def _is_within(grid: Resolution, limit: Resolution) -> bool:
+    return all(nodes <= most for nodes, most in zip(grid, limit, strict=True))
 
 
 def _mixes_can_change(batch: Batch) -> bool:

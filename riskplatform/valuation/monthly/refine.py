@@ -2,9 +2,13 @@
 
 A grid has up to three axes: the accounts, the variances and the rates. They are refined one at a time, so that their
 errors cannot cancel unseen, and so that work goes only where it is needed. A figure's error is the sum of the axes'.
+
+More nodes of a factor often change a figure by nearly as much on coarse accounts as on fine ones. That factor is then
+set aside: it is refined on the coarse accounts, and its change is added to the figures of the main grid.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -34,9 +38,13 @@ MOST_WORK = 1600
 LOOSE_TOLERANCE = 0.02
 VERY_LOOSE_TOLERANCE = 0.04
 """From each of these tolerances up, a coarser first grid is worth trying."""
-SMALL_CHANGE = 0.5
-"""If more nodes of a factor change no figure by this share of its allowance, later grids do without them, and their
-figures are corrected by that change."""
+SMALL_INTERACTION = 0.5
+"""A factor is set aside if that would leave less than this share of each figure's allowance in doubt."""
+RATE_INTERACTION = 0.15
+"""The share of the change from more rates that finer accounts can alter, if it is found at the coarsest level. Over
+every rider it measured up to 0.13. The share for more variances is 1. Both fall as the accounts' own error does."""
+LEAST_INTERACTION = 0.03
+"""The two factors also alter each other's changes, by up to about this share."""
 LOWER_VARIANCES = 1.2
 """More variances reach lower ones, which smooth less. That raises the accounts' error by about this multiple."""
 MONTHLY_STEP_ERROR = 0.0012
@@ -58,13 +66,44 @@ class Axis(IntEnum):
 _LADDERS = {Axis.ACCOUNTS: ACCOUNT_LEVELS, Axis.VARIANCES: VARIANCE_COUNTS, Axis.RATES: RATE_COUNTS}
 
 
+@dataclass
+class _Branch:
+    """A grid, with each policy's figures on it or on the last grid of this branch that the policy needed."""
+
+    resolution: Resolution
+    figures: Floats
+
+
+class _AxisProgress:
+    """How far one axis has been refined. Its arrays are shaped (figure, policy)."""
+
+    def __init__(self, main: _Branch) -> None:
+        self.branch = main
+        self.correction = np.zeros_like(main.figures)
+        """What its own branch adds to the main grid's figures, if it has been set aside."""
+        self.interaction = np.inf
+        """The share of the correction that the other axes may alter."""
+        self.errors = np.zeros_like(main.figures)
+
+    @property
+    def least_errors(self) -> Floats:
+        """The errors that no more nodes on its own branch can remove."""
+        return np.asarray(min(self.interaction, 1.0) * np.abs(self.correction))
+
+    def is_stuck(self, rows: Integers, allowances: Floats) -> bool:
+        """Return whether its worst error is that of having been set aside."""
+        least = (self.least_errors[:, rows] / allowances).max()
+        worst = (self.errors[:, rows] / allowances).max()
+        return bool(least > 0 and least >= worst)
+
+
 class Refinement:
     """Solves one batch until the levels are within `tolerance` for each 100 of a `size`.
 
     Attributes
     ----------
     first, finest
-        The first grid, and the one that the roughest policies have reached.
+        The first grid, and the most nodes along each axis that the roughest policies have needed.
     """
 
     def __init__(self, batch: PolicyBatch, solver: BatchSolver, tolerance: float, size: float) -> None:
@@ -72,6 +111,7 @@ class Refinement:
         self._n_policies = len(batch)
         self._allowed = tolerance * size / 100
         self._order = _order(batch, basis, solver.behaviour)
+        self._is_smooth = self._order == 2 and not solver.behaviour.reads_continuation
         self._step_errors = MONTHLY_STEP_ERROR * batch.base * basis.volatilities(batch) ** 2
         moving = {Axis.VARIANCES: basis.market.factor, Axis.RATES: basis.market.rates.stochastic, Axis.ACCOUNTS: True}
         self._axes = [axis for axis, moves in moving.items() if moves]
@@ -86,30 +126,54 @@ class Refinement:
         move is zero never asks for a finer grid.
         """
         rows = np.arange(self._n_policies)
-        on_finest = solve(rows, self.first)
-        corrections = np.zeros((len(Axis), *on_finest.shape))
-        errors = np.zeros_like(corrections)
-        untried = list(self._axes)
-        axis: Axis | None = untried[0]
-        while axis is not None:
-            finer = _finer(self.finest, axis)
-            assert finer is not None
-            solved = solve(rows, finer)
-            changes = solved - on_finest[:, rows]
-            errors[axis][:, rows] = self._errors(axis, finer, rows, np.abs(changes), errors[axis][:, rows])
-            if axis is Axis.VARIANCES and Axis.ACCOUNTS not in untried:
-                errors[Axis.ACCOUNTS][:, rows] *= LOWER_VARIANCES
-            allowances = self._allowances(solved, moves)
-            is_first_try = axis in untried
-            if is_first_try and axis is not Axis.ACCOUNTS and (np.abs(changes) < SMALL_CHANGE * allowances).all():
-                corrections[axis] = changes
-            else:
-                corrections[axis][:, rows] = 0
-                on_finest[:, rows] = solved
-                self.finest = finer
-            untried = untried[1:]
-            axis, rows = (untried[0], rows) if untried else self._next_axis(rows, errors[:, :, rows] / allowances)
-        return on_finest + corrections.sum(axis=0), errors.sum(axis=0)
+        main = _Branch(self.first, solve(rows, self.first))
+        progress = {axis: _AxisProgress(main) for axis in self._axes}
+        for axis in self._axes:
+            self._refine(axis, progress, main, rows, solve, moves)
+        while True:
+            allowances = self._allowances(main.figures[:, rows], moves)
+            origins = {axis: main if on.is_stuck(rows, allowances) else on.branch for axis, on in progress.items()}
+            shares = {axis: on.errors[:, rows] / allowances for axis, on in progress.items()}
+            next_axis, rows = self._next_axis(origins, rows, shares)
+            if next_axis is None:
+                break
+            progress[next_axis].branch = origins[next_axis]
+            self._refine(next_axis, progress, main, rows, solve, moves)
+        corrections = np.sum([on.correction for on in progress.values()], axis=0)
+        return main.figures + corrections, np.sum([on.errors for on in progress.values()], axis=0)
+
+    def _refine(
+        self, axis: Axis, progress: dict[Axis, _AxisProgress], main: _Branch, rows: Integers, solve: Solve, moves: Floats
+    ) -> None:
+        """Solve some rows with more nodes along an axis. If that was on the main grid, the axis may be set aside."""
+        on_axis = progress[axis]
+        finer = _finer(on_axis.branch.resolution, axis)
+        assert finer is not None
+        solved = solve(rows, finer)
+        changes = solved - on_axis.branch.figures[:, rows]
+        if on_axis.branch is main and axis is not Axis.ACCOUNTS:
+            on_axis.correction[:, rows] = 0.0
+            interaction = self._interaction(axis, finer.level)
+            is_small = (interaction * np.abs(changes) < SMALL_INTERACTION * self._allowances(solved, moves)).all()
+            if is_small and interaction < on_axis.interaction:
+                on_axis.branch = _Branch(finer, main.figures.copy())
+                on_axis.interaction = interaction
+            elif axis is Axis.VARIANCES:
+                progress[Axis.ACCOUNTS].errors[:, rows] *= LOWER_VARIANCES
+        if on_axis.branch is not main:
+            on_axis.correction[:, rows] += changes
+        on_axis.branch.resolution = finer
+        on_axis.branch.figures[:, rows] = solved
+        errors = self._errors(axis, finer, rows, np.abs(changes), on_axis.errors[:, rows])
+        on_axis.errors[:, rows] = np.maximum(errors, on_axis.least_errors[:, rows])
+        self.finest = Resolution(*map(max, self.finest, finer))
+
+    def _interaction(self, axis: Axis, level: int) -> float:
+        """Return the share of a factor's change on some accounts that finer ones may alter."""
+        if not self._is_smooth:  # a decision's boundary runs across the axes
+            return 1.0
+        on_coarsest = RATE_INTERACTION if axis is Axis.RATES else 1.0
+        return max(on_coarsest / 4.0 ** (level - ACCOUNT_LEVELS[0]), LEAST_INTERACTION)
 
     def _errors(self, axis: Axis, resolution: Resolution, rows: Integers, changes: Floats, before: Floats) -> Floats:
         """Return the errors along an axis that has just been refined.
@@ -131,23 +195,29 @@ class Refinement:
         allowances[LEVELS + quoted] = greek_allowance(figures[LEVELS + quoted], moves[quoted, None], self._allowed)
         return allowances
 
-    def _next_axis(self, rows: Integers, shares: Floats) -> tuple[Axis | None, Integers]:
-        """Return the axis that most needs refining, and the rows that go on.
+    def _next_axis(
+        self, origins: dict[Axis, _Branch], rows: Integers, shares: dict[Axis, Floats]
+    ) -> tuple[Axis | None, Integers]:
+        """Return the axis that most needs refining from its origin, and the rows that go on.
 
-        `shares` are their errors as shares of what is allowed, shaped (axis, figure, row). An axis is worth refining
-        for a figure that is still rough, if it has at least half the error of the worst axis.
+        `shares` are their errors as shares of what is allowed, shaped (figure, row). An axis is worth refining for a
+        figure that is still rough, if it has at least half the error of the worst axis.
         """
-        is_worth_it = (shares.sum(axis=0) > 1) & (2 * shares >= shares.max(axis=0))
-        for axis in Axis:
-            finer = _finer(self.finest, axis)
+        is_rough = np.sum(list(shares.values()), axis=0) > 1
+        worst = np.max(list(shares.values()), axis=0)
+        needs = {}
+        for axis, of_axis in shares.items():
+            finer = _finer(origins[axis].resolution, axis)
             if finer is None or self._work(finer) > MOST_WORK:
-                is_worth_it[axis] = False
-            elif finer[axis] > FINEST_FOR_GREEKS[axis]:
-                is_worth_it[axis, LEVELS:] = False
-        needs = np.where(is_worth_it, shares, 0.0).max(axis=1)
-        if not needs.any():
+                continue
+            is_worth_it = is_rough & (2 * of_axis >= worst)
+            if finer[axis] > FINEST_FOR_GREEKS[axis]:
+                is_worth_it[LEVELS:] = False
+            if is_worth_it.any():
+                needs[axis] = np.where(is_worth_it, of_axis, 0.0).max(axis=0)
+        if not needs:
             return None, rows
-        return Axis(int(needs.sum(axis=1).argmax())), rows[needs.any(axis=0)]
+        return max(needs, key=lambda axis: needs[axis].sum()), rows[np.any(list(needs.values()), axis=0)]
 
     def _work(self, resolution: Resolution) -> float:
         n_nodes = np.prod([resolution[axis] for axis in self._axes if axis is not Axis.ACCOUNTS])

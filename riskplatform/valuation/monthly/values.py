@@ -8,21 +8,23 @@ import numpy as np
 from riskplatform.behaviour import Behaviour
 from riskplatform.inforce.basis import Basis
 from riskplatform.inforce.batch import Batch
+from riskplatform.inforce.portfolio import Portfolio
 from riskplatform.markets.monthly import KEY_TERMS
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.valuation.engine import INDEX_MOVE, RATE_MOVE, VOLATILITY_MOVE
 from riskplatform.valuation.monthly.columns import EXCESS, LEVELS, LIABILITY, Columns
 from riskplatform.valuation.monthly.greeks import greek_solver
-from riskplatform.valuation.monthly.refine import VARIANCE_COUNTS, VERY_LOOSE_TOLERANCE, Refinement
+from riskplatform.valuation.monthly.refine import RATE_COUNTS, VARIANCE_COUNTS, VERY_LOOSE_TOLERANCE, Refinement
 from riskplatform.valuation.monthly.solver import BatchSolver, Resolution
 
 LARGE_INDEX_MOVE = 0.25
 """A delta is uncertain by at least the levels' error divided by this, as a contract's is."""
 
 
-def solved_together(basis: Basis) -> int:
-    """Return the most policies to put in a batch: enough to hide Python's time, and few enough to stay in cache."""
-    return 96 if basis.has_factors else 256
+def valued_together(portfolio: Portfolio, basis: Basis, rule: Behaviour) -> list[Integers]:
+    """Return the batches' rows: enough to hide Python's time, and few enough to stay in the processor's cache."""
+    size = 96 if basis.has_factors else 256
+    return portfolio.batches(size, alike=rule.reads_terms, planned=rule.once_in_force().keeps_to_plan)
 
 
 @dataclass(frozen=True)
@@ -91,9 +93,11 @@ def _with_greeks(batch: Batch, solver: BatchSolver, refinement: Refinement, tole
     basis = solver.unbumped
     n_indices = len(basis.market.names)
     counts = [n_indices, 1, 1, 1 + len(KEY_TERMS)]
-    # Key rates are solved for on the first accounts. With a very loose tolerance, that is only on the first rates.
-    most_rates = refinement.first.n_rates if tolerance >= VERY_LOOSE_TOLERANCE else VARIANCE_COUNTS[-1]
-    greeks = greek_solver(batch, solver, Resolution(refinement.first.level, VARIANCE_COUNTS[-1], most_rates))
+    # Key rates are solved for on the first accounts. With a very loose tolerance, that is only on the first grid.
+    keys_until = refinement.first
+    if tolerance < VERY_LOOSE_TOLERANCE:
+        keys_until = Resolution(refinement.first.level, VARIANCE_COUNTS[-1], RATE_COUNTS[-1])
+    greeks = greek_solver(batch, solver, keys_until)
     moves = np.repeat([INDEX_MOVE, 0.0, VOLATILITY_MOVE, RATE_MOVE], counts)
     figures, errors = refinement.run(lambda rows, resolution: greeks(batch.take(rows), rows, resolution), moves)
 
