@@ -143,7 +143,13 @@ class Refinement:
         return main.figures + corrections, np.sum([on.errors for on in progress.values()], axis=0)
 
     def _refine(
-        self, axis: Axis, progress: dict[Axis, _AxisProgress], main: _Branch, rows: Integers, solve: Solve, moves: Floats
+        self,
+        axis: Axis,
+        progress: dict[Axis, _AxisProgress],
+        main: _Branch,
+        rows: Integers,
+        solve: Solve,
+        moves: Floats,
     ) -> None:
         """Solve some rows with more nodes along an axis. If that was on the main grid, the axis may be set aside."""
         on_axis = progress[axis]
