@@ -142,14 +142,27 @@ def test_projected_greeks_and_value_agree_with_solved_ones(tmp_path):
     assert solved.value - solved.net_liability == pytest.approx(sampled.value - sampled.net_liability, abs=1)
 
 
-def test_to_the_tolerance_a_policy_depends_on_no_other_and_scales_with_its_size(tmp_path):
-    whole = rp.run_value(study(tmp_path, EVERY_RIDER), workers=2).by_policy
+def among_others_and_doubled_among_few(folder, tolerance):
+    """Return the figures of all the policies, and those of every third at twice its size."""
     doubled = [
         each | {key: 2 * each[key] for key in ("base", "balance", "stock", "blend")} for each in EVERY_RIDER[::-3]
     ]
-    part = rp.run_value(study(tmp_path, doubled), workers=1).by_policy
-    assert part.net_liability == pytest.approx(2 * whole.net_liability[::-3], abs=2e-4 * 2000)
+    return (
+        rp.run_value(study(folder, policies, valuation={"tolerance": tolerance}), workers=workers).by_policy
+        for policies, workers in ((EVERY_RIDER, 2), (doubled, 1))
+    )
+
+
+def test_on_monthly_steps_a_policy_depends_on_no_other_and_scales_with_its_size(tmp_path):
+    whole, part = among_others_and_doubled_among_few(tmp_path, tolerance=0.01)
+    assert part.net_liability == pytest.approx(2 * whole.net_liability[::-3], abs=1e-4 * 2000)
     assert part.delta == pytest.approx(2 * whole.delta[:, ::-3], rel=1e-3, abs=0.01)
+
+
+def test_on_longer_steps_other_policies_move_its_figures_by_less_than_their_errors(tmp_path):
+    whole, part = among_others_and_doubled_among_few(tmp_path, tolerance=0.05)
+    assert (np.abs(part.net_liability - 2 * whole.net_liability[::-3]) <= part.error).all()
+    assert (np.abs(part.delta - 2 * whole.delta[:, ::-3]) <= part.delta_error).all()
 
 
 def test_paths_of_the_indices_have_the_markets_covariance_and_premia_by_beta():

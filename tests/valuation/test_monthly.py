@@ -104,6 +104,15 @@ def test_lapses_agree_with_the_general_solver(name, market, surrenders):
     assert_within_stated_errors(*(valued(*problem, engine, surrenders=surrenders) for engine in ("monthly", "pde")))
 
 
+@pytest.mark.parametrize("surrenders", ["continuous", "monthly"])
+@pytest.mark.parametrize("name", ["continuous fees and roll-up", "lifetime withdrawals"])
+def test_steps_of_several_months_agree_with_the_general_solver_despite_heavy_deaths_and_lapses(name, surrenders):
+    contract = CONTRACTS[name].replace(maturity=12, duration=0.5, surrender=CHARGES)
+    problem = contract, HULL_WHITE.replace(short_rate=None), rp.Lapse(rate=(0.05, 0.3, 0.1), dynamic=True)
+    coarse = valued(*problem, "monthly", tolerance=0.05, surrenders=surrenders)
+    assert_within_stated_errors(coarse, valued(*problem, "pde", tolerance=0.002, surrenders=surrenders))
+
+
 @pytest.mark.parametrize(
     ("name", "behaviour", "market"),
     [

@@ -11,6 +11,8 @@ from riskplatform.numerics.arrays import Floats, Integers
 
 MONTHS_IN_FULL = 3
 """No month is skipped until every policy has run this long, so that today's slopes see no lumped lapses."""
+SHORTEST_WITH_SKIPS = 60
+"""Nor is any if the policies have fewer months than this to run, since that would cost accuracy and save little."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,8 @@ def even_dates(batch: PolicyBatch, per_month: int) -> Floats:
 
 
 def _stops(batch: PolicyBatch, months: Integers, stops_a_year: int) -> Integers:
+    if batch.last - batch.starts.max() < SHORTEST_WITH_SKIPS:
+        return months
     is_early = months <= batch.starts.max() + MONTHS_IN_FULL
     is_regular = months * stops_a_year % 12 < stops_a_year
     return months[is_early | is_regular | np.isin(months, list(batch.months_of_change))]

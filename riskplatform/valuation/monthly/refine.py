@@ -2,14 +2,9 @@
 
 A grid has up to three axes: the accounts, the variances and the rates. They are refined one at a time, so that their
 errors cannot cancel unseen, and so that work goes only where it is needed. A figure's error is the sum of the axes'.
-
-More nodes of a factor often change a figure by nearly as much on coarse accounts as on fine ones. That factor is then
-set aside: it is refined on the coarse accounts, and its change is added to the figures of the main grid.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
@@ -19,6 +14,7 @@ from riskplatform.inforce.policy_batch import PolicyBatch
 from riskplatform.markets import Heston, Market
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.valuation.engine import greek_allowance
+from riskplatform.valuation.monthly.axes import Axis, AxisProgress, Branch
 from riskplatform.valuation.monthly.columns import LEVELS
 from riskplatform.valuation.monthly.solver import BatchSolver, Resolution
 from riskplatform.valuation.monthly.stepper import LAST_MONTHLY_LEVEL
@@ -54,47 +50,7 @@ this share of the base times the funds' variance, as measured a few months befor
 Solve = Callable[[Integers, Resolution], Floats]
 """Gives figures (figure, policy) for some rows of a batch on one grid. The two levels come first."""
 
-
-class Axis(IntEnum):
-    """The axes, in the order of a `Resolution`."""
-
-    ACCOUNTS = 0
-    VARIANCES = 1
-    RATES = 2
-
-
 _LADDERS = {Axis.ACCOUNTS: ACCOUNT_LEVELS, Axis.VARIANCES: VARIANCE_COUNTS, Axis.RATES: RATE_COUNTS}
-
-
-@dataclass
-class _Branch:
-    """A grid, with each policy's figures on it or on the last grid of this branch that the policy needed."""
-
-    resolution: Resolution
-    figures: Floats
-
-
-class _AxisProgress:
-    """How far one axis has been refined. Its arrays are shaped (figure, policy)."""
-
-    def __init__(self, main: _Branch) -> None:
-        self.branch = main
-        self.correction = np.zeros_like(main.figures)
-        """What its own branch adds to the main grid's figures, if it has been set aside."""
-        self.interaction = np.inf
-        """The share of the correction that the other axes may alter."""
-        self.errors = np.zeros_like(main.figures)
-
-    @property
-    def least_errors(self) -> Floats:
-        """The errors that no more nodes on its own branch can remove."""
-        return np.asarray(min(self.interaction, 1.0) * np.abs(self.correction))
-
-    def is_stuck(self, rows: Integers, allowances: Floats) -> bool:
-        """Return whether its worst error is that of having been set aside."""
-        least = (self.least_errors[:, rows] / allowances).max()
-        worst = (self.errors[:, rows] / allowances).max()
-        return bool(least > 0 and least >= worst)
 
 
 class Refinement:
@@ -112,6 +68,8 @@ class Refinement:
         self._allowed = tolerance * size / 100
         self._order = _order(batch, basis, solver.behaviour)
         self._is_smooth = self._order == 2 and not solver.behaviour.reads_continuation
+        """If not, a decision's boundary runs across the axes."""
+        self._has_low_variances = has_low_feller_ratio(basis.market, LOW_FELLER_RATIOS[0])
         self._step_errors = MONTHLY_STEP_ERROR * batch.base * basis.volatilities(batch) ** 2
         moving = {Axis.VARIANCES: basis.market.factor, Axis.RATES: basis.market.rates.stochastic, Axis.ACCOUNTS: True}
         self._axes = [axis for axis, moves in moving.items() if moves]
@@ -126,8 +84,8 @@ class Refinement:
         move is zero never asks for a finer grid.
         """
         rows = np.arange(self._n_policies)
-        main = _Branch(self.first, solve(rows, self.first))
-        progress = {axis: _AxisProgress(main) for axis in self._axes}
+        main = Branch(self.first, solve(rows, self.first))
+        progress = {axis: AxisProgress(axis, main) for axis in self._axes}
         for axis in self._axes:
             self._refine(axis, progress, main, rows, solve, moves)
         while True:
@@ -137,7 +95,8 @@ class Refinement:
             next_axis, rows = self._next_axis(origins, rows, shares)
             if next_axis is None:
                 break
-            progress[next_axis].branch = origins[next_axis]
+            if origins[next_axis] is main:
+                progress[next_axis].rejoin(rows)
             self._refine(next_axis, progress, main, rows, solve, moves)
         corrections = np.sum([on.correction for on in progress.values()], axis=0)
         return main.figures + corrections, np.sum([on.errors for on in progress.values()], axis=0)
@@ -145,8 +104,8 @@ class Refinement:
     def _refine(
         self,
         axis: Axis,
-        progress: dict[Axis, _AxisProgress],
-        main: _Branch,
+        progress: dict[Axis, AxisProgress],
+        main: Branch,
         rows: Integers,
         solve: Solve,
         moves: Floats,
@@ -158,25 +117,21 @@ class Refinement:
         solved = solve(rows, finer)
         changes = solved - on_axis.branch.figures[:, rows]
         if on_axis.branch is main and axis is not Axis.ACCOUNTS:
-            on_axis.correction[:, rows] = 0.0
             interaction = self._interaction(axis, finer.level)
             is_small = (interaction * np.abs(changes) < SMALL_INTERACTION * self._allowances(solved, moves)).all()
             if is_small and interaction < on_axis.interaction:
-                on_axis.branch = _Branch(finer, main.figures.copy())
-                on_axis.interaction = interaction
+                on_axis.set_aside(rows, interaction)
             elif axis is Axis.VARIANCES:
-                progress[Axis.ACCOUNTS].errors[:, rows] *= LOWER_VARIANCES
-        if on_axis.branch is not main:
-            on_axis.correction[:, rows] += changes
+                progress[Axis.ACCOUNTS].last_errors[:, rows] *= LOWER_VARIANCES
         on_axis.branch.resolution = finer
         on_axis.branch.figures[:, rows] = solved
-        errors = self._errors(axis, finer, rows, np.abs(changes), on_axis.errors[:, rows])
-        on_axis.errors[:, rows] = np.maximum(errors, on_axis.least_errors[:, rows])
+        before = on_axis.last_errors[:, rows]
+        on_axis.last_errors[:, rows] = self._errors(axis, finer, rows, np.abs(changes), before)
         self.finest = Resolution(*map(max, self.finest, finer))
 
     def _interaction(self, axis: Axis, level: int) -> float:
         """Return the share of a factor's change on some accounts that finer ones may alter."""
-        if not self._is_smooth:  # a decision's boundary runs across the axes
+        if not self._is_smooth or (axis is Axis.VARIANCES and self._has_low_variances):
             return 1.0
         on_coarsest = RATE_INTERACTION if axis is Axis.RATES else 1.0
         return max(on_coarsest / 4.0 ** (level - ACCOUNT_LEVELS[0]), LEAST_INTERACTION)
@@ -202,7 +157,7 @@ class Refinement:
         return allowances
 
     def _next_axis(
-        self, origins: dict[Axis, _Branch], rows: Integers, shares: dict[Axis, Floats]
+        self, origins: dict[Axis, Branch], rows: Integers, shares: dict[Axis, Floats]
     ) -> tuple[Axis | None, Integers]:
         """Return the axis that most needs refining from its origin, and the rows that go on.
 
