@@ -104,9 +104,13 @@ class Basis(NamedTuple):
         pick: Pick = EVERY,
         vix: Floats | None = None,
         states: States = NO_STATES,
+        accounts_on: float | None = None,
     ) -> Situation:
-        """Return the choice to stay or to surrender that the picked policies face. By default VIX is today's."""
-        base = batch.benefit_base(month, balance)
+        """Return the choice to stay or to surrender that the picked policies face. By default VIX is today's.
+
+        If lapses up to the `month` are taken early, the accounts and the base are those of the date `accounts_on`.
+        """
+        base = batch.benefit_base(month if accounts_on is None else accounts_on, balance)
         known = batch.contract, self.shown or self.market, batch.time(month), account, base
         return Situation(
             *known, self._vix_today if vix is None else vix, elapsed, excess, today=batch.today(pick), states=states

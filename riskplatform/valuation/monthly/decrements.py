@@ -53,17 +53,14 @@ class LapseYears(NamedTuple):
     def of(cls, batch: PolicyBatch, calendar: Calendar, at_any_instant: bool) -> Self:
         """Lapses happen `at_any_instant`, or else on the calendar's decisions and on any months that it skips.
 
-        Where nothing comes between the lapses around a long period's start or end, they are taken together.
+        Monthly lapses around a date with no event are taken together, between its closing and its opening deaths. The
+        first then meet too many policies and the second too few, by amounts that cancel.
         """
-        opening = (calendar.years if at_any_instant else calendar.skipped_years) / 2
-        closing = opening.copy()
-        deciding = np.zeros_like(opening) if at_any_instant else calendar.since_decision.copy()
-
-        is_long = calendar.skipped_years > 0
-        ahead = np.where(is_long, opening, 0.0)
-        opening -= ahead
-        is_quiet = ~np.isin(calendar.dates[1:-1], list(batch.months_of_change))
-        before_quiet_date = np.flatnonzero(is_long[:-1] & is_quiet)
-        deciding[before_quiet_date + 1] += closing[before_quiet_date]
-        closing[before_quiet_date] = 0.0
-        return cls(deciding + ahead, opening, closing, ahead)
+        none = np.zeros_like(calendar.years)
+        if at_any_instant:
+            return cls(deciding=none, opening=calendar.years / 2, closing=calendar.years / 2, ahead=none)
+        half_of_skipped = calendar.skipped_years / 2
+        ends_quietly = ~np.isin(calendar.dates[1:], list(batch.months_of_change))
+        deciding = calendar.since_decision + half_of_skipped
+        deciding[1:] += (half_of_skipped * ends_quietly)[:-1]
+        return cls(deciding, opening=none, closing=half_of_skipped * ~ends_quietly, ahead=half_of_skipped)

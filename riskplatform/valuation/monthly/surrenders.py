@@ -1,6 +1,7 @@
 """Surrenders, taken backwards on the monthly solver's grid."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ from riskplatform.valuation.monthly.cells import share_of_cell_with
 from riskplatform.valuation.monthly.decrements import LapseYears
 from riskplatform.valuation.monthly.layout import Layout, by_lane, filled
 from riskplatform.valuation.monthly.mix import ConstantMix
+
+
+class _Window(NamedTuple):
+    """Some years of surrenders that are taken at one instant. Its dates are months since issue."""
+
+    end: float
+    years: float
+    taken_on: float
 
 
 class Surrenders:
@@ -31,47 +40,38 @@ class Surrenders:
             periods = self._solve.stepper.periods
             start, end = calendar.dates[period : period + 2]
             just_before_end = end - JUST_BEFORE * (end - start) / calendar.years[period]
-            self._take(month, just_before_end, years, periods.closing_frames[period], periods.discounts[period])
+            window = _Window(just_before_end, years, taken_on=just_before_end)
+            self._take(month, window, periods.closing_frames[period], periods.discounts[period])
 
     def take_opening(self, month: int, period: int) -> None:
         """Take the lapses of a period's first half, at its start."""
         if years := self._years.opening[period]:
             start, end = self._solve.grid.calendar.dates[period : period + 2]
-            frames = self._solve.stepper.periods.opening_frames[period]
-            self._take(month, (start + end) / 2, years, frames, charged_on=start)
+            window = _Window((start + end) / 2, years, taken_on=start)
+            self._take(month, window, self._solve.stepper.periods.opening_frames[period])
 
     def take_decision(self, month: int, period: int) -> None:
         """Take the surrenders that are decided as a period starts, with any lapses that are taken with them."""
         if years := self._years.deciding[period]:
             start = self._solve.grid.calendar.dates[period]
-            frames = self._solve.stepper.periods.opening_frames[period]
-            self._take(month, start + 12 * self._years.ahead[period], years, frames, charged_on=start)
+            window = _Window(start + 12 * self._years.ahead[period], years, taken_on=start)
+            self._take(month, window, self._solve.stepper.periods.opening_frames[period])
 
-    def _take(
-        self,
-        month: int,
-        date: float,
-        elapsed: float,
-        frames: Floats,
-        discounts: Floats | None = None,
-        charged_on: float | None = None,
-    ) -> None:
-        """Go from just after a chance to surrender to just before it.
-
-        The `date` is in months since issue, and `elapsed` is in years. If the values have been discounted already, so
-        are the charges. They may be those of another date.
-        """
+    def _take(self, month: int, window: _Window, frames: Floats, discounts: Floats | None = None) -> None:
+        """Go from just after some surrenders to just before them. If the values are discounted, so are the charges."""
         solve = self._solve
         if not solve.exits:
             return
+        end, years, taken_on = map(float, window)
         accounts = solve.accounts * frames[:, None]
         balances, states = solve.states.nodes(month)
         excess = solve.rule.lookup(lambda: solve.values[solve.weighed].astype(float))
-        choice = float(date), accounts, balances, float(elapsed), excess
-        shares = self._share_leaving(solve.basis.situation(solve.batch, *choice, ON_EVERY_NODE, solve.vix, states))
+        choice = end, accounts, balances, years, excess
+        situation = solve.basis.situation(solve.batch, *choice, ON_EVERY_NODE, solve.vix, states, accounts_on=taken_on)
+        shares = self._share_leaving(situation)
         if not shares.any():
             return
-        charges = solve.batch.surrender_charge(float(date if charged_on is None else charged_on), accounts, states)
+        charges = solve.batch.surrender_charge(taken_on, accounts, states)
         if discounts is not None:
             charges = charges * discounts[:, None]
         n_layers, _, _, n_nodes = np.broadcast_shapes(shares.shape, charges.shape, (1, 1, 1, 1))

@@ -82,10 +82,10 @@ class MonthlySweep(Layout):
         self._pay_death_claims(month, next_stop, periods.terms[period])
         surrenders.take_closing(month, period)
         self.stepper.step(values, period, kinked)
+        surrenders.take_opening(month, period)
         if self.grid.calendar.skipped_years[period]:
             self.stepper.settle_opening_deaths(values, period)
             self._pay_death_claims(month, month, periods.opening_terms[period])
-        surrenders.take_opening(month, period)
 
     def _pay_death_claims(self, month: int, paid_in: int, terms: Floats) -> None:
         """Add the claims that are more than a floor under the account, on the states that follow a `month`."""
