@@ -16,6 +16,7 @@ NAMES = (
         "projection",
         "drivers",
         "stress",
+        "optimise",
         "capital",
         "statutory",
         "calibration",

@@ -127,7 +127,7 @@ def fair_fee(
     run_study(job, study, Edits(settings, unset, sweeps), Output(as_json, out, no_report))
 
 
-def _add_job(name: str, summary: str) -> None:
+def _add_job(name: str, summary: str, also_spelt: str | None = None) -> None:
     """Add a command that runs `studies.run_NAME`, can be resumed, and always writes a folder."""
 
     def command(
@@ -148,10 +148,13 @@ def _add_job(name: str, summary: str) -> None:
         run_study(job, study, Edits(settings, unset), Output(as_json, out, no_report), long)
 
     app.command(name, help=summary)(command)
+    if also_spelt:
+        app.command(also_spelt, help=summary, hidden=True)(command)
 
 
 _add_job("stress", "Which behaviour assumption can hurt most, and how far each can move.")
 _add_job("capital", "Reserves and capital, hedged and unhedged: VM-21, Solvency II and economic.")
+_add_job("optimise", "The values of a strategy's keys that leave the least risk, within limits.", "optimize")
 
 
 @app.command()

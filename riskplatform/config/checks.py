@@ -61,6 +61,8 @@ def require_known_names(study: "Study") -> None:
     references += [
         ("capital.behaviour", study.capital.behaviour, known),
         ("capital.strategy", study.capital.strategy, list(study.named_strategies)),
+        ("optimise.behaviour", study.optimise.behaviour, known),
+        ("optimise.strategy", study.optimise.strategy, list(study.named_strategies)),
         ("stress.behaviour", study.stress.behaviour, known),
         ("stress.strategy", study.stress.strategy, list(study.named_strategies)),
     ]

@@ -12,8 +12,10 @@ from riskplatform.capital import CapitalSettings
 from riskplatform.config import checks, defaults
 from riskplatform.config.changes import as_validated, key_path, overlaid, require_shallow, setting, value_at
 from riskplatform.config.defaults import ACTUAL
+from riskplatform.config.optimise import OptimiseSettings
 from riskplatform.config.proxy import standing_for
 from riskplatform.config.settings import (
+    JOB_TABLES,
     TOLERANCE,
     GenerateSettings,
     Simulation,
@@ -69,7 +71,7 @@ class Study(Parameters):
     contract
         One policy and its guarantee.
     contracts
-        Further contracts by name, which `hedge`, `stress` and `capital` add to the first.
+        Further contracts by name, which the simulated jobs add to the first.
     valuation
         The behaviour, the engine and the tolerance of today's valuation.
     behaviours
@@ -78,7 +80,7 @@ class Study(Parameters):
         By name, the hedges that are compared.
     simulation
         The number of paths, their dates and their seed.
-    stress, capital, generate
+    stress, capital, optimise, generate
         The settings of the job of that name.
     sweep
         One or two dotted keys, each with the values at which the job is also run.
@@ -98,6 +100,7 @@ class Study(Parameters):
     simulation: Simulation = Field(default_factory=Simulation)
     stress: StressSettings = Field(default_factory=StressSettings)
     capital: CapitalSettings = Field(default_factory=CapitalSettings)
+    optimise: OptimiseSettings = Field(default_factory=OptimiseSettings)
     generate: GenerateSettings = Field(default_factory=GenerateSettings)
     sweep: SweptKeys = Field(default_factory=dict)
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -156,7 +159,7 @@ class Study(Parameters):
         if self.block and "detail_paths" not in self.simulation.model_fields_set:  # it follows from the paths
             del table["simulation"]["detail_paths"]
         unused = {key for key in (*_SINGLE_RUN, "contracts") if not getattr(self, key)}
-        unused |= {key for key in ("stress", "capital", "generate") if not getattr(self, key).model_fields_set}
+        unused |= {key for key in JOB_TABLES if not getattr(self, key).model_fields_set}
         return {key: part for key, part in table.items() if key not in unused}
 
     def cautions(self, prefix: str = "") -> Iterator[str]:

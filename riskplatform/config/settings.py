@@ -17,6 +17,8 @@ from riskplatform.parameters import Integer, KeyProblem, Number, Parameters, Pos
 TOLERANCE = 0.005
 """The error that a valuation is allowed by default, for each 100 of premium."""
 MOST_SWEEP_POINTS = 400
+JOB_TABLES = ("stress", "capital", "optimise", "generate")
+"""Each is read by the job of its name."""
 
 
 class ValuationSettings(Parameters):
@@ -108,7 +110,7 @@ def _sweep_keys(table: Any) -> Any:
     for key, values in keys.items():
         if not isinstance(values, list | tuple | range) or not values:
             raise KeyProblem(key, f"is {values!r}, but must list the values to try, such as [0.01, 0.02].")
-        if key_path(key)[0] in ("sweep", "variants", "stress", "capital", "generate", "title"):
+        if key_path(key)[0] in ("sweep", "variants", "title", *JOB_TABLES):
             raise KeyProblem(key, "cannot be swept, because it changes no figure of value, fair-fee or hedge.")
     if (n_points := math.prod(map(len, keys.values()))) > MOST_SWEEP_POINTS:
         raise ValueError(f"has {n_points} points, but takes at most {MOST_SWEEP_POINTS}.")

@@ -200,6 +200,10 @@ class Projection(ABC):
         """Return the surrenders, emptied accounts and kinds of cash flow under a rule, if they are recorded."""
         return None
 
+    def replay(self) -> "Callable[[int], Projection] | None":
+        """Return a function that starts it again on so many of the first paths, if all its dates are already kept."""
+        return None
+
 
 class ByProduct(Protocol):
     """A block's figures split by product. Each is (product, year, path) at the year ends, and discounted to today."""

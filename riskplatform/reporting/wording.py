@@ -70,3 +70,43 @@ def behaviour_words(study: Study, name: str) -> BehaviourWords:
         assumed = "lapses and withdrawals" if behaviour.has_income_habits else "lapses"
         return BehaviourWords(f"{assumed} follow the assumption “{name}”", f"“{name}”")
     return BehaviourWords(f"policyholders follow the rule “{name}”", f"“{name}”")
+
+
+class FigureWords(NamedTuple):
+    """How a report speaks of a figure that a search reads."""
+
+    label: str
+    """It can follow "the"."""
+    is_money: bool = True
+    is_share: bool = False
+
+    @property
+    def title(self) -> str:
+        return capitalised(self.label)
+
+
+_FIGURE_WORDS = {
+    "mean": FigureWords("mean P&L"),
+    "sd": FigureWords("standard deviation"),
+    "costs": FigureWords("trading cost"),
+    "sd_reduction": FigureWords("reduction in the standard deviation", is_money=False, is_share=True),
+    "cte95_reduction": FigureWords("reduction in the CTE 95", is_money=False, is_share=True),
+    "vm21.total": FigureWords("VM-21 reserve plus C-3"),
+    "vm21.reserve": FigureWords("VM-21 reserve"),
+    "vm21.c3": FigureWords("C-3 charge"),
+    "economic.var": FigureWords("one-year VaR"),
+    "economic.cte": FigureWords("one-year CTE"),
+    "solvency2.hedged.total": FigureWords("Solvency II requirement"),
+}
+
+
+def figure_words(name: str) -> FigureWords:
+    """Return the words for a figure. One that has none of its own goes by its name in the JSON."""
+    table, _, key = name.partition(".")
+    if table in ("cte", "var"):
+        return FigureWords(f"{'CTE' if table == 'cte' else 'VaR'} {key}")
+    if table == "turnover":
+        return FigureWords(f"turnover in {key}", is_money=False)
+    if table == "effectiveness":
+        return FigureWords(key.replace("r_squared", "R²").replace("_", " "), is_money=False, is_share=True)
+    return _FIGURE_WORDS.get(name) or FigureWords(f"figure {name}")

@@ -15,6 +15,8 @@ from riskplatform.studies.hedge.cells import Cell
 from riskplatform.studies.hedge.job import hedge, run_hedge
 from riskplatform.studies.hedge.policyholders import Incidence
 from riskplatform.studies.hedge.result import BlockHedgeResult, HedgeResult
+from riskplatform.studies.optimise.job import optimise, run_optimise
+from riskplatform.studies.optimise.result import OptimiseResult
 from riskplatform.studies.run import Progress, Result
 from riskplatform.studies.stress.job import run_stress, stress
 from riskplatform.studies.stress.result import StressResult
@@ -40,6 +42,7 @@ __all__ = [
     "HedgeResult",
     "Incidence",
     "MarketShock",
+    "OptimiseResult",
     "Progress",
     "Result",
     "StressResult",
@@ -54,11 +57,13 @@ __all__ = [
     "hedge",
     "list_examples",
     "load_study",
+    "optimise",
     "required_capital",
     "run_capital",
     "run_fair_fee",
     "run_generate",
     "run_hedge",
+    "run_optimise",
     "run_price",
     "run_stress",
     "run_trace",

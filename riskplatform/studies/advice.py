@@ -51,6 +51,8 @@ def way_to_fit_in_memory(job: str, study: Study) -> str:
     ways = []
     if (job != "value" or study.valuation.engine == "monte-carlo") and _reads_paths(study):
         ways.append("lower simulation.paths")
+    if job == "optimise":
+        ways.append("lower optimise.paths")
     if job == "hedge" and study.simulation.detail_paths:
         ways.append("lower simulation.detail_paths")
     if study.block:
@@ -69,6 +71,8 @@ def _less_simulating(job: str, study: Study) -> Iterator[str]:
         if study.block:
             yield f"lower block.checked_policies (now {study.block.checked_policies:,})"
         return
+    if job == "optimise":
+        yield "lower optimise.trials or optimise.paths"
     if job == "value" or _reads_paths(study):
         yield f"lower simulation.paths (now {simulation.paths:,})"
     if job == "value":

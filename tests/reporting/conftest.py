@@ -68,6 +68,7 @@ def results(tmp_path_factory):
         "shocks": {hostile("-", "shock"): {"mass_lapse": 0.5}},
         "markets": {hostile("@", "crash"): {"equity": -0.3}},
     }
+    search = {"search": {"ratio": [0.5, 1.5], "on_exit": ["close", "hold"]}, "limits": {"sd": 2}, "trials": 10}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rp.StudyWarning)  # so few paths
         policies = block(inputs)
@@ -77,6 +78,7 @@ def results(tmp_path_factory):
             "fair-fee": rp.run_fair_fee(single(gmmb(2, allowed=False), variants=variants)),
             "stress": rp.run_stress(single(plain, stress=shocks)),
             "capital": rp.run_capital(with_a_second_behaviour(single(plain))),
+            "optimise": rp.run_optimise(single(plain, optimise=search, variants=variants)),
             "generate": rp.run_generate(single(plain)),
             "calibrate": calibration(inputs),
             "block value": rp.run_value(policies),

@@ -23,6 +23,7 @@ NAMES = {  # in the tables of the page and of the terminal, and in the figures
     "fair-fee": ([BEHAVIOUR, VARIANT], []),
     "stress": ([BEHAVIOUR, STRATEGY, SHOCK], [SHOCK, hostile("@", "crash")]),
     "capital": ([BEHAVIOUR, STRATEGY], [BEHAVIOUR, STRATEGY]),
+    "optimise": ([STRATEGY, VARIANT], []),
     "generate": ([], []),
     "block value": ([BEHAVIOUR, PRODUCT, INDEX], [PRODUCT, INDEX]),
     "block hedge": ([BEHAVIOUR, STRATEGY, PRODUCT], [BEHAVIOUR, STRATEGY, PRODUCT]),

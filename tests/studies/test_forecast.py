@@ -16,6 +16,7 @@ CONTRACT = "study.toml", "contract.maturity=2", "simulation.steps_per_year=4", "
 BLOCK = "synthetic-block", "block.synthetic=2", "block.renewal_years=0", "block.checked_policies=1"
 POINTS = *BLOCK, "block.synthetic=21", "block.model_points=20"
 HORIZON = "simulation.horizon=0.6"
+SEARCH = "optimise.search.ratio=[0.5,1]", "optimise.trials=10"
 CRASH = "stress.markets={crash={equity=-0.3}}"
 SIMULATING = {Work.SOLVING: 0.0, Work.SIMULATING: 1.0}
 SOLVING = {Work.SOLVING: 1.0, Work.SIMULATING: 0.0}
@@ -41,6 +42,9 @@ def load(name, *settings):
         ("capital", BLOCK),
         ("capital", (*CONTRACT, "capital.standard_projection=true")),
         ("hedge", (*POINTS, "variants.dearer.block.fee_multiplier=2")),
+        ("optimise", (*CONTRACT, *SEARCH, HORIZON, "optimise.paths=40")),
+        ("optimise", (*CONTRACT, *SEARCH, "optimise.minimise=solvency2.hedged.total")),
+        ("optimise", (*POINTS, *SEARCH, HORIZON)),
         ("value", (*POINTS, "sweep={market.rate=[0.02,0.04]}")),
     ],
 )

@@ -16,6 +16,7 @@ from riskplatform.calibration.settings import Calibration
 from riskplatform.capital.prescribed import Prescribed
 from riskplatform.capital.settings import CapitalSettings, StandardFormula
 from riskplatform.config.changes import TAGS
+from riskplatform.config.optimise import OptimiseSettings
 from riskplatform.config.settings import GenerateSettings, Simulation, ValuationSettings
 from riskplatform.config.stress import StressSettings
 from riskplatform.hedging.strategies import INSTRUMENTS
@@ -56,6 +57,7 @@ PASSAGES = {
 """How each passage of study-file.md opens, and the classes whose keys it describes."""
 ELSEWHERE = {
     "stress": [StressSettings, rp.Shock, rp.MarketShock],
+    "optimise": [OptimiseSettings],
     "capital": [CapitalSettings, Prescribed, rp.WithdrawalDelay, rp.PrescribedRates, StandardFormula],
     "scenarios": [
         GenerateSettings,

@@ -3,7 +3,8 @@
 Replaying is cheap, so any number of strategies can be tried without projecting the policies again.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -56,6 +57,9 @@ class KeptProjection(Projection):
         self.state = self.state.inherited_by(parents)
         for stream in self._streams.values():
             stream.look_up()
+
+    def replay(self) -> Callable[[int], Projection]:
+        return partial(KeptProjection, self.sums)
 
     def on_paths(self, array: Floats | Singles) -> Floats:
         """Return a date's figures on the paths that are being replayed."""

@@ -11,6 +11,7 @@ from riskplatform.reporting.jobs.fair_fee import FairFeeReport
 from riskplatform.reporting.jobs.generate import GenerateReport
 from riskplatform.reporting.jobs.hedge.backtest import BackTestReport
 from riskplatform.reporting.jobs.hedge.report import HedgeReport
+from riskplatform.reporting.jobs.optimise import OptimiseReport
 from riskplatform.reporting.jobs.replicate import ReplicationReport
 from riskplatform.reporting.jobs.stress import StressReport
 from riskplatform.reporting.jobs.value import BlockValueReport, ContractValueReport
@@ -22,6 +23,7 @@ _REPORTS: dict[type, type[Report[Any]]] = {
     studies.HedgeResult: HedgeReport,
     studies.StressResult: StressReport,
     studies.CapitalResult: CapitalReport,
+    studies.OptimiseResult: OptimiseReport,
     studies.GenerateResult: GenerateReport,
     studies.CalibrationResult: CalibrationReport,
     Replication: ReplicationReport,

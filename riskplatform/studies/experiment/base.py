@@ -290,6 +290,11 @@ class Experiment(ABC):
         split = self._set_apart(self._supplies.rest, n_paths, Purpose(key))
         return self._on(split.apart, n_paths), self._on(split.rest, self.study.simulation.paths)
 
+    def forget_hedges(self) -> None:
+        """Free the instruments' prices that later plans could have shared. A search tries too many to keep them all."""
+        self._baskets.clear()
+        self._programmes.clear()
+
     def simulate(
         self, plan: Plan, behaviours: Sequence[Behaviour], in_detail: bool = False, doing: str = "Simulating"
     ) -> tuple[Outcome, Sampling]:

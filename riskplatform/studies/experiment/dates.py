@@ -69,6 +69,11 @@ def block_timeline(study: Study, others: Iterable[Strategy] = (), also: Iterable
     return timeline
 
 
+def timeline_with(study: Study, others: Iterable[Strategy], for_capital: bool = False) -> Timeline:
+    """Return the dates of a study of contracts or of a block, if the paths also stop for some `others`."""
+    return block_timeline(study, others) if study.block else timeline_of(study.one_by_one(for_capital), others)
+
+
 def most_trades_a_year(study: Study) -> float:
     """Return the highest frequency among the dates and the hedges of a study that is ready `for_hedging`."""
     return max([study.simulation.steps_per_year, *(strategy.per_year or 0 for strategy in study.strategies.values())])

@@ -4,6 +4,9 @@ Only their proportions matter, because the seconds that a unit takes are measure
 asks for, even if its source of scenarios has fewer.
 """
 
+import math
+
+from riskplatform.config.schema import Study
 from riskplatform.config.settings import Simulation
 from riskplatform.markets.monthly import KEY_TERMS
 from riskplatform.valuation.montecarlo.nested import AUDIT_DATES
@@ -14,6 +17,8 @@ PASS_COST = 0.25
 """What a pass costs however few its paths, in that unit: its surfaces, and the Python between the kernels."""
 PATH_COST_IN_PAIRINGS = 2
 """Drawing a contract's path and carrying its account cost about as much as hedging this many pairings on it."""
+YEAR_OF_A_BLOCKS_HEDGE = 1.0
+"""In a block's unit: replaying one hedge for a year on `UNIT_PATHS`."""
 CASH_COST = 0.4
 SOLVE_COST = 0.5
 """In the units of `block_projection_size`: a policy's cash alone on a chunk of paths, and the solve of its surface."""
@@ -22,6 +27,14 @@ SOLVE_COST = 0.5
 def contract_simulation_size(n_paths: int, n_dates: int, n_pairings: int) -> float:
     """Return the size of one simulation of a contract, for some pairings of behaviour and strategy."""
     return float(n_paths) * n_dates * (n_pairings + PATH_COST_IN_PAIRINGS)
+
+
+def replay_size(study: Study, n_paths: int, n_trials: int) -> float:
+    """Return the size of a search's trials on a kept stream. Like a block's unit, it counts a date for each month."""
+    years = min(study.proxy_contract.maturity, study.simulation.horizon or math.inf)
+    if study.block:
+        return n_trials * n_paths / UNIT_PATHS * years * YEAR_OF_A_BLOCKS_HEDGE
+    return float(n_trials) * n_paths * years * study.simulation.steps_per_year * (1 + len(study.contracts))
 
 
 def audit_size(simulation: Simulation, n_dates: int, n_outer_dates: int) -> float:

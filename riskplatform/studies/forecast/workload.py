@@ -27,10 +27,14 @@ from riskplatform.studies.forecast.sizes import (
     block_projection_size,
     contract_simulation_size,
     projections_for_greeks,
+    replay_size,
     standard_projection_size,
 )
 from riskplatform.studies.hedge.job import reported_behaviours
 from riskplatform.studies.hedge.sweep import pairings_of, simulated_together, solved_for
+from riskplatform.studies.optimise.setup import most_trials, ready_for_optimise, search_checks, search_paths
+from riskplatform.studies.optimise.space import SearchSpace
+from riskplatform.studies.optimise.trials import pairings_for
 from riskplatform.studies.stress.cases import crossed_pairings, joint_shocks, ready_for_stress, stress_checks
 from riskplatform.studies.stress.reach import scope_of
 from riskplatform.studies.stress.reverse import shock_axes
@@ -96,6 +100,18 @@ class Workload:
             rules += [rule for rule, _ in bumped]
         self.solved += rules
 
+    def add_solvency_solves(self, whole: Study, rules: list[Behaviour]) -> None:
+        """Add the solves of Solvency II's shocks to some rules, where this is one contract of a `whole` study."""
+        member, changes = self.study, distinct_revaluations(whole, rules)
+        self.solved += [
+            rule
+            for rule in distinct_rules(change.new_rule for change in changes)
+            if rule not in rules and (member.has_lives if rule.deaths else member.proxy_contract.surrender.allowed)
+        ]
+        self.solved += [change.rule for change in changes if change.new_rule == change.rule]
+        if has_servicing(whole) and not whole.block:  # the fees are projected on each shock's own surface
+            self.solved += [change.new_rule for change in changes if change.new_rule.reads_continuation]
+
     def add_standard_projection(self, n_dates: int) -> None:
         """Add VM-21's run on the prescribed assumptions."""
         n_paths = self.study.simulation.paths
@@ -139,7 +155,7 @@ def workloads(job: str, study: Study) -> list[Workload]:
     Parameters
     ----------
     job
-        One of "value", "hedge", "capital" and "stress".
+        One of "value", "hedge", "capital", "stress" and "optimise".
     study
         The study, with any variants and sweep.
 
@@ -230,22 +246,13 @@ def _capital(written: Study, n_in_file: int) -> list[Workload]:
     study = ready_for_capital(written)
     pairings = [study.pairing(*name) for name in projected_runs(study)]
     behaviours = study.actual_behaviours.values()
-    rules = distinct_rules(behaviours)
-    changes = distinct_revaluations(study, rules)
     loads = []
     for member in study.one_by_one(for_capital=True):
         load = _new_workload(member, n_in_file)
         load.add_simulation(pairings, _n_dates(member))
         load.add_solves(behaviours, pairings)
         load.add_key_rates(pairings)
-        load.solved += [
-            rule
-            for rule in distinct_rules(change.new_rule for change in changes)
-            if rule not in rules and (member.has_lives if rule.deaths else member.proxy_contract.surrender.allowed)
-        ]
-        load.solved += [change.rule for change in changes if change.new_rule == change.rule]
-        if has_servicing(study) and not study.block:  # the fees are projected on each shock's own surface
-            load.solved += [change.new_rule for change in changes if change.new_rule.reads_continuation]
+        load.add_solvency_solves(study, distinct_rules(behaviours))
         if study.capital.standard_projection:
             load.add_standard_projection(_n_dates(member))
         load.simulated += allocation_size(study, load.n_in_block)
@@ -290,5 +297,33 @@ def _stress(written: Study, n_in_file: int) -> list[Workload]:
     return [load]
 
 
-_JOBS = {"value": _value, "hedge": _hedge, "capital": _capital, "stress": _stress}
+def _optimise(written: Study, n_in_file: int) -> list[Workload]:
+    study = ready_for_optimise(written)
+    settings = study.optimise
+    space = SearchSpace(study)
+    actual = study.named_behaviours[str(settings.behaviour)]
+    extremes = pairings_for(study, space.extremes)
+    n_paths = search_paths(study, space)
+    loads = []
+    for member in study.one_by_one(for_capital=True) if settings.reads_capital else [study]:
+        n_dates = _n_dates(member, space.extremes)
+        fresh = _new_workload(member, n_in_file)
+        fresh.add_simulation(pairings_for(study, [space.start, space.start]), n_dates)
+        fresh.add_solves([actual], extremes)
+        fresh.add_key_rates(extremes)
+        if settings.reads("solvency2"):
+            fresh.add_solvency_solves(study, distinct_rules([actual]))
+        fresh.add_mix_check(actual)
+        fresh.add_points_check(search_checks)
+        searched = _new_workload(member.replace(simulation=member.simulation.replace(paths=n_paths)), n_in_file)
+        searched.add_simulation(extremes, n_dates)
+        if settings.reads("vm21") and study.capital.standard_projection:
+            fresh.add_standard_projection(n_dates)
+            searched.add_standard_projection(n_dates)
+        loads += [fresh, searched]
+    loads[0].simulated += replay_size(study, n_paths, most_trials(study, space))
+    return loads
+
+
+_JOBS = {"value": _value, "hedge": _hedge, "capital": _capital, "stress": _stress, "optimise": _optimise}
 FORECAST_JOBS = tuple(_JOBS)
