@@ -134,8 +134,8 @@ def test_the_crash_is_the_worst_quarter_and_the_full_hedge_makes_most_of_it_good
 def test_a_band_meets_a_budget_better_than_trading_less_often():
     follow("find-the-best-hedge.md", paths=400)
     searched, cheapest = summary("searched"), summary("cheapest")
-    assert searched["on_bounds"] == {"per_year": "upper"}
-    assert searched["best"]["band"] > 0
+    assert searched["best"]["per_year"] in (26, 52)
+    assert 0.045 < searched["best"]["band"] < 0.075
     assert searched["start"]["costs"] > 0.25 > searched["in_search"]["costs"]
     assert searched["gain"] < -2 * searched["gain_se"]
     assert cheapest["in_search"]["sd"] < 2

@@ -58,7 +58,6 @@ def test_the_ratio_of_least_variance_is_the_regression_of_the_put_on_the_index()
     slope = covariance / (math.exp(2 * growth) * math.expm1(sigma**2))
     world = rp.RealWorld(equity_premium=premium)
     found = one_trade(rp.Delta(), {"ratio": (0.2, 1.5)}, minimise="sd", real_world=world, trials=40)
-    assert -slope / PUT_DELTA == pytest.approx(0.52, abs=0.02)  # so it is far from the start
     assert found.best["ratio"] == pytest.approx(-slope / PUT_DELTA, abs=0.015)
     assert found.gain.value > 10 * found.gain.error > 0
     assert (found.on_bounds, found.meets_limits) == ({}, True)
@@ -84,9 +83,10 @@ def test_a_floor_on_the_mean_and_the_greatest_mean_within_a_risk_are_the_same_he
     """A short index loses the equity premium, in proportion to the ratio."""
     world = rp.RealWorld(equity_premium=0.05)
     options = {"real_world": world, "trials": 40}
-    mean_of = {trial.point[0]: trial.figures["mean"].value for trial in one_trade(rp.Delta(), RATIO, **options).trials}
-    assert mean_of[1.0] - mean_of[0.5] == pytest.approx(-50 * PUT_DELTA * math.expm1(0.05), rel=0.06)
-    floor = mean_of[0.5] + 0.1 * (mean_of[1.0] - mean_of[0.5]) / 0.5
+    at_ends = one_trade(rp.Delta(), {"ratio": (0, 1, 2)}, real_world=world).trials
+    full, unhedged = (trial.figures["mean"].value for trial in at_ends[:2])
+    assert unhedged - full == pytest.approx(100 * PUT_DELTA * math.expm1(0.05), rel=0.06)
+    floor = unhedged - 0.6 * (unhedged - full)
     floored = one_trade(rp.Delta(), RATIO, minimise="sd", lower_limits={"mean": floor}, **options)
     assert floored.best["ratio"] == pytest.approx(0.6, abs=0.0075)
     limit = {"sd": floored.winner.figures["sd"].value}
@@ -115,13 +115,13 @@ def test_three_keys_do_as_well_as_a_brute_force_grid_of_hedge_studies():
 
 
 def test_the_standard_error_of_the_gain_is_its_spread_over_seeds():
-    for figure in ("sd", "cte.90", "var.90", "sd_reduction"):
-        aim = {"maximise" if figure == "sd_reduction" else "minimise": figure}
-        options = {"paths": 2000, "search_paths": 200, "tolerance": 5, "limits": {"costs": 0.1}}
-        search = {"ratio": (0.85, 2, 3)}  # the limit leaves the first as the nearest
-        gains = [one_trade(rp.Delta(cost=0.01), search, seed=seed, **aim, **options).gain for seed in range(25)]
-        values, errors = np.transpose(gains)
-        # The SD of 25 values is itself uncertain by 14%.
+    """No trial meets the limit on costs, so the nearest is the same for every seed."""
+    limits = {"costs": 0.1, "cte.90": 99, "var.90": 99, "cte95_reduction": 99}
+    options = {"paths": 2000, "search_paths": 200, "tolerance": 5, "limits": limits}
+    runs = [one_trade(rp.Delta(cost=0.01), {"ratio": (0.85, 2, 3)}, seed=seed, **options) for seed in range(30)]
+    for figure in ("sd", "mean", *limits):
+        values, errors = np.transpose([found.changes[figure].change for found in runs])
+        # The SD of 30 values is itself uncertain by 13%.
         assert errors.mean() == pytest.approx(values.std(ddof=1), rel=0.35), figure
 
 
@@ -138,7 +138,7 @@ def test_the_pasted_winner_gives_the_same_cell_in_a_hedge_study(subject):
     found = rp.run_optimise(written, workers=1)
     hedged = rp.run_hedge(pasted(written, found), workers=1).as_dict()["results"]
     cell = hedged[found.study.optimise.behaviour][found.study.optimise.strategy]
-    for name in ("mean", "sd", "sd_se", "cte", "var_se", "costs", "sd_reduction", *(["turnover"] if limits else [])):
+    for name in ("mean", "sd", "sd_se", "cte", "var", "costs", "sd_reduction", *(["turnover"] if limits else [])):
         assert found.found[name] == pytest.approx(cell[name], rel=1e-6), name
     name = "volatility_reduction"
     assert found.found["effectiveness"][name] == pytest.approx(cell["effectiveness"][name], rel=1e-5)
@@ -157,7 +157,7 @@ def test_the_pasted_winner_gives_the_same_capital(subject):
     written = written.replace(optimise=settings, capital={"allocation_paths": 0})
     found = rp.run_optimise(written, workers=1)
     capital = rp.run_capital(pasted(written, found), workers=1).as_dict()
-    for table, name in (("vm21", "total"), ("vm21", "c3_se"), ("economic", "var"), ("economic", "runoff_capital_se")):
+    for table, name in (("vm21", "total"), ("vm21", "reserve_se"), ("economic", "var"), ("economic", "runoff_capital")):
         assert found.found[table][name] == pytest.approx(capital[table][name], rel=1e-6)
     assert found.found["solvency2"]["hedged"]["total"] == pytest.approx(capital["solvency2"]["hedged"]["total"])
     assert found.winner.figures["vm21.total"] == min(trial.figures["vm21.total"] for trial in found.trials[1:])
@@ -248,7 +248,7 @@ def test_a_search_and_its_test_share_no_scenario_of_a_file(tmp_path):
     """The index rises in the file's first scenarios and falls in the others, so each side shows which it was given."""
     rows = [f"{number},0,1\n{number},1,{1.1 if number <= 200 else 0.7}" for number in range(1, 401)]
     (path := tmp_path / "scenarios.csv").write_text("\n".join(["scenario,time,index", *rows]), encoding="utf-8")
-    world = rp.ScenarioTable(file=path)
+    world = rp.ScenarioTable(file=path, levels={"index": "index"})
     found = one_trade(rp.Delta(), {"ratio": (0, 1, 2)}, real_world=world, paths=400)
     unhedged = next(trial for trial in found.trials if trial.point == (0,))
     assert unhedged.figures["mean"].value == pytest.approx(-30 * math.exp(-0.03))

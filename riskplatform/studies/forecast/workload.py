@@ -316,6 +316,7 @@ def _optimise(written: Study, n_in_file: int) -> list[Workload]:
         fresh.add_mix_check(actual)
         fresh.add_points_check(search_checks)
         searched = _new_workload(member.replace(simulation=member.simulation.replace(paths=n_paths)), n_in_file)
+        searched.fitted = fresh.fitted
         searched.add_simulation(extremes, n_dates)
         if settings.reads("vm21") and study.capital.standard_projection:
             fresh.add_standard_projection(n_dates)

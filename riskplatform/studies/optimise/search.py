@@ -1,11 +1,13 @@
 """The search itself. It knows a trial only by its keys' values and its figures.
 
 Differential evolution finds the region, because it needs no slopes and tries a whole generation on one pass over the
-paths. COBYLA then refines the continuous keys. A space with few enough points is tried in full.
+paths. The continuous keys are then refined on quadratics through the nearest trials, which smooth over the paths' noise
+and also give a batch at a time. A space with few enough points is tried in full.
 """
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from riskplatform.config.optimise import OptimiseSettings
 from riskplatform.errors import InputError
 from riskplatform.hedging import Strategy
 from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.response_surface import best_step
 from riskplatform.risk import Estimate
 from riskplatform.studies.optimise.space import Point, SearchSpace
 
@@ -23,11 +26,11 @@ BEYOND_THE_ENDS = 0.05
 """The optimiser's box reaches this far past each range. All of that stands for the end, which is so tried exactly."""
 POPULATION_STEP = 8
 """A generation has so many trials for a single key, and as many again for each further two."""
-REFINING_TRIALS = 10
-"""COBYLA gets so many for each continuous key, and at most a third of all."""
-FIRST_RADIUS = 0.08
-LAST_RADIUS = 0.003
-"""COBYLA's steps, as shares of each range."""
+BRANCHES_BY_ROUND = (3, 3, 2)
+"""In its first rounds, refining follows so many combinations of the keys that are not continuous, and then one."""
+REFINING_BATCH = 8
+SCATTER = 0.2
+"""A batch has the quadratics' best point, the one halfway to it, and others within this share of their reach."""
 
 
 class Limit(NamedTuple):
@@ -91,12 +94,13 @@ class Search:
         self._try([space.start_point])
         if space.size < self._most_trials:
             self._try(space.every_point())
-            return self._best()
+            return self._ranked()[0]
+        random = np.random.default_rng(seed)
         continuous = [number for number, key in enumerate(space.keys) if key.is_continuous]
-        self._evolve(self._most_trials - min(REFINING_TRIALS * len(continuous), self._most_trials // 3), seed)
+        self._evolve(self._most_trials // 2 if continuous else self._most_trials, random)
         if continuous:
-            self._refine(continuous)
-        return self._best()
+            self._refine(continuous, random)
+        return self._ranked()[0]
 
     def _try(self, points: Iterable[Point]) -> None:
         """Measure those of the points that are new, as far as the trials allow."""
@@ -108,14 +112,15 @@ class Search:
             meets_limits = all(limit.excess(figures, self._settings.margin) <= 0 for limit in self._limits)
             self.trials[point] = Trial(point, figures, meets_limits)
 
-    def _best(self) -> Trial:
+    def _ranked(self) -> list[Trial]:
+        """Return the trials that lie in the space, as the start may not, from the best to the worst."""
         candidates = [trial for trial in self.trials.values() if self._space.admits(trial.point)]
         if not candidates:
             raise InputError(
                 "No values that were tried from optimise.search go together. Keep each roll within its term, and "
                 "each key's dates on those of the scenarios."
             )
-        return min(candidates, key=self._rank)
+        return sorted(candidates, key=self._rank)
 
     def _objective(self, trial: Trial) -> float:
         return self._settings.sign * trial.figures[self._settings.objective].value
@@ -135,14 +140,13 @@ class Search:
         scales = [max(abs(limit.bound), abs(start.figures[limit.figure].value)) or 1.0 for limit in self._limits]
         return 2 + math.atan(np.maximum(self._excesses(trial), 0.0) @ np.reciprocal(scales))
 
-    def _evolve(self, most_trials: int, seed: int) -> None:
+    def _evolve(self, most_trials: int, random: np.random.Generator) -> None:
         from scipy.optimize import differential_evolution  # slow to import
         from scipy.stats import qmc
 
         space = self._space
         n_keys = len(space.keys)
         size = min(POPULATION_STEP * (1 + n_keys // 2), max(most_trials // 3, 5))
-        random = np.random.default_rng(seed)
         low, high = -BEYOND_THE_ENDS, 1 + BEYOND_THE_ENDS
         population = low + (high - low) * qmc.LatinHypercube(n_keys, seed=random).random(size)
         if space.admits(space.start_point):
@@ -167,29 +171,30 @@ class Search:
             vectorized=True,
         )
 
-    def _refine(self, continuous: list[int]) -> None:
-        from scipy.optimize import minimize  # slow to import
+    def _refine(self, continuous: list[int], random: np.random.Generator) -> None:
+        """Move the continuous keys, in batches, until the trials run out or no point is new.
 
-        best = self._best()
-        opening = self._space.shares_of(best.point)
-        seen = np.array([[self._objective(trial), *self._excesses(trial)] for trial in self.trials.values()])
-        spreads = np.where(seen.std(axis=0) > 0, seen.std(axis=0), 1.0)
+        The leading trial may owe its lead to better continuous values, and not to the best of the other keys. So the
+        first rounds also refine the runners-up among those.
+        """
+        for n_branches in chain(BRANCHES_BY_ROUND, repeat(1)):
+            n_tried = len(self.trials)
+            branches: dict[Point, list[Trial]] = {}
+            for trial in self._ranked():
+                of_other_keys = tuple(value for number, value in enumerate(trial.point) if number not in continuous)
+                branches.setdefault(of_other_keys, []).append(trial)
+            leading = list(branches.values())[:n_branches]
+            self._try([point for branch in leading for point in self._batch(branch, continuous, random)])
+            if len(self.trials) in (n_tried, self._most_trials):
+                return
 
-        def scaled(shares: Floats) -> Floats:
-            """Return the objective and then each excess, in units of their spread."""
-            all_shares = opening.copy()
-            all_shares[continuous] = shares
-            self._try([point := self._space.point_at(all_shares)])
-            trial = self.trials.get(point)
-            figures = np.array([self._objective(trial), *self._excesses(trial)]) if trial else seen.max(axis=0)
-            return np.asarray(figures / spreads)
-
-        minimize(
-            lambda shares: scaled(shares)[0],
-            opening[continuous],
-            method="COBYLA",
-            bounds=[(0, 1)] * len(continuous),
-            constraints=[{"type": "ineq", "fun": lambda shares: -scaled(shares)[1:]}] if self._limits else [],
-            tol=LAST_RADIUS,
-            options={"rhobeg": FIRST_RADIUS, "maxiter": 2 * REFINING_TRIALS * len(continuous)},
-        )
+    def _batch(self, branch: list[Trial], continuous: list[int], random: np.random.Generator) -> list[Point]:
+        """Return points that may improve on the first of some trials, which differ only in the continuous keys."""
+        shares = np.array([self._space.shares_of(trial.point) for trial in branch])
+        centre = shares[0, continuous]
+        figures = np.array([[self._objective(trial), *self._excesses(trial)] for trial in branch])
+        step, reach = best_step(shares[:, continuous] - centre, figures, lowest=-centre, highest=1 - centre)
+        scattered = step + SCATTER * reach * random.uniform(-1, 1, (REFINING_BATCH - 2, step.size))
+        batch = np.tile(shares[0], (REFINING_BATCH, 1))
+        batch[:, continuous] += np.vstack([step, step / 2, scattered])
+        return [self._space.point_at(of_point) for of_point in batch]

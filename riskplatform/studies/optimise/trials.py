@@ -23,7 +23,7 @@ from riskplatform.studies.experiment import Experiment
 from riskplatform.studies.optimise.measures import CapitalBasis, Meter, Sample
 from riskplatform.studies.optimise.search import Figures
 
-REPLAYED_TOGETHER = 8
+REPLAYED_TOGETHER = 4
 """The hedges in one task. They share the prices of any instruments that they have in common."""
 
 
