@@ -45,7 +45,7 @@ def best_step(offsets: Floats, figures: Floats, lowest: Floats, highest: Floats)
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")  # by rounding, and they are put back
-        found = minimize(
+        found = minimize(  # type: ignore[call-overload, unused-ignore]
             lambda step: _terms(step) @ slopes[:, 0],
             no_step,
             method="SLSQP",

@@ -205,6 +205,11 @@ REPLAYED = {
     ),
     "one's own": lambda: study(Curving(), optimise={"search": {"months": (1, 9)}}),
     "block": lambda: block("optimise.search.per_year=[4,24]", "simulation.horizon=1"),
+    "block, by convention": lambda: block(
+        "strategies={mine={kind='delta',per_year=1}}",
+        "optimise.search={on_exit=['hold','close'],assumes=['actual','static']}",
+        "simulation.horizon=2",
+    ),
 }
 
 

@@ -1,6 +1,7 @@
 """Figures of a search for the best hedge. Every trial is drawn as it came out on the search's own paths."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -60,20 +61,18 @@ def by_key(result: OptimiseResult) -> Figure:
 
 
 def _draw_trials(axes: Axes, result: OptimiseResult, across: Sequence[float], up: Sequence[float]) -> None:
-    points = np.column_stack([across, up])
-    meets = np.array([trial.meets_limits for trial in result.trials])
-    if meets.any():
-        label = "within the limits" if result.limits else "trial"
-        axes.scatter(*points[meets].T, s=14, color=MODEL, alpha=0.55, linewidths=0, label=label)
-    if not meets.all():
-        axes.scatter(
-            *points[~meets].T, s=12, facecolors="none", edgecolors=GREY, linewidths=0.7, label="beyond a limit"
-        )
-    marked = {"edgecolors": "white", "zorder": 3}
-    axes.scatter(*points[0], s=70, marker="s", color=HEDGE_COLOURS[0], label="start", **marked)
-    label = "best" if result.meets_limits else "nearest"
-    best = points[result.trials.index(result.winner)]
-    axes.scatter(*best, s=75, marker="D", color=HEDGE_COLOURS[2], label=label, **marked)
+    def draw(places: list[int], label: str, **style: Any) -> None:
+        if places:
+            axes.scatter(np.take(across, places), np.take(up, places), label=label, **style)
+
+    within = [place for place, trial in enumerate(result.trials) if trial.meets_limits]
+    beyond = [place for place, trial in enumerate(result.trials) if not trial.meets_limits]
+    draw(within, "within the limits" if result.limits else "trial", s=14, color=MODEL, alpha=0.55, linewidths=0)
+    draw(beyond, "beyond a limit", s=12, facecolors="none", edgecolors=GREY, linewidths=0.7)
+    marked = {"s": 70, "edgecolors": "white", "zorder": 3}
+    draw([0], "start", marker="s", color=HEDGE_COLOURS[0], **marked)
+    best = result.trials.index(result.winner)
+    draw([best], "best" if result.meets_limits else "nearest", marker="D", color=HEDGE_COLOURS[2], **marked)
 
 
 def _unbeaten(costs: Floats, risks: Floats) -> list[int]:

@@ -123,7 +123,7 @@ def optimise(
         valuation=ValuationSettings(behaviour=name, tolerance=tolerance),
         simulation=Simulation.given(paths=paths, steps_per_year=steps_per_year, horizon=horizon, seed=seed),
         capital=CapitalSettings(**capital or {}),
-        optimise=OptimiseSettings(search=search, paths=search_paths, **settings),
+        optimise=OptimiseSettings(search=dict[str, Any](search), paths=search_paths, **settings),
     )
     return run_optimise(study, workers=workers, progress=progress)
 

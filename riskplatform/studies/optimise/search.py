@@ -141,7 +141,7 @@ class Search:
         return 2 + math.atan(np.maximum(self._excesses(trial), 0.0) @ np.reciprocal(scales))
 
     def _evolve(self, most_trials: int, random: np.random.Generator) -> None:
-        from scipy.optimize import differential_evolution  # slow to import
+        from scipy.optimize import Bounds, differential_evolution  # slow to import
         from scipy.stats import qmc
 
         space = self._space
@@ -157,12 +157,15 @@ class Search:
             self._try(points)
             return np.array([self._rank(self.trials.get(point)) for point in points])
 
+        def is_spent(intermediate_result: object) -> bool:
+            return len(self.trials) + size // 2 > most_trials
+
         differential_evolution(
-            ranks,
-            [(low, high)] * n_keys,
+            ranks,  # type: ignore[arg-type]
+            Bounds(np.full(n_keys, low), np.full(n_keys, high)),
             init=population,
             maxiter=3 * most_trials // size,  # a point that comes up again is not tried again
-            callback=lambda intermediate_result: len(self.trials) + size // 2 > most_trials,
+            callback=is_spent,  # type: ignore[arg-type]
             recombination=0.9,  # the best value of one key depends on the others, so they should move together
             tol=0,
             seed=random,

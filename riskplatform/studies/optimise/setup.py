@@ -50,7 +50,8 @@ def ready_for_optimise(written: Study) -> Study:
     trials = settings.trials or TRIALS_FOR_A_KEY * (1 + len(settings.search))
     if settings.reads_capital:
         written = written.replace(simulation=written.simulation.replace(horizon=None))
-    other_jobs = {"capital": written.capital, "stress": written.stress}  # they may name a strategy that is dropped
+    # The other jobs' tables may name a strategy that is dropped here.
+    other_jobs = {key: getattr(written, key) for key in ("capital", "stress")}
     study = written.unweighted().replace(
         behaviours={behaviour: written.named_behaviours[behaviour]} | written.behaviours,
         strategies={name: strategies[name]},

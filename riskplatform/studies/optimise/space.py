@@ -73,7 +73,7 @@ class SearchSpace:
         self.start = study.strategies[str(study.optimise.strategy)]
         self._require_known_keys()
         at_ends = {name: [self._with_key(name, value) for value in values] for name, values in self._given.items()}
-        self.extremes = list(dict.fromkeys([self.start, *self._on_source(at_ends)]))
+        self.extremes = list(dict.fromkeys([self.start, *self._on_source(at_ends), *self._by_convention()]))
         """The start, and the hedges at the ends of each key. No trial needs a date or a Greek that these do not."""
         self._times = timeline_with(study, self.extremes, study.optimise.reads_capital).times
         self.keys = [self._searched(name, at_ends[name]) for name in self._given]
@@ -171,6 +171,13 @@ class SearchSpace:
                 else:
                     yield strategy
 
+    def _by_convention(self) -> Iterator[Strategy]:
+        """Yield each combination of the choices that are words, since together they decide what a block must keep."""
+        worded = {name: values for name, values in self._given.items() if not all(map(is_number, values))}
+        for values in product(*worded.values()):
+            with suppress(InputError):
+                yield self._changed(dict(zip(worded, values, strict=True)))
+
     def _searched(self, name: str, at_ends: list[Strategy]) -> SearchedKey:
         given = self._given[name]
         if not is_range(given):
@@ -180,7 +187,7 @@ class SearchSpace:
         path = key_path(name)
         if isinstance(value_at(at_ends[0], path), int):
             return SearchedKey(name, range(int(low), int(high) + 1), given)
-        if np.array_equal(*map(self._trading_dates, at_ends)):
+        if np.array_equal(self._trading_dates(at_ends[0]), self._trading_dates(at_ends[1])):
             steps = _round_steps(low, high, STEPS_OF_A_TERM if path[-1] == "term" else STEPS)
             return SearchedKey(name, steps, given, is_continuous=True)
         between = range(math.ceil(low), math.ceil(high)) if path == ["per_year"] else MONTHS_AND_WEEKS.tolist()
