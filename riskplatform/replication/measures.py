@@ -1,6 +1,7 @@
 """The figures that a published table can take from a study."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
@@ -10,7 +11,8 @@ from riskplatform.contracts import Fee
 from riskplatform.numerics.arrays import Floats
 from riskplatform.risk import Estimate
 from riskplatform.studies import HedgeResult, Study, ValueResult, run_fair_fee, run_hedge, run_price, run_value
-from riskplatform.surface import Price
+from riskplatform.surface import Price, SurrenderRegion
+from riskplatform.valuation.engines import choose_engine
 
 
 class StudyResults:
@@ -34,8 +36,17 @@ class StudyResults:
         return cast(ValueResult, run_value(self.study))
 
     @cached_property
+    def surrender_region(self) -> SurrenderRegion:
+        """It needs no Greeks, and no grid that is too fine to be kept."""
+        problem = replace(self.study.problem(wants_surface=True), surface_only=True)
+        region = choose_engine(self.study.valuation.engine, problem).price(problem).surrender_region
+        assert region is not None
+        return region
+
+    @cached_property
     def hedged(self) -> HedgeResult:
-        return run_hedge(self.study, workers=1)
+        """The tables take nothing from the attribution, so it is left out."""
+        return run_hedge(self.study.with_number("simulation.detail_paths", 0), workers=1)
 
     def fair(self, key: str) -> Estimate:
         """Return the value of this study key at which the contract is fair."""

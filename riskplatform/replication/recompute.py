@@ -1,22 +1,20 @@
 """Runs the studies behind each paper's tables and figures, and compares their results with the published ones."""
 
-import copy
 import itertools
 import time
 import warnings
+from contextlib import closing
 from dataclasses import asdict, dataclass
-from threading import Lock
 from typing import Any
 
 from riskplatform.errors import InputError, StudyWarning
-from riskplatform.parallel import check_workers, in_threads
-from riskplatform.replication.measures import MEASURES, StudyResults, cubic_fee
+from riskplatform.parallel import Forking, check_workers, in_order
+from riskplatform.replication.measures import MEASURES, StudyResults
 from riskplatform.replication.published import Changes, Paper, PublishedFigure, PublishedTable, list_papers, load_paper
-from riskplatform.studies import Progress, Study
+from riskplatform.replication.requests import REGION, Request, line_requests, number_request, requests_of
+from riskplatform.risk import Estimate
+from riskplatform.studies import Progress
 from riskplatform.surface import SurrenderRegion
-
-OWN_KEYS = ("label", "take", "scale", "cubic_fee")
-"""These keys of a recipe's changes are not keys of a study."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +103,7 @@ def replicate(paper: str | None = None, *, workers: int | None = None, progress:
     paper
         A paper's name, such as "kang-ziveyi". By default all are recomputed.
     workers
-        The number of threads to use. By default there is one for each core.
+        The number of cores to use, by default all.
     progress
         A function that is called with what is being done, and the share of it that is finished.
 
@@ -122,113 +120,105 @@ def replicate(paper: str | None = None, *, workers: int | None = None, progress:
     start = time.perf_counter()
     names = [paper] if paper else list_papers()
     progress = progress or (lambda _doing, _share: None)
-    papers = {}
+    papers = {name: load_paper(name) for name in names}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # each number carries its own error
-        for name in names:
-            papers[name] = _Replicator(load_paper(name), workers).run(name, progress)
+        found = _run_studies(papers, workers, progress)
+    replicated = {
+        name: ReplicatedPaper(
+            title=paper.title,
+            tables=[_replicated_table(paper, table, found) for table in paper.tables],
+            plots=[_plot(paper, figure, found) for figure in paper.figures],
+        )
+        for name, paper in papers.items()
+    }
     seconds = {"startup": 0.0, "valuation": time.perf_counter() - start, "simulation": 0.0, "report": 0.0}
-    return Replication(papers, seconds)
+    return Replication(replicated, seconds)
 
 
-class _Replicator:
-    """Recomputes one paper. Numbers in one table that have the same study share its results."""
+_Found = dict[tuple[str, str], Estimate | SurrenderRegion | InputError]
+"""What each request gave, by the identity of its study and then by its measure."""
 
-    def __init__(self, paper: Paper, workers: int | None) -> None:
-        self._paper = paper
-        self._workers = workers
-        self._results_by_study: dict[str, tuple[StudyResults, Lock]] = {}
 
-    def run(self, name: str, progress: Progress) -> ReplicatedPaper:
-        tables: list[ReplicatedTable] = []
-        plots: list[Plot] = []
-        n_parts = len(self._paper.tables) + len(self._paper.figures)
-        for table in self._paper.tables:
-            progress(f"Replicating {name}", len(tables) / n_parts)
-            tables.append(self._table(table))
-            self._results_by_study.clear()  # their surfaces are large
-        for figure in self._paper.figures:
-            progress(f"Replicating {name}", (len(tables) + len(plots)) / n_parts)
-            plots.append(self._plot(figure))
-        return ReplicatedPaper(self._paper.title, tables, plots)
+def _run_studies(papers: dict[str, Paper], workers: int | None, progress: Progress) -> _Found:
+    """Run each distinct study once, as one task, for all the measures that the tables and figures take from it."""
+    by_study: dict[str, list[Request]] = {}
+    paper_names: dict[str, str] = {}
+    for name, paper in papers.items():
+        for request in requests_of(paper):
+            by_study.setdefault(request.identity, []).append(request)
+            paper_names.setdefault(request.identity, name)
+    found: _Found = {}
+    progress(f"Replicating {next(iter(papers))}", 0.0)
+    with closing(in_order(_take_measures, None, by_study.values(), workers, Forking(lambda: None))) as results:
+        for n_done, (identity, measures) in enumerate(zip(by_study, results, strict=True), start=1):
+            found |= measures
+            progress(f"Replicating {paper_names[identity]}", n_done / len(by_study))
+    return found
 
-    def _table(self, table: PublishedTable) -> ReplicatedTable:
-        # The numbers are taken by diagonals, so that threads seldom wait for the same study.
-        places = sorted(itertools.product(range(len(table.rows)), range(len(table.columns))), key=sum)
-        numbers = in_threads(lambda place: self._number(table, *place), places, self._workers)
-        by_place = dict(zip(places, numbers, strict=True))
-        entries = [by_place[place] for place in sorted(places)]
-        return ReplicatedTable(table.name, table.caption, table.note, table.agrees_within, entries)
 
-    def _number(self, table: PublishedTable, row: int, column: int) -> ReplicatedNumber:
-        changes = table.set | table.rows[row] | table.columns[column]
-        published = table.published[row][column]
-        row_label = _label(table.rows[row])
-        column_label = _label(table.columns[column])
-        if table.published_as:
-            column_label += f", at {published:g}"
-            changes[table.published_as] = published
-            published = table.should_give
+def _take_measures(_: None, requests: list[Request]) -> _Found:
+    """Take several measures from one study. A refusal of its parameters is an answer too."""
+    found: _Found = {}
+    results = None
+    for request in requests:
         try:
-            value, error = self._measure(changes, table.take)
+            results = results or StudyResults(request.study())
+            name, *arguments = request.measure.split()
+            found[request.key] = results.surrender_region if name == REGION else MEASURES[name](results, *arguments)
         except InputError as refusal:
-            return ReplicatedNumber(
-                row_label,
-                column_label,
-                published,
-                ours=None,
-                error=None,
-                difference=None,
-                agrees=False,
-                refusal=str(refusal),
-            )
-        scale = changes.get("scale", table.scale)
-        ours = scale * value
-        error = error and scale * error
-        difference = ours - published
-        agrees = abs(difference) <= table.agrees_within + 2 * (error or 0.0)
-        return ReplicatedNumber(row_label, column_label, published, ours, error, difference, agrees)
+            found[request.key] = refusal
+    return found
 
-    def _plot(self, figure: PublishedFigure) -> Plot:
-        def line(changes: Changes) -> SurrenderRegion | list[float]:
-            if figure.kind == "curve":
-                return [self._measure(changes | {figure.across: value}, figure.take)[0] for value in figure.values]
-            region = StudyResults(self._study(changes)).valued.surrender_region
-            assert region is not None
-            return region
 
-        panels = {}
-        for row in figure.rows:
-            lines = in_threads(line, [figure.set | row | column for column in figure.columns], self._workers)
-            panels[_label(row)] = dict(zip(map(_label, figure.columns), lines, strict=True))
-        return Plot(figure, panels)
+def _replicated_table(paper: Paper, table: PublishedTable, found: _Found) -> ReplicatedTable:
+    entries = [
+        _number(table, row, column, found[number_request(paper, table, row, column).key])
+        for row, column in itertools.product(range(len(table.rows)), range(len(table.columns)))
+    ]
+    return ReplicatedTable(table.name, table.caption, table.note, table.agrees_within, entries)
 
-    def _measure(self, changes: Changes, take: str) -> tuple[float, float | None]:
-        """Return a measure and its error. The first thread to need a study runs it, while any others wait."""
-        name, *arguments = changes.get("take", take).split()
-        identity = repr((self._study_table(changes), changes.get("cubic_fee")))
-        results, lock = self._results_by_study.setdefault(identity, (StudyResults(self._study(changes)), Lock()))
-        with lock:
-            return MEASURES[name](results, *arguments)
 
-    def _study(self, changes: Changes) -> Study:
-        table = self._study_table(changes)
-        if "cubic_fee" in changes:
-            table["contract"]["fee"] = cubic_fee(changes["cubic_fee"], table["contract"]["maturity"])
-        return Study(**table)
+def _number(table: PublishedTable, row: int, column: int, answer: object) -> ReplicatedNumber:
+    published = table.published[row][column]
+    row_label = _label(table.rows[row])
+    column_label = _label(table.columns[column])
+    if table.published_as:
+        column_label += f", at {published:g}"
+        published = table.should_give
+    if not isinstance(answer, Estimate):
+        return ReplicatedNumber(
+            row_label,
+            column_label,
+            published,
+            ours=None,
+            error=None,
+            difference=None,
+            agrees=False,
+            refusal=str(answer),
+        )
+    scale = (table.set | table.rows[row] | table.columns[column]).get("scale", table.scale)
+    ours = scale * answer.value
+    error = answer.error and scale * answer.error
+    difference = ours - published
+    agrees = abs(difference) <= table.agrees_within + 2 * (error or 0.0)
+    return ReplicatedNumber(row_label, column_label, published, ours, error, difference, agrees)
 
-    def _study_table(self, changes: Changes) -> dict[str, Any]:
-        """Return a copy of the paper's study table, with the dotted keys among these changes set."""
-        table = copy.deepcopy(self._paper.study)
-        for key, value in changes.items():
-            if key in OWN_KEYS:
-                continue
-            *parents, last = key.split(".")
-            inner = table
-            for parent in parents:
-                inner = inner.setdefault(parent, {})
-            inner[last] = copy.deepcopy(value)
-        return table
+
+def _plot(paper: Paper, figure: PublishedFigure, found: _Found) -> Plot:
+    def line(row: Changes, column: Changes) -> SurrenderRegion | list[float]:
+        values = []
+        for request in line_requests(paper, figure, row, column):
+            answer = found[request.key]
+            if isinstance(answer, InputError):
+                raise answer
+            if isinstance(answer, SurrenderRegion):
+                return answer
+            values.append(answer.value)
+        return values
+
+    panels = {_label(row): {_label(column): line(row, column) for column in figure.columns} for row in figure.rows}
+    return Plot(figure, panels)
 
 
 def _label(changes: Changes) -> str:

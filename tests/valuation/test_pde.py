@@ -58,6 +58,15 @@ def test_the_errors_stated_on_the_coarsest_meshes_cover_the_gap_to_the_closed_fo
         assert getattr(found, greek) == pytest.approx(getattr(exact, greek), abs=error + exact.greek_errors[greek])
 
 
+def test_a_capped_fee_converges_evenly_wherever_the_cap_falls_between_variances():
+    """Read on the nodes alone, the cap would leave these errors changing sign, at about 0.005."""
+    claim = Policy(gmmb(rate=0.005415, vix_squared=0.3, cap=0.02), rp.Static())
+    family = MeshFamily(claim, HESTON, None, None)
+    changes = np.diff([solve(ADI, claim, HESTON, family.mesh(scale), None).today[0, 0] for scale in (4, 6, 8, 12, 16)])
+    assert (changes < 0).all()
+    assert abs(changes[-1]) < 0.0005
+
+
 def test_mackay_vachon_and_cuis_contract_meets_a_tolerance_of_a_thousandth_on_129_accounts():
     """103.0205 is what both Markov chains give, which share no step with the PDE."""
     found = rp.value(gmmb(rate=0.015338, charge_rate=0.002), HESTON, tolerance=0.001)
@@ -89,7 +98,7 @@ def test_a_barrier_at_the_premium_pays_the_surrender_value_today():
 
 def test_the_boundary_matches_its_integral_equation():
     ((low, high),) = rp.value(gmmb(rate=0.015), BLACK_SCHOLES).surrender_region.intervals(0)
-    assert low == pytest.approx(oracles.boundary_today(100, 10, 0.015, 0.03, 0.2), abs=0.5)
+    assert low == pytest.approx(oracles.boundary_today(100, 10, 0.015, 0.03, 0.2), abs=0.1)
     assert high == np.inf
 
 

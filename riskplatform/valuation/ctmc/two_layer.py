@@ -155,7 +155,7 @@ class TwoLayerChain(Stepper):
         drags = []
         sources = []
         for accounts, vix in zip(self._accounts, self._vix, strict=True):
-            flows = self._claim.flows(time, accounts, np.full((1, 1), vix))
+            flows = self._claim.flows(time, accounts, [(1.0, np.full((1, 1), vix))])
             drags.append(flows.drag[0] - flows.inflow / accounts)
             sources.append(flows.source)
         self._drag = np.array(drags)

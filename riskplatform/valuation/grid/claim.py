@@ -1,7 +1,7 @@
 """What the solver prices: a payoff, a source and an obstacle, as arrays over its nodes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,9 @@ from riskplatform.valuation.grid.bases import BenefitBaseGrid
 from riskplatform.valuation.grid.decisions import Decisions
 from riskplatform.valuation.grid.mesh import Mesh
 from riskplatform.valuation.grid.settlement import Settlement
+
+WeightedVix = Sequence[tuple[Floats | float, Floats]]
+"""Weights, and the levels of VIX over which each factor node's flows are averaged. Arrays are shaped (factor, 1)."""
 
 
 class RunningFlows(NamedTuple):
@@ -55,6 +58,8 @@ class Claim(ABC):
     n_quantities: int = 1
     steady: bool = True
     """Whether the flows are constant between the `dates`."""
+    kinks_in_vix: bool = False
+    """Whether the flows have a kink as VIX varies, and so are averaged over each cell of the factor."""
     exits: bool = False
     """Whether the holder may leave before maturity."""
     lowest_order: float = 1
@@ -89,7 +94,7 @@ class Claim(ABC):
         """
 
     @abstractmethod
-    def flows(self, time: float, accounts: Floats, vix: Floats) -> RunningFlows:
+    def flows(self, time: float, accounts: Floats, vix: WeightedVix) -> RunningFlows:
         """Return the continuous flows at a time."""
 
     @abstractmethod

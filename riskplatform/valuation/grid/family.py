@@ -15,6 +15,10 @@ from riskplatform.valuation.grid.noise import rates_drive_index, variance_on_the
 ACCOUNT_CELLS = 16
 TIME_STEPS = 8
 """These are the cells and the steps for each unit of scale."""
+EQUAL_STEPS = 4
+FEWEST_IN_RUNS = 32
+"""Steps that shrink do so in runs of `EQUAL_STEPS`, if there are enough of them. A run shares one factorisation, which
+would otherwise take a quarter of each step."""
 
 
 class MeshFamily:
@@ -88,8 +92,8 @@ class MeshFamily:
         period = np.repeat(np.arange(counts.size), counts)
         first_steps = np.cumsum(counts) - counts
         shares = (np.arange(period.size) - first_steps[period]) / counts[period]
-        if self._graded:  # the exercise boundary moves as the square root of the time left
-            shares[-counts[-1] :] *= 2 - shares[-counts[-1] :]
+        if self._graded:
+            shares[-counts[-1] :] = _graded_shares(int(counts[-1]))
         return np.append(knots[period] + shares * lengths[period], term)
 
     def _step_counts(self, shares: Floats, scale: int, n_withdrawals: int) -> Integers:
@@ -129,6 +133,16 @@ class MeshFamily:
         rounded: Floats = np.ceil(parts * steps - 1e-9) / parts
         rounded[-1] = max(rounded[-1], 1 if claim.events or n_withdrawals else TIME_STEPS // 4)
         return rounded
+
+
+def _graded_shares(n_steps: int) -> Floats:
+    """Return the share of the last period that has passed when each of its steps starts.
+
+    The exercise boundary moves as the square root of the time left, so the steps shrink towards maturity.
+    """
+    run = EQUAL_STEPS if n_steps >= FEWEST_IN_RUNS else 1
+    edges = np.append(np.arange(0, n_steps, run), n_steps) / n_steps
+    return np.interp(np.arange(n_steps) / n_steps, edges, edges * (2 - edges))
 
 
 def _exit_steps(claim: Claim, market: Market) -> float:

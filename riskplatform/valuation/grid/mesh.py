@@ -78,6 +78,18 @@ def cell_widths(nodes: Floats) -> Floats:
     return widths
 
 
+def across_cells(nodes: Floats) -> list[tuple[Floats, Floats]]:
+    """Return weights and points that fit a line to a function across each node's cell, and read it at the node.
+
+    That smooths a kink as an average would, but leaves a linear function as it is where the node is off centre.
+    """
+    edges = cell_edges(nodes)
+    widths = np.diff(edges)
+    centres = edges[:-1] + widths / 2
+    tilts = (nodes - centres) / widths / CELL_POINTS.var()
+    return [((1 + tilts * offset) / CELL_POINTS.size, centres + offset * widths) for offset in CELL_POINTS]
+
+
 def either_side(accounts: Floats) -> list[tuple[Floats, Floats]]:
     """Return weights and points that average a function just left and right of each node, by the cell's widths.
 

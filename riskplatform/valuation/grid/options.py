@@ -6,7 +6,7 @@ import numpy as np
 
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.valuation.grid.claim import Claim, RunningFlows
+from riskplatform.valuation.grid.claim import Claim, RunningFlows, WeightedVix
 from riskplatform.valuation.grid.mesh import Mesh
 
 
@@ -27,6 +27,6 @@ class PutClaim(Claim):
     def exit_value(self, time: float, accounts: Floats) -> Floats:
         return self.kink - accounts
 
-    def flows(self, time: float, accounts: Floats, vix: Floats) -> RunningFlows:
+    def flows(self, time: float, accounts: Floats, vix: WeightedVix) -> RunningFlows:
         nothing = np.zeros(accounts.size)
         return RunningFlows(drag=nothing[None] + self.dividend, inflow=nothing, source=nothing[None, None])

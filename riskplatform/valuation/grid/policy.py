@@ -12,7 +12,7 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import merge_dates
 from riskplatform.valuation.grid.bases import BenefitBaseGrid, SlidingBaseGrid, base_spacing
-from riskplatform.valuation.grid.claim import Claim, RunningFlows
+from riskplatform.valuation.grid.claim import Claim, RunningFlows, WeightedVix
 from riskplatform.valuation.grid.decisions import Decisions
 from riskplatform.valuation.grid.mesh import Mesh, either_side
 from riskplatform.valuation.grid.settlement import Settlement
@@ -47,6 +47,7 @@ class Policy(Claim):
         self.unit = contract.premium / 100
         self.paid_in = contract.contributions * contract.maturity
         self.steady = not callable(contract.fee.rate)
+        self.kinks_in_vix = self.steady and contract.fee.reads_vix and contract.fee.cap is not None
         self.deciding_output = -1 if behaviour.weighs_liability else 0
         if contract.fee.paid_to_others and (behaviour.weighs_liability or not value_only):
             self.n_quantities = 3 if behaviour.maximises else 2
@@ -91,11 +92,12 @@ class Policy(Claim):
     def exit_value(self, time: float, accounts: Floats) -> Floats:
         return -self.contract.surrender_charge(time, accounts)
 
-    def flows(self, time: float, accounts: Floats, vix: Floats) -> RunningFlows:
+    def flows(self, time: float, accounts: Floats, vix: WeightedVix) -> RunningFlows:
         contract = self.contract
         rider_rate = np.zeros((1, accounts.size))
         for weight, points in either_side(accounts):
-            rider_rate = rider_rate + weight * contract.running_rate(time, points, vix)
+            for vix_weight, level in vix:
+                rider_rate = rider_rate + weight * vix_weight * contract.running_rate(time, points, level)
         payable_when_empty = min(contract.fee.amount, contract.contributions)
         fixed_fee = np.where(accounts > 0, contract.fee.amount, payable_when_empty)
         management = contract.running_management

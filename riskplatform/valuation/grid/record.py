@@ -7,7 +7,7 @@ import numpy as np
 
 from riskplatform.contracts import WithdrawalDate
 from riskplatform.markets import Market
-from riskplatform.numerics.arrays import Floats, Singles, in_small_pages
+from riskplatform.numerics.arrays import Flags, Floats, Singles, in_small_pages
 from riskplatform.numerics.compiler import inlined, kernel
 from riskplatform.numerics.timeline import JUST_BEFORE, Timeline, among
 from riskplatform.surface import Surface, SurrenderRegion, WithdrawalMap
@@ -15,6 +15,9 @@ from riskplatform.valuation.grid.claim import Claim
 from riskplatform.valuation.grid.decisions import Decisions
 from riskplatform.valuation.grid.mesh import Mesh
 from riskplatform.valuation.withdrawal_map import dates_to_map
+
+BARELY = 1e-9
+"""`SurrenderRegion.inside` is at least this far from zero away from the boundary, so that its sign is clear."""
 
 
 class Recording(NamedTuple):
@@ -127,8 +130,8 @@ class SurfaceRecorder:
         usual = mesh.bases.usual_node(time), mesh.rates.size // 2
         inside = np.empty(mesh.shape[2:], dtype=np.float32)
         if push is not None:
-            exit_value = claim.exit_value(time, mesh.accounts)
-            _pasting_edge(staying[usual], exit_value, push[0][usual], 10 * self._rounding, inside)
+            worth = staying[usual] - claim.exit_value(time, mesh.accounts)
+            _fill_inside(worth, push[0][usual] > 10 * self._rounding, mesh.accounts, inside)
         elif claim.exits and claim.maximises:
             inside[:] = claim.exit_value(time, mesh.accounts) - staying[usual] - self._rounding
         elif claim.barrier:
@@ -141,25 +144,37 @@ class SurfaceRecorder:
 
 
 @kernel
-def _pasting_edge(staying: Floats, exit_value: Floats, push: Floats, least_push: Floats, inside: Singles) -> None:
+def _fill_inside(worth: Floats, leaves: Flags, accounts: Floats, inside: Singles) -> None:
     """Fill `inside` (factor, account) with a function that crosses zero at the exercise boundary.
 
-    By smooth pasting, the root of what staying is worth falls linearly to zero at the edge. That line is continued to
-    the first node inside, from the side on which staying is worth more.
+    `worth` is what staying is worth beyond leaving. Outside the region, the function is minus the root of that.
     """
     n_factors, n_accounts = inside.shape
     for row in range(n_factors):
         for a in range(n_accounts):
-            if push[row, a] > least_push[a]:
-                left = _root_of_worth(staying, exit_value, row, a - 1)
-                right = _root_of_worth(staying, exit_value, row, a + 1)
-                further = _root_of_worth(staying, exit_value, row, a - 2 if left > right else a + 2)
-                inside[row, a] = max(further - 2 * max(left, right), 1e-9)
-            else:
-                inside[row, a] = min(-_root_of_worth(staying, exit_value, row, a), -1e-9)
+            inside[row, a] = BARELY if leaves[row, a] else -max(math.sqrt(max(worth[row, a], 0.0)), BARELY)
+        for a in range(2, n_accounts - 2):
+            if leaves[row, a - 1] != leaves[row, a + 1] and leaves[row, a]:
+                outwards = 1 if leaves[row, a - 1] else -1
+                if not leaves[row, a + 2 * outwards]:
+                    _place_edge(worth[row], accounts, a, outwards, inside[row])
 
 
 @inlined
-def _root_of_worth(staying: Floats, exit_value: Floats, row: int, a: int) -> float:
-    """Return the root of what staying is worth beyond leaving, or zero off the ends of the mesh."""
-    return math.sqrt(max(staying[row, a] - exit_value[a], 0.0)) if 0 <= a < exit_value.size else 0.0
+def _place_edge(worth: Floats, accounts: Floats, edge: int, outwards: int, inside: Singles) -> None:
+    """Make `inside` linear across the `edge`, which is the last node that leaves, with its zero on the boundary.
+
+    By smooth pasting, `worth` is a parabola whose vertex is the boundary. On a mesh that parabola is lowered to touch
+    zero on the nearest node, which leaves the vertex where it is, on either side of that node.
+    """
+    near = abs(accounts[edge + outwards] - accounts[edge])
+    far = abs(accounts[edge + 2 * outwards] - accounts[edge])
+    behind = abs(accounts[edge - outwards] - accounts[edge])
+    near_slope = worth[edge + outwards] / near
+    curvature = (worth[edge + 2 * outwards] / far - near_slope) / (far - near)
+    if curvature > 0:
+        vertex = min(max((near - near_slope / curvature) / 2, -0.9 * behind), 0.9 * near)
+        steepness = math.sqrt(curvature)
+        inside[edge + outwards] = steepness * (vertex - near)
+        inside[edge] = steepness * vertex
+        inside[edge - outwards] = steepness * (vertex + behind)

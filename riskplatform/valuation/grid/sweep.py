@@ -10,8 +10,8 @@ from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.numerics.stencils import polynomial_weights
 from riskplatform.numerics.timeline import INSTANT, JUST_BEFORE, Timeline, among, nearest
-from riskplatform.valuation.grid.claim import Claim
-from riskplatform.valuation.grid.mesh import CELL_POINTS, CROSSED_CELL_POINTS, Mesh, cell_widths
+from riskplatform.valuation.grid.claim import Claim, WeightedVix
+from riskplatform.valuation.grid.mesh import CELL_POINTS, CROSSED_CELL_POINTS, Mesh, across_cells, cell_widths
 from riskplatform.valuation.grid.record import Recording, SurfaceRecorder
 from riskplatform.valuation.grid.stepper import NEVER, OPTIMAL, Stepper
 
@@ -80,7 +80,7 @@ class _GridSweep:
         decides = np.ones(times.size, dtype=bool) if timeline is None else among(times, timeline.decisions)
         withdrawals = {self._date_number(date.time): date for date in mesh.bases.dates}
         events = {self._date_number(event.time): event for event in claim.events}
-        vix = self.market.vix(mesh.factors)[:, None]
+        vix = _vix_in_cells(claim, self.market, mesh)
 
         kinked = True
         for date in range(times.size - 2, -1, -1):
@@ -205,6 +205,16 @@ class _GridSweep:
         if account == 0:  # its slopes are those of the smallest accounts, but its level is its own
             weights[0] = accounts == 0
         return weights
+
+
+def _vix_in_cells(claim: Claim, market: Market, mesh: Mesh) -> WeightedVix:
+    """Return VIX on each node of the factor, or across the node's cell if the flows have a kink.
+
+    A cap on the fee falls between nodes differently on each mesh. Without an average, that would spoil extrapolation.
+    """
+    if not (claim.kinks_in_vix and market.factor):
+        return [(1.0, market.vix(mesh.factors)[:, None])]
+    return [(weight[:, None], market.vix(points)[:, None]) for weight, points in across_cells(mesh.factors)]
 
 
 def _smoothed_payoff(claim: Claim, market: Market, mesh: Mesh) -> Floats:

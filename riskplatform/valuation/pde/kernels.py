@@ -308,7 +308,6 @@ def _enforce_exit(bands: Floats, lu: Floats, step: TimeStep, u: Floats, push: Fl
         for row in rows:
             for a in range(n_accounts):
                 release[row, a] = -dt * push[row, a]
-            for a in range(n_accounts):
                 floor[row, a] = step.exit_value[a] - u[row, a] - change[row, a]
         if step.exit_node == OPTIMAL:
             _solve_obstacle(bands, lu, weight, start, work)
