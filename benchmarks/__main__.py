@@ -17,6 +17,7 @@ NAMES = (
         "drivers",
         "stress",
         "optimise",
+        "fitted",
         "capital",
         "statutory",
         "calibration",

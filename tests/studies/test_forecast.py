@@ -18,6 +18,7 @@ POINTS = *BLOCK, "block.synthetic=21", "block.model_points=20"
 HORIZON = "simulation.horizon=0.6"
 SEARCH = "optimise.search.ratio=[0.5,1]", "optimise.trials=10"
 CRASH = "stress.markets={crash={equity=-0.3}}"
+FITTED = "strategies.learned={kind='fitted',fit_paths=200}"
 SIMULATING = {Work.SOLVING: 0.0, Work.SIMULATING: 1.0}
 SOLVING = {Work.SOLVING: 1.0, Work.SIMULATING: 0.0}
 
@@ -37,6 +38,9 @@ def load(name, *settings):
         ("hedge", (*CONTRACT, "sweep={contract.fee.rate=[0.011,0.012],simulation.seed=[2,3]}")),
         ("hedge", (*CONTRACT, HORIZON, "simulation.audit_paths=1", "sweep={simulation.horizon=[0.6,1]}")),
         ("hedge", (*BLOCK, HORIZON)),
+        ("hedge", (*CONTRACT, FITTED, "sweep={strategies.learned.fit_paths=[200,300],strategies.learned.ratio=[1,2]}")),
+        ("capital", (*CONTRACT, FITTED)),
+        ("hedge", (*BLOCK, HORIZON, FITTED)),
         ("value", BLOCK),
         ("hedge", (*BLOCK, "variants.larger.block.synthetic=3")),
         ("capital", BLOCK),

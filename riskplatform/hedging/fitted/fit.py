@@ -6,13 +6,13 @@ gives this date's V, and on the instruments' gains times those features, which g
 variance-optimal hedging. Its remaining term is the bet: a holding in proportion to V less the surplus that there is.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
+from riskplatform.generators import Scenarios
 from riskplatform.hedging.fitted.costs import Replay, cost_rates
 from riskplatform.hedging.fitted.lessons import Interval, Lessons
-from riskplatform.hedging.fitted.ridge import N_FOLDS, WEIGHTS, Ridge, folds
+from riskplatform.hedging.fitted.premia import best_bet, without_premia
+from riskplatform.hedging.fitted.ridge import N_FOLDS, UNSEEN_RISK, WEIGHTS, Ridge, folds
 from riskplatform.hedging.fitted.rule import DateRule, FittedRule, Ramps, divided
 from riskplatform.hedging.programme import Programme
 from riskplatform.hedging.strategies import Fitted
@@ -25,17 +25,16 @@ MOST_RAMPS = 12
 under 1% on the ratchet put of `docs/validation.md`."""
 FEWEST_IN_FORCE = 50
 """A date on which fewer paths have any policy in force is not fitted."""
-UNSEEN_RISK = 1e-3
-"""Each amount that the fit adds is taken to bring a yearly sd of this share of itself, beyond what the paths show. That
-bounds the holdings of instruments that are nearly redundant, or that hardly move."""
 MEMORY = 1.0
 """The weight of the penalty is chosen on the errors of about so many years of dates, since one date's are noisy."""
 SLIGHT = 1e-7
 """A penalty of this share of the paths' weight only keeps the equations of V regular."""
 
 
-def fit(lessons: Lessons, programme: Programme, times: Floats, periods_per_year: float, source: str) -> FittedRule:
-    """Return the rule that some lessons teach, for a programme on these `times`. `source` describes their paths."""
+def fit(
+    lessons: Lessons, programme: Programme, times: Floats, periods_per_year: float, source: Scenarios
+) -> FittedRule:
+    """Return the rule that some lessons from a `source` teach, for a programme that is simulated on these `times`."""
     strategy = programme.strategy
     assert isinstance(strategy, Fitted)
     dates = programme.intervals(times.size)
@@ -46,32 +45,31 @@ def fit(lessons: Lessons, programme: Programme, times: Floats, periods_per_year:
     rates = cost_rates(programme, dates)
     replay = Replay(lessons, programme, dates, opens_period) if rates.any() else None
     charges = replay.baseline_error * replay.rates if replay else np.zeros(n_instruments)
-    may_bet = not strategy.neutral and not opens_period.all()
+    no_bet = np.zeros((n_instruments, 2))
+    bet = no_bet if source.risk_neutral else best_bet(lessons, float(years.sum()))
 
     by_date = {}
-    premia = _Premia(n_instruments)
     recent_errors = np.zeros(WEIGHTS.size)
     needed = np.zeros(lessons.n_paths)
     for number in reversed(range(years.size)):
         interval = lessons.interval(number)
-        in_force = interval.seen.scale > 0
         if opens_period[number + 1]:
             needed = np.zeros(lessons.n_paths)
-        if np.count_nonzero(in_force) < FEWEST_IN_FORCE:
+        if np.count_nonzero(interval.seen.scale) < FEWEST_IN_FORCE:
             continue
-        regression = _DateRegression(interval, in_force, needed, n_ramps, years[number], charges)
+        if strategy.neutral and bet.any():
+            interval = without_premia(interval, bet)
+        regression = _DateRegression(interval, needed, n_ramps, years[number], charges)
         errors = regression.ridge.errors()
         recent_errors *= np.exp(-years[number] / MEMORY)
         recent_errors += errors / max(errors[-1], np.finfo(float).tiny)
         rule, needed = regression.solved(int(recent_errors.argmin()), rates[number], bool(opens_period[number]))
         by_date[int(dates[number])] = rule
-        if may_bet:
-            premia.add(interval, in_force, years[number])
 
-    found = FittedRule(by_date, np.zeros((n_instruments, 2)), programme.size, lessons.n_paths, source)
-    if by_date and may_bet:
-        found = replace(found, bet=premia.bet())
-    return replay.tuned(found) if replay and by_date else found
+    fitted = FittedRule(
+        by_date, no_bet if strategy.neutral else bet, programme.size, lessons.n_paths, source.description
+    )
+    return replay.tuned(fitted) if replay and by_date else fitted
 
 
 def _opens_period(times: Floats, periods_per_year: float) -> Flags:
@@ -83,12 +81,11 @@ def _opens_period(times: Floats, periods_per_year: float) -> Flags:
 class _DateRegression:
     """The regression of one interval. Its columns are those of V, each instrument's, and then the loss to be hedged."""
 
-    def __init__(
-        self, interval: Interval, in_force: Flags, later: Floats, n_ramps: int, years: float, charges: Floats
-    ) -> None:
+    def __init__(self, interval: Interval, later: Floats, n_ramps: int, years: float, charges: Floats) -> None:
         """`later` is V as the interval ends. `charges` is what trading an amount of 1 adds to the mean square."""
         seen = interval.seen
         self._scale = seen.scale
+        in_force = seen.scale > 0
         self._ramps = Ramps.spanning(seen.signals if in_force.all() else seen.signals[:, in_force], n_ramps)
         self._features = self._ramps.features(seen.signals)
         returns = seen.net_of_partners(interval.returns)
@@ -140,30 +137,3 @@ class _DateRegression:
                 columns[-1] = target[paths]
                 of_fold += columns @ columns.T
         return products
-
-
-class _Premia:
-    """The instruments' premia for risk. One date's paths hardly show them, so all the dates are taken together."""
-
-    def __init__(self, n_instruments: int) -> None:
-        n_columns = 2 * n_instruments + 1
-        self._products = np.zeros((N_FOLDS, n_columns, n_columns))
-        self._years = 0.0
-
-    def add(self, interval: Interval, in_force: Flags, years: float) -> None:
-        seen = interval.seen
-        gains = seen.net_of_partners(interval.returns)[:, None] * seen.bet_features
-        columns = np.vstack([*gains, in_force]) * np.sqrt(interval.weight / in_force.size)
-        for of_fold, tiles in zip(self._products, folds(in_force.size), strict=True):
-            for paths in tiles:
-                of_fold += columns[:, paths] @ columns[:, paths].T
-        self._years += years
-
-    def bet(self) -> Floats:
-        """Return the amounts whose gains come nearest to 1, which are those that make up a shortfall best."""
-        products = self._products
-        second_moments = products.sum(axis=0).diagonal()[:-1]
-        ridge = Ridge(products, second_moments, np.full(second_moments.size, UNSEEN_RISK**2 * self._years))
-        choice = int(ridge.errors().argmin())
-        is_worthwhile = choice < WEIGHTS.size - 1
-        return is_worthwhile * ridge.coefficients(choice).reshape(-1, 2)

@@ -51,7 +51,7 @@ from riskplatform.projection import ProjectedPaths
 from riskplatform.projection.stream import YearlyFlows
 from riskplatform.risk import Sampling
 from riskplatform.studies.breakdown import Breakdown, Column
-from riskplatform.studies.experiment.caveats import path_caveats
+from riskplatform.studies.experiment.caveats import FITTED_BET, path_caveats
 from riskplatform.studies.experiment.fitting import FitGroup, fit_groups, fit_paths, in_full, lesson_plan, with_rules
 from riskplatform.studies.experiment.horizon import horizon_of, window_of, world_of
 from riskplatform.studies.experiment.points import Checks
@@ -430,11 +430,13 @@ class Experiment(ABC):
         by_cover = apart.project(to_record, partial(lessons.record, to_record), lessons.joined, doing)
         with self.run.stage("simulation", doing):
             rules = (
-                fit(taught, programme, self.times, settings.periods_per_year, scenarios.description)
+                fit(taught, programme, self.times, settings.periods_per_year, scenarios)
                 for taught, programme in zip(by_cover, programmes, strict=True)
             )
             for pairing, covers in zip(group.pairings, to_record.covers, strict=True):
                 self._rules[pairing] = list(islice(rules, len(covers)))
+                if any(rule.bet.any() for rule in self._rules[pairing]):
+                    self.run.add_caveat(FITTED_BET)
 
     def _whole_market(self, market: Market) -> Market:
         """Return a model as the hedge takes it, which for a block is as several indices."""

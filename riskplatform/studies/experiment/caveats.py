@@ -9,6 +9,12 @@ from riskplatform.generators import History
 from riskplatform.markets import Indices
 from riskplatform.studies.experiment.horizon import horizon_of, window_of, world_of
 
+FITTED_BET = (
+    "A fitted strategy here bets on the scenarios' premia for risk, such as the equity premium. It holds more of what "
+    "earns them when it is behind, and less when it is ahead. That part of its result is not hedging, and is lost if "
+    "the premia are not earned. To remove the bet, give the strategy neutral = true."
+)
+
 
 def path_caveats(study: Study) -> Iterator[str]:
     """Yield a caveat for each way in which a study's paths show less than they seem to."""

@@ -26,6 +26,7 @@ from riskplatform.studies.hedge.audit import audit_surface, require_auditable
 from riskplatform.studies.hedge.backtest import BackTest, ledgers
 from riskplatform.studies.hedge.cells import Cell, ProductShare, product_shares, summarise
 from riskplatform.studies.hedge.earnings import explain_earnings
+from riskplatform.studies.hedge.fits import describe_fits
 from riskplatform.studies.hedge.result import BlockHedgeResult, HedgeResult
 from riskplatform.studies.hedge.sweep import sweep_hedges
 from riskplatform.studies.opening import open_experiment
@@ -197,6 +198,7 @@ def _hedge(written: Study, solves: Solves, progress: Progress | None) -> HedgeRe
         earnings=dict(zip(names, earnings, strict=False)),
         deltas=dict(zip(names, deltas, strict=True)),
         products=products,
+        fits=describe_fits(study, names, plan, outcome, sampling, prices),
         lead=lead,
         prices=prices,
         audit=audited,

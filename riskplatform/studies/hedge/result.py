@@ -14,6 +14,7 @@ from riskplatform.risk import Effectiveness, Estimate, Sampling
 from riskplatform.studies.hedge.backtest import BackTest
 from riskplatform.studies.hedge.cells import Cell, CellName, ProductShare
 from riskplatform.studies.hedge.earnings import PARTS, Earnings
+from riskplatform.studies.hedge.fits import Fit
 from riskplatform.studies.hedge.policyholders import CashFlows, Incidence, Policyholders
 from riskplatform.studies.run import Result
 from riskplatform.surface import Price
@@ -39,6 +40,8 @@ class HedgeResult(Result):
     """By index, the change in today's net liability for each unit of relative move, as the strategy assumes it."""
     products: dict[CellName, dict[str, ProductShare]] = field(repr=False)
     """Only a block has any."""
+    fits: dict[CellName, Fit] = field(default_factory=dict, repr=False)
+    """The error and the exposure to equities of each fitted strategy."""
     lead: str | None
     """The behaviour that reports open with: the valuation's, or else the first that does not leave at once."""
     prices: dict[str, Price] = field(repr=False)
@@ -200,6 +203,8 @@ class HedgeResult(Result):
         if self.backtest:
             ledger = self.backtest.ledgers[cell]
             found |= {"backtest": ledger.figures(), "quarters": [quarter.figures() for quarter in ledger.quarters]}
+        if cell in self.fits:
+            found["fit"] = self.fits[cell].figures()
         found["deltas"] = self.deltas[cell]
         if self.products[cell]:
             found["products"] = {name: share._asdict() for name, share in self.products[cell].items()}

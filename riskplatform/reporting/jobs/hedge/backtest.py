@@ -8,6 +8,7 @@ from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, StudyReport
 from riskplatform.reporting.jobs.hedge import backtest_findings as findings
 from riskplatform.reporting.jobs.hedge import backtest_tables as tables
 from riskplatform.reporting.jobs.hedge import earnings, exports
+from riskplatform.reporting.jobs.hedge.findings import open_positions
 from riskplatform.reporting.jobs.hedge.tables import audit, solved
 from riskplatform.reporting.numbers import frequency
 from riskplatform.reporting.table import Table
@@ -29,7 +30,10 @@ class BackTestReport(StudyReport[HedgeResult]):
         self.lead = result.lead or next(iter(self.study.behaviours))
 
     def finding(self) -> list[str]:
-        return findings.headline(self.result, self.backtest, self.lead, self.subject)
+        return [
+            *findings.headline(self.result, self.backtest, self.lead, self.subject),
+            *open_positions(self.result, self.lead),
+        ]
 
     def details(self) -> Paragraphs:
         result, backtest, lead = self.result, self.backtest, self.lead

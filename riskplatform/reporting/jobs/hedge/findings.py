@@ -39,10 +39,44 @@ def headline(result: HedgeResult, subject: Subject) -> list[str]:
     spread = f", and {_effect_on_sd(cell.sd_reduction)}" if cell.sd_reduction else ""
     sentences.append(f"{the_hedge}, “{best}”, {turns} that into {loss_or_gain(cell.cte[95], study, -1)}{spread}.")
     sentences += _liability_within_the_loss(result, lead, cell.cte[95].value)
+    sentences += _bet(result, lead, best)
     sentences += _programme(result, lead, best, subject)
     if lead == first:
         sentences += _worst_other_behaviour(result, lead, best)
     return sentences
+
+
+def fitted_on(result: HedgeResult) -> list[str]:
+    """Say on which scenarios the fitted hedges were learned."""
+    by_source: dict[str, dict[str, None]] = {}
+    for (_, strategy), fit in result.fits.items():
+        by_source.setdefault(f"{fit.n_paths:,} {fit.source}", {})[f"“{strategy}”"] = None
+    return [
+        f"{listed(list(names))} {'was' if len(names) == 1 else 'were'} fitted on {source}."
+        for source, names in by_source.items()
+    ]
+
+
+def open_positions(result: HedgeResult, behaviour: str) -> list[str]:
+    """Say how much equity each fitted hedge left open, where a report has no table of that."""
+    return [
+        f"The fitted hedge “{strategy}” left a mean net exposure to equities of "
+        f"{amount(fit.net_exposure, result.study)}, or {amount(fit.absolute_exposure, result.study)} whatever its sign."
+        for (of, strategy), fit in result.fits.items()
+        if of == behaviour
+    ]
+
+
+def _bet(result: HedgeResult, behaviour: str, name: str) -> list[str]:
+    fit = result.fits.get((behaviour, name))
+    if not (fit and fit.bets):
+        return []
+    mean = amount(result.cells[behaviour, name].mean, result.study)
+    exposure = amount(fit.absolute_exposure, result.study)
+    return [
+        f"It is partly a bet on premia for risk: its mean P&L is {mean}, and on average it leaves {exposure} of "
+        "equities open, long or short."
+    ]
 
 
 def _until_the_horizon(result: HedgeResult) -> str:

@@ -30,6 +30,8 @@ class HedgeReport(StudyReport[HedgeResult]):
     def details(self) -> Paragraphs:
         result = self.result
         yield tables.comparison(result, every_error=False)
+        if result.fits:
+            yield tables.fits(result, every_error=False)
         if lead := result.lead:
             yield f"If {behaviour_words(self.study, lead).clause}:"
             yield earnings.programme(result, lead, self.subject)
@@ -61,6 +63,8 @@ class HedgeReport(StudyReport[HedgeResult]):
             "is_frontier": comparisons.trades_cost_for_risk(result),
             "programme": earnings.programme(result, lead, self.subject),
             "comparison": tables.comparison(result, every_error=True),
+            "fits": tables.fits(result, every_error=True),
+            "fitted_on": findings.fitted_on(result),
             "tails": [tables.tails(result, measure) for measure in ("CTE", "VaR")],
             "surrenders": tables.surrenders(result),
             "audit": tables.audit(result),

@@ -46,6 +46,18 @@ def tails(result: HedgeResult, measure: str) -> Table:
     return Table(header, rows, range(2, len(header)), grouped=True)
 
 
+def fits(result: HedgeResult, every_error: bool) -> Table:
+    """Tabulate each fitted hedge's mean P&L and exposure to equities, beside its risk."""
+    show = amount_and_error if every_error else amount
+    rows = []
+    for names, fit in result.fits.items():
+        cell = result.cells[names]
+        figures = fit.rmse, cell.sd, cell.mean, fit.net_exposure, fit.absolute_exposure
+        rows.append((*names, "yes" if fit.bets else "no", *(show(figure, result.study) for figure in figures)))
+    header = ("Behaviour", "Fitted strategy", "Bets", "RMS error", "SD", "Mean P&L", "Net exposure", "Absolute")
+    return Table(header, rows, range(3, 8), grouped=True)
+
+
 def deltas(result: HedgeResult) -> Table:
     """Tabulate today's delta to each index, as each hedge assumes it."""
     study = result.study
