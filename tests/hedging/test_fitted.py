@@ -186,6 +186,7 @@ def test_each_behaviour_has_its_own_surplus_and_its_earnings_are_explained():
     assert together.detail.parts[1] == pytest.approx(alone.detail.parts[0])
 
 
+@pytest.mark.filterwarnings("ignore:Of 400 scenarios")
 def test_a_sweep_a_stress_and_capital_all_use_the_hedge_that_a_hedge_study_fits():
     contract = gmmb(2, rate=0.02, allowed=True)
     study = study_of({"learned": rp.Fitted(fit_paths=300)}, contract, paths=400, steps_per_year=4)

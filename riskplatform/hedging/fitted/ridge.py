@@ -8,9 +8,10 @@ from riskplatform.numerics.arrays import Floats
 
 WEIGHTS = np.array([1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0, 1e9])
 """The weights of the penalty that are tried. The last leaves the penalised coefficients at zero."""
-UNSEEN_RISK = 1e-3
+UNSEEN_RISK = 3e-4
 """Each amount that a fit adds is taken to bring a yearly sd of this share of itself, beyond what the paths show. That
-bounds the holdings of instruments that are nearly redundant, or that hardly move."""
+bounds the holdings of instruments that are nearly redundant, or that hardly move. At 1e-3 it would add 1% to the error
+with five puts in `docs/validation.md`."""
 N_FOLDS = 4
 TILE = 4096
 """The sums of products are taken over so many paths at a time, which stay in the cache."""
