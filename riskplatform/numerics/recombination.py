@@ -7,6 +7,7 @@ weight is zero removes a row. Doing this to groups of rows, and not to single on
 import numpy as np
 
 from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.compiler import inlined, kernel
 
 NEGLIGIBLE = 1e-11
 """A singular value, or an entry of a unit vector, below this share of the largest is rounding."""
@@ -82,17 +83,38 @@ def _multiples(totals: Floats, stream: np.random.Generator) -> Floats:
     n_groups, n_figures = totals.shape
     changes = np.linalg.qr(totals, mode="complete").Q[:, n_figures:].T.copy()
     multiples = np.ones(n_groups)
-    for number, change in enumerate(changes):
-        moving = np.flatnonzero(np.abs(change) > NEGLIGIBLE * np.abs(change).max())
-        steps_to_zero = multiples[moving] / np.abs(change[moving])
-        forwards = np.where(change[moving] < 0, steps_to_zero, np.inf)
-        backwards = np.where(change[moving] > 0, steps_to_zero, np.inf)
-        chance = stream.random()
-        goes_forwards = chance * forwards.min() < (1 - chance) * backwards.min()
-        removed = moving[(forwards if goes_forwards else backwards).argmin()]
-        multiples = np.maximum(multiples - multiples[removed] / change[removed] * change, 0.0)
-        multiples[removed] = 0.0
-        later = changes[number + 1 :]
-        later -= np.outer(later[:, removed] / change[removed], change)  # so that they leave it at zero
-        later[:, removed] = 0.0
+    _remove_groups(changes, stream.random(len(changes)), multiples)
     return multiples
+
+
+@kernel
+def _remove_groups(changes: Floats, chances: Floats, multiples: Floats) -> None:
+    """Move the `multiples` along each change, one way or the other by chance, until one of them is zero."""
+    for number, change in enumerate(changes):
+        removed = _first_to_vanish(change, multiples, chances[number])
+        step = multiples[removed] / change[removed]
+        for group in range(multiples.size):
+            multiples[group] = max(multiples[group] - step * change[group], 0.0)
+        multiples[removed] = 0.0
+        for later in changes[number + 1 :]:  # so that they leave it at zero
+            overlap = later[removed] / change[removed]
+            for group in range(later.size):
+                later[group] -= overlap * change[group]
+            later[removed] = 0.0
+
+
+@inlined
+def _first_to_vanish(change: Floats, multiples: Floats, chance: float) -> int:
+    largest = 0.0
+    for move in change:
+        largest = max(largest, abs(move))
+    forwards = backwards = np.inf
+    first_forwards = first_backwards = 0
+    for group, move in enumerate(change):
+        if abs(move) > NEGLIGIBLE * largest:
+            steps_to_zero = multiples[group] / abs(move)
+            if move < 0 and steps_to_zero < forwards:
+                forwards, first_forwards = steps_to_zero, group
+            if move > 0 and steps_to_zero < backwards:
+                backwards, first_backwards = steps_to_zero, group
+    return first_forwards if chance * forwards < (1 - chance) * backwards else first_backwards

@@ -1,5 +1,6 @@
 """The compiled lookups of a `MonthlySurface`. Unsigned indices skip numba's wraparound."""
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -82,14 +83,22 @@ class Scratch(NamedTuple):
     end_starts: Integers
     """Each path's flat position in that."""
 
-    @classmethod
-    def for_paths(cls, n_paths: int) -> "Scratch":
-        ends = aligned((TILE, 2, WIDTH), np.float32)
-        ends.fill(0.0)
-        return cls(np.zeros(n_paths + TILE, dtype=np.int64), np.empty((4, n_paths), np.float32), ends, _END_STARTS)
+    @staticmethod
+    def for_paths(n_paths: int) -> "Scratch":
+        """Return this thread's room for so many paths."""
+        scratch: Scratch | None = getattr(_OF_THREAD, "scratch", None)
+        if scratch is None or scratch.places.shape[1] != n_paths:
+            scratch = _OF_THREAD.scratch = Scratch(
+                starts=np.zeros(n_paths + TILE, dtype=np.int64),
+                places=aligned((4, n_paths), np.float32),
+                ends=aligned((TILE, 2, WIDTH), np.float32),
+                end_starts=2 * WIDTH * np.arange(TILE, dtype=np.int64),
+            )
+        scratch.ends.fill(0.0)
+        return scratch
 
 
-_END_STARTS = 2 * WIDTH * np.arange(TILE, dtype=np.int64)
+_OF_THREAD = threading.local()
 _ACROSS, _BEYOND, _GAP, _DOWN = range(4)
 """The share of the way across a cell of accounts; the further cells' worth beyond the last; the cell's width; and the
 share of the way down to the next balance."""

@@ -32,7 +32,7 @@ class Holdings(NamedTuple):
 
     units: Floats
     """(policy, fund), as of each policy's last whole month."""
-    held: Integers
+    held: NDArray[np.uint32]
     n_held: Integers
     """Each policy's row of `held` starts with the numbers of the so many funds that it holds."""
     fees: Floats
@@ -117,8 +117,8 @@ class BatchFunds:
         (policy, path): the accounts' growth since the month that was taken before, after the funds' fees.
     fees_taken
         The same shape, if it was asked for: those fees, as a share of the account that opened the month.
-    earlier_units, room
-        Room for the kernels' work on one policy: its units in each month of a year, and its mix.
+    room
+        For the kernels that measure a policy's mix.
     """
 
     def __init__(self, batch: Batch, market: Indices, paths: IndexPaths, counts_fees: bool = False) -> None:
@@ -128,7 +128,7 @@ class BatchFunds:
         covariance = market.covariance
         self.holdings = Holdings(
             units=np.array(portfolio.shares, order="C"),
-            held=np.ascontiguousarray(np.argsort(portfolio.shares == 0, axis=1, kind="stable")),
+            held=np.argsort(portfolio.shares == 0, axis=1, kind="stable").astype(np.uint32, order="C"),
             n_held=np.count_nonzero(portfolio.shares, axis=1),
             fees=np.ascontiguousarray(batch.policies.fund_fees),
             mixes=mixes,
@@ -146,7 +146,6 @@ class BatchFunds:
         self.values[:] = 1.0
         self.growth[:] = 1.0
         self.fees_taken = np.zeros((len(batch) * counts_fees, paths.n_paths))
-        self.earlier_units = np.zeros((12, len(mixes)))
         self.room = MixRoom.of(self.holdings)
 
     def grow(self, due: MonthRows) -> None:
@@ -187,16 +186,6 @@ def share_after_fee(holdings: Holdings, policy: int, fund: int) -> float:
 
 
 @inlined
-def value_of(holdings: Holdings, policy: int, units: Floats, date: int, start: int) -> Lanes:
-    """Return the value on a date of some `units` of each fund that a policy holds, on a tile of paths."""
-    levels = holdings.fund_levels[date]
-    value = double(0.0)
-    for fund in holdings.held[policy, : holdings.n_held[policy]]:
-        value += units[fund] * load(levels[fund], start)
-    return value
-
-
-@inlined
 def _value_within_month(holdings: Holdings, policy: int, date: int, start: int) -> Lanes:
     value = double(0.0)
     for fund in holdings.held[policy, : holdings.n_held[policy]]:
@@ -208,10 +197,15 @@ def _value_within_month(holdings: Holdings, policy: int, date: int, start: int) 
 def _grow(holdings: Holdings, aged: Live, n_months: int, values: Floats, growths: Floats) -> None:
     for at, policy in enumerate(aged.rows):
         date = aged.dates[at]
-        for fund in holdings.held[policy, : holdings.n_held[policy]]:
-            holdings.units[policy, fund] *= share_after_fee(holdings, policy, fund) ** min(n_months, date)
+        held = holdings.held[policy, : holdings.n_held[policy]]
+        units = holdings.units[policy]
+        levels = holdings.fund_levels[date]
+        for fund in held:
+            units[fund] *= share_after_fee(holdings, policy, fund) ** min(n_months, date)
         for start in tiles(values.shape[1]):
-            closing = value_of(holdings, policy, holdings.units[policy], date, start)
+            closing = double(0.0)
+            for fund in held:
+                closing += units[fund] * load(levels[fund], start)
             store(growths[policy], start, closing / load(values[policy], start))
             store(values[policy], start, closing)
 
@@ -275,7 +269,7 @@ def measure_mix(
     fee = single(0.0)
     duration = single(0.0)
     for place in range(holdings.n_held[policy]):
-        fund = np.uint64(holdings.held[policy, place])
+        fund = holdings.held[policy, place]
         units = room.funds[place, UNITS] * per_value
         share = units * single(load(opening_levels[fund], start))
         keep(room.opening_shares, place, share)

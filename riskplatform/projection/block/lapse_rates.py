@@ -1,4 +1,4 @@
-"""What `take_decrements` needs to know of the rules that are just a lapse rate, which spares asking them monthly."""
+"""What the `decrements` need to know of the rules that are just a lapse rate, which spares asking them monthly."""
 
 import numpy as np
 
@@ -6,7 +6,9 @@ from riskplatform.behaviour import Behaviour
 from riskplatform.behaviour.dynamic import LapseRate
 from riskplatform.behaviour.situation import LEAST_ACCOUNT
 from riskplatform.inforce.batch import Batch, OwnRulesBatch
-from riskplatform.projection.block.decrements import NO_LAPSES, Lapses
+from riskplatform.projection.block.decrements import Lapses, LapseTerms
+
+_ONE = np.ones(())
 
 
 class LapseRates:
@@ -23,18 +25,19 @@ class LapseRates:
         years = range(self._batch.first // 12, self._batch.last // 12 + 1)
         return all(lapses is not None for year in years for lapses in self._in_year(year))
 
-    def up_to(self, month: int, n_months: int, in_last_month: bool) -> list[Lapses | None]:
-        """Return the lapses of so many months of one contract year, of which `month` is the last."""
-        by_rule = self._in_year(max(month - 1, 0) // 12)
-        charges = np.zeros(n_months)
-        bases = np.zeros(n_months)
-        if any(lapses and lapses.are_any for lapses in by_rule):
+    def in_month(self, month: int) -> list[Lapses | None]:
+        """Return each rule's lapses in the month that ends so many months after issue."""
+        return self._in_year(max(month - 1, 0) // 12)
+
+    def terms(self, month: int, n_months: int) -> LapseTerms:
+        """Return the terms of so many months of one contract year, of which `month` is the last."""
+        terms = LapseTerms(np.zeros(n_months), np.zeros(n_months))
+        if any(lapses and lapses.are_any for lapses in self.in_month(month)):
+            has_charge = self._batch.contract.surrender.has_charge
             for before in range(n_months):
-                charges[before] = share_charged(self._batch, month - before)
-                bases[before] = self._batch.benefit_base(month - before, 0.0)
-        return [
-            lapses and lapses._replace(charges=charges, bases=bases, in_last_month=in_last_month) for lapses in by_rule
-        ]
+                terms.charges[before] = share_charged(self._batch, month - before) if has_charge else 0.0
+                terms.bases[before] = self._batch.benefit_base(month - before, 0.0)
+        return terms
 
     def _in_year(self, year: int) -> list[Lapses | None]:
         if year not in self._by_year:
@@ -48,12 +51,8 @@ class LapseRates:
             return None
         if (series := lapse_rate.series(1 / 12)) is None:
             return None
-        return NO_LAPSES._replace(
-            series=series,
-            slope=float(lapse_rate.slope),
-            least_account=LEAST_ACCOUNT * contract.premium,
-            stays_if_empty=bool(contract.withdrawal_terms),
-        )
+        least_account = LEAST_ACCOUNT * contract.premium
+        return Lapses(series, float(lapse_rate.slope), least_account, bool(contract.withdrawal_terms))
 
 
 def charges_a_share(batch: Batch) -> bool:
@@ -63,4 +62,4 @@ def charges_a_share(batch: Batch) -> bool:
 
 def share_charged(batch: Batch, month: int) -> float:
     """Return that share, in a month since issue."""
-    return float(batch.contract.surrender_charge(month / 12, np.ones(())))
+    return float(batch.contract.surrender_charge(month / 12, _ONE))

@@ -47,32 +47,40 @@ class Lookup:
         self._surfaces = surfaces
         self._nodes = basis.surface_nodes
         self._paths = paths
+        self._by_identity: dict[tuple[int, Extra | None], tuple[Behaviour, MonthlySurfaces]] = {}
 
     def liability(self, rule: Behaviour, states: PolicyStates, bump: Extra | None = None) -> Singles:
         """Return (live policy, column, path): a standard policy's net liability after any decisions, and its slopes.
 
         It is for the funds as they are mixed today.
         """
-        return self._liability(self._surfaces[rule, bump], states, with_crosses=False).columns
+        return self._liability(self._of(rule, bump), states, with_crosses=False).columns
 
     def with_crosses(self, rule: Behaviour, states: PolicyStates) -> Reading:
         """Return those columns, and what a delta needs to allow for the drift in the mix."""
-        return self._liability(self._surfaces[rule, None], states, with_crosses=True)
+        return self._liability(self._of(rule), states, with_crosses=True)
 
     def excess_if_staying(self, rule: Behaviour, states: PolicyStates) -> Floats:
         """Return the value less the account to a policyholder who does not surrender now."""
-        return self._read(self._surfaces[rule, None].staying[states.month], states)[:, LEVEL].astype(float)
+        return self._read(self._of(rule).staying[states.month], states)[:, LEVEL].astype(float)
 
     def excess_after_withdrawal(self, rule: Behaviour, states: PolicyStates) -> Floats:
         """Return the value less the account to a policyholder who has withdrawn, and may yet surrender."""
-        return self._read(self._surfaces[rule, None].deciding[states.month], states)[:, LEVEL].astype(float)
+        return self._read(self._of(rule).deciding[states.month], states)[:, LEVEL].astype(float)
 
     def best_withdrawals(self, rule: Behaviour, states: PolicyStates, date: WithdrawalDate) -> Floats:
         """Return the best amounts and their values, shaped (2, live policy, path)."""
-        surface = self._surfaces[rule, None].deciding[states.month]
+        surface = self._of(rule).deciding[states.month]
         return surface.best_withdrawals(
             states.live.rows, date, states.accounts, states.balances, self._points(states.live)
         )
+
+    def _of(self, rule: Behaviour, bump: Extra | None = None) -> MonthlySurfaces:
+        """Every month asks, and hashing a rule is slow. The rule is kept, so that no other can take its identity."""
+        key = id(rule), bump
+        if key not in self._by_identity:
+            self._by_identity[key] = rule, self._surfaces[rule, bump]
+        return self._by_identity[key][1]
 
     def _liability(self, surfaces: MonthlySurfaces, states: PolicyStates, with_crosses: bool) -> Reading:
         month, live, accounts, balances, term_states, is_between = states

@@ -21,6 +21,8 @@ from riskplatform.surface.monthly import BY_ACCOUNT, CURVATURE, LEVEL
 GAMMA_MOVE = 0.01
 """Where a surface has no curvature of its own, gamma is the change in delta across this move each way."""
 
+_NO_OTHERS = np.zeros((0, 0, 0), dtype=np.float32)
+
 
 class Marker:
     """Values one set of accounts under one assumed rule. All the views that share those share one reading."""
@@ -70,7 +72,8 @@ class Marker:
     def _add_exposures(self, readings: Readings) -> None:
         _, _, paths, funds, _, ledger = self._setting
         first, *others = self._risks
-        for_others = aligned((readings.live.rows.size * bool(others), len(self._shelf), paths.n_paths), np.float32)
+        shape = readings.live.rows.size, len(self._shelf), paths.n_paths
+        for_others = aligned(shape, np.float32) if others else _NO_OTHERS
         outputs = Outputs(*first, for_others, self._shelf)
         exposures.mark(Funds(funds.holdings, funds.values, funds.room), readings, ledger, self._hedge_returns, outputs)
         for other in others:

@@ -43,6 +43,7 @@ class IndexPaths:
     bond_returns: Floats | None = None
     unmoved_deviation: Floats | None = None
     _fund_levels: dict[bytes, Floats] = field(default_factory=dict, init=False, repr=False)
+    _single_fund_levels: dict[bytes, Singles] = field(default_factory=dict, init=False, repr=False)
     _located: dict[FactorNodes, FactorWeights] = field(default_factory=dict, init=False, repr=False)
     _hedge_returns: dict[bool, Singles] = field(default_factory=dict, init=False, repr=False)
 
@@ -77,6 +78,16 @@ class IndexPaths:
                 np.multiply(funds[opening], mixes @ (self.levels[date] / self.levels[opening]), out=funds[date])
             self._fund_levels[key] = funds
         return self._fund_levels[key]
+
+    def single_fund_levels(self, mixes: Floats) -> Singles:
+        """Return the `fund_levels` in single precision."""
+        key = mixes.tobytes()
+        if key not in self._single_fund_levels:
+            levels = self.fund_levels(mixes)
+            singles = aligned(levels.shape, np.float32)
+            singles[:] = levels
+            self._single_fund_levels[key] = singles
+        return self._single_fund_levels[key]
 
     def among(self, nodes: FactorNodes) -> FactorWeights:
         """Return where the paths' variances and short rates lie among the nodes on which surfaces are solved."""

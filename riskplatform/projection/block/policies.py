@@ -14,8 +14,8 @@ from riskplatform.inforce import Basis
 from riskplatform.inforce.batch import Batch
 from riskplatform.numerics.arrays import Floats, aligned
 from riskplatform.parameters import is_named_in_studies
-from riskplatform.projection.block import kernels
-from riskplatform.projection.block.decrements import NO_DEATHS, NO_LAPSES, Accounts, Deaths, Lapses, take_decrements
+from riskplatform.projection.block import decrements, kernels
+from riskplatform.projection.block.decrements import NO_DEATHS, NO_LAPSES, Accounts, Deaths, Lapses, LapseTerms, Skipped
 from riskplatform.projection.block.funds import BatchFunds
 from riskplatform.projection.block.kernels import BatchCohort, Ledger
 from riskplatform.projection.block.lapse_rates import LapseRates, charges_a_share, share_charged
@@ -133,7 +133,7 @@ class BatchPolicies:
 
     @property
     def can_skip_quiet_months(self) -> bool:
-        """Whether `take_decrements` does all that a quiet month asks, under every rule."""
+        """Whether all that a quiet month asks is among the `decrements`, under every rule."""
         return not self._setting.batch.has_death_claim and self._rates.are_all_known
 
     def take_month(self, due: MonthRows, growth: Floats) -> None:
@@ -143,11 +143,12 @@ class BatchPolicies:
         """
         batch = self._setting.batch
         is_quiet = due.month not in batch.eventful and not due.ending.rows.size
-        lapses = self._rates.up_to(due.month, due.n_months, in_last_month=is_quiet)
+        lapses = self._rates.in_month(due.month)
+        terms = self._rates.terms(due.month, due.n_months)
         if due.aged.rows.size:
             self._count_fund_fees(due.aged)
             kernels.multiply(self.accounts, due.aged.rows, growth)
-            self._die_and_lapse(due, lapses)
+            self._die(due, lapses, terms, and_lapse=is_quiet)
         if due.month in batch.eventful:
             self._settle(due.month, due.deciding, may_withdraw=True)
             self._settle(due.month, due.ending, may_withdraw=False)
@@ -157,7 +158,7 @@ class BatchPolicies:
                 if at_a_rate is None:
                     asked.append(followers)
                 elif at_a_rate.are_any and not is_quiet:
-                    self._decrement(followers, due.deciding, NO_DEATHS, at_a_rate.of_last_month())
+                    self._decrement(followers, due.deciding, NO_DEATHS, at_a_rate, terms)
             self._surrender(due.month, due.deciding, asked, elapsed=1 / 12)
             self._surrender(due.month, due.new, asked, elapsed=0.0)
         if due.ending.rows.size:
@@ -200,7 +201,8 @@ class BatchPolicies:
             self._lives[id(rule)] = self._setting.batch.with_deaths(rule.deaths)
         return self._lives[id(rule)]
 
-    def _die_and_lapse(self, due: MonthRows, lapses: list[Lapses | None]) -> None:
+    def _die(self, due: MonthRows, lapses: list[Lapses | None], terms: LapseTerms, and_lapse: bool) -> None:
+        """Make up for any skipped months, and take this one's deaths. With no events between, lapses go with those."""
         batch = self._setting.batch
         live = due.aged
         claims = None
@@ -214,12 +216,27 @@ class BatchPolicies:
             if claims is not None:
                 costs = self._filled(live, dying[0, live.rows, None] * claims)
                 kernels.pay(cohort, live, costs, self._filled(live, 1.0), self._setting.ledger, flows)
-            self._decrement(followers, live, Deaths(dying, batch.death_benefit_floor), at_a_rate or NO_LAPSES)
+            deaths = Deaths(dying, batch.death_benefit_floor)
+            if due.n_months > 1:
+                assert at_a_rate is not None
+                self._take_quiet_months(followers, live, deaths, at_a_rate, terms)
+            self._decrement(followers, live, deaths, at_a_rate if at_a_rate and and_lapse else NO_LAPSES, terms)
 
-    def _decrement(self, followers: _Followers, live: Live, deaths: Deaths, lapses: Lapses) -> None:
-        _, _, _, funds, _, ledger = self._setting
-        state = Accounts(self.accounts, self._own_balances, funds.values, funds.holdings)
-        take_decrements(followers.cohort, live, state, deaths, lapses, ledger, followers.flows, funds.earlier_units)
+    def _decrement(self, followers: _Followers, live: Live, deaths: Deaths, lapses: Lapses, terms: LapseTerms) -> None:
+        _, cohort, flows = followers
+        state = Accounts(self.accounts, self._own_balances)
+        decrements.take_month(cohort, live, state, deaths, lapses, terms, self._setting.ledger, flows)
+
+    def _take_quiet_months(
+        self, followers: _Followers, live: Live, deaths: Deaths, lapses: Lapses, terms: LapseTerms
+    ) -> None:
+        _, _, paths, funds, _, ledger = self._setting
+        _, cohort, flows = followers
+        mixes = funds.holdings.mixes
+        units = np.empty((terms.charges.size, len(mixes)), dtype=np.float32)
+        skipped = Skipped(funds.holdings, funds.values, paths.single_fund_levels(mixes), units)
+        state = Accounts(self.accounts, self._own_balances)
+        decrements.take_quiet_months(cohort.weight, live, state, skipped, deaths, lapses, terms, ledger, flows)
 
     def _settle(self, month: int, live: Live, may_withdraw: bool) -> None:
         """Take the month's fees, steps and withdrawal. A policy that ends withdraws nothing: it is paid its claim."""

@@ -213,9 +213,9 @@ class Sums:
 
     @property
     def reads_every_month(self) -> bool:
-        """Whether anything is kept but the cash, and the accounts at the periods' ends."""
+        """Whether anything is kept but the cash of each period, and the accounts at its end."""
         shape = self.shape
-        return bool(self.risks or shape.in_force or shape.servicing or shape.management_fees)
+        return bool(self.risks or shape.by_date or shape.in_force or shape.servicing or shape.management_fees)
 
     @property
     def n_bytes(self) -> int:
