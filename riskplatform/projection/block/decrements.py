@@ -12,7 +12,7 @@ import numpy as np
 from riskplatform.behaviour.dynamic import share_by_series
 from riskplatform.numerics.arrays import Floats, Singles
 from riskplatform.numerics.compiler import inlined, kernel
-from riskplatform.numerics.lanes import Lanes, add_to, double, load, single, store, tiles
+from riskplatform.numerics.lanes import Lanes, add_to, double, keep, kept, load, single, store, tiles
 from riskplatform.projection.block.funds import Holdings, share_after_fee
 from riskplatform.projection.block.kernels import BatchCohort, Ledger
 from riskplatform.projection.block.schedule import Live
@@ -68,6 +68,8 @@ class Skipped(NamedTuple):
     """Those of the holdings."""
     units: Singles
     """(months before, held fund): room for one policy's."""
+    accounts: Singles
+    """A shelf, by the months before."""
 
 
 NO_DEATHS = Deaths(np.zeros((0, 0)), np.zeros(0))
@@ -143,6 +145,14 @@ def take_quiet_months(
         for start in tiles(weights.shape[1]):
             account = single(load(state.accounts[policy], start))
             per_value = account / single(load(skipped.fund_values[policy], start))
+            for before in range(1, n_skipped + 1):
+                levels = skipped.fund_levels[np.uint64(live.dates[at] - before)]
+                units = skipped.units[before]
+                value = single(0.0)
+                for place in range(held.size):
+                    value += units[place] * load(levels[held[place]], start)
+                keep(skipped.accounts, before, per_value * value)
+
             balance = single(load(state.balances[policy], start)) if state.balances.size else account
             weight = load(weights[policy], start)
             gone = single(0.0)
@@ -152,12 +162,7 @@ def take_quiet_months(
                 period = ledger.periods[date]
                 ends_period = period != ledger.periods[date + 1]
                 charge = terms.charges[before] if lapses.series[-1] else 0.0
-                if floor or charge or ends_period or lapses.series.size > 1:
-                    levels = skipped.fund_levels[date]
-                    value = single(0.0)
-                    for place in range(held.size):
-                        value += skipped.units[before, place] * load(levels[held[place]], start)
-                    account = per_value * value
+                account = kept(skipped.accounts, before)
                 if date:
                     base = balance if state.balances.size else single(terms.bases[before])
                     leaving, cash = _month(account, base, deaths.dying[before, policy], floor, lapses, charge)

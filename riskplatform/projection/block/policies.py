@@ -13,6 +13,7 @@ from riskplatform.contracts.events import Amounts, Change
 from riskplatform.inforce import Basis
 from riskplatform.inforce.batch import Batch
 from riskplatform.numerics.arrays import Floats, aligned
+from riskplatform.numerics.lanes import new_shelf
 from riskplatform.parameters import is_named_in_studies
 from riskplatform.projection.block import decrements, kernels
 from riskplatform.projection.block.decrements import NO_DEATHS, NO_LAPSES, Accounts, Deaths, Lapses, LapseTerms, Skipped
@@ -234,7 +235,7 @@ class BatchPolicies:
         _, cohort, flows = followers
         mixes = funds.holdings.mixes
         units = np.empty((terms.charges.size, len(mixes)), dtype=np.float32)
-        skipped = Skipped(funds.holdings, funds.values, paths.single_fund_levels(mixes), units)
+        skipped = Skipped(funds.holdings, funds.values, paths.single_fund_levels(mixes), units, new_shelf(len(units)))
         state = Accounts(self.accounts, self._own_balances)
         decrements.take_quiet_months(cohort.weight, live, state, skipped, deaths, lapses, terms, ledger, flows)
 
