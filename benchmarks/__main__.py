@@ -14,6 +14,7 @@ NAMES = (
         "model_points",
         "whole_block",
         "projection",
+        "savings",
         "drivers",
         "stress",
         "optimise",

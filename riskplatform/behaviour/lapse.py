@@ -147,7 +147,7 @@ class Lapse(IncomeHabits, ReadsFiles):
     def lapses_at_a_rate(self) -> bool:
         return type(self).surrender_share is Lapse.surrender_share
 
-    def lapse_rate(self, contract: Contract, year: int) -> LapseRate | None:
+    def as_lapse_rate(self, contract: Contract, year: int) -> LapseRate | None:
         if self.table or self.partial_withdrawals or not is_named_in_studies(type(self)):
             return None
         return self._rate_in(year, contract)

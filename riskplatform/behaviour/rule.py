@@ -200,7 +200,7 @@ class Behaviour(Parameters):
         """Whether the rule is a force of lapse alone, so that a period's lapses may be taken in any parts."""
         return False
 
-    def lapse_rate(self, contract: Contract, year: int) -> LapseRate | None:
+    def as_lapse_rate(self, contract: Contract, year: int) -> LapseRate | None:
         """Return the rate of a contract year, counted from 0, if `surrender_share` is just that rate all year.
 
         A block then takes the lapses in a kernel. With None it asks `surrender_share` in each month.

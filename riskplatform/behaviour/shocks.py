@@ -273,8 +273,8 @@ class _Shocked(Behaviour):
     def lapses_at_a_rate(self) -> bool:
         return self.mass_lapse_at is None and (self.behaviour.lapses_at_a_rate or self.behaviour.stays)
 
-    def lapse_rate(self, contract: Contract, year: int) -> LapseRate | None:
-        usual = self.behaviour.lapse_rate(contract, year)
+    def as_lapse_rate(self, contract: Contract, year: int) -> LapseRate | None:
+        usual = self.behaviour.as_lapse_rate(contract, year)
         if usual is None or self.extra_lapses or self.mass_lapse_at is not None:
             return None
         is_limited = usual.rate > 1 or (1 - self.lapses) * usual.rate > self.largest_fall

@@ -50,6 +50,12 @@ numba.njit(**kernel_options(False))(lambda *given: blend_factors(given[0], 0, gi
 )
 assert blended.tolist() == [*range(30, 38), *range(1030, 1038)]  # 100 * 0.25 + 10 * 0.5 + the column
 assert vector_blend_factors() is None
+
+from riskplatform.numerics.lanes import vector_instructions
+from tests.numerics.test_lanes import check_tiles
+
+check_tiles(37)
+assert vector_instructions() is None
 """
 DRAW = """
 import numpy as np

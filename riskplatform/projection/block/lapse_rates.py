@@ -46,7 +46,9 @@ class LapseRates:
 
     def _of_rule(self, rule: Behaviour, year: int) -> Lapses | None:
         contract = self._batch.contract
-        lapse_rate = rule.lapse_rate(contract, year) if contract.surrender.allowed else LapseRate(0.0)
+        lapse_rate = rule.as_lapse_rate(contract, year) if rule.once_in_force() is rule else None
+        if not contract.surrender.allowed:
+            lapse_rate = LapseRate(0.0)
         if lapse_rate is None or (lapse_rate.rate and not charges_a_share(self._batch)):
             return None
         if (series := lapse_rate.series(1 / 12)) is None:
