@@ -82,9 +82,10 @@ class Needs:
             )
             any_balance[assumed] = any_balance.get(assumed, False) or strays
             bumps[assumed] = bumps.get(assumed, set()) | extras
+        for_decisions = self.reach._replace(between_months=False, liability=False)
         for rule, serves_any in any_balance.items():
             for bump in (None, *(bump for bump in BUMPED if bump in bumps.get(rule, ()))):
-                yield rule, bump, serves_any, self.reach if rule in bumps else self.reach._replace(between_months=False)
+                yield rule, bump, serves_any, self.reach if rule in bumps else for_decisions
 
     def _split_for_memory(self, portfolio: Portfolio, rows: Integers) -> list[Integers]:
         batch = Batch.of(portfolio.take(rows))

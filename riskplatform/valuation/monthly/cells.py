@@ -6,6 +6,7 @@ Without them a grid's error depends on where in its cell the kink lies, and two 
 import numpy as np
 
 from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.compiler import inlined, kernel
 from riskplatform.valuation.monthly.columns import LEVELS
 
 
@@ -15,16 +16,31 @@ def share_of_cell_with(gain: Floats) -> Floats:
     The net liability jumps where a decision flips, unless the holder maximises that very quantity. Averaging over the
     cell makes it converge at second order, and move smoothly with the market.
     """
-    positive = gain > 0
-    shares = positive.astype(float)
-    layer, cell, *lane = np.nonzero(positive[:, 1:] != positive[:, :-1])
-    left = gain[layer, cell, *lane]
-    right = gain[layer, cell + 1, *lane]
-    cut = left / (left - right)
-    node = cell + (cut > 0.5)
-    beyond_the_cut = np.abs(cut - 0.5) * (node > 0)  # an empty account stands for itself alone
-    np.add.at(shares, (layer, node, *lane), np.where(positive[layer, node, *lane], -beyond_the_cut, beyond_the_cut))
-    return shares
+    by_lane = np.ascontiguousarray(gain, dtype=float).reshape(*gain.shape[:2], -1)
+    shares = np.empty_like(by_lane)
+    _shares_of_cells(by_lane, shares)
+    return shares.reshape(gain.shape)
+
+
+@kernel
+def _shares_of_cells(gains: Floats, shares: Floats) -> None:
+    """The gain is linear between nodes. An empty account stands for itself alone."""
+    n_layers, n_nodes, n_lanes = gains.shape
+    for layer in range(n_layers):
+        for node in range(n_nodes):
+            here = gains[layer, node]
+            left = gains[layer, max(node - 1, 0)]
+            right = gains[layer, min(node + 1, n_nodes - 1) if node else 0]
+            share = shares[layer, node]
+            for lane in range(n_lanes):
+                beyond_cuts = _beyond_cut(here[lane], left[lane]) + _beyond_cut(here[lane], right[lane])
+                share[lane] = 1 - beyond_cuts if here[lane] > 0 else beyond_cuts
+
+
+@inlined
+def _beyond_cut(here: float, neighbour: float) -> float:
+    """Return the share of a node's cell, towards a neighbour, in which the gain has changed its sign."""
+    return max(0.5 - here / (here - neighbour), 0.0) if (here > 0) != (neighbour > 0) else 0.0
 
 
 def correct_step_kink(values: Floats, accounts: Floats, growth: Floats) -> None:

@@ -49,15 +49,22 @@ class Columns:
     """The slopes that a solve carries. Key rates come last and longest first, so that the idle ones are at the end."""
 
     slopes: tuple[Slope, ...] = ()
+    unread: int | None = None
+    """A level that nobody will read. It is left out of the market's motion, so its values mean nothing."""
 
     @classmethod
-    def of(cls, causes: Iterable[By], key_rates: bool = False) -> Self:
+    def of(cls, causes: Iterable[By], key_rates: bool = False, unread: int | None = None) -> Self:
         """Return the net liability's slopes by these causes, and perhaps by each key rate too."""
         keys = reversed(range(len(KEY_TERMS))) if key_rates else ()
-        return cls((*map(Slope, causes), *(Slope(By.RATES, key=key) for key in keys)))
+        return cls((*map(Slope, causes), *(Slope(By.RATES, key=key) for key in keys)), unread)
 
     def __len__(self) -> int:
         return LEVELS + len(self.slopes)
+
+    @property
+    def moving(self) -> tuple[slice, ...]:
+        """The runs of columns that go through the market's motion."""
+        return (slice(None),) if self.unread is None else (slice(self.unread), slice(self.unread + 1, None))
 
     def find(self, by: By, of: int = LIABILITY, key: int | None = None) -> int | None:
         """Return the column of a slope, or None if it is not carried."""

@@ -54,7 +54,6 @@ class FactoredStep(NamedTuple):
     """In a period."""
     work: Floats
     """Shaped (node, lane)."""
-    ones: Floats
     order: Integers
     """The nodes' numbers. Were they counted in the loop, LLVM would check all its rows for overlap at once, find
     some, and not vectorise."""
@@ -93,13 +92,13 @@ def factor(stencils: Stencils, variances: Floats, drifts: Floats, bands: Floats)
 
 
 @inlined
-def _diffuse(scheme: FactoredStep, stage: int, values: Floats, scale: Floats) -> None:
-    """Take one stage of a step, and multiply the result by `scale`. Nothing diffuses at the first node or the last."""
+def _diffuse(scheme: FactoredStep, stage: int, values: Floats) -> None:
+    """Take one stage of a step. Nothing diffuses at the first node or the last."""
     work = scheme.work
     last = values.shape[0] - 1
     of_solved = scheme.stages[stage, 0]
     of_given = scheme.stages[stage, 1]
-    for lane in range(scale.size):
+    for lane in range(values.shape[1]):
         work[0, lane] = values[0, lane]
     for node in scheme.order[1:]:
         here = work[node]
@@ -109,8 +108,6 @@ def _diffuse(scheme: FactoredStep, stage: int, values: Floats, scale: Floats) ->
         pivot = scheme.bands[1, node]
         for lane in range(here.size):
             here[lane] = given[lane] * pivot[lane] - lower[lane] * before[lane]
-    for lane in range(scale.size):
-        values[last, lane] *= scale[lane]
     for back in scheme.order[1:]:
         node = last - back
         here = values[node]
@@ -119,35 +116,38 @@ def _diffuse(scheme: FactoredStep, stage: int, values: Floats, scale: Floats) ->
         upper = scheme.bands[2, node]
         for lane in range(here.size):
             solved[lane] -= upper[lane] * after[lane]
-            here[lane] = scale[lane] * (of_solved * solved[lane] + of_given * here[lane])
+            here[lane] = of_solved * solved[lane] + of_given * here[lane]
 
 
 @kernel
-def diffuse(values: Floats, scheme: FactoredStep, surviving: Floats) -> None:
-    """Go back over a period of pure diffusion. The slopes' survival is applied within their first stage."""
+def diffuse(values: Floats, scheme: FactoredStep) -> None:
+    """Go back over a period of pure diffusion."""
     for column in range(values.shape[0]):
         for layer in range(values.shape[1]):
             for done in range(scheme.n_steps * len(scheme.stages)):
-                scale = scheme.ones if column < LEVELS or done else surviving
-                _diffuse(scheme, done % len(scheme.stages), values[column, layer], scale)
+                _diffuse(scheme, done % len(scheme.stages), values[column, layer])
 
 
 @kernel
 def settle_deaths(values: Floats, nodes: Floats, terms: Floats) -> None:
-    """Take the levels from just after a period's deaths to just before them, and discount them over that period."""
+    """Take the values from just after some deaths to just before them, with any discount that the `terms` hold."""
     surviving = terms[SURVIVING]
     dying = terms[DYING]
     frame = terms[FRAME]
     floor = terms[FLOOR]
     zero = nodes[0]
-    for column in range(LEVELS):
+    for column in range(values.shape[0]):
         for layer in range(values.shape[1]):
             for node in range(nodes.size):
                 row = values[column, layer, node]
                 account = nodes[node]
-                for lane in range(row.size):
-                    death_claim = max(floor[lane] - account * frame[lane], zero)
-                    row[lane] = surviving[lane] * row[lane] + dying[lane] * death_claim
+                if column < LEVELS:
+                    for lane in range(row.size):
+                        death_claim = max(floor[lane] - account * frame[lane], zero)
+                        row[lane] = surviving[lane] * row[lane] + dying[lane] * death_claim
+                else:
+                    for lane in range(row.size):
+                        row[lane] *= surviving[lane]
 
 
 @kernel

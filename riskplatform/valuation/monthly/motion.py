@@ -15,7 +15,7 @@ from riskplatform.markets.jumps import Jumps
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.stencils import Resampler
 from riskplatform.valuation.monthly import factor_kernels, kernels
-from riskplatform.valuation.monthly.columns import LEVELS, By
+from riskplatform.valuation.monthly.columns import By
 from riskplatform.valuation.monthly.factor_kernels import IMPLICIT, CrossTerms, FactorStep, JumpLandings
 from riskplatform.valuation.monthly.kernels import Stencils
 from riskplatform.valuation.monthly.mix import ConstantMix, Covariances
@@ -30,8 +30,8 @@ class Motion(ABC):
     """Steps values that are shaped (column, balance, account, lane)."""
 
     @abstractmethod
-    def step(self, values: Floats, years: float, n_steps: int, damped: bool, surviving: Floats) -> None:
-        """Go back so many years, and multiply the slopes by the lanes' chance of `surviving`."""
+    def step(self, values: Floats, years: float, n_steps: int, damped: bool) -> None:
+        """Go back so many years."""
 
     def add_cross_terms(self, level: Floats, by: By, years: float, slope: Floats) -> None:
         """Add to a slope `by` the mix what the change in its covariances with the factors does in so many years."""
@@ -46,14 +46,13 @@ class Diffusion(Motion):
         self._variances = mix.covariances.variance.ravel()
         self._schemes: dict[tuple[float, int, bool, int], kernels.FactoredStep] = {}
 
-    def step(self, values: Floats, years: float, n_steps: int, damped: bool, surviving: Floats) -> None:
+    def step(self, values: Floats, years: float, n_steps: int, damped: bool) -> None:
         if values.shape[-1] >= FEWEST_LANES:
-            kernels.diffuse(values, self._factored(years, n_steps, damped, n_copies=1), surviving)
+            kernels.diffuse(values, self._factored(years, n_steps, damped, n_copies=1))
             return
-        values[LEVELS:] *= surviving
         by_account = np.ascontiguousarray(values.transpose(2, 0, 1, 3))
         scheme = self._factored(years, n_steps, damped, n_copies=values.shape[0] * values.shape[1])
-        kernels.diffuse(by_account.reshape(1, 1, len(by_account), -1), scheme, scheme.ones)
+        kernels.diffuse(by_account.reshape(1, 1, len(by_account), -1), scheme)
         values[...] = by_account.transpose(1, 2, 0, 3)
 
     def _factored(self, years: float, n_steps: int, damped: bool, n_copies: int) -> kernels.FactoredStep:
@@ -66,9 +65,7 @@ class Diffusion(Motion):
             bands = np.empty((3, *work.shape))
             kernels.factor(self._stencils, variances, np.zeros(variances.size), bands)
             order = np.arange(len(work))
-            self._schemes[key] = kernels.FactoredStep(
-                bands, method.stages, n_steps, work, np.ones(variances.size), order
-            )
+            self._schemes[key] = kernels.FactoredStep(bands, method.stages, n_steps, work, order)
         return self._schemes[key]
 
 
@@ -94,8 +91,7 @@ class FactorMotion(Motion):
         self._schemes: dict[float, FactorStep] = {}
         self._mix_terms: dict[tuple[By, float], CrossTerms] = {}
 
-    def step(self, values: Floats, years: float, n_steps: int, damped: bool, surviving: Floats) -> None:
-        values[LEVELS:] *= surviving
+    def step(self, values: Floats, years: float, n_steps: int, damped: bool) -> None:
         n_steps = max(n_steps, math.ceil(years * self._explicit_rate / MOST_EXPLICIT_CHANGE))
         step = round(years / n_steps, 12)
         if step not in self._schemes:

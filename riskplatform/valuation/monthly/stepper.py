@@ -14,7 +14,7 @@ from riskplatform.valuation.monthly import kernels
 from riskplatform.valuation.monthly.calendar import Calendar
 from riskplatform.valuation.monthly.columns import LEVELS, By, Columns
 from riskplatform.valuation.monthly.decrements import Deaths
-from riskplatform.valuation.monthly.kernels import SURVIVING, Stencils
+from riskplatform.valuation.monthly.kernels import Stencils
 from riskplatform.valuation.monthly.mesh import Grid
 from riskplatform.valuation.monthly.mix import ConstantMix
 from riskplatform.valuation.monthly.motion import Diffusion, FactorMotion, Motion
@@ -58,6 +58,7 @@ class MonthlyStepper:
     ) -> None:
         self._grid = grid
         self._exits = exits
+        self._moving = columns.moving
         self._stands_for_every_instant = basis.surrenders == "continuous"
         self.volatilities = basis.volatilities(batch)
         self.periods = _periods(batch, basis, grid.calendar)
@@ -76,21 +77,23 @@ class MonthlyStepper:
         self._sources = [_Sources(level, columns, batch, grid, mix, self.precision) for level in levels_with_slopes]
 
     def settle_closing_deaths(self, values: Floats, period: int) -> None:
-        """Take the levels to just before the deaths at a period's end, and discount them. `step` must follow."""
+        """Take the values to just before the deaths at a period's end, and discount them over the period."""
         kernels.settle_deaths(values, self._stencils.nodes, self._by_lane(self._terms[period]))
 
     def settle_opening_deaths(self, values: Floats, period: int) -> None:
         """Take the values to just before the deaths at a period's start."""
         terms = self._by_lane(self.periods.opening_terms[period].astype(self.precision))
         kernels.settle_deaths(values, self._stencils.nodes, terms)
-        values[LEVELS:] *= terms[SURVIVING]
 
     def step(self, values: Floats, period: int, kinked: bool) -> None:
         """Take values (column, balance, account, lane) back over a period, whose month may be `kinked` at its end."""
         years = float(self._grid.calendar.years[period])
         terms = self._by_lane(self._terms[period])
         damped = kinked or self._exits or self._grid.level >= 2
-        self._motion.step(values, years, self._n_steps(period, kinked), damped, terms[SURVIVING])
+        n_steps = self._n_steps(period, kinked)
+        for columns in self._moving:
+            if len(moving := values[columns]):
+                self._motion.step(moving, years, n_steps, damped)
         kernels.take_running_fees(values, self._stencils.nodes, terms)
         for sources in self._sources:
             kernels.add_to_slopes(values, sources.in_period(period), self._stencils, self.work)

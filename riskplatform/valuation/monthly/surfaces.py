@@ -26,7 +26,7 @@ from riskplatform.surface.monthly import (
 )
 from riskplatform.valuation.monthly import kernels
 from riskplatform.valuation.monthly.calendar import Calendar, even_dates
-from riskplatform.valuation.monthly.columns import LEVELS, LIABILITY, Columns
+from riskplatform.valuation.monthly.columns import EXCESS, LEVELS, LIABILITY, Columns
 from riskplatform.valuation.monthly.mesh import Grid, account_axis
 from riskplatform.valuation.monthly.mix import mix_causes
 from riskplatform.valuation.monthly.state_grid import StateGrid
@@ -43,11 +43,13 @@ STOPS_BEFORE_A_KINK = (0.4, 0.7, 0.9, 0.999)
 
 
 class Reach(NamedTuple):
-    """The dates on which surfaces are to be read. They are solved to the policies' ends, but kept only for these."""
+    """The surfaces that are to be read. They are solved to the policies' ends, but only these are kept."""
 
     months: int = MONTHS
     """Up to this many whole months from today, and in the month that follows."""
     between_months: bool = False
+    liability: bool = True
+    """Whether the net liability is read. If not, the surfaces serve only the policyholder's own decisions."""
 
 
 WHOLE_MONTHS = Reach()
@@ -60,7 +62,7 @@ def solve_surfaces(
     stops = _stops_between_months(batch, reach) if reach.between_months else None
     calendar = Calendar.of(batch, even_dates(batch, 1), stops)
     grid = Grid(_level(basis), basis.surface_nodes, calendar)
-    sweep = MonthlySweep(batch, basis, behaviour, grid, Columns.of(mix_causes(basis.market)), any_balance)
+    sweep = MonthlySweep(batch, basis, behaviour, grid, _columns(basis, behaviour, reach), any_balance)
     keeper = _SurfaceKeeper(sweep, reach)
     sweep.run(keeper)
     return keeper.surfaces
@@ -82,8 +84,15 @@ def surface_bytes(
         n_policies = len(batch) * (n_policies > 0)
     stops = _stops_between_months(batch, reach) if reach.between_months else np.zeros(0)
     n_dates = 1 + np.bincount(stops.astype(np.int64) - batch.first, minlength=months.size)
-    numbers_a_node = n_dates * of_liability + behaviour.reads_continuation * of_excess
+    numbers_a_node = reach.liability * n_dates * of_liability + behaviour.reads_continuation * of_excess
     return int(4 * n_accounts * (numbers_a_node * n_layers * n_policies).sum())
+
+
+def _columns(basis: Basis, behaviour: Behaviour, reach: Reach) -> Columns:
+    weighs_excess = behaviour.reads_continuation and not behaviour.weighs_liability
+    if not reach.liability:
+        return Columns(unread=LIABILITY if weighs_excess else EXCESS)
+    return Columns.of(mix_causes(basis.market), unread=None if weighs_excess else EXCESS)
 
 
 def _is_read(batch: PolicyBatch, reach: Reach, month: int | Integers) -> Flags:
@@ -114,11 +123,12 @@ class _SurfaceKeeper(Recorder):
         month = int(whole)
         if not self._rows(month).size:
             return
-        liability = self._surface(month, period, values[LIABILITY], values[LEVELS:])
         if share:
+            liability = self._surface(month, period, values[LIABILITY], values[LEVELS:])
             self.surfaces.within.setdefault(month, {})[share] = liability
             return
-        self.surfaces.liability[month] = liability
+        if self._reach.liability:
+            self.surfaces.liability[month] = self._surface(month, period, values[LIABILITY], values[LEVELS:])
         if self._sweep.rule.reads_continuation:
             self.surfaces.staying[month] = self._surface(month, period, values[self._sweep.weighed], values[:0])
 
