@@ -250,11 +250,15 @@ def read(values: Floats, cubic: Cubic, points: Points, out: Floats) -> None:
     and what is read is added to `out`.
     """
     axis, starts, coefficients = cubic
-    n_columns, n_layers, _, _, n_nodes = values.shape
+    n_columns, n_layers, n_accounts, n_policies, n_nodes = values.shape
     precision = values.dtype.type
+    sources = values.reshape((n_columns, values.size // n_columns))
+    targets = out.reshape((n_columns, out.size // n_columns))
+    an_account = np.uint64(n_policies * n_nodes)
+    target = np.uint64(0)
     for row in range(out.shape[1]):
         for point in range(out.shape[2]):
-            for policy in range(out.shape[3]):
+            for policy in range(n_policies):
                 account = points.accounts[row, point, policy]
                 cell, inside = account_cell(axis, account)
                 x = (inside - axis.nodes[cell]) * axis.inverse_gaps[cell]
@@ -264,33 +268,40 @@ def read(values: Floats, cubic: Cubic, points: Points, out: Floats) -> None:
                 of_second = c[1, 0] + x * (c[1, 1] + x * (c[1, 2] + x * c[1, 3]))
                 of_third = c[2, 0] + x * (c[2, 1] + x * (c[2, 2] + x * c[2, 3])) - beyond
                 of_fourth = 1 - of_first - of_second - of_third
-                i0 = np.uint64(starts[cell])
-                i1, i2, i3 = i0 + np.uint64(1), i0 + np.uint64(2), i0 + np.uint64(3)
 
                 position = points.layers[row, point, policy]
-                layer = np.uint64(min(int(position), n_layers - 1) if position > 0 else 0)
+                layer = min(int(position), n_layers - 1) if position > 0 else 0
                 down = position - layer if layer < n_layers - 1 else 0.0
                 for side in range(2 if down > 1e-9 else 1):
-                    source = layer + np.uint64(side)
                     scale = points.scales[row, point, policy] * (down if side else 1 - down)
-                    w0 = precision(scale * of_first)
-                    w1 = precision(scale * of_second)
-                    w2 = precision(scale * of_third)
-                    w3 = precision(scale * of_fourth)
+                    weights = (
+                        precision(scale * of_first),
+                        precision(scale * of_second),
+                        precision(scale * of_third),
+                        precision(scale * of_fourth),
+                    )
+                    first = np.uint64((((layer + side) * n_accounts + starts[cell]) * n_policies + policy) * n_nodes)
+                    if n_nodes == 1:  # a loop of one would cost more than its work
+                        for column in range(n_columns):
+                            targets[column, target] += _on_four_accounts(sources, column, first, an_account, weights)
+                        continue
                     for column in range(n_columns):
-                        v = values[column, source, :, policy]
-                        if n_nodes == 1:  # a loop of one would cost more than its work
-                            out[column, row, point, policy, 0] += (
-                                w0 * v[i0, 0] + w1 * v[i1, 0] + w2 * v[i2, 0] + w3 * v[i3, 0]
-                            )
-                            continue
-                        for node in range(n_nodes):
-                            out[column, row, point, policy, node] += (
-                                w0 * values[column, source, i0, policy, node]
-                                + w1 * values[column, source, i1, policy, node]
-                                + w2 * values[column, source, i2, policy, node]
-                                + w3 * values[column, source, i3, policy, node]
-                            )
+                        for node in range(np.uint64(n_nodes)):
+                            found = _on_four_accounts(sources, column, first + node, an_account, weights)
+                            targets[column, target + node] += found
+                target += np.uint64(n_nodes)
+
+
+@inlined
+def _on_four_accounts(values: Floats, column: int, first: int, gap: int, weights: tuple[float, ...]) -> float:
+    second = first + gap
+    third = second + gap
+    return (
+        weights[0] * values[column, first]
+        + weights[1] * values[column, second]
+        + weights[2] * values[column, third]
+        + weights[3] * values[column, third + gap]
+    )
 
 
 @kernel

@@ -41,8 +41,9 @@ class Motion(ABC):
 class Diffusion(Motion):
     """The motion of a lognormal account."""
 
-    def __init__(self, stencils: Stencils, mix: ConstantMix) -> None:
+    def __init__(self, stencils: Stencils, mix: ConstantMix, precision: type) -> None:
         self._stencils = stencils
+        self._precision = precision
         self._variances = mix.covariances.variance.ravel()
         self._schemes: dict[tuple[float, int, bool, int], kernels.FactoredStep] = {}
 
@@ -61,11 +62,11 @@ class Diffusion(Motion):
         if key not in self._schemes:
             method = kernels.DAMPING if damped else kernels.CRANK_NICOLSON
             variances = np.tile(method.implicit * years / n_steps * self._variances, n_copies)
-            work = np.empty((self._stencils.nodes.size, variances.size))
+            work: Floats = np.empty((self._stencils.nodes.size, variances.size), dtype=self._precision)
             bands = np.empty((3, *work.shape))
             kernels.factor(self._stencils, variances, np.zeros(variances.size), bands)
-            order = np.arange(len(work))
-            self._schemes[key] = kernels.FactoredStep(bands, method.stages, n_steps, work, order)
+            arrays = bands.astype(self._precision), method.stages.astype(self._precision)
+            self._schemes[key] = kernels.FactoredStep(*arrays, n_steps, work, np.arange(len(work)))
         return self._schemes[key]
 
 

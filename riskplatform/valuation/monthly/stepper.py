@@ -24,6 +24,8 @@ LAST_MONTHLY_LEVEL = 2
 LAST_SINGLE_PRECISION_LEVEL = 2
 """Up to this level, values on the factors' nodes are in single precision. Its rounding adds up over the steps, to about
 0.00005 of the liability, so finer grids need double."""
+WIDE_BATCH = 48
+"""With no factors, single precision pays from so many policies up. It is used there only on the coarser levels."""
 STEPS_AFTER_A_KINK = 4
 """In a part of a month. With fewer, the step is too far from Gaussian for the shift in a barrier to hold."""
 
@@ -63,14 +65,15 @@ class MonthlyStepper:
         self.volatilities = basis.volatilities(batch)
         self.periods = _periods(batch, basis, grid.calendar)
 
-        is_single = len(grid.nodes) > 1 and grid.level <= LAST_SINGLE_PRECISION_LEVEL
+        is_wide = len(grid.nodes) > 1 or (len(batch) >= WIDE_BATCH and grid.level < LAST_SINGLE_PRECISION_LEVEL)
+        is_single = is_wide and grid.level <= LAST_SINGLE_PRECISION_LEVEL
         self.precision: type = np.float32 if is_single else np.float64
         self._stencils = Stencils._make(array.astype(self.precision) for array in stencils)
         self._terms: Floats = self.periods.terms.astype(self.precision, copy=False)
         self.work: Floats = np.empty((3, len(batch) * len(grid.nodes)), dtype=self.precision)
 
         mix = ConstantMix.of(batch, basis, grid.nodes)
-        self._motion: Motion = Diffusion(stencils, mix)
+        self._motion: Motion = Diffusion(stencils, mix, self.precision)
         if len(grid.nodes) > 1 or basis.market.jumps:
             self._motion = FactorMotion(stencils, mix, basis.market, grid.nodes, grid.level, self.precision)
         levels_with_slopes = dict.fromkeys(slope.of for slope in columns.slopes)
