@@ -49,6 +49,9 @@ BUMPED_ERRORS = LeastErrors(delta=0.003, gamma=0.02, vega=0.003, rho=0.003)
 SHARED_OUT_ERROR = 0.5
 """A change in the total rho that was shared among the key rates might belong to any one. Each is taken to be uncertain
 by this share of it."""
+SPLIT_ERROR = 0.002
+"""A key rate's rho is the net of gains and losses, so it errs with all a policy's rhos. On level 0 that measured up to
+about this share of their sizes' sum, which each level divides by four."""
 COARSE_MIX_ERROR = 0.05
 """The share of a delta's part through the mix that is uncertain, if the mix's slopes come from a coarser grid."""
 
@@ -128,7 +131,8 @@ class GreekSolver(ABC):
         unseen = np.repeat(self.least_errors, counts)[:, None] * np.abs(greeks)
         if earlier:
             shared_out = np.abs(slopes.rhos[0] - earlier.rhos.sum(axis=0))
-            unseen[-len(KEY_TERMS) :] += SHARED_OUT_ERROR * shared_out * (rhos != 0)
+            of_split = SPLIT_ERROR / 4.0**self._keys_until.level * np.abs(rhos).sum(axis=0)
+            unseen[-len(KEY_TERMS) :] += (SHARED_OUT_ERROR * shared_out + of_split) * (rhos != 0)
         if earlier and np.array_equal(earlier.by_mix[1:], slopes.by_mix[1:]):
             with_mix_held = decided.by_account[LIABILITY] * batch.accounts * batch.index_weights.T
             unseen[: len(deltas)] += COARSE_MIX_ERROR * np.abs(deltas - with_mix_held)
