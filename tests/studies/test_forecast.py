@@ -82,7 +82,8 @@ def test_the_trial_scales_the_time_of_a_few_batches_up_to_the_whole_block(monkey
     monkeypatch.setattr("riskplatform.projection.block.Projector.run", lambda *_: watch.append(watch.pop() + 3))
     monkeypatch.setattr(trial, "SHORTEST_TRIAL", 0)
     study = load(*BLOCK, "block.synthetic=2000", "block.checked_policies=0", "simulation.paths=10000")
-    n_solved, n_projected = (len(study.portfolio.batches(size, alike=False)) for size in (256, 32))
+    n_solved = len(study.portfolio.batches(256, alike=False, planned=True))
+    n_projected = len(study.portfolio.batches(32, alike=False))
     left = trial.set_clock("hedge", study, n_cores=4).seconds_left()
     assert left[Work.SOLVING] == pytest.approx(2 * n_solved * 1 / 4)  # two behaviours
     assert left[Work.SIMULATING] == pytest.approx(5 * n_projected * 3 / 4)
