@@ -97,8 +97,9 @@ def _read_months(world: Bootstrap) -> _MonthlyHistory:
     ends = ends[first : last + 1]
     if ends.size <= max(2 * world.block_months, FEWEST_MONTHS):
         spans = "; ".join(f"{series.path} runs from {series.span}" for series in files)
+        shared = "" if world._part == (0, 1) else ", once it is shared between choosing a hedge and judging it"
         raise InputError(
-            f"The history is too short for blocks of {world.block_months} months: {spans}. "
+            f"The history is too short for blocks of {world.block_months} months{shared}: {spans}. "
             f"Give a longer one{', or lower real_world.block_months' if ends.size > FEWEST_MONTHS else ''}."
         )
     closes = index.on(ends)

@@ -140,3 +140,7 @@ def test_a_band_meets_a_budget_better_than_trading_less_often():
     assert searched["gain"] < -2 * searched["gain_se"]
     assert cheapest["in_search"]["sd"] < 2
     assert cheapest["found"]["costs"] < searched["found"]["costs"]
+    delta, learned = summary("learned")["results"]["static"].values()
+    assert learned["costs"] > delta["costs"]
+    assert learned["sd"] < delta["sd"]
+    assert learned["cte"]["95"] < delta["cte"]["95"]

@@ -59,7 +59,8 @@ class Replay:
     def tuned(self, rule: FittedRule) -> FittedRule:
         """Return the rule with the aversions and the shares that leave the least error. Each is chosen in turn."""
         mean_square = cache(self.mean_square)
-        holding_costs, trading_costs = np.hstack([each.cost_rates for each in rule.by_date.values()]).sum(axis=1)
+        rates = np.hstack([each.cost_rates for each in rule.by_date.values()])
+        holding_costs, trading_costs = rates[0].any(), rates[1].any()
         tried: dict[str, list[Any]] = {
             "share_of_corrections": list(SHARES),
             "trading_aversion": [multiple * self.baseline_error for multiple in TRADING_AVERSIONS if trading_costs],

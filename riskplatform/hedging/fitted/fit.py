@@ -19,10 +19,10 @@ from riskplatform.hedging.strategies import Fitted
 from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.numerics.timeline import INSTANT
 
-PATHS_A_RAMP = 300
+PATHS_A_RAMP = 100
 MOST_RAMPS = 12
-"""There is a ramp in the liability for each so many paths and each instrument, up to the most. Further ones gained
-under 1% on the ratchet put of `docs/validation.md`."""
+"""There is a ramp in the liability for each so many paths and each instrument, up to the most. More ramps gained
+under 1% on the ratchet of `docs/validation.md`, and a ramp for each 40 paths lost 3% on the bundled block."""
 FEWEST_IN_FORCE = 50
 """A date on which fewer paths have any policy in force is not fitted."""
 MEMORY = 1.0

@@ -62,9 +62,9 @@ class Lessons(NamedTuple):
         return Interval(seen, returns, growth, loss, weight)
 
 
-def bytes_a_path(programme: Programme) -> int:
-    """Return the most memory that one path of a programme's lessons takes."""
-    return 4 * (4 * programme.partners.size + 8) * int(programme.rebalances.sum())
+def bytes_a_path(programme: Programme, n_dates: int) -> int:
+    """Return the most memory that one path of a programme's lessons takes, in a simulation of so many dates."""
+    return 4 * (4 * programme.partners.size + 8) * programme.intervals(n_dates).size
 
 
 def record(plan: Plan, paths: ProjectedPaths, on_date: Callable[[], None]) -> list[Lessons]:

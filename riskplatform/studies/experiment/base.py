@@ -425,7 +425,8 @@ class Experiment(ABC):
             raise InputError(f'{key} cannot be fitted on paths that split. Give it fit_on = "pricing-model".')
         to_record = lesson_plan(plan, group.pairings, self._programme)
         programmes = [cover.programme for covers in to_record.covers for _, cover in covers]
-        require_room({f"{key}.fit_paths": (scenarios.n_paths, sum(map(lessons.bytes_a_path, programmes)))})
+        bytes_a_path = sum(lessons.bytes_a_path(programme, self.times.size) for programme in programmes)
+        require_room({f"{key}.fit_paths": (scenarios.n_paths, bytes_a_path)})
         doing = "Fitting the hedge"
         by_cover = apart.project(to_record, partial(lessons.record, to_record), lessons.joined, doing)
         with self.run.stage("simulation", doing):
