@@ -136,7 +136,7 @@ class Hedger:
             units = hedged.hedged_units(self.date)
             if hedged.trader and hedged.programme.rebalances[self.date]:
                 unhedged = hedged.stream.cash - self.state.discount * hedged.stream.liability()
-                hedged.trader.rebalance(self.state, self.date, units, hedged.gains - hedged.costs, unhedged)
+                hedged.trader.rebalance(self.state, self.date, units, hedged.gains, unhedged)
             for position in hedged.positions:
                 position.trade(self.date, units, hedged.costs)
 

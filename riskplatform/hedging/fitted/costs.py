@@ -74,7 +74,7 @@ class Replay:
     def mean_square(self, rule: FittedRule | None) -> float:
         """Return the mean square of a period's error after costs, under the one fit's rule or else the baseline."""
         held = np.zeros(self._intervals[0].returns.shape)
-        surplus = np.zeros(held.shape[1])
+        surplus, costs = np.zeros((2, held.shape[1]))
         total = 0.0
         steps = zip(self._dates, self._intervals, self._rolls, self._closes_period, strict=True)
         for date, interval, rolls, closes_period in steps:
@@ -88,9 +88,10 @@ class Replay:
             wanted = amounts * seen.scale
             trades = np.abs(wanted - held)
             trades[rolls] = np.abs(wanted[rolls]) + np.abs(held[rolls])
-            surplus += (wanted * interval.returns).sum(axis=0) - interval.loss - self.rates @ trades
+            surplus += (wanted * interval.returns).sum(axis=0) - interval.loss
+            costs += self.rates @ trades
             held = wanted * interval.growth
             if closes_period:
-                total += float(np.average(surplus**2, weights=interval.weight))
-                surplus[:] = 0.0
+                total += float(np.average((surplus - costs) ** 2, weights=interval.weight))
+                surplus[:] = costs[:] = 0.0
         return total / np.count_nonzero(self._closes_period)

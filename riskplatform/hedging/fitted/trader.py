@@ -61,7 +61,7 @@ class Trader(ByPath):
         state, date, units
             The market, the number of the date, and the units that are hedged.
         gains
-            The hedge's so far, net of costs.
+            The hedge's so far, before costs. A bet that set out to win those back would only add risk.
         unhedged
             The policies' cash flows so far, less their net liability. Both figures are discounted to today.
         """
