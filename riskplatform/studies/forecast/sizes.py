@@ -17,6 +17,8 @@ PASS_COST = 0.25
 """What a pass costs however few its paths, in that unit: its surfaces, and the Python between the kernels."""
 PATH_COST_IN_PAIRINGS = 2
 """Drawing a contract's path and carrying its account cost about as much as hedging this many pairings on it."""
+REPLAY_COST_IN_PAIRINGS = 0.5
+"""A trial on a contract's kept stream has no surface to look up."""
 YEAR_OF_A_BLOCKS_HEDGE = 1.0
 """In a block's unit: replaying one hedge for a year on `UNIT_PATHS`."""
 CASH_COST = 0.4
@@ -33,8 +35,9 @@ def replay_size(study: Study, n_paths: int, n_trials: int) -> float:
     """Return the size of a search's trials on a kept stream. Like a block's unit, it counts a date for each month."""
     years = min(study.proxy_contract.maturity, study.simulation.horizon or math.inf)
     if study.block:
-        return n_trials * n_paths / UNIT_PATHS * years * YEAR_OF_A_BLOCKS_HEDGE
-    return float(n_trials) * n_paths * years * study.simulation.steps_per_year * (1 + len(study.contracts))
+        return n_trials * (n_paths / UNIT_PATHS + PASS_COST) * years * YEAR_OF_A_BLOCKS_HEDGE
+    n_dates = years * study.simulation.steps_per_year * (1 + len(study.contracts))
+    return n_trials * n_paths * n_dates * REPLAY_COST_IN_PAIRINGS
 
 
 def audit_size(simulation: Simulation, n_dates: int, n_outer_dates: int) -> float:

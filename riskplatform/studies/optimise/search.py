@@ -30,7 +30,8 @@ BRANCHES_BY_ROUND = (3, 3, 2)
 """In its first rounds, refining follows so many combinations of the keys that are not continuous, and then one."""
 REFINING_BATCH = 8
 SCATTER = 0.2
-"""A batch has the quadratics' best point, the one halfway to it, and others within this share of their reach."""
+"""A batch has the quadratics' best point, the one halfway to it, and others scattered along the way by this share
+of the fit's reach."""
 
 
 class Limit(NamedTuple):
@@ -197,7 +198,8 @@ class Search:
         centre = shares[0, continuous]
         figures = np.array([[self._objective(trial), *self._excesses(trial)] for trial in branch])
         step, reach = best_step(shares[:, continuous] - centre, figures, lowest=-centre, highest=1 - centre)
-        scattered = step + SCATTER * reach * random.uniform(-1, 1, (REFINING_BATCH - 2, step.size))
+        along = np.linspace(0, 1, REFINING_BATCH - 2)[:, None] * step
+        scattered = along + SCATTER * reach * random.uniform(-1, 1, along.shape)
         batch = np.tile(shares[0], (REFINING_BATCH, 1))
         batch[:, continuous] += np.vstack([step, step / 2, scattered])
         return [self._space.point_at(of_point) for of_point in batch]
