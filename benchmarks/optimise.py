@@ -5,7 +5,7 @@ from benchmarks.study import measure, run
 THREE_KEYS = (
     "optimise.strategy=weekly",
     "optimise.search={ratio=[0.7,1.2],band=[0,0.01],per_year=[4,52]}",
-    "optimise.limits.costs=400_000",
+    "optimise.limits.costs=650_000",
 )
 
 

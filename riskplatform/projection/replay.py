@@ -71,7 +71,7 @@ class Recorder(Projection):
         self._projection.step(state)
 
     def inherit(self, parents: Integers) -> None:
-        raise NotImplementedError("Paths that branch cannot be recorded.")
+        raise ValueError("Paths that split cannot be recorded, because every date must have the same ones.")
 
     def also_read(self, multiples: Sequence[float]) -> None:
         """Record the readings at these multiples of the index too, which a hedge may first need on a later date."""

@@ -83,8 +83,11 @@ def test_a_run_that_is_stopped_resumes_to_the_same_numbers(study_file, monkeypat
     assert (folder / "attribution.csv").read_bytes() == Path("plain/attribution.csv").read_bytes()
 
 
-def test_a_job_of_many_stages_resumes(stopped):
-    command = "stress", "study.toml", "--set", "simulation.paths=300", "--set", "stress.markets={}", *QUICK
+@pytest.mark.parametrize(
+    ("job", "setting"), [("stress", "stress.markets={}"), ("optimise", "optimise={search={ratio=[0.5,1.5]},trials=20}")]
+)
+def test_a_job_of_many_stages_resumes(stopped, job, setting):
+    command = job, "study.toml", "--set", "simulation.paths=300", "--set", setting, *QUICK
     stopped(*command, "--out", "out")
     assert figures(run(*command, "--out", "out", "--resume")) == figures(run(*command))
 

@@ -82,10 +82,11 @@ def patient(monkeypatch):
     monkeypatch.setattr(dask_cluster, "SECONDS_FOR_A_FIRST_WORKER", 120)
 
 
-@pytest.mark.parametrize(("job", "paths"), [("hedge", 51_000), ("capital", 300), ("stress", 300)])
+@pytest.mark.parametrize(("job", "paths"), [("hedge", 51_000), ("capital", 300), ("stress", 300), ("optimise", 300)])
 def test_a_cluster_gives_the_same_numbers(dask, study_file, job, paths):
     command = job, study_file, "--set", f"simulation.paths={paths}", *QUICK
     command += ("--set", "stress.markets={}") * (job == "stress")
+    command += ("--set", "optimise={search={ratio=[0.5,1.5]},trials=10}") * (job == "optimise")
     assert figures(run(*command, "--scheduler", dask.address)) == figures(run(*command))
 
 

@@ -131,7 +131,7 @@ def pasted(written, result):
 
 @pytest.mark.parametrize("subject", ["contract", "block"])
 def test_the_pasted_winner_gives_the_same_cell_in_a_hedge_study(subject):
-    written = study() if subject == "contract" else block("simulation.horizon=2")
+    written = study() if subject == "contract" else block("simulation.horizon=2", "simulation.detail_paths=0")
     limits = {"turnover.index": 99} if subject == "contract" else {}
     settings = {"search": {"ratio": (0.5, 0.9)}, "trials": 10, "limits": limits}
     written = written.replace(optimise=settings | {"lower_limits": {"effectiveness.volatility_reduction": -9}})
@@ -270,6 +270,16 @@ def test_it_says_when_no_trial_meets_the_limits_and_when_the_best_is_on_a_bound(
 
     free = one_trade(rp.Delta(cost=0.01), {"ratio": (0, 1)}, minimise="costs", paths=500, trials=20)
     assert (free.on_bounds, free.warnings) == ({"ratio": "lower"}, ())  # no ratio is lower
+
+
+def test_a_source_with_its_own_dates_bounds_the_frequency_and_is_not_asked_for_more():
+    search = {"per_year": (5, 52), "instruments.futures.roll": (0.1, 0.25)}
+    written = study(rp.Delta(instruments={"futures": {}}), real_world={"generator": "academy"})
+    found = rp.run_optimise(written.replace(optimise={"minimise": "sd", "search": search}), workers=1)
+    assert [list(key.values) for key in found.keys] == [[6, 12], [2 / 12, 3 / 12]]
+    assert found.starting_values == {"per_year": 12, "instruments.futures.roll": None}
+    assert (found.best["per_year"], found.on_bounds["per_year"]) == (12, "upper")
+    assert not any("widen optimise.search.per_year" in warning for warning in found.warnings)
 
 
 def test_values_that_do_not_go_together_are_passed_over():

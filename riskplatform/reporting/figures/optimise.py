@@ -25,10 +25,11 @@ def frontier(result: OptimiseResult, cost: str, risk: str) -> Figure:
     signs = [-1.0 if is_better_higher(name) else 1.0 for name in (cost, risk)]
     efficient = _unbeaten(signs[0] * np.array(costs), signs[1] * np.array(risks))
     axes.plot(np.take(costs, efficient), np.take(risks, efficient), color=INK, linewidth=1, label="frontier", zorder=1)
-    for limit in result.limits:
-        if limit.figure in (cost, risk):
-            draw_line = axes.axvline if limit.figure == cost else axes.axhline
-            draw_line(limit.bound, color=HURTS, linestyle="--", linewidth=1, label="limit")
+    for name, values, draw_line in ((cost, costs, axes.axvline), (risk, risks, axes.axhline)):
+        span = max(values) - min(values)
+        for limit in result.limits:  # one that is far away would squash the trials
+            if limit.figure == name and min(values) - span <= limit.bound <= max(values) + span:
+                draw_line(limit.bound, color=HURTS, linestyle="--", linewidth=1, label="limit")
     axes.set(xlabel=_axis_label(result, cost), ylabel=_axis_label(result, risk))
     for axis, name in ((axes.xaxis, cost), (axes.yaxis, risk)):
         if figure_words(name).is_share:

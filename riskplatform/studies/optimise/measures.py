@@ -97,9 +97,8 @@ class Meter:
         """Return the search's figures for one pairing, given its Solvency II charges if they are among those."""
         of_capital = self._of_capital(sample, row)
         if in_shocks:
-            of_capital |= {
-                f"solvency2.hedged.{name}": Statistic(charge) for name, charge in in_shocks._asdict().items()
-            }
+            charges = {name: charge for name, charge in in_shocks._asdict().items() if name != "rises"}
+            of_capital |= {f"solvency2.hedged.{name}": Statistic(charge) for name, charge in charges.items()}
         return {name: of_capital.get(name) or self._of_cell(sample, row, name) for name in self.settings.figures}
 
     def fields(self, sample: Sample, row: int) -> dict[str, Any]:

@@ -114,8 +114,12 @@ class SearchSpace:
         return None
 
     def can_go_beyond(self, point: Point, name: str, end: int) -> bool:
-        """Return whether the strategy would accept a value just past one end of a key's range: 0 or -1."""
+        """Return whether the strategy and the scenarios allow a value past one end of a key's range: 0 or -1."""
         low, high = self._given[name]
+        world = self._study.real_world
+        is_on_every_date = name == "per_year" and world.own_dates is not None and high >= world.own_frequency
+        if self.named(point)[name] != self._given[name][end] or (is_on_every_date and end == -1):
+            return False
         step = 1 if isinstance(value_at(self.start, key_path(name)), int) else 1e-6 * (high - low)
         try:
             self._changed(self.named(point) | {name: low - step if end == 0 else high + step})
