@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 import riskplatform as rp
 from benchmarks.block import FUNDS, MARKET
+from riskplatform.cli.allocator import keep_freed_memory
 from riskplatform.generators.indices import index_scenarios
 from riskplatform.inforce import Basis
 from riskplatform.numerics.streams import PathChunk
@@ -77,7 +78,8 @@ def with_greeks(n_policies, market):
 
 @threadpool_limits.wrap(limits=1)
 def main():
-    print("A block's projection, in ns for each policy, month and path (target without Greeks: about 6)")
+    keep_freed_memory()  # as the commands do
+    print("A block's projection, in ns for each policy, month and path (without Greeks: reach 6, then aim for 3)")
     print("19 products, five indices, ten funds and dynamic lapses, on one core")
     print(f"  without Greeks, 190,000 policies on 256 paths: {without_greeks(190_000, 256):.1f}")
     print(f"  with the liability and its deltas, 500 policies on {PATHS:,} paths: {with_greeks(500, MARKET):.1f}")

@@ -2,8 +2,8 @@
 
 It needs `pip install -e ".[benchmarks]"`. The peer is CashValue_ME_EX4, which lifelib has tuned for speed. It is
 exported to plain Python, asked only for the claims that are compared, and given the policies in slices of the size that
-suits it best. Neither side is timed for reading its policies or drawing its scenarios. Each has one core, and the
-peer is not charged for the time that the operating system takes to find it memory.
+suits it best. Neither side is timed for reading its policies or drawing its scenarios. Each has one core, and
+both keep the memory that they free, as our commands do.
 """
 
 import gc
@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-import psutil
 from threadpoolctl import threadpool_limits
 
 import riskplatform as rp
+from riskplatform.cli.allocator import keep_freed_memory
 from riskplatform.inforce import Basis
 from riskplatform.projection.block import IndexPaths
 from riskplatform.studies.experiment.block_cash import cash_batches, project_cash
@@ -126,9 +126,9 @@ class Peer:
             space.model_point()
             space.inv_return_table()
             space.max_proj_len()
-            start = psutil.Process().cpu_times().user
+            start = time.process_time()
             claims.append(space.guarantees())
-            seconds += psutil.Process().cpu_times().user - start
+            seconds += time.process_time() - start
         return seconds, np.concatenate(claims).reshape(n_policies, N_SCENARIOS)
 
 
@@ -195,6 +195,7 @@ def main():
     if not find_spec("lifelib"):
         print('  It is skipped, because lifelib is missing. Install it with: pip install -e ".[benchmarks]"')
         return
+    keep_freed_memory()
     print(f"{N_POLICIES} policies on {N_SCENARIOS:,} scenarios of {YEARS} years")
     with tempfile.TemporaryDirectory() as folder:
         for number, case in enumerate((AS_SHIPPED, TUNED, WITH_DECREMENTS)):

@@ -97,13 +97,13 @@ _define(min, _choice("<"))
 type_callable(math.sqrt)(lambda context: lambda kind: kind if isinstance(kind, LanesType) else None)
 
 
-@lower_builtin(math.sqrt, LanesType)
+@lower_builtin(math.sqrt, LanesType)  # type: ignore[untyped-decorator]
 def _root(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     (lanes,) = arguments
     return _call(builder, f"llvm.sqrt.{_suffix(lanes.type)}", lanes.type, lanes)
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _converted(typing_context: Any, value: Any, precision: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _as_lanes(context, builder, arguments[0], value, precision.dtype)
@@ -175,7 +175,7 @@ class _Tile:
                 _call(self.builder, name, ir.VoidType(), lanes, self.address, _INT32(4), self._mask())
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _load(typing_context: Any, by_path: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _Tile(context, builder, by_path, *arguments).read()
@@ -183,7 +183,7 @@ def _load(typing_context: Any, by_path: Any, start: Any) -> Any:
     return (LanesType(by_path.dtype)(by_path, types.intp), emit) if _is_tile(by_path) else None
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _store(typing_context: Any, by_path: Any, start: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         tile = _Tile(context, builder, by_path, *arguments[:2])
@@ -192,7 +192,7 @@ def _store(typing_context: Any, by_path: Any, start: Any, lanes: Any) -> Any:
     return (types.none(by_path, types.intp, lanes), emit) if _is_tile(by_path) else None
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _kept(typing_context: Any, shelf: Any, position: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _read(builder, _address(context, builder, shelf, *arguments), _vector(shelf.dtype))
@@ -200,7 +200,7 @@ def _kept(typing_context: Any, shelf: Any, position: Any) -> Any:
     return (LanesType(shelf.dtype)(shelf, types.intp), emit) if _is_tile(shelf) else None
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _keep(typing_context: Any, shelf: Any, position: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, shelf, *arguments[:2])
@@ -209,7 +209,7 @@ def _keep(typing_context: Any, shelf: Any, position: Any, lanes: Any) -> Any:
     return (types.none(shelf, types.intp, lanes), emit) if _is_tile(shelf) else None
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _columns(typing_context: Any, table: Any, positions: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def of_path(lane: int) -> Any:

@@ -53,7 +53,9 @@ class Needs:
         has_surfaces = bool(self.request) or any(rule.reads_continuation for rule in self.rules)
         size = min(size, MOST_SOLVED_TOGETHER) if has_surfaces else size
         if has_surfaces and not (self.basis.has_factors or self.reach.between_months):  # these are too small to count
-            return portfolio.batches(max(size, 4), alike)
+            planned = all(rule.once_in_force().keeps_to_plan for rule in self.rules)
+            planned &= all(view.actual == view.assumed for view in self.request)
+            return portfolio.batches(max(size, 4), alike, planned)
         groups = portfolio.batches(4 * len(portfolio), alike)  # so that even those with a balance are whole
         batches = [part for group in groups for part in np.array_split(group, math.ceil(group.size / size))]
         if not has_surfaces:
