@@ -9,6 +9,7 @@ from riskplatform.numerics.compiler import kernel
 
 EQUAL_WEIGHTS = np.zeros(0)
 """An empty array of weights stands for all ones."""
+RUN = 64
 
 
 class AccountStep(NamedTuple):
@@ -84,16 +85,23 @@ def surrender(exits: Exits, in_force: Floats, cash: Floats, record: Floats) -> t
     Returns the weighted sums of the policies that leave, and of their discounted charges.
     """
     policies = charges = 0.0
-    for path in range(in_force.size):
-        leaving = exits.share[path] * in_force[path]
-        if leaving != 0:
-            charge = leaving * exits.charge[path] * exits.discount[path]
-            in_force[path] -= leaving
-            cash[path] += charge
-            number = leaving / exits.size[path] if exits.size.size else leaving
-            record[0, path] += number
-            record[1, path] += number * exits.time
-            weight = exits.weight[path] if exits.weight.size else 1.0
-            policies += weight * number
-            charges += weight * charge
+    for start in range(0, in_force.size, RUN):
+        end = min(start + RUN, in_force.size)
+        shares, staying = exits.share[start:end], in_force[start:end]
+        n_leaving = 0
+        for at in range(shares.size):
+            n_leaving += shares[at] * staying[at] != 0
+        for at in range(shares.size if n_leaving else 0):
+            path = np.uint64(start + at)  # unsigned, or numba's wraparound stops the loop from vectorising
+            leaving = shares[at] * staying[at]
+            if leaving != 0:
+                charge = leaving * exits.charge[path] * exits.discount[path]
+                staying[at] -= leaving
+                cash[path] += charge
+                number = leaving / exits.size[path] if exits.size.size else leaving
+                record[0, path] += number
+                record[1, path] += number * exits.time
+                weight = exits.weight[path] if exits.weight.size else 1.0
+                policies += weight * number
+                charges += weight * charge
     return policies, charges

@@ -39,9 +39,6 @@ class PublishedTable(Recipe):
     published: list[list[float]]
     scale: float = 1
     """Our figure is multiplied by this, which is 100 where the paper prints percentages."""
-    published_as: str | None = None
-    """If this is given, the numbers are values of this key, at each of which the measure should be `should_give`."""
-    should_give: float = 0
     agrees_within: float
     """The gap beyond which the two differ, allowing for the paper's rounding and the error of its method."""
 

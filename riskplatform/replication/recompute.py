@@ -183,9 +183,6 @@ def _number(table: PublishedTable, row: int, column: int, answer: object) -> Rep
     published = table.published[row][column]
     row_label = _label(table.rows[row])
     column_label = _label(table.columns[column])
-    if table.published_as:
-        column_label += f", at {published:g}"
-        published = table.should_give
     if not isinstance(answer, Estimate):
         return ReplicatedNumber(
             row_label,

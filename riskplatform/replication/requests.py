@@ -54,10 +54,7 @@ def requests_of(paper: Paper) -> Iterator[Request]:
 
 def number_request(paper: Paper, table: PublishedTable, row: int, column: int) -> Request:
     """Return the request behind one number of a table."""
-    changes = table.set | table.rows[row] | table.columns[column]
-    if table.published_as:
-        changes[table.published_as] = table.published[row][column]
-    return _request(paper, changes, table.take)
+    return _request(paper, table.set | table.rows[row] | table.columns[column], table.take)
 
 
 def line_requests(paper: Paper, figure: PublishedFigure, row: Changes, column: Changes) -> list[Request]:

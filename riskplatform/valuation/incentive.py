@@ -51,13 +51,13 @@ def surrender_incentive(contract: Contract, market: Market) -> Incentive | None:
     times = merge_dates(term, np.linspace(0, term, N_DATES + 1), anniversaries, contract.dates)
     fee_rates, fee_varies = _highest_fee(contract, market, (times[:-1] + times[1:]) / 2)
     surrender_share = np.array([*(1 - contract.surrender.share_kept(time, term) for time in times[:-1].tolist()), 1.0])
-    value_of_waiting = _value_of_waiting(contract, market, times, fee_rates, surrender_share)
+    best_later, at_maturity = _value_of_waiting(contract, market, times, fee_rates, surrender_share)
 
-    surrender_may_pay = (surrender_share > value_of_waiting.max(axis=1) + 1e-12)[:-1] & contract.surrender.allowed
+    surrender_may_pay = (surrender_share[:-1] > best_later + 1e-12) & contract.surrender.allowed
     edges = times[np.flatnonzero(np.diff(surrender_may_pay, prepend=False, append=False))].tolist()
 
     # The smallest charge brings the surrender value down to what holding to maturity is worth.
-    value_if_held = value_of_waiting[:-1, -1].clip(0, 1)
+    value_if_held = at_maturity.clip(0, 1)
     contract_year = np.searchsorted(anniversaries, times[:-1] + JUST_BEFORE) - 1
     charge_rate = None
     if value_if_held.all():
@@ -72,17 +72,19 @@ def surrender_incentive(contract: Contract, market: Market) -> Incentive | None:
 
 def _value_of_waiting(
     contract: Contract, market: Market, times: Floats, fee_rates: Floats, surrender_share: Floats
-) -> Floats:
-    """Return the least that surrendering on a later date is worth, as a share of the account now, shaped (now, later).
+) -> tuple[Floats, Floats]:
+    """Return the least that leaving on the best later date is worth, and at maturity, as shares of each date's account.
 
     Fixed fees and contributions weigh most on the smallest account that could surrender, which is the one that is
     worth as much as the guarantee alone. So they are counted against that account.
     """
     after_fees = np.exp(-np.append(0.0, np.cumsum(fee_rates * np.diff(times))))
-    share_returned = surrender_share * after_fees / after_fees[:, None]
     if not (contract.fee.amount or contract.contributions):
-        return np.triu(share_returned, k=1)
+        returned = surrender_share * after_fees
+        best_from = np.maximum.accumulate(returned[::-1])[::-1]
+        return best_from[1:] / after_fees[:-1], returned[-1] / after_fees[:-1]
 
+    share_returned = surrender_share * after_fees / after_fees[:, None]  # this is shaped (now, later)
     discounts = np.array([market.rates.discount(time) for time in times.tolist()])
     annuity_from_today = np.append(0.0, np.cumsum((discounts[:-1] + discounts[1:]) / 2 * np.diff(times)))
     annuities = (annuity_from_today - annuity_from_today[:, None]) / discounts[:, None]
@@ -90,7 +92,7 @@ def _value_of_waiting(
     smallest_account = guarantee - contract.contributions * annuities[:, -1]
     fixed_losses = annuities * (contract.fee.amount * surrender_share + contract.contributions * (1 - share_returned))
     values: Floats = share_returned - fixed_losses / np.maximum(smallest_account, 1e-300)[:, None]
-    return np.triu(values, k=1)
+    return np.triu(values, k=1)[:-1].max(axis=1), values[:-1, -1]
 
 
 def _highest_fee(contract: Contract, market: Market, times: Floats) -> tuple[Floats, bool]:

@@ -25,6 +25,28 @@ def test_the_default_study_charges_its_fair_fee():
     assert rp.run_fair_fee(study).fair == pytest.approx(0.0286, abs=4e-5)
 
 
+@pytest.mark.parametrize(
+    ("market", "tolerance"),
+    [
+        (rp.Heston(rate=0.02, v0=0.0625, kappa=2, theta=0.0625, sigma=0.01, rho=0), 0.5),
+        (rp.BlackScholes(rate=0.02, volatility=0.25, short_rate=rp.HullWhite(kappa=0.5, sigma=0.0001)), 0.02),
+    ],
+)
+def test_with_a_factor_that_hardly_moves_the_boundary_reaches_the_premium_at_black_and_scholess_fee(market, tolerance):
+    result = rp.fair_fee(gmmb(15), market, tolerance=tolerance)
+    assert result.touches
+    assert result.error_estimate < 0.03 * result.fair
+    assert oracles.boundary_today(100, 15, result.fair - result.error_estimate, 0.02, 0.25, 200) > 100
+    assert oracles.boundary_today(100, 15, result.fair + result.error_estimate, 0.02, 0.25, 200) < 100
+
+
+@pytest.mark.filterwarnings("ignore:.*unusually large")
+def test_no_fee_is_fair_if_wild_rates_make_the_guarantee_alone_worth_nearly_the_premium():
+    rates = rp.HullWhite(kappa=0.5, theta=0.02, sigma=0.11, rho=0.75)
+    with pytest.raises(rp.NoFairFee, match="Even at 1 it is best to stay"):
+        rp.fair_fee(gmmb(15), rp.BlackScholes(rate=0.02, volatility=0.25, short_rate=rates))
+
+
 @pytest.mark.parametrize(("term", "rate", "volatility"), [(10, 0.03, 0.165), (15, 0.02, 0.25), (3, 0.05, 0.2)])
 def test_with_no_charge_the_fair_fee_brings_the_boundary_to_the_premium(term, rate, volatility):
     result = rp.fair_fee(gmmb(term), rp.BlackScholes(rate=rate, volatility=volatility))

@@ -14,6 +14,7 @@ from riskplatform.contracts.events import Change
 from riskplatform.errors import InputError, NoFairFee, StudyWarning
 from riskplatform.markets import Rates
 from riskplatform.studies.experiment import BlockExperiment
+from riskplatform.studies.fair_fee.boundary_search import fee_at_boundary, follows_boundary
 from riskplatform.studies.run import Run, require_finite
 from riskplatform.surface import Price
 from riskplatform.valuation.engines import ENGINES, choose_engine, named_engine
@@ -62,7 +63,7 @@ class RootSearch:
 
     def solve(self) -> tuple[float, float]:
         """Return the root and its error."""
-        fair, error = self._search()
+        fair, error = self._along_boundary() or self._search()
         require_finite(fair, error)
         self.engine = "pde" if self._study.block else self._engines_at(fair)
         return fair, error
@@ -84,6 +85,22 @@ class RootSearch:
         problem = self._at(fair).problem()
         parts = (replace(problem, behaviour=rule) for _, rule in problem.behaviour.parts)
         return " and ".join(dict.fromkeys(choose_engine(self._study.valuation.engine, part).name for part in parts))
+
+    def _along_boundary(self) -> tuple[float, float] | None:
+        """Return a root that the net liability touches, if the PDE's surrender boundary shows it."""
+        trials = [trial for trial in self._trials if trial]
+        study = self._at(trials[0])
+        if not (self.touches and study.valuation.engine in ("auto", "pde") and self._may_leave(study)):
+            return None
+        if not follows_boundary(study.problem(), self._key):
+            return None
+        root = fee_at_boundary(lambda trial: self._at(trial).problem(), trials)
+        if root and math.isinf(root[0]):
+            raise NoFairFee(
+                f"No {self._key} is fair. Even at {trials[-1]:g} it is best to stay in force today, so the net "
+                "liability never falls to zero. Change the guarantee or the other fees, or solve for another key."
+            )
+        return root
 
     def _search(self) -> tuple[float, float]:
         opening = self.price(self._trials[0], ROUGH)
@@ -121,8 +138,11 @@ class RootSearch:
         """The premium lies well inside the surrender region, and not just beside a boundary that never reaches it."""
         if self._gap(trial, ROUGH) or self.price(trial, ROUGH, True).error_estimate > 1e-12 * self._unit:
             return False
-        # A guarantee that alone repays the premium is always worth keeping, however little the grid can see of that.
-        study = self._at(trial)
+        return self._may_leave(self._at(trial))
+
+    @staticmethod
+    def _may_leave(study: Study) -> bool:
+        """A guarantee that alone repays the premium is always worth keeping, however little a grid can see of that."""
         contract = study.contract
         return contract.contributions > 0 or _guarantee_alone(contract, study.market.rates) < contract.opening_account
 
