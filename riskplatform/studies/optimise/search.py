@@ -23,7 +23,7 @@ from riskplatform.studies.optimise.space import Point, SearchSpace
 Figures = Mapping[str, Estimate]
 
 BEYOND_THE_ENDS = 0.05
-"""The optimiser's box reaches this far past each range. All of that stands for the end, which is so tried exactly."""
+"""The optimiser's box reaches this far past each range. All of that stands for the end, so ends get tried exactly."""
 POPULATION_STEP = 8
 """A generation has so many trials for a single key, and as many again for each further two."""
 BRANCHES_BY_ROUND = (3, 3, 2)
@@ -130,8 +130,11 @@ class Search:
         return [limit.excess(trial.figures, self._settings.margin) for limit in self._limits]
 
     def _rank(self, trial: Trial | None) -> float:
-        """Return a number that orders the trials: those within the limits by the objective, and then the others by
-        how far beyond they are. A point that could not be tried comes last."""
+        """Return a number that orders the trials, from the best.
+
+        Those within the limits lie between ±π/2, by the objective. The others lie above 2, by how far beyond the limits
+        they are. A point that could not be tried comes last.
+        """
         if trial is None:
             return 4.0
         start = self.trials[self._space.start_point]
