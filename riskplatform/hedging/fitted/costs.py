@@ -74,7 +74,7 @@ class Replay:
     def mean_square(self, rule: FittedRule | None) -> float:
         """Return the mean square of a period's error after costs, under the one fit's rule or else the baseline."""
         held = np.zeros(self._intervals[0].returns.shape)
-        surplus, costs = np.zeros((2, held.shape[1]))
+        surplus, costs = np.zeros((2, self._intervals[0].loss.size))
         total = 0.0
         steps = zip(self._dates, self._intervals, self._rolls, self._closes_period, strict=True)
         for date, interval, rolls, closes_period in steps:

@@ -41,7 +41,6 @@ def fit(
     years = np.diff(times[dates])
     opens_period = _opens_period(times[dates], periods_per_year if strategy.objective == "earnings" else 0.0)
     n_instruments = lessons.partners.size
-    n_ramps = min(max(lessons.n_paths // (PATHS_A_RAMP * n_instruments), 1), MOST_RAMPS)
     rates = cost_rates(programme, dates)
     replay = Replay(lessons, programme, dates, opens_period) if rates.any() else None
     charges = replay.baseline_error * replay.rates if replay else np.zeros(n_instruments)
@@ -59,7 +58,7 @@ def fit(
             continue
         if strategy.neutral and bet.any():
             interval = without_premia(interval, bet)
-        regression = _DateRegression(interval, needed, n_ramps, years[number], charges)
+        regression = _DateRegression(interval, needed, years[number], charges)
         errors = regression.ridge.errors()
         recent_errors *= np.exp(-years[number] / MEMORY)
         recent_errors += errors / max(errors[-1], np.finfo(float).tiny)
@@ -78,17 +77,26 @@ def _opens_period(times: Floats, periods_per_year: float) -> Flags:
     return np.concatenate([[True], np.diff(periods_passed) > 0, [True]])
 
 
+def _affordable_ramps(returns: Floats, years: float) -> int:
+    """Return the number of ramps in the liability. Redundant instruments add no noise, so they do not count."""
+    n_paths = returns.shape[1]
+    variances = np.linalg.eigvalsh(returns @ returns.T / n_paths)
+    n_distinct = max(int(np.count_nonzero(variances > UNSEEN_RISK**2 * years)), 1)
+    return min(max(n_paths // (PATHS_A_RAMP * n_distinct), 1), MOST_RAMPS)
+
+
 class _DateRegression:
     """The regression of one interval. Its columns are those of V, each instrument's, and then the loss to be hedged."""
 
-    def __init__(self, interval: Interval, later: Floats, n_ramps: int, years: float, charges: Floats) -> None:
+    def __init__(self, interval: Interval, later: Floats, years: float, charges: Floats) -> None:
         """`later` is V as the interval ends. `charges` is what trading an amount of 1 adds to the mean square."""
         seen = interval.seen
         self._scale = seen.scale
         in_force = seen.scale > 0
+        returns = seen.net_of_partners(interval.returns)
+        n_ramps = _affordable_ramps(returns, years)
         self._ramps = Ramps.spanning(seen.signals if in_force.all() else seen.signals[:, in_force], n_ramps)
         self._features = self._ramps.features(seen.signals)
-        returns = seen.net_of_partners(interval.returns)
         root_weight = np.sqrt(interval.weight)
         scale = root_weight * seen.scale
         left_by_baseline = interval.loss + later - seen.scale * (seen.baseline * interval.returns).sum(axis=0)
