@@ -25,12 +25,19 @@ def standard_basis(study: Study) -> StandardBasis:
     """Return a study's prescribed assumptions, in its year of valuation."""
     settings = study.capital
     table = settings.prescribed or Prescribed()
-    lives = [study.block.lives] if study.block else [each.mortality for each in _contracts(study).values()]
-    date = study.block.date if study.block else None
-    # The year carries its fraction, so that mortality at 31 December is improved almost to the next year.
-    dated = date.year + (date.timetuple().tm_yday - 1) / 366 if date else None
-    years = [table.year, dated, *(mortality.year for mortality in lives if mortality)]
-    return StandardBasis(table, settings.edition, next(filter(None, years), int(settings.edition)))
+    return StandardBasis(table, settings.edition, table.year or _valuation_year(study))
+
+
+def _valuation_year(study: Study) -> float:
+    """Return the year of the block's date, or else of the mortality table, or else of the edition."""
+    if study.block and (date := study.block.date):
+        # The year carries its fraction, so that mortality at 31 December is improved almost to the next year.
+        return date.year + (date.timetuple().tm_yday - 1) / 366
+    lives = [study.block.lives] if study.block else [contract.mortality for contract in _contracts(study).values()]
+    for mortality in lives:
+        if mortality and mortality.year:
+            return mortality.year
+    return int(study.capital.edition)
 
 
 def require_lives(study: Study) -> None:
@@ -93,7 +100,7 @@ def standard_caveats(study: Study) -> Iterator[str]:
         contracts = list(_contracts(study).values())
     gaps = dict.fromkeys(gap for contract in contracts for gap in _gaps(contract))
     if gaps:
-        yield f"The standard projection departs from VM-21 where our riders do: {'; '.join(gaps)}."
+        yield f"The standard projection departs from VM-21 in these ways: {'; '.join(gaps)}."
 
 
 def _gaps(contract: Contract) -> Iterator[str]:
