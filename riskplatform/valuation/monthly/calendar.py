@@ -93,7 +93,8 @@ def _stops(batch: PolicyBatch, months: Integers, stops_a_year: int) -> Integers:
         return months
     is_early = months <= batch.starts.max() + MONTHS_IN_FULL
     is_regular = months * stops_a_year % 12 < stops_a_year
-    return months[is_early | is_regular | np.isin(months, list(batch.months_of_change))]
+    has_change = np.isin(months, list(batch.months_of_change))
+    return np.asarray(months[is_early | is_regular | has_change])
 
 
 def _snapped(dates: Floats) -> Floats:

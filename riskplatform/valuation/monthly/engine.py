@@ -189,7 +189,8 @@ class _ContractSolve:
         counts = max(n_variances, len(wide.variances)), max(n_rates, len(wide.rates) | 1)
         nodes = FactorNodes.of(self._basis.market, *counts, reach)
         if problem.timeline:
-            calendar = Calendar.of(batch, *map(batch.months_at, (problem.timeline.decisions, problem.timeline.times)))
+            decisions = batch.months_at(problem.timeline.decisions)
+            calendar = Calendar.of(batch, decisions, other_stops=batch.months_at(problem.timeline.times))
         else:
             per_month = REGION_DECISIONS if problem.behaviour.abrupt and problem.contract.surrender.allowed else 1
             calendar = self._solver.calendar(batch, even_dates(batch, per_month))

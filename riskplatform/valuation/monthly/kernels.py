@@ -4,7 +4,7 @@ A lane is one policy on one node of the factors. Lanes are the inner loop, so th
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,9 @@ continuous rider fee, and all continuous fees, take of an account of 1 on the ax
 
 CURVATURE, DRIFT, INTEREST = range(3)
 """What a slope gains from its level V in each period is a multiple of ½x² V″, of x V′, or of x V′ − V."""
+
+
+_Weights = tuple[float, float, float, float]
 
 
 class StepMethod(NamedTuple):
@@ -293,7 +296,7 @@ def read(values: Floats, cubic: Cubic, points: Points, out: Floats) -> None:
 
 
 @inlined
-def _on_four_accounts(values: Floats, column: int, first: int, gap: int, weights: tuple[float, ...]) -> float:
+def _on_four_accounts(values: Floats, column: int, first: np.uint64, gap: np.uint64, weights: _Weights) -> Any:
     second = first + gap
     third = second + gap
     return (

@@ -65,8 +65,9 @@ class Diffusion(Motion):
             work: Floats = np.empty((self._stencils.nodes.size, variances.size), dtype=self._precision)
             bands = np.empty((3, *work.shape))
             kernels.factor(self._stencils, variances, np.zeros(variances.size), bands)
-            arrays = bands.astype(self._precision), method.stages.astype(self._precision)
-            self._schemes[key] = kernels.FactoredStep(*arrays, n_steps, work, np.arange(len(work)))
+            stages: Floats = method.stages.astype(self._precision)
+            order = np.arange(len(work))
+            self._schemes[key] = kernels.FactoredStep(bands.astype(self._precision), stages, n_steps, work, order)
         return self._schemes[key]
 
 
