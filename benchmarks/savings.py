@@ -28,10 +28,11 @@ from riskplatform.studies.experiment.block_cash import cash_batches, project_cas
 N_POLICIES = 108
 N_SCENARIOS = 1000
 YEARS = 10
+MONTHS = 12 * YEARS
 GUARANTEE = 500_000
-SLICES = (4, 9, 18, 36)
-"""The numbers of policies that the peer may be given at a time. Each is tried on as many policies as the last has."""
-ROUNDS = 2
+SLICES = (4, 12, 36, 108)
+"""The numbers of policies that the peer may be given at a time."""
+ROUNDS = 3
 AGREEMENT = 1e-6
 """The most by which a policy's claims on a path may differ, as a share of its guarantee."""
 
@@ -42,56 +43,55 @@ FUND_FEE = 0.01
 
 class Case(NamedTuple):
     label: str
-    formulas: dict[str, str]
-    """They replace the peer's cells of these names, or add to them."""
     has_decrements: bool
+    formulas: dict[str, str]
+    """They replace the peer's cells of these names, or add to them. It is asked for `guarantees`."""
 
 
-SHORTCUTS = {
-    "inv_return_table": "lambda: np.tile(returns, point_size()).T",
-    "premium_pp": "lambda t: 0.0 if t else model_point()['premium_pp'].values",
-    "prem_to_av_pp": "lambda t: premium_pp(t)",
-    "pols_new_biz": "lambda t: 0.0 if t else model_point()['policy_count'].values",
-    "pols_maturity": f"lambda t: pols_if_at(t, 'BEF_MAT') if t == {12 * YEARS} else 0.0",
-    "coi_pp": "lambda t: 0.0",
-    "mort_rate": "lambda t: 0.0",
-    "lapse_rate": "lambda t: 0.0",
-    "guarantees": f"lambda: claims_over_av({12 * YEARS}, 'MATURITY') * disc_factors({12 * YEARS})",
-}
-"""These spare the peer all the work that these policies do not need, and put each month's returns side by side."""
-AS_SHIPPED = Case("A maturity benefit, as shipped", {"guarantees": "lambda: pv_claims_over_av('MATURITY')"}, False)
-TUNED = Case("The same, with shortcuts for the peer", SHORTCUTS, False)
+MATURITY_BENEFIT = Case("A maturity benefit alone", False, {"guarantees": "lambda: maturity_claims()"})
 WITH_DECREMENTS = Case(
-    "And a death benefit, dynamic lapses and a fee",
+    "With a death benefit, dynamic lapses and a fee",
+    True,
     # The example has these switched off. They are given our timing, which is at the end of each month.
-    SHORTCUTS
-    | {
+    {
         "maint_fee_rate": f"lambda: {FUND_FEE} / 12",
         "deaths_in_year": "lambda year: yearly_deaths[age_at_entry() + year]",
         "mort_rate_mth": "lambda t: deaths_in_year(t // 12) / (12 - t % 12 * deaths_in_year(t // 12))",
         "closing_account": "lambda t: av_pp_at(t + 1, 'BEF_PREM')",
-        "lapse_factor": "lambda t: (2.375 - 1.25 * sum_assured() / closing_account(t)).clip(0.5, 1)",
-        "lapse_rate": f"lambda t: {LAPSE_RATE} * lapse_factor(t) if t < {12 * YEARS - 1} else 0.0",
+        "lapse_factor": "lambda t: (1 - 1.25 * (sum_assured() / closing_account(t) - 1.1)).clip(0.5, 1)",
+        "lapse_rate": f"lambda t: {LAPSE_RATE} * lapse_factor(t) if t < {MONTHS - 1} else 0.0",
         "death_claims": "lambda t: pols_death(t) * (sum_assured() - closing_account(t)).clip(min=0)",
-        "guarantees": SHORTCUTS["guarantees"]
-        + f" + sum(death_claims(t) * disc_factors(t + 1) for t in range({12 * YEARS}))",
+        "discounted_deaths": f"lambda: sum(death_claims(t) * disc_factors(t + 1) for t in range({MONTHS}))",
+        "guarantees": "lambda: maturity_claims() + discounted_deaths()",
     },
-    True,
 )
+AS_SHIPPED = {"maturity_claims": "lambda: pv_claims_over_av('MATURITY')"}
+CUT_DOWN = {
+    "inv_return_table": "lambda: np.tile(returns, point_size()).T",
+    "premium_pp": "lambda t: 0.0 if t else model_point()['premium_pp'].values",
+    "prem_to_av_pp": "lambda t: premium_pp(t)",
+    "pols_new_biz": "lambda t: 0.0 if t else model_point()['policy_count'].values",
+    "pols_maturity": f"lambda t: pols_if_at(t, 'BEF_MAT') if t == {MONTHS} else 0.0",
+    "coi_pp": "lambda t: 0.0",
+    "mort_rate": "lambda t: 0.0",
+    "lapse_rate": "lambda t: 0.0",
+    "maturity_claims": f"lambda: claims_over_av({MONTHS}, 'MATURITY') * disc_factors({MONTHS})",
+}
+"""Formulas that serve only these policies, and spare the peer all other work. What is left is nearly bare NumPy."""
 
 
 class Peer:
-    """lifelib's model for one case, with some policies of its single-premium product and its own scenarios."""
+    """lifelib's model on its own scenarios, with some formulas replaced, and policies of its single-premium product."""
 
-    def __init__(self, case, folder, name):
+    def __init__(self, formulas, folder):
         import lifelib
         import modelx
 
         model = modelx.read_model(Path(lifelib.__file__).parent / "libraries" / "savings" / "CashValue_ME_EX4")
         space = model.Projection
         space.scen_size = N_SCENARIOS
-        self.returns = np.ascontiguousarray(space.inv_return_table()[:N_SCENARIOS, : 12 * YEARS + 1].T)
-        self.discounts = np.array([space.disc_factors(month) for month in range(12 * YEARS + 1)])
+        self.returns = np.ascontiguousarray(space.inv_return_table()[:N_SCENARIOS, : MONTHS + 1].T)
+        self.discounts = np.array([space.disc_factors(month) for month in range(MONTHS + 1)])
         stream = np.random.default_rng(1)
         self.policies = space.model_point_table.iloc[[0] * N_POLICIES].assign(
             age_at_entry=stream.integers(40, 70, N_POLICIES),
@@ -105,11 +105,12 @@ class Peer:
         constant, scale, growth = MAKEHAM
         space.yearly_deaths = -np.expm1(-constant - scale * growth ** np.arange(100) * (growth - 1) / np.log(growth))
         space.returns = self.returns
-        for cell, formula in case.formulas.items():
+        for cell, formula in formulas.items():
             if cell in space.cells:
                 space.cells[cell].formula = formula
             else:
                 space.new_cells(cell, formula=formula)
+        name = f"savings_{len(list(folder.iterdir()))}"
         model.export(folder / name)
         model.close()
         sys.path.insert(0, str(folder))
@@ -171,22 +172,19 @@ def our_run(case, peer, folder):
     return run
 
 
-def compare(case, folder, name):
-    peer = Peer(case, folder, name)
+def compare(case, variant, folder):
+    """Return the peer's nanoseconds and ours, and the largest gap between their claims as a share of the guarantee."""
+    peer = Peer(variant | case.formulas, folder)
     run = our_run(case, peer, folder)
     run()  # load the kernels
-    best_slice = min(SLICES, key=lambda n_together: peer.run(n_together, SLICES[-1])[0])
+    best_slice = min(SLICES, key=lambda size: peer.run(size, size)[0] / size)
     rounds = [(peer.run(best_slice), run()) for _ in range(ROUNDS)]
     (_, theirs), (_, ours) = rounds[0]
     gap = np.abs(ours - theirs).max() / GUARANTEE
     if not (gap < AGREEMENT and theirs.any()):
         sys.exit(f"{case.label}: the claims differ by {gap:.1e} of the guarantee, so the times cannot be compared.")
     seconds = np.min([[seconds for seconds, _ in both] for both in rounds], axis=0)
-    their_time, our_time = 1e9 * seconds / (N_POLICIES * N_SCENARIOS * 12 * YEARS)
-    print(
-        f"  {case.label:<48} {their_time:6.1f} {our_time:6.2f}   {their_time / our_time:5.1f} times"
-        f"   (slices of {best_slice}; mean claim {theirs.mean():,.0f}; largest gap {gap:.0e} of the guarantee)"
-    )
+    return *(1e9 * seconds / (N_POLICIES * N_SCENARIOS * MONTHS)), gap
 
 
 @threadpool_limits.wrap(limits=1)
@@ -198,5 +196,9 @@ def main():
     keep_freed_memory()
     print(f"{N_POLICIES} policies on {N_SCENARIOS:,} scenarios of {YEARS} years")
     with tempfile.TemporaryDirectory() as folder:
-        for number, case in enumerate((AS_SHIPPED, TUNED, WITH_DECREMENTS)):
-            compare(case, Path(folder), f"savings_{number}")
+        for case in (MATURITY_BENEFIT, WITH_DECREMENTS):
+            print(f"  {case.label}")
+            for label, variant in {"its own formulas": AS_SHIPPED, "formulas cut down by hand": CUT_DOWN}.items():
+                theirs, ours, gap = compare(case, variant, Path(folder))
+                times = f"{theirs:6.1f} against {ours:.2f}, or {theirs / ours:5.1f} times"
+                print(f"    with {label:<26} {times}; the claims differ by at most {gap:.0e} of the guarantee")

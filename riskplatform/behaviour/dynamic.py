@@ -4,14 +4,17 @@ A projection asks for this share on every path in every month, so it is compiled
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.arrays import Floats, Singles
 from riskplatform.numerics.compiler import inlined, kernel
 from riskplatform.numerics.lanes import Lanes
 from riskplatform.numerics.vectors import power
+
+_Float = TypeVar("_Float", np.float32, np.float64)
 
 LOWEST_FACTOR = 0.5
 HIGHEST_FACTOR = 1.0
@@ -32,8 +35,15 @@ class LapseRate(NamedTuple):
     slope: float = 0.0
 
     def series(self, years: float) -> Floats | None:
-        """Return the series that `share_by_series` takes for so many years, or None if the rate is too high for one."""
-        return _shortest_series(self, years)
+        """Return the series that `share_by_series` takes for so many years, or None if the rate is too high for one.
+
+        A rate that is not dynamic has one term, which is the share itself.
+        """
+        if not (self.slope and self.rate):
+            return np.array([1 - (1 - min(self.rate, 1.0)) ** years])
+        return (
+            shortened(np.array(_series(self.rate, years)), np.float64) if self.rate <= HIGHEST_RATE_IN_SERIES else None
+        )
 
 
 def dynamic_share(moneyness: Floats, slope: float, rate: float, years: float) -> Floats:
@@ -69,16 +79,11 @@ def _series(rate: float, years: float) -> tuple[float, ...]:
     return tuple(map(float, reversed(coefficients)))
 
 
-@lru_cache(maxsize=1024)
-def _shortest_series(lapses: LapseRate, years: float) -> Floats | None:
-    """Leave out the terms that are lost in rounding. A rate that is not dynamic has only one."""
-    if not (lapses.slope and lapses.rate):
-        return np.array([1 - (1 - min(lapses.rate, 1.0)) ** years])
-    if lapses.rate > HIGHEST_RATE_IN_SERIES:
-        return None
-    series = np.array(_series(lapses.rate, years))
-    largest_terms = np.abs(series) * (HIGHEST_FACTOR - _MIDDLE_FACTOR) ** np.arange(N_TERMS)[::-1]
-    return series[np.argmax(largest_terms > np.finfo(float).eps / 2) :]
+def shortened(series: Floats | Singles, precision: type[_Float]) -> NDArray[_Float]:
+    """Return a series in this precision, without the terms that its rounding would lose."""
+    largest_terms = np.abs(series) * (HIGHEST_FACTOR - _MIDDLE_FACTOR) ** np.arange(series.size)[::-1]
+    first = np.argmax(largest_terms >= largest_terms[-1] * np.finfo(precision).eps / 2)
+    return series[first:].astype(precision)
 
 
 @inlined
@@ -87,7 +92,7 @@ def _factor(moneyness: Lanes, slope: float) -> Lanes:
 
 
 @inlined
-def share_by_series(moneyness: Lanes, slope: float, series: Floats | tuple[float, ...]) -> Lanes:
+def share_by_series(moneyness: Lanes, slope: float, series: Floats | Singles | tuple[float, ...]) -> Lanes:
     """Return the share that leaves, for one moneyness or for lanes of them."""
     offset = _factor(moneyness, slope) - _MIDDLE_FACTOR
     share = 0.0 * offset

@@ -5,11 +5,11 @@ the cash by period does not stop in such months. `take_quiet_months` makes up fo
 them, and finds the earlier accounts from the funds' levels. It works in single precision, and adds up in double.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from riskplatform.behaviour.dynamic import share_by_series
+from riskplatform.behaviour.dynamic import share_by_series, shortened
 from riskplatform.numerics.arrays import Floats, Singles
 from riskplatform.numerics.compiler import inlined, kernel
 from riskplatform.numerics.lanes import Lanes, add_to, double, keep, kept, load, single, store, tiles
@@ -37,7 +37,7 @@ class Deaths(NamedTuple):
 class Lapses(NamedTuple):
     """The lapses under one rule in any month of one contract year."""
 
-    series: Floats
+    series: Floats | Singles
     slope: float
     """These two are as `share_by_series` takes them. A series of one term is the share itself."""
     least_account: float
@@ -47,6 +47,9 @@ class Lapses(NamedTuple):
     @property
     def are_any(self) -> bool:
         return bool(self.series[-1])
+
+    def in_single_precision(self) -> Self:
+        return self._replace(series=shortened(self.series, np.float32))
 
 
 class LapseTerms(NamedTuple):

@@ -220,7 +220,7 @@ class BatchPolicies:
             deaths = Deaths(dying, batch.death_benefit_floor)
             if due.n_months > 1:
                 assert at_a_rate is not None
-                self._take_quiet_months(followers, live, deaths, at_a_rate, terms)
+                self._take_quiet_months(followers, live, deaths, at_a_rate.in_single_precision(), terms)
             self._decrement(followers, live, deaths, at_a_rate if at_a_rate and and_lapse else NO_LAPSES, terms)
 
     def _decrement(self, followers: _Followers, live: Live, deaths: Deaths, lapses: Lapses, terms: LapseTerms) -> None:
