@@ -9,7 +9,7 @@ import pytest
 import riskplatform as rp
 from riskplatform.generators.indices import index_scenarios
 from riskplatform.inforce import Basis
-from riskplatform.numerics.streams import PathChunk
+from riskplatform.numerics.streams import PathChunk, split_paths
 from riskplatform.projection.block import Extra, IndexPaths, Shape, Sums, View
 from riskplatform.studies.experiment import block_rounds, block_surfaces, block_tasks
 from riskplatform.studies.experiment.block_cash import cash_batches, project_cash
@@ -190,3 +190,16 @@ def test_results_are_the_same_on_any_workers_and_in_any_rounds_and_close_in_any_
     np.testing.assert_array_equal(rp.run_hedge(written, workers=2).outcome.pnl, alone)
     monkeypatch.setattr(block_surfaces, "SURFACE_BYTES", 1)
     np.testing.assert_allclose(rp.run_hedge(written, workers=2).outcome.pnl, alone, atol=0.5)
+
+
+def test_a_block_with_a_larger_table_holds_fewer_paths_at_once(tmp_path):
+    portfolio = study(tmp_path, SHORT, market=MOVING).portfolio
+    times = np.arange(361) / 12
+    scenarios = index_scenarios(rp.RealWorld(), MOVING, times, 20_000)
+    request = {View(LAPSE, LAPSE): frozenset()}
+    job = block_tasks.Projecting(portfolio, Basis.of(MOVING), scenarios, [LAPSE], request, np.zeros(5, dtype=int))
+    chunks = split_paths(20_000, 1, 2000)
+    by_size = [block_rounds.in_rounds(chunks, [job], times, n_rows) for n_rows in (5, 2_000_000, 10_000_000)]
+    small, large, huge = (len(rounds[0]) for rounds in by_size)
+    assert small > large > huge == 1
+    assert all([chunk for of_round in rounds for chunk in of_round] == chunks for rounds in by_size)

@@ -236,7 +236,7 @@ class BlockExperiment(Experiment):
             block_projection_size(settings.paths, len(self.portfolio), len(job.rules), len(job.request))
             for job in passes
         ]
-        rounds = Rounds(passes, sizes, self.times, self.chunks)
+        rounds = Rounds(passes, sizes, self.times, self.chunks, len(self.study.portfolio))
 
         def results() -> Iterator[Read]:
             finished = rounds.run(read, partial(self.run.progress, doing), self.workers)

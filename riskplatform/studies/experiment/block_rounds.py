@@ -22,7 +22,9 @@ from riskplatform.studies.experiment.base import Read, Reader
 from riskplatform.studies.experiment.block_tasks import Projecting
 
 ROUND_BYTES = 1_400_000_000
-"""The most memory for the paths and the sums of one round, unless a single chunk takes more."""
+"""The most memory for the paths and the sums of one round and for the block's table, unless one chunk takes more."""
+BYTES_OF_A_ROW = 450
+"""The table keeps about so many for each row in ten funds, even when only model points are run."""
 COPIES_OF_SUMS = 3
 """Two workers share a round's paths, but each has sums of its own, which are then added to a third."""
 BYTES_OF_FACTORS = 80
@@ -40,14 +42,18 @@ class Rounds:
         The work of each pass, by which progress is reported.
     times, chunks
         The scenarios' dates, and the chunks of their paths.
+    n_rows
+        The number of rows in the whole block.
     """
 
-    def __init__(self, passes: list[Projecting], sizes: list[float], times: Floats, chunks: list[PathChunk]) -> None:
+    def __init__(
+        self, passes: list[Projecting], sizes: list[float], times: Floats, chunks: list[PathChunk], n_rows: int
+    ) -> None:
         self._passes = passes
         self._shares_of_progress = [size / sum(sizes) for size in sizes]
         self._scenarios = passes[0].scenarios
         self._shares = [job.shares_of_work() for job in passes]
-        self._rounds = in_rounds(chunks, passes, times)
+        self._rounds = in_rounds(chunks, passes, times, n_rows)
 
     def run(
         self, read: Reader[Read], progress: Callable[[float], None], workers: int | None
@@ -87,13 +93,14 @@ def _added(totals: list[Sums], part: list[Sums]) -> list[Sums]:
     return totals
 
 
-def in_rounds(chunks: list[PathChunk], passes: list[Projecting], times: Floats) -> list[list[PathChunk]]:
-    """Put the chunks into as few rounds as their memory allows."""
+def in_rounds(chunks: list[PathChunk], passes: list[Projecting], times: Floats, n_rows: int) -> list[list[PathChunk]]:
+    """Put the chunks into as few rounds as their memory allows, beside a block of so many rows."""
     one_path = PathChunk(0, 1, 0)
     bytes_of_sums = sum(Sums.zeros(job.rules, job.request, job.shape(times, one_path)).n_bytes for job in passes)
     n_funds, n_indices = passes[0].portfolio.mixes.shape
     bytes_of_market = times.size * (8 * n_funds + 12 * n_indices + BYTES_OF_FACTORS)
-    most_chunks = max(ROUND_BYTES // (chunks[0].size * (COPIES_OF_SUMS * bytes_of_sums + bytes_of_market)), 1)
+    room = ROUND_BYTES - BYTES_OF_A_ROW * n_rows
+    most_chunks = max(room // (chunks[0].size * (COPIES_OF_SUMS * bytes_of_sums + bytes_of_market)), 1)
     n_chunks = math.ceil(len(chunks) / math.ceil(len(chunks) / most_chunks))
     return [chunks[first : first + n_chunks] for first in range(0, len(chunks), n_chunks)]
 

@@ -169,7 +169,7 @@ def _projecting_estimator(experiment: BlockExperiment, load: Workload) -> _Estim
         solved = []
         solving = timed(lambda: solved.append(job.projector(rows, experiment.products[rows])))
         projecting = timed(lambda: solved[0].run(paths, sums))
-        n_rounds = len(in_rounds(chunks, [job], paths.times))
+        n_rounds = len(in_rounds(chunks, [job], paths.times, load.n_in_block))
         seconds = solving * n_rounds + projecting * scenarios.n_paths / chunks[0].size
         whole_pass = block_projection_size(
             load.study.simulation.paths, len(portfolio), len(job.rules), len(job.request)
