@@ -263,6 +263,29 @@ def _classes_in(annotation: object) -> Iterator[type[Parameters]]:
         yield from _classes_in(argument)
 
 
+class Labelled(Parameters):
+    """A table that may have a label, by which reports call it.
+
+    The label changes no figure, so two objects that differ only in their labels are equal, and share their solves.
+
+    Parameters
+    ----------
+    label
+        The name under which reports show it. Left out, they describe it from its keys.
+    """
+
+    label: str | None = None
+
+    def _without_label(self) -> Self:
+        return self if self.label is None else self.model_copy(update={"label": None})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Labelled) and BaseModel.__eq__(self._without_label(), other._without_label())
+
+    def __hash__(self) -> int:
+        return Parameters.__hash__(self._without_label())
+
+
 def plain(value: Any) -> Any:
     """As TOML and JSON can hold it."""
     if isinstance(value, Parameters):

@@ -14,13 +14,13 @@ from riskplatform.errors import InputError
 from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.numerics.vectors import all_within
-from riskplatform.parameters import Parameters, is_named_in_studies
+from riskplatform.parameters import Labelled, is_named_in_studies
 
 _Found = TypeVar("_Found")
 _Choice = TypeVar("_Choice", bound=Circumstances)
 
 
-class Behaviour(Parameters):
+class Behaviour(Labelled):
     """Rules for surrender and withdrawal, written once over arrays for both the solver's nodes and simulated paths.
 
     A subclass overrides `surrender_share`, and `withdrawal` or `planned_withdrawal`. Left as they are, the policyholder

@@ -21,11 +21,11 @@ from riskplatform.contracts.mortality import DeathShock
 from riskplatform.contracts.states import Amounts
 from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.numerics.timeline import INSTANT
-from riskplatform.parameters import KeyProblem, NonNegative, Number, Parameters, Share, Usual, is_named_in_studies
+from riskplatform.parameters import KeyProblem, Labelled, NonNegative, Number, Share, Usual, is_named_in_studies
 from riskplatform.quantities import MORTALITY_MULTIPLE
 
 
-class Shock(Parameters):
+class Shock(Labelled):
     """A change in what policyholders do, or in how fast they die. Any of its keys may be combined.
 
     Parameters

@@ -195,7 +195,8 @@ def trace(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the rows as CSV, and nothing else.")] = False,
 ) -> None:
     """One policy month by month along given returns, to check its set-up."""
-    from riskplatform.reporting import trace as shown
+    from riskplatform.reporting.folder.csv_files import as_csv_text, as_frame
+    from riskplatform.reporting.jobs import report_for
     from riskplatform.studies import load_study, run_trace
 
     with refusals():
@@ -210,11 +211,11 @@ def trace(
     if as_json:
         print_json(result.as_dict())
     elif as_csv:
-        typer.echo(shown.as_csv(result), nl=False)
+        typer.echo(as_csv_text(as_frame(result.rows())), nl=False)
     else:
         screen = Screen()
         screen.title(loaded.title)
-        screen.show(shown.brief(result))
+        screen.show(report_for(result).brief())
 
 
 def _numbers_or_file(text: str) -> list[float] | Path:

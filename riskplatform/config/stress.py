@@ -11,11 +11,11 @@ from riskplatform.behaviour.rational import WorstCase
 from riskplatform.behaviour.shocks import has_lapse_rate, has_slope
 from riskplatform.contracts import Contract
 from riskplatform.markets import Market
-from riskplatform.parameters import KeyProblem, Number, Parameters, Usual, as_decimal
+from riskplatform.parameters import KeyProblem, Labelled, Number, Parameters, Usual, as_decimal
 from riskplatform.risk.levels import Level
 
 
-class MarketShock(Parameters):
+class MarketShock(Labelled):
     """An instant move in the market.
 
     Parameters

@@ -21,7 +21,7 @@ from riskplatform.markets.rates import Rates
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.decay import decayed
 from riskplatform.numerics.timeline import INSTANT, JUST_BEFORE, among, merge_dates
-from riskplatform.parameters import KeyProblem, NonNegative, Number, Parameters, Positive, is_named_in_studies
+from riskplatform.parameters import KeyProblem, Labelled, NonNegative, Number, Positive, is_named_in_studies
 from riskplatform.quantities import (
     BALANCE_TO_PREMIUM,
     CONTRACT_TERM,
@@ -38,7 +38,7 @@ VANISHING = 1e-7
 """A base that steps is the unit of a policy's size, so a base of zero is taken as this share of the premium."""
 
 
-class Contract(Parameters):
+class Contract(Labelled):
     """An account invested in the index, with a guarantee on it.
 
     The solvers and the projections read a contract through these members alone. Their times are in years from today,

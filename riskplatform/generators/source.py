@@ -13,7 +13,7 @@ from pydantic import Field, PrivateAttr
 from riskplatform.markets import HullWhite, Market, MarketState
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import PathChunk
-from riskplatform.parameters import NonNegative, Number, Parameters, Usual
+from riskplatform.parameters import Labelled, NonNegative, Number, Parameters, Usual
 from riskplatform.risk.sampling import Sampling, Strata
 from riskplatform.tables import Reading
 
@@ -139,7 +139,7 @@ class Fund(Parameters):
     tracking_error: Annotated[NonNegative, Field(le=1), Usual(0.3)] = 0.0
 
 
-class World(Parameters):
+class World(Labelled):
     """The `[real_world]` table: what makes the paths, as opposed to the hedger's model."""
 
     generator: str

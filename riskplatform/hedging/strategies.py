@@ -19,8 +19,8 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.parameters import (
     Integer,
     KeyProblem,
+    Labelled,
     NonNegative,
-    Parameters,
     Positive,
     Share,
     Usual,
@@ -53,7 +53,7 @@ Instruments = Annotated[
 ]
 
 
-class Strategy(Parameters):
+class Strategy(Labelled):
     """A rule for hedging the net liability.
 
     A subclass gives `holdings`, and `traded` if it trades anything but the index. The parameters below then apply to it

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, ValidatorFunctionWrapHandler, model_valida
 
 from riskplatform.contracts import Contract, Death, Deferral, Fee, Surrender, Withdrawal
 from riskplatform.errors import InputError
-from riskplatform.parameters import KeyProblem, NonNegative, Number, Parameters, plain
+from riskplatform.parameters import KeyProblem, Labelled, NonNegative, Number, Parameters, plain
 from riskplatform.quantities import ANNUITY_RATE, FEE, FUND_FEE, ROLL_UP
 from riskplatform.tables.policies import ProductColumns
 from riskplatform.tables.policies.particulars import PARTICULARS, Particular
@@ -85,7 +85,7 @@ def refuse_particulars(name: str, table: Parameters) -> None:
             raise KeyProblem(f"{name}.{particular.key}", f"differs from one policy to another. {cure}")
 
 
-class Product(Parameters):
+class Product(Labelled):
     """The terms of a block's rows that have one `product`. Its tables are those of a `Contract`.
 
     A key that is left out comes from the block. What differs between policies is a column of the policy file, and a
@@ -141,9 +141,11 @@ class Product(Parameters):
 
     def __eq__(self, other: object) -> bool:
         """A key that is given hides the block's, so it counts even where it has its default value."""
-        return isinstance(other, Product) and super().__eq__(other) and self.as_table() == other.as_table()
+        if not (isinstance(other, Product) and super().__eq__(other)):
+            return False
+        return self._without_label().as_table() == other._without_label().as_table()
 
-    __hash__ = Parameters.__hash__
+    __hash__ = Labelled.__hash__
 
     def as_table(self) -> dict[str, Any]:
         """Return the product's table. It has no defaults for the keys that would then hide the block's."""

@@ -17,7 +17,7 @@ BUILT_IN: Mapping[str, type[Contract]] = {rider.model_fields["rider"].default: r
 _SHARED_KEYS = {
     *("rider", "premium", "account", "guarantee", "duration", "maturity", "age", "sex", "mortality", "death_benefit"),
     *("ratchet", "annual_roll_up", "roll_up", "contributions", "fee", "surrender", "withdrawal", "annuity_rate"),
-    *("death", "deferral", "spouse"),
+    *("death", "deferral", "spouse", "label"),
 }
 """A row's usual columns and the `[block]` table settle these keys. Any other key of a rider is a column of its own."""
 

@@ -17,7 +17,7 @@ from riskplatform.markets.rates import HullWhite, Rates
 from riskplatform.numerics.arrays import Complexes, Floats, Integers
 from riskplatform.numerics.grids import StretchedGrid
 from riskplatform.numerics.vectors import root
-from riskplatform.parameters import KeyProblem, Number, Parameters
+from riskplatform.parameters import KeyProblem, Labelled, Number
 from riskplatform.quantities import INTEREST_RATE
 
 VIX_TERM = 30 / 365
@@ -76,7 +76,7 @@ class Factor(ABC):
         """Return the y at which the model shows this VIX, or the nearest VIX that it can."""
 
 
-class Market(Parameters):
+class Market(Labelled):
     """A risk-neutral model of a total-return index, with at most one volatility factor, and of interest rates.
 
     Methods take the factor as an array, which a model without one ignores.

@@ -7,6 +7,7 @@ from typing import Any
 
 from riskplatform.reporting.numbers import amount, amount_and_error, percent, signed, signed_and_error
 from riskplatform.reporting.table import Table
+from riskplatform.reporting.words.behaviours import behaviour_words
 from riskplatform.risk import Estimate
 from riskplatform.studies import Study
 from riskplatform.studies.model_points import Comparison, ModelPoints
@@ -34,7 +35,7 @@ def headline(points: ModelPoints, study: Study) -> str:
     paths = f"{on_a_path.paths} risk-neutral paths"
     if is_own:
         paths = "the scenario" if on_a_path.paths == 1 else f"{on_a_path.paths} of the scenarios"
-    against = f"Against every policy under “{name}”, on {paths} that the fit never saw,"
+    against = f"Against every policy, if {_clause(study, name)}, on {paths} that the fit never saw,"
     if points.unhedged:
         what = "the unhedged P&L" if is_own else "the unhedged P&L over the policies' whole life"
         sentences.append(f"{against} they miss {what} by {_miss(on_a_path, study)}.")
@@ -44,7 +45,7 @@ def headline(points: ModelPoints, study: Study) -> str:
     main_name, main = next(iter(points.net_liability.items()))
     if main_name != name:
         error = amount_and_error(main.mean_error, study)
-        sentences.append(f"Under “{main_name}” that error is {error}, against {_population(main, points)}.")
+        sentences.append(f"If {_clause(study, main_name)}, that error is {error}, against {_population(main, points)}.")
     for hedged in points.hedged.values():
         if hedged.relative_error is None:
             error = f"they miss the delta-hedged P&L by {_rough(hedged.rms_error, study)}"
@@ -56,6 +57,11 @@ def headline(points: ModelPoints, study: Study) -> str:
         error = amount_and_error(shock.mean_error, study)
         sentences.append(f"Their largest error in a shock is {error}, in the {_rough(shock.mean, study)} of “{label}”.")
     return " ".join([*sentences, "The ± of the other figures leaves these errors out."])
+
+
+def _clause(study: Study, name: str) -> str:
+    """A check may be under a behaviour of its own, which the study does not have."""
+    return behaviour_words(study, name).clause if name in study.named_behaviours else f"behaviour is “{name}”"
 
 
 def _miss(comparison: Comparison, study: Study) -> str:
@@ -97,7 +103,7 @@ def table(points: ModelPoints, study: Study) -> Table:
 def notes(points: ModelPoints, study: Study) -> list[str]:
     """Say how to read the table, what is exact, and what the check does not cover."""
     sentences = [
-        "An error is the points' figure less the policies', and ± is a standard error. The policies' figures are on "
+        "An error is the points' figure less the policies', and ± is one standard error. The policies' figures are on "
         "these few paths alone, and only give the scale.",
         _exact_totals(points),
     ]

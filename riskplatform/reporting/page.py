@@ -35,12 +35,26 @@ def render(result: Result | Replication, workers: int | None = 1) -> str:
     _PAGE_FIGURES.set(figures)
     html = _TEMPLATES.get_template(report.template).render(
         _OPTIONAL_PARTS | report.page(),
-        title=report.title,
-        finding=report.finding(),
+        opening=report.first_screen(),
+        chart=report.chart(),
+        further_findings=report.further_findings(),
         version=riskplatform.__version__,
         today=date.today(),
     )
-    return figures.drawn_into(html, workers)
+    return figures.drawn_into(_with_contents(html), workers)
+
+
+def _with_contents(html: str) -> str:
+    """Give each section an anchor, and list them all in the page's empty `nav`. A user's text can hold neither tag."""
+    links: list[str] = []
+
+    def anchored(heading: re.Match[str]) -> str:
+        anchor = f"section-{len(links) + 1}"
+        links.append(f'<li><a href="#{anchor}">{heading[1]}</a></li>')
+        return f'<h2 id="{anchor}">{heading[1]}</h2>'
+
+    html = re.sub(r"<h2>(.*?)</h2>", anchored, html, flags=re.DOTALL)
+    return html.replace("<nav></nav>", f"<nav><b>Contents</b><ol>{''.join(links)}</ol></nav>")
 
 
 class _Figures:

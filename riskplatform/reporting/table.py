@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from riskplatform.reporting.numbers import amount, amount_and_error, interval
+from riskplatform.reporting.numbers import amount, amount_and_error
 from riskplatform.risk import Estimate
 from riskplatform.studies import Study
 
@@ -53,7 +53,7 @@ class Rough(float):
 
     @classmethod
     def gap(cls, first: Estimate, second: Estimate) -> "Rough":
-        return cls.of(first.value - second.value, max(first.half_width or 0.0, second.half_width or 0.0))
+        return cls.of(first.value - second.value, max(first.error or 0.0, second.error or 0.0))
 
     @property
     def estimate(self) -> Estimate:
@@ -70,11 +70,11 @@ class Amounts(NamedTuple):
     rows: Sequence[AmountsRow]
 
     def as_text(self, study: Study) -> Table:
-        """Return the table as text, in which an estimate is followed by half its 95% confidence interval."""
+        """Return the table as text, in which an estimate is followed by its standard error."""
 
         def text(cell: str | float | Estimate) -> str:
             if isinstance(cell, Estimate):
-                return amount_and_error(interval(cell), study)
+                return amount_and_error(cell, study)
             return cell if isinstance(cell, str) else amount(cell.estimate if isinstance(cell, Rough) else cell, study)
 
         n_labels = sum(isinstance(cell, str) for cell in self.rows[0])

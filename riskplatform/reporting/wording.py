@@ -1,20 +1,15 @@
-"""The words for what a study is about, and for how its policyholders behave."""
+"""The words for what a study is about, and for its figures."""
 
 from collections.abc import Collection
 from typing import NamedTuple
 
-from riskplatform.behaviour import Lapse, Optimal, Static, WorstCase
-from riskplatform.reporting.numbers import amount
+from riskplatform.reporting.numbers import in_words, money_unit
+from riskplatform.reporting.words.names import capitalised
 from riskplatform.studies import Study
 from riskplatform.studies.hedge.earnings import PARTS
 
 EARNINGS_LABELS = {part: part for part in PARTS} | {"time": "theta and fees", "mix": "fund mix"}
 """The name under which each source of a hedge's earnings is shown."""
-
-
-def capitalised(label: str) -> str:
-    """Return a label with a capital first letter, and the rest as it is."""
-    return label[:1].upper() + label[1:]
 
 
 class Subject(NamedTuple):
@@ -32,8 +27,10 @@ class Subject(NamedTuple):
     def of(cls, study: Study, tables: Collection[str]) -> "Subject":
         """Return the words for a job that reads these tables of the study."""
         if study.block:
-            size = f"accounts of {amount(study.proxy_contract.premium, study)}"
-            return cls("an in-force block", size, "today's accounts", "the policies' currency")
+            size = f"accounts of {in_words(study.proxy_contract.premium, study)}"
+            unit = money_unit(study)
+            currency = "the policies' currency" + (f" ({unit.suffix} is {unit.name})" if unit.suffix else "")
+            return cls("an in-force block", size, "today's accounts", currency)
         contracts = [study.contract]
         if "contracts" in tables:
             contracts = list(study.contracts_by_key(for_capital="capital" in tables).values())
@@ -42,34 +39,6 @@ class Subject(NamedTuple):
             return cls("one contract", f"a premium of {premium}", "the premium", "the premium's currency", True)
         name = f"{len(contracts)} contracts together"
         return cls(name, f"premiums of {premium}", "the total premium", "the contracts' currency")
-
-
-class BehaviourWords(NamedTuple):
-    clause: str
-    """It can follow "if" or "when"."""
-    noun: str
-    """It can follow "the hedge assumes"."""
-
-
-def behaviour_words(study: Study, name: str) -> BehaviourWords:
-    """Say what a behaviour is. One that has settings of its own is known by the name that the study gave it."""
-    behaviour = study.named_behaviours[name]
-    contracts = [study.proxy_contract, *study.capital.contracts.values()]
-    has_withdrawals = any(contract.withdrawal_terms for contract in contracts)
-    if behaviour == Static() and has_withdrawals:
-        return BehaviourWords("policyholders take the contract amounts and never surrender", "static behaviour")
-    if behaviour == Optimal() and has_withdrawals:
-        return BehaviourWords("policyholders behave optimally", "optimal behaviour")
-    if behaviour == Static() or not (has_withdrawals or any(contract.surrender.allowed for contract in contracts)):
-        return BehaviourWords("nobody surrenders", "that nobody surrenders")
-    if behaviour == Optimal():
-        return BehaviourWords("policyholders surrender optimally", "optimal surrender")
-    if behaviour == WorstCase():
-        return BehaviourWords("policyholders do what costs the insurer most", "the worst case")
-    if isinstance(behaviour, Lapse):
-        assumed = "lapses and withdrawals" if behaviour.has_income_habits else "lapses"
-        return BehaviourWords(f"{assumed} follow the assumption “{name}”", f"“{name}”")
-    return BehaviourWords(f"policyholders follow the rule “{name}”", f"“{name}”")
 
 
 class FigureWords(NamedTuple):

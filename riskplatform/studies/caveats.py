@@ -54,7 +54,8 @@ def note_frozen_risks(run: Run, study: Study) -> None:
     risks = " or ".join(name for name, moves in (("rho", rates_move), ("vega", volatility_moves)) if not moves)
     run.add_caveat(
         f"In this study {' and '.join(frozen)} cannot move, so no simulated P&L or tail holds any {risks} risk. "
-        "A real hedge leaves more risk than is shown here, and for a long guarantee often several times as much."
+        "A real hedge leaves more risk than is shown here, and for a long guarantee often several times as much.",
+        is_main=True,
     )
 
 

@@ -227,9 +227,10 @@ class Run:
             return advice
         return f"{advice} To close hedge or stress at its marks before the data end, set simulation.horizon to {shown}."
 
-    def add_caveat(self, caveat: str) -> None:
+    def add_caveat(self, caveat: str, is_main: bool = False) -> None:
+        """Keep a caveat once. The main one comes first, and so stands on a report's first screen."""
         if caveat not in self.caveats:
-            self.caveats.append(caveat)
+            self.caveats.insert(0 if is_main else len(self.caveats), caveat)
 
     def check_tolerance(self, price: Price, contract: Contract | None = None) -> None:
         """Warn if a price is less accurate than the study asks."""

@@ -17,7 +17,7 @@ def finding(result):
 def test_a_headline_says_what_policyholders_do_and_what_the_hedge_assumes():
     behaviours = {"optimal": rp.Optimal(), "never": rp.Static()}
     words = finding(rp.hedge(gmmb(3, rate=0.04), BLACK_SCHOLES, behaviours=behaviours, **FEW_PATHS))
-    assert words.startswith("If policyholders surrender optimally and there is no hedge, the worst 5%")
+    assert words.startswith("If policyholders surrender optimally, then with no hedge the worst 5%")
     assert "If instead nobody surrenders, while the hedge assumes optimal surrender, " in words
 
 

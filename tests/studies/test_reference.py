@@ -158,7 +158,7 @@ def test_every_table_of_a_study_has_a_place_in_the_reference():
 @pytest.mark.parametrize("name", TEXTS)
 def test_every_key_is_described_with_its_own_table(name):
     text, kinds = TEXTS[name]
-    shared = {*TAGS, "fund", "jumps", "short_rate", "fee", "surrender", "withdrawal"} & mentions(page("study-file"))
+    shared = {*TAGS, "label", "fund", "jumps", "short_rate", "fee", "surrender", "withdrawal"} & mentions(page("study-file"))
     if name in ELSEWHERE:
         shared |= set(Market.model_fields) | set(rp.History.model_fields)  # which these classes inherit
     missing = {key for kind in kinds for key in kind.fields_by_key()} - mentions(text) - shared

@@ -8,13 +8,12 @@ from datetime import date
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from riskplatform.numerics.arrays import Floats
 from riskplatform.reporting.figures.labels import short
-from riskplatform.reporting.figures.panels import grid, legend, opens_row, panel_grid
+from riskplatform.reporting.figures.panels import grid, legend, main_panel, opens_row, panel_grid
 from riskplatform.reporting.figures.style import (
     GREY,
     INK,
@@ -24,7 +23,9 @@ from riskplatform.reporting.figures.style import (
     in_money,
     line_styles,
     strategy_colours,
+    stroke,
 )
+from riskplatform.reporting.words.names import strategy_label
 from riskplatform.studies import Study
 from riskplatform.studies.hedge.backtest import BackTest, Ledger
 
@@ -35,20 +36,26 @@ TICK_MONTHS = (1, 2, 3, 6, 12, 24, 60, 120, 240)
 """The dates along an axis are the first of these numbers of months apart that leaves few enough of them."""
 
 
-def through_time(study: Study, backtest: BackTest, ledgers: Mapping[str, Ledger]) -> Figure:
-    """Draw the earnings to date, hedged and unhedged, above the market that caused them."""
-    market = {"VIX": backtest.vix, "Zero rate of the marks": backtest.rates}
-    shown = {label: series for label, series in market.items() if series is not None}
-    heights = [2.6, 1.2, *[1.0] * len(shown)]
-    figure, cells = grid(len(heights), 1, 70 * float(np.mean(heights)), sharex=True, height_ratios=heights)
-    of_earnings, of_indices, *others = cells[:, 0]
+def earnings_to_date(study: Study, backtest: BackTest, ledgers: Mapping[str, Ledger]) -> Figure:
+    """Draw the earnings to date, hedged and unhedged."""
+    figure, axes = main_panel(175)
     years = _years(backtest.days)
-
     lines = _earnings_to_date(study, ledgers)
-    for colour, to_date in lines.values():
-        of_earnings.plot(years, to_date, color=colour, linewidth=1.4)
-    of_earnings.axhline(0, color=INK, linewidth=0.6)
-    of_earnings.set_title(in_money("Earnings to date", study))
+    handles = [axes.plot(years, to_date, **stroke(colour), linewidth=1.4)[0] for colour, to_date in lines.values()]
+    axes.axhline(0, color=INK, linewidth=0.6)
+    axes.set_ylabel(in_money("Earnings to date", study))
+    _date_ticks(axes, years[0], years[-1], most=MOST_DATE_TICKS // 2 + 1)
+    legend(figure, handles, lines)
+    return figure
+
+
+def market(backtest: BackTest) -> Figure:
+    """Draw the indices through the window, above any VIX and interest rate."""
+    series_by_title = {"VIX": backtest.vix, "Zero rate of the marks": backtest.rates}
+    shown = {label: series for label, series in series_by_title.items() if series is not None}
+    figure, cells = grid(1 + len(shown), 1, 80, sharex=True)
+    of_indices, *others = cells[:, 0]
+    years = _years(backtest.days)
     for (name, levels), (colour, dash) in zip(backtest.levels.items(), line_styles(), strict=False):
         of_indices.plot(years, 100 * levels, color=colour, linestyle=dash, linewidth=1.1, label=short(name, 16))
     if len(backtest.levels) > 1:
@@ -59,7 +66,6 @@ def through_time(study: Study, backtest: BackTest, ledgers: Mapping[str, Ledger]
         axes.set_title(label)
         as_percent(axes.yaxis)
     _date_ticks(cells[-1, 0], years[0], years[-1])
-    legend(figure, [Line2D([], [], color=colour, linewidth=2) for colour, _ in lines.values()], lines)
     return figure
 
 
@@ -90,7 +96,7 @@ def sources(study: Study, by_strategy: Mapping[str, Mapping[str, Floats]]) -> Fi
     for strategy, by_source, axes in zip(by_strategy, totals, panels, strict=True):
         draw_groups(axes, labels, [(colours[strategy], by_source.tolist())])
         axes.set_xlim(min(totals.min(), 0) - margin, max(totals.max(), 0) + margin)
-        axes.set(title=short(strategy), xlabel=in_money("Earnings", study))
+        axes.set(title=short(strategy_label(study, strategy)), xlabel=in_money("Earnings", study))
         if not opens_row(axes):
             axes.set_yticks([])
     return figure
@@ -99,7 +105,7 @@ def sources(study: Study, by_strategy: Mapping[str, Mapping[str, Floats]]) -> Fi
 def _earnings_to_date(study: Study, ledgers: Mapping[str, Ledger]) -> dict[str, tuple[str, Floats]]:
     """Return each strategy's colour and earnings, after those with no hedge if that is not among the strategies."""
     colours = strategy_colours(study)
-    lines = {name: (colours[name], ledger.earnings_to_date) for name, ledger in ledgers.items()}
+    lines = {strategy_label(study, name): (colours[name], ledger.earnings_to_date) for name, ledger in ledgers.items()}
     if GREY in colours.values():
         return lines
     return {"no hedge": (GREY, next(iter(ledgers.values())).unhedged_to_date), **lines}
@@ -111,10 +117,10 @@ def _years(days: Sequence[date]) -> Floats:
     return np.asarray(np.array(months) / 12)
 
 
-def _date_ticks(axes: Axes, first: float, last: float, fewest_months: int = 1) -> None:
+def _date_ticks(axes: Axes, first: float, last: float, fewest_months: int = 1, most: int = MOST_DATE_TICKS) -> None:
     """Mark the starts of months or years on an axis that runs between these two `_years`."""
     n_months = 12 * (last - first)
-    steps = [step for step in TICK_MONTHS if step >= fewest_months and n_months / step < MOST_DATE_TICKS]
+    steps = [step for step in TICK_MONTHS if step >= fewest_months and n_months / step < most]
     step = steps[0] if steps else TICK_MONTHS[-1]
     first_month, last_month = math.floor(12 * first + MONTH_ROUNDING), math.ceil(12 * last - MONTH_ROUNDING)
     months = [month for month in range(first_month, last_month + 1) if month % step == 0]

@@ -8,9 +8,27 @@ from matplotlib.lines import Line2D
 
 from riskplatform.calibration.regimes import RegimeFit
 from riskplatform.calibration.variance import VarianceFit
-from riskplatform.reporting.figures.panels import label_sides, legend, panel_grid
+from riskplatform.reporting.figures.panels import label_sides, legend, main_panel, panel_grid
 from riskplatform.reporting.figures.style import GREY, INK, MODEL, as_percent, log_scale
 from riskplatform.studies import CalibrationResult
+
+MOST_QUOTES_DRAWN = 800
+"""More dots than this would only make the page heavy."""
+
+
+def fit_to_quotes(result: CalibrationResult) -> Figure:
+    """Draw each quote's fitted implied volatility against its quoted one."""
+    assert result.quotes is not None
+    assert result.fit is not None
+    figure, axes = main_panel(185)
+    quoted = result.quotes.smiles.volatilities
+    every = math.ceil(quoted.size / MOST_QUOTES_DRAWN)
+    axes.plot(quoted[::every], result.fit.volatilities[::every], ".", color=MODEL, markersize=3, alpha=0.6)
+    axes.axline((quoted.min(), quoted.min()), slope=1, color=GREY, linewidth=0.8)
+    axes.set(xlabel="Quoted implied volatility", ylabel="Fitted implied volatility")
+    as_percent(axes.xaxis)
+    as_percent(axes.yaxis)
+    return figure
 
 
 def smiles(result: CalibrationResult) -> Figure:
@@ -35,22 +53,21 @@ def smiles(result: CalibrationResult) -> Figure:
     return figure
 
 
-def returns(fit: RegimeFit) -> Figure:
-    """Draw the monthly returns against the fitted density and a normal one, and again on a log scale for the tails."""
+def returns(fit: RegimeFit, on_log_scale: bool) -> Figure:
+    """Draw the monthly returns against the fitted density and a normal one. A log scale shows the tails."""
     points = np.linspace(fit.returns.min(), fit.returns.max(), 300)
     sd = fit.returns.std() or 1.0
     normal_density = np.exp(-(((points - fit.returns.mean()) / sd) ** 2) / 2) / sd / math.sqrt(2 * math.pi)
-    figure, (linear, logarithmic) = panel_grid(2, 150)
-    for axes in (linear, logarithmic):
-        heights, _, _ = axes.hist(fit.returns, 50, density=True, color=GREY, alpha=0.45)
-        lines = axes.plot(points, fit.density(points), color=MODEL)
-        lines += axes.plot(points, normal_density, color=INK, linestyle=":")
-        axes.set_xlabel("Monthly log return")
-        as_percent(axes.xaxis)
-    linear.set_ylabel("Density, per unit of return")
-    log_scale(logarithmic, base=10)
-    lowest_bar = np.min(heights, where=np.greater(heights, 0), initial=1.0)
-    logarithmic.set(ylim=(lowest_bar / 5, None), ylabel="Density, on a log scale")
+    figure, axes = main_panel(175)
+    heights, _, _ = axes.hist(fit.returns, 50, density=True, color=GREY, alpha=0.45)
+    lines = axes.plot(points, fit.density(points), color=MODEL)
+    lines += axes.plot(points, normal_density, color=INK, linestyle=":")
+    axes.set(xlabel="Monthly log return", ylabel="Density, per unit of return")
+    as_percent(axes.xaxis)
+    if on_log_scale:
+        log_scale(axes, base=10)
+        lowest_bar = np.min(heights, where=np.greater(heights, 0), initial=1.0)
+        axes.set(ylim=(lowest_bar / 5, None), ylabel="Density, on a log scale")
     legend(figure, lines, ["two regimes", "one lognormal"])
     return figure
 

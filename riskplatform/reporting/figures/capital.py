@@ -16,6 +16,7 @@ from riskplatform.reporting.figures.panels import grid, legend, panel_grid
 from riskplatform.reporting.figures.style import (
     GREY,
     INK,
+    behaviour_title,
     draw_groups,
     harm_colour,
     in_brief,
@@ -23,9 +24,12 @@ from riskplatform.reporting.figures.style import (
     log_scale,
     rows_height,
     strategy_colours,
+    strategy_labels,
+    stroke,
 )
 from riskplatform.reporting.jobs.capital.walk import Step, value_of
 from riskplatform.reporting.numbers import amount, signed
+from riskplatform.reporting.words.names import strategy_label
 from riskplatform.risk import Estimate
 from riskplatform.studies import CapitalResult
 
@@ -40,7 +44,7 @@ def walk(result: CapitalResult, steps: Sequence[Step]) -> Figure:
     for row, step in enumerate(steps):
         value = value_of(step.hedged)
         start, level = (0.0, value) if step.is_total else (level, level + value)
-        figures = Estimate(value, vm21.total.half_width)
+        figures = Estimate(value, vm21.total.error)
         if step.is_total:
             axes.plot(level, row, "D", color=INK, markersize=5, zorder=3)
             label = amount(figures, study)
@@ -73,7 +77,7 @@ def waterfall(result: CapitalResult) -> Figure:
         "C-3\ncharge": -vm21.c3_credit.value,
     }
     unhedged = vm21.total.value + vm21.total_credit.value - result.account
-    _steps(left, result, unhedged, steps, vm21.total.half_width)
+    _steps(left, result, unhedged, steps, vm21.total.error)
     left.set_title("Reserve and C-3 charge, over the account")
     rises = cell.solvency2.rises._replace(equity=cell.solvency2_hedged.rises.equity)
     equity_hedged = charges(rises, result.study.capital.solvency2).total
@@ -112,7 +116,7 @@ def reserves(result: CapitalResult) -> Figure:
     figure, (axes,) = panel_grid(1, 170)
     for strategy, (_, colour) in runs.items():
         largest_first = np.sort(result.reserves(result.behaviour, strategy))[::-1]
-        axes.plot(largest_first[ranks - 1], ranks / n_paths, color=colour)
+        axes.plot(largest_first[ranks - 1], ranks / n_paths, **stroke(colour))
     for level in (settings.reserve_level, settings.capital_level):
         axes.axhline(1 - level / 100, color=INK, linewidth=0.7, linestyle=":")
         axes.annotate(
@@ -132,7 +136,7 @@ def reserves(result: CapitalResult) -> Figure:
     ticks = [10.0**-power for power in range(len(str(n_paths)))]
     axes.set_yticks(ticks, [f"{100 * tick:g}%" for tick in ticks])
     axes.minorticks_off()
-    handles = [Line2D([], [], color=colour) for _, colour in runs.values()]
+    handles = [Line2D([], [], **stroke(colour)) for _, colour in runs.values()]
     legend(figure, handles, [label for label, _ in runs.values()])
     return figure
 
@@ -160,7 +164,7 @@ def behaviours(result: CapitalResult) -> Figure:
     """Draw three measures of capital for each behaviour and strategy."""
     study = result.study
     colours = strategy_colours(study)
-    names = [short(name, 20) for name in study.behaviours]
+    names = [behaviour_title(study, name, 20) for name in study.behaviours]
     figure, (panels,) = grid(1, 3, rows_height(names, 7 + 14 * len(colours)), sharey=True)
     measures: dict[str, Callable[[Any], float]] = {
         "Reserve and C-3, over the account": lambda cell: cell.vm21.total.value - result.account,
@@ -174,11 +178,13 @@ def behaviours(result: CapitalResult) -> Figure:
         ]
         draw_groups(axes, names, bars)
         axes.set(title=title, xlabel=in_money("Amount", study))
-    legend(figure, [Patch(color=colour) for colour in colours.values()], colours)
+    legend(figure, [Patch(color=colour) for colour in colours.values()], strategy_labels(study, colours))
     return figure
 
 
 def _runs(result: CapitalResult) -> dict[str | None, tuple[str, str]]:
     """Return the label and the colour of the headline's runs, by strategy. The run with no hedge has the key None."""
     colour = strategy_colours(result.study)[result.strategy]
-    return {None: ("no hedge", GREY)} | ({} if colour == GREY else {result.strategy: (result.strategy, colour)})
+    return {None: ("no hedge", GREY)} | (
+        {} if colour == GREY else {result.strategy: (strategy_label(result.study, result.strategy), colour)}
+    )

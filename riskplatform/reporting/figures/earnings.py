@@ -8,7 +8,15 @@ from matplotlib.patches import Patch
 from riskplatform.hedging import Unhedged
 from riskplatform.reporting.figures.labels import short
 from riskplatform.reporting.figures.panels import legend, opens_row, panel_grid
-from riskplatform.reporting.figures.style import INK, draw_groups, in_money, strategy_colours
+from riskplatform.reporting.figures.style import (
+    INK,
+    behaviour_title,
+    draw_groups,
+    in_money,
+    strategy_colours,
+    strategy_labels,
+    stroke,
+)
 from riskplatform.reporting.numbers import frequency
 from riskplatform.studies import HedgeResult
 from riskplatform.studies.hedge.cells import CellName
@@ -37,10 +45,12 @@ def sources(result: HedgeResult, by_cell: Mapping[CellName, Mapping[str, Earning
                 (colours[strategy], [(earnings.period_sd or 0) * share.value if share else 0 for share in shares])
             )
         draw_groups(axes, labels, bars)
-        axes.set(title=short(behaviour), xlabel=in_money(f"Part of the SD of {periods} earnings", study))
+        axes.set(
+            title=behaviour_title(study, behaviour), xlabel=in_money(f"Part of the SD of {periods} earnings", study)
+        )
         if not opens_row(axes):
             axes.set_yticks([])
-    legend(figure, [Patch(color=colours[strategy]) for strategy in shown], shown)
+    legend(figure, [Patch(color=colours[strategy]) for strategy in shown], strategy_labels(study, shown))
     return figure
 
 
@@ -52,11 +62,11 @@ def quarters(result: HedgeResult, behaviour: str) -> Figure:
     for strategy, colour in colours.items():
         by_quarter = result.earnings[behaviour, strategy].quarters
         middles = [int(quarter.label[:4]) + (int(quarter.label[-1]) - 0.5) / 4 for quarter in by_quarter]
-        lines += axes.plot(middles, [quarter.earnings for quarter in by_quarter], color=colour, linewidth=1.1)
+        lines += axes.plot(middles, [quarter.earnings for quarter in by_quarter], **stroke(colour), linewidth=1.1)
     axes.axhline(0, color=INK, linewidth=0.6)
     axes.set(
         xlabel="Calendar year",
         ylabel=in_money(f"Quarter's earnings a {'window' if result.study.block else 'contract'}", result.study),
     )
-    legend(figure, lines, colours)
+    legend(figure, lines, strategy_labels(result.study, colours))
     return figure

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from riskplatform.config.optimise import is_better_higher, is_number
 from riskplatform.numerics.arrays import Floats
 from riskplatform.reporting.figures.labels import short
-from riskplatform.reporting.figures.panels import grid, label_sides, legend, panel_grid
+from riskplatform.reporting.figures.panels import label_sides, legend, main_panel, panel_grid
 from riskplatform.reporting.figures.style import GREY, HEDGE_COLOURS, HURTS, INK, MODEL, as_percent, in_money, key_label
 from riskplatform.reporting.numbers import setting
 from riskplatform.reporting.wording import figure_words
@@ -19,7 +19,7 @@ from riskplatform.studies import OptimiseResult
 
 def frontier(result: OptimiseResult, cost: str, risk: str) -> Figure:
     """Draw each trial's risk against its cost, with a line through those that no other beats on both."""
-    figure, ((axes,),) = grid(1, 1, 270)
+    figure, axes = main_panel(190)
     costs, risks = ([trial.figures[name].value for trial in result.trials] for name in (cost, risk))
     _draw_trials(axes, result, costs, risks)
     signs = [-1.0 if is_better_higher(name) else 1.0 for name in (cost, risk)]

@@ -16,7 +16,9 @@ from riskplatform.reporting.figures import labels
 
 POINTS_PER_INCH = 72
 WIDTH = 690.0
-"""Every figure is as wide as the report's text. This is in points, like all lengths here."""
+"""A figure is as wide as the report's text. This is in points, like all lengths here."""
+MAIN_WIDTH = 345.0
+"""A report's main chart is only as wide as a phone, so that it need not shrink there."""
 LEGEND_HANDLE = 4.4 * labels.FONT
 """A legend's entry takes this much besides its text."""
 SIDE_MARGIN = 50.0
@@ -68,6 +70,12 @@ def panel_grid(n_panels: int, height: float) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_subplot(cells[number]) for number in range(n_panels)]
 
 
+def main_panel(height: float) -> tuple[Figure, Axes]:
+    """Make the figure of a report's main chart, whose one panel is so high without its text."""
+    figure = _figure(height, MAIN_WIDTH)
+    return figure, figure.subplots()
+
+
 def opens_row(axes: Axes) -> bool:
     """Return whether a panel is the first in its row."""
     cell = axes.get_subplotspec()
@@ -82,10 +90,12 @@ def label_sides(panels: Iterable[Axes], label: str) -> None:
 
 def legend(figure: Figure, handles: Iterable[Artist], names: Iterable[str]) -> None:
     """Put a legend above the panels, in as few rows as fit."""
-    entries = [labels.short(name, 44) for name in names]
+    entries = [labels.short(name, 44 if _width(figure) > MAIN_WIDTH + 1 else 32) for name in names]
     widths = np.array([labels.width(entry) + LEGEND_HANDLE for entry in entries])
     for n_columns in range(len(entries), 0, -1):
-        if sum(column.max() for column in np.array_split(widths, n_columns)) < WIDTH:  # as matplotlib fills them
+        if sum(column.max() for column in np.array_split(widths, n_columns)) < _width(
+            figure
+        ):  # as matplotlib fills them
             break
     spacing = {"handlelength": 2.4, "handletextpad": 0.6, "columnspacing": 1.4, "borderaxespad": 0.2}
     figure.legend(list(handles), entries, loc="outside upper center", ncols=n_columns, **spacing)
@@ -100,7 +110,7 @@ def arrange(figure: Figure) -> None:
     for axes, cell in cells.items():
         margins[cell.colspan.start] = max(margins[cell.colspan.start], _width_of_row_names(axes) + labels.LINE)
     ratios = np.array(shape.get_width_ratios(), dtype=float)
-    panel_widths = (WIDTH - margins.sum()) * ratios / ratios.sum()
+    panel_widths = (_width(figure) - margins.sum()) * ratios / ratios.sum()
 
     text_heights = np.zeros(shape.nrows)
     for axes, cell in cells.items():
@@ -112,8 +122,12 @@ def arrange(figure: Figure) -> None:
     ConstrainedLayoutEngine().execute(figure)  # as the figure's own engine, it would cost a second drawing
 
 
-def _figure(height: float) -> Figure:
-    return Figure(figsize=(WIDTH / POINTS_PER_INCH, height / POINTS_PER_INCH), dpi=POINTS_PER_INCH)
+def _width(figure: Figure) -> float:
+    return POINTS_PER_INCH * figure.get_figwidth()
+
+
+def _figure(height: float, width: float = WIDTH) -> Figure:
+    return Figure(figsize=(width / POINTS_PER_INCH, height / POINTS_PER_INCH), dpi=POINTS_PER_INCH)
 
 
 def _names(axis: Axis) -> list[str]:

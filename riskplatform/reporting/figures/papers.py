@@ -3,12 +3,29 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
-from riskplatform.replication import Plot
+from riskplatform.replication import Plot, Replication
 from riskplatform.reporting.figures.labels import short
-from riskplatform.reporting.figures.panels import legend, panel_grid
-from riskplatform.reporting.figures.style import SHADE, key_label, line_styles
+from riskplatform.reporting.figures.panels import legend, main_panel, panel_grid
+from riskplatform.reporting.figures.style import MODEL, SHADE, key_label, line_styles, name_rows, rows_height
 from riskplatform.surface import SurrenderRegion
+
+
+def agreement(result: Replication) -> Figure:
+    """Draw how many of each paper's numbers agree with ours, and how many do not."""
+    tables = [paper.tables for paper in result.papers.values()]
+    agreeing = np.array([sum(table.n_agreeing for table in of_paper) for of_paper in tables])
+    published = np.array([sum(len(table.entries) for table in of_paper) for of_paper in tables])
+    names = [short(name, 20) for name in result.papers]
+    figure, axes = main_panel(max(rows_height(names, 28), 60))
+    rows = range(len(names))
+    axes.barh(rows, agreeing, 0.6, color=MODEL)
+    axes.barh(rows, published - agreeing, 0.6, agreeing, color=SHADE)
+    name_rows(axes, names)
+    axes.set_xlabel("Published numbers")
+    legend(figure, [Patch(color=MODEL), Patch(color=SHADE)], ["agree with ours", "differ"])
+    return figure
 
 
 def draw(plot: Plot) -> Figure:

@@ -1,55 +1,84 @@
 """Figures of P&L."""
 
 import math
+from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from riskplatform.numerics.arrays import Floats
 from riskplatform.reporting.figures.labels import short
-from riskplatform.reporting.figures.panels import grid, label_sides, legend, panel_grid
+from riskplatform.reporting.figures.panels import grid, label_sides, legend, main_panel, panel_grid
 from riskplatform.reporting.figures.style import (
     DASHES,
     GREY,
     INK,
     as_percent,
+    behaviour_title,
     draw_fan,
     in_money,
     strategy_colours,
+    strategy_labels,
+    stroke,
     years_label,
 )
+from riskplatform.reporting.words.names import cell_labels, strategy_label
+from riskplatform.risk import profile
 from riskplatform.studies import HedgeResult
 
 
-def distributions(result: HedgeResult) -> Figure:
-    """Draw the histogram of P&L under each strategy and with no hedge, with a panel for each behaviour."""
+def distribution(result: HedgeResult, behaviour: str) -> Figure:
+    """Draw the histogram of P&L under each strategy and with no hedge, for one behaviour."""
+    figure, axes = main_panel(175)
+    _draw_histograms(axes, result, behaviour)
+    axes.set_ylabel("Share of paths")
+    _histograms_legend(figure, result)
+    return figure
+
+
+def distributions(result: HedgeResult, behaviours: Sequence[str]) -> Figure:
+    """Draw the same, with a panel for each of some behaviours."""
+    figure, panels = panel_grid(len(behaviours), 165)
+    for behaviour, axes in zip(behaviours, panels, strict=True):
+        _draw_histograms(axes, result, behaviour)
+        axes.set_title(behaviour_title(result.study, behaviour))
+    label_sides(panels, "Share of paths")
+    _histograms_legend(figure, result)
+    return figure
+
+
+def _draw_histograms(axes: Axes, result: HedgeResult, behaviour: str) -> None:
     study = result.study
     colours = strategy_colours(study)
-    figure, panels = panel_grid(len(study.behaviours), 165)
-    for row, (behaviour, axes) in enumerate(zip(study.behaviours, panels, strict=True)):
-        samples = [(colours[strategy], result.pnl(behaviour, strategy)) for strategy in study.strategies]
-        if GREY not in colours.values():
-            samples.insert(0, (GREY, result.outcome.unhedged[row]))
-        edges = _bins(result, [pnl for _, pnl in samples])
-        heights = [(colour, _shares(result, pnl, edges)) for colour, pnl in samples]
-        axes.set_ylim(0, 1.12 * max(shares.max() for _, shares in heights))
-        for colour, shares in heights:
-            outline = np.repeat(edges, 2), np.pad(np.repeat(shares, 2), 1)
-            axes.fill_between(*outline, color=colour, alpha=0.3 if colour == GREY else 0.1, linewidth=0)
-            axes.plot(*outline, color=colour, linewidth=1.3)
-        for strategy, colour in colours.items():
-            tail = -result.cells[behaviour, strategy].cte[95].value
-            axes.plot(tail, 0.97, "v", color=colour, transform=axes.get_xaxis_transform())
-        axes.set(title=short(behaviour), xlabel=in_money("Present value of P&L", study))
-        as_percent(axes.yaxis)
-    label_sides(panels, "Share of paths")
-    named_colours = dict(colours) if GREY in colours.values() else {"no hedge": GREY, **colours}
-    handles = [Line2D([], [], color=colour, linewidth=2) for colour in named_colours.values()]
+    samples = [(colours[strategy], result.pnl(behaviour, strategy)) for strategy in study.strategies]
+    tails = [result.cells[behaviour, strategy].cte[95] for strategy in study.strategies]
+    if GREY not in colours.values():
+        unhedged = result.outcome.unhedged[list(study.behaviours).index(behaviour)]
+        samples.insert(0, (GREY, unhedged))
+        tails.insert(0, profile(unhedged, result.sampling).cte[95])
+    edges = _bins(result, [pnl for _, pnl in samples])
+    heights = [(colour, _shares(result, pnl, edges)) for colour, pnl in samples]
+    axes.set_ylim(0, 1.12 * max(shares.max() for _, shares in heights))
+    for (colour, shares), tail in zip(heights, tails, strict=True):
+        outline = np.repeat(edges, 2), np.pad(np.repeat(shares, 2), 1)
+        axes.fill_between(*outline, color=colour, alpha=0.3 if colour == GREY else 0.1, linewidth=0)
+        axes.plot(*outline, **stroke(colour), linewidth=1.3)
+        axes.plot(-tail.value, 0.97, "v", color=colour, transform=axes.get_xaxis_transform())
+    axes.set_xlabel(in_money("Present value of P&L", study))
+    as_percent(axes.yaxis)
+
+
+def _histograms_legend(figure: Figure, result: HedgeResult) -> None:
+    colours = strategy_colours(result.study)
+    entries = list(zip(strategy_labels(result.study, colours), colours.values(), strict=True))
+    if GREY not in colours.values():
+        entries.insert(0, ("no hedge", GREY))
+    handles = [Line2D([], [], **stroke(colour), linewidth=1.6) for _, colour in entries]
     handles.append(Line2D([], [], color=INK, marker="v", linestyle=""))
-    legend(figure, handles, [*named_colours, "mean of the worst 5%"])
-    return figure
+    legend(figure, handles, [*(label for label, _ in entries), "mean of the worst 5%"])
 
 
 def fans(result: HedgeResult, times: Floats, fan: Floats) -> Figure:
@@ -71,9 +100,9 @@ def fans(result: HedgeResult, times: Floats, fan: Floats) -> Figure:
         for column, (strategy, colour) in enumerate(colours.items()):
             draw_fan(cells[row, column], times, fan[result.row(behaviour, strategy)], colour)
             cells[row, column].axhline(0, color=INK, linewidth=0.6)
-            cells[0, column].set_title(short(strategy))
+            cells[0, column].set_title(short(strategy_label(study, strategy)))
             cells[-1, column].set_xlabel(years_label(study))
-        cells[row, 0].set_ylabel(in_money(f"{short(behaviour, 20)}\nP&L to date", study))
+        cells[row, 0].set_ylabel(in_money(f"{behaviour_title(study, behaviour, 20)}\nP&L to date", study))
     return figure
 
 
@@ -84,11 +113,11 @@ def by_start(result: HedgeResult) -> Figure:
     figure, panels = panel_grid(len(study.behaviours), 165)
     years = [start.year + (start.month - 1) / 12 for start in result.scenarios.starts or ()]
     for behaviour, axes in zip(study.behaviours, panels, strict=True):
-        lines = [axes.plot(years, result.pnl(behaviour, name), color=colour)[0] for name, colour in colours.items()]
+        lines = [axes.plot(years, result.pnl(behaviour, name), **stroke(colour))[0] for name, colour in colours.items()]
         axes.axhline(0, color=INK, linewidth=0.6)
-        axes.set(title=short(behaviour), xlabel="Year of sale")
+        axes.set(title=behaviour_title(study, behaviour), xlabel="Year of sale")
     label_sides(panels, in_money("P&L, as of the day of sale", study))
-    legend(figure, lines, colours)
+    legend(figure, lines, strategy_labels(study, colours))
     return figure
 
 
@@ -104,7 +133,7 @@ def variants(result: HedgeResult) -> Figure:
         for name, variant in present.items():
             shares = _shares(variant, variant.pnl(behaviour, strategy), edges)
             axes.plot(middles, shares, color=colours[strategy], linestyle=dashes[name], linewidth=1.4)
-        title = short(f"{behaviour}, {strategy}", 34)
+        title = short(", ".join(cell_labels(result.study, (behaviour, strategy))), 34)
         axes.set(title=title, xlabel=in_money("Present value of P&L", result.study), ylim=(0, None))
         as_percent(axes.yaxis)
     label_sides(panels, "Share of paths")

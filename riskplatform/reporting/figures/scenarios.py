@@ -1,29 +1,40 @@
 """Figures of a set of scenarios."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
+
 import numpy as np
 from matplotlib.figure import Figure
 
-from riskplatform.reporting.figures.panels import panel_grid
+from riskplatform.reporting.figures.panels import main_panel, panel_grid
 from riskplatform.reporting.figures.style import MODEL, as_percent, draw_fan, log_scale
 from riskplatform.studies import GenerateResult
 
 
-def fans(result: GenerateResult) -> Figure:
-    """Draw the quantiles through time of the index, and of VIX and the rates if those move."""
+def index_fan(result: GenerateResult) -> Figure:
+    """Draw the quantiles of the index through time."""
+    figure, axes = main_panel(175)
+    draw_fan(axes, result.fan_times, result.fans["index"], MODEL)
+    axes.set(xlabel="Years from today", ylabel="Index (today = 1), on a log scale")
+    log_scale(axes)
+    return figure
+
+
+def drawing_of_other_fans(result: GenerateResult) -> Callable[[], Figure] | None:
+    """Return a function that draws the quantiles of VIX and of the rates, or None if none of them moves."""
     titles = {
-        "index": "Wealth ratio",
         "vix": "The hedger's estimate of VIX" if result.scenarios.estimates_vix else "VIX",
         "short_rate": "Short rate",
         "yield": "10-year yield",
     }
-    shown = [name for name in titles if name in result.fans and (name == "index" or np.ptp(result.fans[name]) > 1e-9)]
-    figure, panels = panel_grid(len(shown), 165)
-    for name, axes in zip(shown, panels, strict=True):
+    moving = {name: title for name, title in titles.items() if name in result.fans and np.ptp(result.fans[name]) > 1e-9}
+    return partial(_fans, result, moving) if moving else None
+
+
+def _fans(result: GenerateResult, titles: Mapping[str, str]) -> Figure:
+    figure, panels = panel_grid(len(titles), 150)
+    for (name, title), axes in zip(titles.items(), panels, strict=True):
         draw_fan(axes, result.fan_times, result.fans[name], MODEL)
-        unit = "Index (today = 1), on a log scale" if name == "index" else "Per cent a year"
-        axes.set(title=titles[name], xlabel="Years from today", ylabel=unit)
-        if name == "index":
-            log_scale(axes)
-        else:
-            as_percent(axes.yaxis)
+        axes.set(title=title, xlabel="Years from today", ylabel="Per cent a year")
+        as_percent(axes.yaxis)
     return figure

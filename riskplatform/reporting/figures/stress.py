@@ -1,5 +1,7 @@
 """Figures of a stress study. Red hurts the insurer, and purple helps."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
@@ -13,9 +15,11 @@ from riskplatform.reporting.figures.style import (
     draw_changes,
     in_brief,
     in_money,
+    label_bars,
     rows_height,
 )
 from riskplatform.reporting.numbers import signed
+from riskplatform.reporting.words.names import market_shock_label, shock_label
 from riskplatform.risk import Estimate
 from riskplatform.studies import StressResult
 
@@ -23,7 +27,7 @@ from riskplatform.studies import StressResult
 def tornado(result: StressResult) -> Figure:
     """Draw each shock's change in the hedged and unhedged CTE and in the net liability, largest first."""
     shocks = dict(sorted(result.shocks.items(), key=lambda item: -abs(item[1].hedged_cte.value)))
-    names = [short(name, 32) for name in shocks]
+    names = [short(shock_label(result.study, name), 32) for name in shocks]
     figure, (panels,) = grid(1, 3, rows_height(names, 21), sharey=True)
     panel_width = (WIDTH - max(map(width, names))) / 3 - 25
     measures = {
@@ -33,16 +37,11 @@ def tornado(result: StressResult) -> Figure:
     }
     for axes, (title, changes) in zip(panels, measures.items(), strict=True):
         values = [change.value for change in changes]
-        errors = [2 * (change.error or 0.0) for change in changes]
+        errors = [change.error or 0.0 for change in changes]
         bars = draw_changes(axes, names, values, xerr=errors, error_kw={"linewidth": 0.8})
         labels = [in_brief(signed(change, result.study)) for change in changes]
-        axes.bar_label(bars, labels, padding=3, fontsize=8.5)
-        low = min(0.0, *np.subtract(values, errors))
-        high = max(0.0, *np.add(values, errors))
-        share_for_a_label = min(max(map(width, labels)) / panel_width, 0.4)
-        room = (high - low) * share_for_a_label / (1 - 2 * share_for_a_label) or 1.0
+        label_bars(axes, bars, labels, [*np.subtract(values, errors), *np.add(values, errors)], panel_width)
         axes.set(title=title, xlabel=in_money("Change", result.study))
-        axes.set_xlim(low - room * (1 if min(values) < 0 else 0.1), high + room)
     return figure
 
 
@@ -53,8 +52,9 @@ def joint(result: StressResult) -> Figure:
     for market in result.markets.values():
         columns.append([case.hedged_cte for case in (market.alone, *market.together.values())])
     changes = np.array([[change.value for change in column] for column in columns]).T
-    row_names = [short(name, 32) for name in ("behaviour as assumed", *names)]
-    column_names = [short(name, 22) for name in ("market as it is", *result.markets)]
+    row_names = [short(name, 32) for name in ("behaviour as assumed", *map(partial(shock_label, result.study), names))]
+    markets = [market_shock_label(result.study, name) for name in result.markets]
+    column_names = [short(name, 22) for name in ("market as it is", *markets)]
     figure, ((axes,),) = grid(1, 1, rows_height(row_names, 21))
     end_of_scale = 1.7 * float(np.abs(changes).max()) or 1.0  # so that the text shows on the deepest colour
     colours = LinearSegmentedColormap.from_list("harm", [HELPS, "#f7f7f7", HURTS])

@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import cycle
 from typing import Any
 
@@ -18,8 +19,9 @@ from numpy.typing import ArrayLike
 
 from riskplatform.hedging import Unhedged
 from riskplatform.numerics.arrays import Floats
-from riskplatform.reporting.figures.labels import FONT, LINE, short, unit_for
+from riskplatform.reporting.figures.labels import FONT, LINE, short, unit_for, width
 from riskplatform.reporting.figures.panels import arrange
+from riskplatform.reporting.words.names import behaviour_label, strategy_label
 from riskplatform.studies import Study
 
 GREY = "#7a7f87"
@@ -64,14 +66,30 @@ STYLE = {
 def as_svg(draw: Callable[[], Figure]) -> bytes:
     """Call a function that draws a figure, and return that as SVG. The user's matplotlib settings play no part."""
     buffer = io.BytesIO()
-    with mpl.rc_context(), warnings.catch_warnings():
-        mpl.rcdefaults()
-        mpl.rcParams.update(STYLE)  # type: ignore[arg-type, unused-ignore]
-        warnings.filterwarnings("ignore", "Glyph .* missing|.* not support .* natively")  # the browser draws the text
+    with _own_style():
         figure = draw()
         arrange(figure)
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return buffer.getvalue()
+
+
+def as_figure(draw: Callable[[], Figure]) -> Figure:
+    """Call a function that draws a figure, and return it laid out as in a report, for a user to show or to change."""
+    with _own_style():
+        figure = draw()
+        arrange(figure)
+        figure.draw_without_rendering()  # this makes the ticks, while the style still holds
+    figure.set_dpi(2 * figure.dpi)
+    return figure
+
+
+@contextmanager
+def _own_style() -> Iterator[None]:
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(STYLE)  # type: ignore[arg-type, unused-ignore]
+        warnings.filterwarnings("ignore", "Glyph .* missing|.* not support .* natively")  # the browser draws the text
+        yield
 
 
 def in_money(label: str, study: Study) -> str:
@@ -83,10 +101,10 @@ def in_money(label: str, study: Study) -> str:
 
 def in_brief(shown: str) -> str:
     """Return a formatted amount cut to four digits if it is large, to fit beside a bar. The tables have the rest."""
-    value = float(shown.replace(",", ""))
+    value = float(shown.replace(",", "").replace("k", "e3").replace("m", "e6"))
     unit, suffix = unit_for(abs(value))
     sign = "+" if shown.startswith("+") else ""
-    return f"{sign}{value / unit:.4g}{suffix}" if suffix else shown
+    return f"{sign}{value / unit:,.4g}{suffix}" if suffix or shown[-1].isalpha() else shown
 
 
 def years_label(study: Study) -> str:
@@ -116,6 +134,34 @@ def strategy_colours(study: Study) -> dict[str, str]:
     }
 
 
+def stroke(colour: str) -> dict[str, Any]:
+    """Return the style of a strategy's line. Each colour has its own dashes, which tell it apart in black and white."""
+    dashes = DASHES[(HEDGE_COLOURS.index(colour) + 1) % len(DASHES)] if colour in HEDGE_COLOURS else "-"
+    return {"color": colour, "linestyle": dashes}
+
+
+def strategy_labels(study: Study, names: Iterable[str]) -> list[str]:
+    return [strategy_label(study, name) for name in names]
+
+
+def behaviour_title(study: Study, name: str, letters: int = 28) -> str:
+    """Return the title of a behaviour's panel."""
+    return short(behaviour_label(study, name), letters)
+
+
+def label_bars(axes: Axes, bars: BarContainer, labels: Sequence[str], spans: Sequence[float], room: float) -> None:
+    """Write each horizontal bar's amount beside it, and widen a panel of `room` points so that the amounts fit.
+
+    The `spans` are how far the bars and any whiskers reach.
+    """
+    axes.bar_label(bars, list(labels), padding=3, fontsize=8.5)
+    low, high = min(0.0, *spans), max(0.0, *spans)
+    share_for_a_label = min((max(map(width, labels)) + 3) / room, 0.4)
+    margin = (high - low) * share_for_a_label / (1 - 2 * share_for_a_label) or 1.0
+    is_any_left = any(value < 0 for value in np.asarray(bars.datavalues))
+    axes.set_xlim(low - margin * (1 if is_any_left else 0.1), high + margin)
+
+
 def draw_fan(axes: Axes, times: Floats, quantiles: Floats, colour: str) -> None:
     """Draw bands through time, from quantiles shaped (date, level) for the levels 5%, 25%, 50%, 75% and 95%."""
     dates = np.unique(np.linspace(0, times.size - 1, 150).round().astype(int))  # more would not show
@@ -138,11 +184,11 @@ def draw_groups(axes: Axes, labels: Sequence[str], bars: Sequence[tuple[str, Seq
     """Draw a group of horizontal bars for each label. Each of `bars` is a colour, with its length for each label."""
     height = 0.8 / len(bars)
     boxes = []  # one collection of these draws much faster than a patch for each
-    for number, (_, widths) in enumerate(bars):
-        for row, width in enumerate(widths):
+    for number, (_, lengths) in enumerate(bars):
+        for row, length in enumerate(lengths):
             top = row - 0.4 + number * height
-            boxes.append([(0, top), (width, top), (width, top + height), (0, top + height)])
-    axes.add_collection(PolyCollection(boxes, facecolors=[colour for colour, widths in bars for _ in widths]))
+            boxes.append([(0, top), (length, top), (length, top + height), (0, top + height)])
+    axes.add_collection(PolyCollection(boxes, facecolors=[colour for colour, lengths in bars for _ in lengths]))
     axes.autoscale_view()
     name_rows(axes, labels)
 

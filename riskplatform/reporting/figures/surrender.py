@@ -13,7 +13,6 @@ from riskplatform.contracts import Contract
 from riskplatform.contracts.schedule import dates_passed
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.projection import Flow
-from riskplatform.reporting.figures.labels import short
 from riskplatform.reporting.figures.panels import label_sides, legend, panel_grid
 from riskplatform.reporting.figures.style import (
     DASHES,
@@ -21,6 +20,7 @@ from riskplatform.reporting.figures.style import (
     MODEL,
     SHADE,
     as_percent,
+    behaviour_title,
     in_money,
     line_styles,
     years_label,
@@ -48,7 +48,12 @@ def regions(study: Study, by_behaviour: Mapping[str, SurrenderRegion]) -> Figure
     for (behaviour, region), axes in zip(by_behaviour.items(), panels, strict=True):
         handles |= _draw_region(axes, study, region)
         top = _highest_account_shown(contract, region)
-        axes.set(title=short(behaviour), xlabel=years_label(study), xlim=(0, contract.maturity), ylim=(0, top))
+        axes.set(
+            title=behaviour_title(study, behaviour),
+            xlabel=years_label(study),
+            xlim=(0, contract.maturity),
+            ylim=(0, top),
+        )
     label_sides(panels, in_money("Account, rescaled to today's base" if contract.stepped_by else "Account", study))
     legend(figure, handles.values(), handles)
     return figure
@@ -106,7 +111,7 @@ def timing(result: HedgeResult) -> Figure:
         ylim=(-0.02, 1.02),
     )
     as_percent(axes.yaxis)
-    legend(figure, lines, result.study.behaviours)
+    legend(figure, lines, [behaviour_title(result.study, name, 44) for name in result.study.behaviours])
     return figure
 
 

@@ -14,10 +14,11 @@ from matplotlib.ticker import FuncFormatter
 
 from riskplatform.reporting.figures.labels import short
 from riskplatform.reporting.figures.panels import grid, legend, panel_grid
-from riskplatform.reporting.figures.style import DASHES, GREY, in_money, key_label, strategy_colours
+from riskplatform.reporting.figures.style import DASHES, GREY, behaviour_title, in_money, key_label, strategy_colours
 from riskplatform.reporting.numbers import setting
 from riskplatform.reporting.sweep import short_keys
-from riskplatform.studies import FairFeeResult, HedgeResult, Result, Sweep
+from riskplatform.reporting.words.names import strategy_label
+from riskplatform.studies import FairFeeResult, HedgeResult, Result, Study, Sweep
 from riskplatform.studies.sweep import Record
 
 MARKERS = "osD^vP*X"
@@ -51,7 +52,7 @@ def _panel_for_each(measures: dict[str, str], sweep: Sweep | None) -> Figure:
     assert sweep is not None
     keys = sweep.keys
     figure, panels = panel_grid(len(measures), 170)
-    lines = _lines(keys, sweep.rows, colours=None)
+    lines = _lines(keys, sweep.rows, study=None)
     for axes, (measure, label) in zip(panels, measures.items(), strict=True):
         _against_key(axes, keys, lines, measure)
         axes.set_ylabel(label)
@@ -74,7 +75,7 @@ def hedges(
         measures = {"sd": "SD of P&L", "cte95": "CTE 95"} | ({} if is_frontier else {"mean": "Mean P&L"})
     figure, rows_of_panels = grid(len(behaviours), len(measures), 195 if is_frontier else 145)
     for behaviour, panels in zip(behaviours, rows_of_panels, strict=True):
-        lines = _lines(keys, [row for row in rows if row["behaviour"] == behaviour], strategy_colours(study))
+        lines = _lines(keys, [row for row in rows if row["behaviour"] == behaviour], study)
         for axes, (measure, label) in zip(panels, measures.items(), strict=True):
             if is_frontier:
                 _against_cost(axes, keys, lines, measure)
@@ -82,12 +83,12 @@ def hedges(
             else:
                 _against_key(axes, keys, lines, measure)
             axes.set_ylabel(in_money(label, study))
-        panels[0].set_title(short(behaviour))
+        panels[0].set_title(behaviour_title(study, behaviour))
     _legend(figure, lines)
     return figure
 
 
-def _lines(keys: Sequence[str], rows: list[Record], colours: dict[str, str] | None) -> list[_Line]:
+def _lines(keys: Sequence[str], rows: list[Record], study: Study | None) -> list[_Line]:
     """Colours stand for strategies, and their darkness, dashes and markers for the values of the second key."""
     strategies = list(dict.fromkeys(row.get("strategy") for row in rows))
     second_values = list(dict.fromkeys(setting(row[keys[1]]) for row in rows)) if len(keys) > 1 else [""]
@@ -95,11 +96,11 @@ def _lines(keys: Sequence[str], rows: list[Record], colours: dict[str, str] | No
     lines = []
     for strategy in strategies:
         of_strategy = [row for row in rows if row.get("strategy") == strategy]
-        colour = np.array(to_rgb(colours[str(strategy)] if colours else GREY))
+        colour = np.array(to_rgb(strategy_colours(study)[str(strategy)] if study else GREY))
         for value, darkness, dash, marker in zip(second_values, darknesses, cycle(DASHES), cycle(MARKERS)):
             names = []
-            if colours is not None and strategy and (len(strategies) > 1 or not value):
-                names.append(strategy)
+            if study is not None and strategy and (len(strategies) > 1 or not value):
+                names.append(strategy_label(study, strategy))
             if value:
                 names.append(f"{short_keys(keys)[1]} = {value}")
             style = {"color": to_hex((1 - darkness) * colour), "linestyle": dash, "marker": marker, "markersize": 4.5}
@@ -120,7 +121,7 @@ def _against_key(axes: Axes, keys: Sequence[str], lines: list[_Line], measure: s
     for line in lines:
         rows = sorted(line.rows, key=position)
         heights = [math.nan if row[measure] is None else row[measure] for row in rows]
-        errors = [2 * (row.get(f"{measure}_se") or 0.0) for row in rows]
+        errors = [row.get(f"{measure}_se") or 0.0 for row in rows]
         axes.errorbar(list(map(position, rows)), heights, errors if any(errors) else None, elinewidth=0.8, **line.style)
     if not is_numeric:
         axes.set_xticks(range(len(names)), [short(name, 14) for name in names])

@@ -10,7 +10,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from riskplatform.reporting.figures.labels import short
 from riskplatform.reporting.figures.panels import grid, label_sides, legend, panel_grid
 from riskplatform.reporting.figures.style import (
     GREY,
@@ -18,9 +17,11 @@ from riskplatform.reporting.figures.style import (
     INK,
     SHADE,
     as_percent,
+    behaviour_title,
     draw_columns,
     in_money,
 )
+from riskplatform.reporting.words.behaviours import behaviour_words
 from riskplatform.studies import HedgeResult, Study
 from riskplatform.surface import Price, WithdrawalMap
 
@@ -78,7 +79,9 @@ def emptying(result: HedgeResult) -> Figure:
     highest = max(max(emptied.by_year) for emptied in result.emptied.values())
     for (behaviour, emptied), axes in zip(result.emptied.items(), panels, strict=True):
         draw_columns(axes, np.arange(len(emptied.by_year)) + 1, 0, emptied.by_year, GREY)
-        axes.set(title=short(behaviour), xlabel=_year_label(result), ylim=(0, 1.08 * highest or 1))
+        axes.set(
+            title=behaviour_title(result.study, behaviour), xlabel=_year_label(result), ylim=(0, 1.08 * highest or 1)
+        )
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
         as_percent(axes.yaxis)
     label_sides(panels, "Share of accounts that empty")
@@ -96,7 +99,7 @@ def cash_flows(result: HedgeResult) -> Figure:
         draw_columns(axes, years, 0, -claims, HURTS)
         axes.plot(years, fees + charges - claims, color=INK, marker="o", markersize=2.5, linewidth=1)
         axes.axhline(0, color=INK, linewidth=0.6)
-        axes.set(title=short(behaviour), xlabel=_year_label(result))
+        axes.set(title=behaviour_title(result.study, behaviour), xlabel=_year_label(result))
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     label_sides(panels, in_money("Mean present value", result.study))
     handles = [
@@ -112,9 +115,9 @@ def _year_label(result: HedgeResult) -> str:
 
 
 def drawings_of_maps(study: Study, prices: Mapping[str, Price]) -> dict[str, Callable[[], Figure]]:
-    """Return a function that draws the withdrawals of each behaviour in which they depend on more than the date."""
+    """Return functions that draw the withdrawals that depend on more than the date, by the words for each behaviour."""
     return {
-        name: partial(policy, study, price.withdrawal_map)
+        behaviour_words(study, name).clause: partial(policy, study, price.withdrawal_map)
         for name, price in prices.items()
         if price.withdrawal_map and not study.named_behaviours[name].keeps_to_plan
     }

@@ -14,6 +14,7 @@ from riskplatform.reporting.jobs.hedge.report import HedgeReport
 from riskplatform.reporting.jobs.optimise import OptimiseReport
 from riskplatform.reporting.jobs.replicate import ReplicationReport
 from riskplatform.reporting.jobs.stress import StressReport
+from riskplatform.reporting.jobs.trace import TraceReport
 from riskplatform.reporting.jobs.value import BlockValueReport, ContractValueReport
 
 _REPORTS: dict[type, type[Report[Any]]] = {
@@ -26,6 +27,7 @@ _REPORTS: dict[type, type[Report[Any]]] = {
     studies.OptimiseResult: OptimiseReport,
     studies.GenerateResult: GenerateReport,
     studies.CalibrationResult: CalibrationReport,
+    studies.TraceResult: TraceReport,
     Replication: ReplicationReport,
 }
 

@@ -11,6 +11,7 @@ import tomli_w
 from riskplatform.parameters import Parameters
 from riskplatform.reporting import inputs, model_points, products
 from riskplatform.reporting.assumptions import assumptions
+from riskplatform.reporting.opening import Chart, FirstScreen, Tile
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.wording import Subject
 from riskplatform.studies import Result
@@ -32,6 +33,10 @@ class Report(ABC, Generic[_Anything]):
     """What the terminal, the HTML page and the result folder show of one result."""
 
     template: ClassVar[str]
+    standing_caveat: ClassVar[str] = (
+        "These figures are only as good as the market model and the assumed behaviour. The errors shown cover neither."
+    )
+    """The main caveat of a result that has none of its own."""
 
     def __init__(self, result: _Anything) -> None:
         self.result = result
@@ -41,8 +46,30 @@ class Report(ABC, Generic[_Anything]):
     def title(self) -> str: ...
 
     @abstractmethod
+    def tiles(self) -> list[Tile]:
+        """Return three or four key figures."""
+
+    @abstractmethod
+    def headline(self) -> list[str]:
+        """Return the few sentences with which the report opens."""
+
+    def further_findings(self) -> list[str]:
+        """Return the sentences for which the first screen has no room."""
+        return []
+
     def finding(self) -> list[str]:
-        """Return the sentences with which the report opens."""
+        return [*self.headline(), *self.further_findings()]
+
+    @abstractmethod
+    def chart(self) -> Chart:
+        """Return the main chart."""
+
+    @property
+    def main_caveat(self) -> str:
+        return self.standing_caveat
+
+    def first_screen(self) -> FirstScreen:
+        return FirstScreen(self.title, tuple(self.tiles()), " ".join(self.headline()), self.main_caveat)
 
     @abstractmethod
     def brief(self) -> Paragraphs:
@@ -125,6 +152,10 @@ class StudyReport(Report[_Result]):
         points = self.result.model_points
         return [*([model_points.headline(points, self.study)] if points else []), *self.result.caveats]
 
+    @property
+    def main_caveat(self) -> str:
+        return next(iter(self.result.caveats or self.caveats), self.standing_caveat)
+
     def brief(self) -> Paragraphs:
         result = self.result
         yield " ".join(self.finding())
@@ -151,7 +182,7 @@ class StudyReport(Report[_Result]):
             "study": self.study,
             "subject": self.subject,
             "warnings": result.warnings,
-            "caveats": self.caveats,
+            "caveats": [caveat for caveat in self.caveats if caveat != self.main_caveat],
             "assumptions": assumptions(self.study, self.study_tables),
             "inputs": inputs.for_page(result),
         }

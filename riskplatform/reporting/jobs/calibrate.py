@@ -9,7 +9,12 @@ import numpy as np
 
 from riskplatform.generators import RealWorld
 from riskplatform.reporting.jobs.base import StudyReport, write_frames, write_study
-from riskplatform.reporting.numbers import number, number_and_error, percent
+from riskplatform.reporting.numbers import (
+    number,
+    number_and_error,
+    percent,
+)
+from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Table
 from riskplatform.risk import Estimate
 from riskplatform.studies import CalibrationResult
@@ -20,8 +25,44 @@ if TYPE_CHECKING:
 
 class CalibrationReport(StudyReport[CalibrationResult]):
     template = "calibrate.html"
+    standing_caveat = (
+        "A fit describes the data that it was given. Another day or period can give quite other parameters."
+    )
 
-    def finding(self) -> list[str]:
+    def tiles(self) -> list[Tile]:
+        result = self.result
+        tiles = []
+        if result.quotes:
+            error = 100 * math.sqrt(np.mean(result.misses**2))
+            tiles.append(Tile("Error of the fit", f"{error:.2f} points", "of volatility, as a root mean square"))
+            tiles.append(
+                Tile("Quotes fitted", f"{result.misses.size:,}", f"{sum(result.quotes.dropped.values()):,} left out")
+            )
+        if regimes := result.regimes:
+            calm, turbulent = (percent(monthly * math.sqrt(12)) for monthly in regimes.parameters["volatilities"])
+            tiles.append(Tile("Volatility when calm", calm, "a year"))
+            tiles.append(Tile("Volatility when turbulent", turbulent, "a year"))
+        if process := result.variance:
+            realised, implied = (
+                percent(math.sqrt(each), 1) for each in (process.realised_variance, process.mean_vix_squared)
+            )
+            tiles.append(Tile("Realised volatility", realised, f"against {implied} implied by VIX"))
+        elif regimes:
+            tiles.append(Tile("Months of history", f"{regimes.returns.size:,}"))
+        return tiles[:4]
+
+    def chart(self) -> Chart:
+        from riskplatform.reporting.figures import calibration as figures
+
+        result = self.result
+        if result.quotes:
+            caption = "Each dot is an option. On the line, the model matches its quote."
+            return Chart(partial(figures.fit_to_quotes, result), "Fitted against quoted volatility", caption)
+        assert result.regimes is not None
+        caption = "The grey bars are history. The scale is logarithmic, so that the tails show."
+        return Chart(partial(figures.returns, result.regimes, True), "Monthly returns, and the fitted model", caption)
+
+    def headline(self) -> list[str]:
         result = self.result
         world = self.study.real_world
         sentences = []
@@ -40,8 +81,8 @@ class CalibrationReport(StudyReport[CalibrationResult]):
             )
         if (process := result.variance) and isinstance(world, RealWorld):
             sentences.append(
-                f"Beside VIX it realised {percent(math.sqrt(process.realised_variance), 1)} where "
-                f"{percent(math.sqrt(process.mean_vix_squared), 1)} was implied, and earned a premium of "
+                f"Its realised volatility was {percent(math.sqrt(process.realised_variance), 1)} where VIX implied "
+                f"{percent(math.sqrt(process.mean_vix_squared), 1)}, and it earned an equity premium of "
                 f"{percent(world.equity_premium, 1)} ± {percent(process.drift_error, 1)} a year."
             )
         if result.regimes and not result.settings.has_dividend_yield:
@@ -58,7 +99,7 @@ class CalibrationReport(StudyReport[CalibrationResult]):
         return {
             "smiles": result.quotes and partial(figures.smiles, result),
             "expiries": result.quotes and _errors_by_expiry(result),
-            "returns": result.regimes and partial(figures.returns, result.regimes),
+            "returns": result.regimes and partial(figures.returns, result.regimes, on_log_scale=bool(result.quotes)),
             "regimes": result.regimes and _regimes(result.regimes),
             "vix": result.variance and partial(figures.vix, result.variance),
         }

@@ -5,18 +5,41 @@ from typing import Any
 
 from riskplatform.replication import ReplicatedTable, Replication
 from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, Report
-from riskplatform.reporting.numbers import error_size, to_error
+from riskplatform.reporting.numbers import (
+    counted,
+    error_size,
+    to_error,
+)
+from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Table
 
 
 class ReplicationReport(Report[Replication]):
     template = "replicate.html"
+    standing_caveat = (
+        "Agreement with a paper checks the methods on that paper's contracts and parameters, and on no others."
+    )
 
     @property
     def title(self) -> str:
         return "The papers, recomputed"
 
-    def finding(self) -> list[str]:
+    def tiles(self) -> list[Tile]:
+        agreements = [row["agrees"] for row in self.result.rows()]
+        n_tables = sum(len(paper.tables) for paper in self.result.papers.values())
+        return [
+            Tile("Published numbers", f"{len(agreements):,}", f"in {counted(n_tables, 'table')}"),
+            Tile("Agree with ours", f"{sum(agreements):,}", "within the margin and twice our error"),
+            Tile("Differ", f"{len(agreements) - sum(agreements):,}", "or have parameters that we refuse"),
+        ]
+
+    def chart(self) -> Chart:
+        from riskplatform.reporting.figures import papers
+
+        caption = "Two numbers agree if they are within their table's margin, plus twice our own error."
+        return Chart(partial(papers.agreement, self.result), "Agreement, paper by paper", caption)
+
+    def headline(self) -> list[str]:
         agreements = [row["agrees"] for row in self.result.rows()]
         sentences = [f"Of {len(agreements)} published numbers, {sum(agreements)} agree with ours."]
         if not all(agreements):
@@ -61,12 +84,11 @@ class ReplicationReport(Report[Replication]):
 def _entries(table: ReplicatedTable) -> Table:
     rows = []
     for entry in table.entries:
-        cells = "", "", "refused"
+        cells = "", "", "", "refused"
         if entry.ours is not None and entry.difference is not None:
             error = entry.error or 1e-5 * abs(entry.ours)
-            ours = to_error(entry.ours, error)
-            if entry.error and error > 5e-7:
-                ours += f" ± {to_error(error, error)}"
-            cells = ours, to_error(entry.difference, error), "" if entry.agrees else "differs"
+            our_error = to_error(error, error) if entry.error and error > 5e-7 else ""
+            verdict = "" if entry.agrees else "differs"
+            cells = to_error(entry.ours, error), our_error, to_error(entry.difference, error), verdict
         rows.append((entry.row, entry.column, f"{entry.published:.10g}", *cells))
-    return Table(("", "", "Published", "Ours", "Difference", ""), rows, range(2, 6), grouped=True)
+    return Table(("", "", "Published", "Ours", "Our error", "Difference", ""), rows, range(2, 7), grouped=True)

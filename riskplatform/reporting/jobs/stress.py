@@ -5,9 +5,26 @@ from typing import Any
 
 from riskplatform.reporting.assumptions import SIMULATION_TABLES
 from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, StudyReport
-from riskplatform.reporting.numbers import amount, amount_and_error, number, percent, signed, signed_and_error
+from riskplatform.reporting.numbers import (
+    amount,
+    amount_and_error,
+    in_words,
+    number,
+    percent,
+    signed,
+    signed_and_error,
+    signed_in_words,
+)
+from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Table
-from riskplatform.reporting.wording import behaviour_words
+from riskplatform.reporting.words.behaviours import behaviour_words
+from riskplatform.reporting.words.hedges import hedge_words, instruments_of
+from riskplatform.reporting.words.names import (
+    behaviour_label,
+    market_shock_label,
+    shock_label,
+)
+from riskplatform.reporting.words.shocks import shock_clause
 from riskplatform.risk import Estimate
 from riskplatform.studies import StressResult
 from riskplatform.studies.stress.cases import joint_shocks
@@ -15,6 +32,7 @@ from riskplatform.studies.stress.result import StressMetrics
 from riskplatform.studies.stress.reverse import Breach, ShockAxis
 from riskplatform.studies.stress.trials import NO_SHOCK
 
+MOST_SHOCKS_CHARTED = 8
 MEANINGS = {
     "income_delay": (
         "A change in when income starts reaches only the policies that are not drawing yet, and none starts before its "
@@ -37,16 +55,59 @@ class StressReport(StudyReport[StressResult]):
     template = "stress.html"
     study_tables = (*SIMULATION_TABLES, "stress")
 
-    def finding(self) -> list[str]:
+    def tiles(self) -> list[Tile]:
+        study = self.study
+        base = self.result.base
+        unhedged = f"against {in_words(base.unhedged_cte, study, -1)} with no hedge"
+        tiles = [
+            Tile("Net liability", in_words(base.net_liability, study), "before any shock"),
+            Tile(f"Hedged {self._tail}", in_words(base.hedged_cte, study, -1), unhedged),
+        ]
+        for label, rises in (
+            ("Worst shock to behaviour", self._behaviour_rises),
+            ("Worst with a market shock", self._joint_rises),
+        ):
+            if rises:
+                worst, rise = max(rises, key=lambda named: named[1].value)
+                tiles.append(Tile(label, signed_in_words(rise, study, -1), f"to that CTE, under “{worst}”"))
+        return tiles
+
+    def chart(self) -> Chart:
+        from riskplatform.reporting.figures import bars
+
+        rises = self._behaviour_rises or self._joint_rises or [("no shock", Estimate(0.0, None))]
+        largest = sorted(rises, key=lambda named: -abs(named[1].value))[:MOST_SHOCKS_CHARTED]
+        caption = (
+            "To the right hurts the insurer. The hedge goes on assuming what it did. Whiskers are one standard error."
+        )
+        if len(rises) > len(largest):
+            caption += f" These are the largest {len(largest)} of {len(rises)} shocks."
+        draw = partial(bars.changes, self.study, f"Change in hedged {self._tail}", largest)
+        return Chart(draw, "Which assumption hurts most", caption)
+
+    def headline(self) -> list[str]:
         result = self.result
         study = self.study
         base = result.base
+        tail = (
+            f"The mean loss on the worst {100 - result.level:g}% of paths ({self._tail}) is "
+            f"{in_words(base.unhedged_cte, study, -1)} with no hedge"
+        )
+        if instruments_of(study.strategies[result.strategy], study):
+            tail += (
+                f", and {in_words(base.hedged_cte, study, -1)} with {hedge_words(study, result.strategy)}, "
+                f"whose mean P&L is {signed_in_words(base.hedged_mean, study, -1)}"
+            )
         return [
             f"If {behaviour_words(study, result.behaviour).clause}, the net liability is "
-            f"{amount(base.net_liability, study)} on {self.subject.size}.",
-            f"{self._tail} is {amount(base.unhedged_cte, study, -1)} with no hedge, and "
-            f"{amount(base.hedged_cte, study, -1)} with the strategy “{result.strategy}”.",
-            *self._worst_behaviour_shocks(),
+            f"{in_words(base.net_liability, study)} on {self.subject.size}.",
+            f"{tail}.",
+            *self._worst_behaviour_shocks()[:1],
+        ]
+
+    def further_findings(self) -> list[str]:
+        return [
+            *self._worst_behaviour_shocks()[1:],
             *self._worst_joint_shock(),
             *self._smallest_shocks_that_end_the_profit(),
         ]
@@ -57,7 +118,7 @@ class StressReport(StudyReport[StressResult]):
         yield self._reverse_stress()
         yield f"Hedged {self._tail}:"
         yield self._matrix("cte")
-        errors = "" if scenarios.starts else " ± is a standard error, and is paired for a change."
+        errors = "" if scenarios.starts else " ± is one standard error, and is paired for a change."
         yield f"{scenarios.n_paths:,} {scenarios.description}. Shocks show changes.{errors}"
 
     def sections(self) -> dict[str, Any]:
@@ -109,6 +170,24 @@ class StressReport(StudyReport[StressResult]):
     def _has_a_profit_to_lose(self) -> bool:
         return any(search.profit.status != "already" for search in self.result.reverse.values())
 
+    @property
+    def _behaviour_rises(self) -> list[tuple[str, Estimate]]:
+        """Each shock to behaviour, with the change that it makes in the hedged CTE."""
+        return [(self._shock(name), change.hedged_cte) for name, change in self.result.shocks.items()]
+
+    @property
+    def _joint_rises(self) -> list[tuple[str, Estimate]]:
+        """The same for each pair of a market shock and a shock to behaviour, or a market shock that has no pair."""
+        rises = []
+        for name, joint in self.result.markets.items():
+            market = market_shock_label(self.study, name)
+            pairs = [(f"{market} + {self._shock(shock)}", rise.hedged_cte) for shock, rise in joint.together.items()]
+            rises += pairs or [(market, joint.alone.hedged_cte)]
+        return rises
+
+    def _shock(self, name: str) -> str:
+        return shock_label(self.study, name)
+
     def _worst_behaviour_shocks(self) -> list[str]:
         study = self.study
         shocks = self.result.shocks
@@ -117,29 +196,29 @@ class StressReport(StudyReport[StressResult]):
             return ["No shock to behaviour worsens the hedged tail."] if shocks else []
         worst = shocks[harmful[0]]
         sentences = [
-            f"The shock that hurts the hedged tail most is “{harmful[0]}”: it adds "
-            f"{amount(worst.hedged_cte, study, -1)} to {self._tail}, and changes the net liability by "
-            f"{signed(worst.net_liability, study)}."
+            f"The hedged tail suffers most if {shock_clause(study, harmful[0])}: that adds "
+            f"{in_words(worst.hedged_cte, study, -1)} to {self._tail}, and changes the net liability by "
+            f"{signed_in_words(worst.net_liability, study)}."
         ]
         if len(harmful) > 1:
-            sentences.append(f"Next is “{harmful[1]}”, which adds {amount(shocks[harmful[1]].hedged_cte, study, -1)}.")
+            added = in_words(shocks[harmful[1]].hedged_cte, study, -1)
+            sentences.append(f"The next worst is if {shock_clause(study, harmful[1])}, which adds {added}.")
         dearest = max(shocks, key=lambda name: shocks[name].net_liability)
         rise = shocks[dearest].net_liability
         if dearest != harmful[0] and rise > 0:
-            sentences.append(f"The net liability rises most under “{dearest}”, by {amount(rise, study)}.")
+            sentences.append(
+                f"The net liability rises most if {shock_clause(study, dearest)}, by {in_words(rise, study)}."
+            )
         return sentences
 
     def _worst_joint_shock(self) -> list[str]:
-        rises: dict[str, Estimate] = {}
-        for market, joint in self.result.markets.items():
-            rises |= {f"“{market}” with “{name}”": change.hedged_cte for name, change in joint.together.items()}
-            if not joint.together:
-                rises[f"“{market}”"] = joint.alone.hedged_cte
-        if not rises:
+        if not self._joint_rises:
             return []
-        worst = max(rises, key=lambda label: rises[label].value)
+        worst, rise = max(self._joint_rises, key=lambda named: named[1].value)
         opening = "Of the pairs that were run with a market shock" if self._not_joint else "With a market shock too"
-        return [f"{opening}, the worst is {worst}, at {signed(rises[worst], self.study, -1)}."]
+        return [
+            f"{opening}, the worst is “{worst}”, which changes {self._tail} by {signed_in_words(rise, self.study, -1)}."
+        ]
 
     def _smallest_shocks_that_end_the_profit(self) -> list[str]:
         """Name the two assumptions that need to move through the smallest share of their range."""
@@ -154,7 +233,7 @@ class StressReport(StudyReport[StressResult]):
                 start, *_, end = search.dial.rungs
                 share_of_range = abs(breach.value - start) / abs(end - start)
                 reached.append((share_of_range, f"“{name}” at {_position(search.dial, breach.value)}"))
-        profit = f"The hedged mean profit of {amount(self.result.base.hedged_mean, self.study)}"
+        profit = f"The hedged mean profit of {in_words(self.result.base.hedged_mean, self.study)}"
         if not reached:
             return [f"{profit} survives every assumption's whole range."]
         return [f"{profit} is gone with {', or with '.join(label for _, label in sorted(reached)[:2])}."]
@@ -171,7 +250,7 @@ class StressReport(StudyReport[StressResult]):
             amount_and_error(level, self.study) for level in (base.hedged_cte, base.unhedged_cte, base.hedged_mean)
         )
         rows = [("Before any shock", amount(base.net_liability, self.study), *levels)]
-        rows += [(name, *self._changes(change)) for name, change in self.result.shocks.items()]
+        rows += [(self._shock(name), *self._changes(change)) for name, change in self.result.shocks.items()]
         header = ("Shock", "Net liability", f"Hedged {self._tail}", f"Unhedged {self._tail}", "Hedged mean P&L")
         return Table(header, rows, range(1, 5))
 
@@ -180,19 +259,23 @@ class StressReport(StudyReport[StressResult]):
         names = self.result.compared_behaviours
         show = signed_and_error if measure == "extra_cte" else amount_and_error
         rows = [
-            (actual, *(show(getattr(self.result.matrix[actual, assumed], measure), self.study) for assumed in names))
+            (
+                behaviour_label(self.study, actual),
+                *(show(getattr(self.result.matrix[actual, assumed], measure), self.study) for assumed in names),
+            )
             for actual in names
         ]
-        header = ("Actual behaviour", *(f"Hedge assumes {name}" for name in names))
+        header = ("Actual behaviour", *(f"Hedge assumes {behaviour_label(self.study, name)}" for name in names))
         return Table(header, rows, range(1, len(header)))
 
     def _joint_shocks(self) -> Table:
         rows = []
-        for market, joint in self.result.markets.items():
+        for key, joint in self.result.markets.items():
+            market = market_shock_label(self.study, key)
             rows.append((market, "none", *self._changes(joint.alone)[:3], ""))
             for name, change in joint.together.items():
                 interaction = signed_and_error(joint.interaction[name].hedged_cte, self.study)
-                rows.append((market, name, *self._changes(change)[:3], interaction))
+                rows.append((market, self._shock(name), *self._changes(change)[:3], interaction))
         measures = ("Net liability", f"Hedged {self._tail}", f"Unhedged {self._tail}", "Interaction, hedged")
         return Table(("Market", "Behaviour shock", *measures), rows, range(2, 6), grouped=True)
 
@@ -203,7 +286,7 @@ class StressReport(StudyReport[StressResult]):
             rows.append(
                 (name, _position(axis, axis.rungs[0]), _breach(axis, search.limit), _breach(axis, search.profit))
             )
-        limit = f"Hedged {self._tail} passes {amount(self.result.limit, self.study)} at"
+        limit = f"Hedged {self._tail} exceeds {amount(self.result.limit, self.study)} at"
         header = ("Assumption", "Now", limit, "Mean profit is gone at")
         n_columns = 4 if self._has_a_profit_to_lose else 3
         return Table(header[:n_columns], [row[:n_columns] for row in rows], range(1, n_columns))

@@ -1,6 +1,7 @@
 """The report of a valuation. A contract and a block share a page, but each has Greeks of its own."""
 
 import math
+from abc import abstractmethod
 from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,17 +12,24 @@ from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, StudyReport
 from riskplatform.reporting.numbers import (
     amount,
     amount_and_error,
+    counted,
     error_size,
+    in_words,
     money_decimals,
     number,
     number_and_error,
     percent,
+    rate,
     scaled,
+    signed_in_words,
+    solved_amount,
     to_error,
 )
+from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.sweep import table_of_points
 from riskplatform.reporting.table import Table
-from riskplatform.reporting.wording import behaviour_words
+from riskplatform.reporting.words.behaviours import behaviour_words
+from riskplatform.reporting.words.contracts import describe_product
 from riskplatform.risk import Estimate
 from riskplatform.studies import BlockValueResult, Study, ValueResult
 from riskplatform.studies.sweep import Record
@@ -32,6 +40,7 @@ if TYPE_CHECKING:
 
 _Valued = TypeVar("_Valued", bound=ValueResult | BlockValueResult)
 _MAIN_FIGURES = ("Value", "Net liability", "Net delta", "Net vega", "Net rho")
+_EQUITY_FALL, _VOLATILITY_RISE, _RATES_FALL = "Markets fall 1%", "Volatility rises 1 point", "Rates fall 0.1 points"
 MOST_SPANS_NAMED = 2
 """If surrender pays in more periods than this, the finding counts them and does not list them."""
 
@@ -46,7 +55,19 @@ class _ValueReport(StudyReport[_Valued]):
 
     @property
     def _basis(self) -> str:
-        return f"Behaviour: “{self.study.valuation.behaviour}”. Engine: {self.result.engine} ({self.result.method})."
+        return f"Engine: {self.result.engine} ({self.result.method})."
+
+    @abstractmethod
+    def _market_moves(self) -> dict[str, float]:
+        """Return the change in the net liability under each of a few small moves, from its Greeks."""
+
+    def chart(self) -> Chart:
+        from riskplatform.reporting.figures import bars
+
+        moves = [(name, Estimate(change, None)) for name, change in self._market_moves().items()]
+        draw = partial(bars.changes, self.study, "Change in net liability", moves)
+        caption = "From the Greeks, so a move the other way has the opposite effect. To the right hurts the insurer."
+        return Chart(draw, "What moves the net liability", caption)
 
     def variants_table(self) -> Table:
         rows = [(name, *_main_figures(run.study, run.numbers())) for name, run in self.result.compared.items()]
@@ -63,8 +84,8 @@ class _ValueReport(StudyReport[_Valued]):
 
 def _main_figures(study: Study, figures: Record) -> tuple[str, ...]:
     return (
-        to_error(figures["value"], figures["error_estimate"]),
-        to_error(figures["net_liability"], figures["error_estimate"]),
+        solved_amount(figures["value"], figures["error_estimate"], study),
+        solved_amount(figures["net_liability"], figures["error_estimate"], study),
         number(figures["net_delta"], 4),
         "–" if figures["net_vega"] is None else amount(figures["net_vega"], study),
         amount(figures["net_rho"], study, -1),
@@ -72,7 +93,32 @@ def _main_figures(study: Study, figures: Record) -> tuple[str, ...]:
 
 
 class ContractValueReport(_ValueReport[ValueResult]):
-    def finding(self) -> list[str]:
+    def tiles(self) -> list[Tile]:
+        result = self.result
+        value, liability, option = (
+            amount(Estimate(figure, result.error_estimate), self.study)
+            for figure in (result.value, result.net_liability, result.surrender_option)
+        )
+        return [
+            Tile("Value to the policyholder", value, f"on {self.subject.size}"),
+            Tile("Insurer's net liability", liability, "guarantee payments, less fees and charges"),
+            Tile(self._option, option, "included in the value"),
+            Tile("Net delta", number(result.net_delta, 3), "per unit of account"),
+        ]
+
+    def _market_moves(self) -> dict[str, float]:
+        result = self.result
+        return {
+            _EQUITY_FALL: -result.net_delta * self.study.contract.opening_account / 100,
+            _VOLATILITY_RISE: result.net_vega / 100,
+            _RATES_FALL: -result.net_rho / 1000,
+        }
+
+    @property
+    def _option(self) -> str:
+        return "Value over static behaviour" if self.study.contract.withdrawal_terms else "Surrender option"
+
+    def headline(self) -> list[str]:
         result = self.result
         value = amount(Estimate(result.value, result.error_estimate), self.study)
         sentences = [
@@ -88,7 +134,7 @@ class ContractValueReport(_ValueReport[ValueResult]):
         result = self.result
         yield self._greeks()
         yield self._engines()
-        yield f"± is a Greek's estimated error. VIX {100 * result.vix:.2f}. {self._basis}"
+        yield f"VIX {100 * result.vix:.2f}. {self._basis}"
 
     def sections(self) -> dict[str, Any]:
         from riskplatform.reporting.figures import surrender, withdrawals
@@ -143,21 +189,29 @@ class ContractValueReport(_ValueReport[ValueResult]):
         error = result.error_estimate
         decimals = money_decimals(self.study)
 
-        def greek(name: str, decimals: int) -> str:
-            return number_and_error(Estimate(getattr(result, name), result.greek_errors[name]), decimals)
+        def greek(name: str, decimals: int) -> tuple[str, str]:
+            shown, _, its_error = number_and_error(
+                Estimate(getattr(result, name), result.greek_errors[name]), decimals
+            ).partition(" ± ")
+            return shown, its_error
 
-        option = "Value over static behaviour" if contract.withdrawal_terms else "Surrender option"
+        levels = (
+            to_error(result.value, error),
+            error_size(error),
+            to_error(result.net_liability, error),
+            error_size(error),
+        )
         rows = [
-            ("Present value", to_error(result.value, error), to_error(result.net_liability, error)),
-            ("Delta, per unit of account", greek("delta", 4), greek("net_delta", 4)),
-            ("Gamma, per unit of account", greek("gamma", 3 + round(math.log10(contract.premium))), ""),
-            ("Vega, per unit of volatility", greek("vega", decimals), greek("net_vega", decimals)),
-            ("Rho, per unit of all rates", greek("rho", decimals - 1), greek("net_rho", decimals - 1)),
-            (option, to_error(result.surrender_option, error), ""),
-            ("Value under static behaviour", to_error(result.maturity_benefit or 0.0, error), ""),
-            ("Error estimate of the present value", error_size(error), error_size(error)),
+            ("Present value", *levels),
+            ("Delta, per unit of account", *greek("delta", 4), *greek("net_delta", 4)),
+            ("Gamma, per unit of account", *greek("gamma", 3 + round(math.log10(contract.premium))), "", ""),
+            ("Vega, per unit of volatility", *greek("vega", decimals), *greek("net_vega", decimals)),
+            ("Rho, per unit of all rates", *greek("rho", decimals - 1), *greek("net_rho", decimals - 1)),
+            (self._option, to_error(result.surrender_option, error), "", "", ""),
+            ("Value under static behaviour", to_error(result.maturity_benefit or 0.0, error), "", "", ""),
         ]
-        return Table(("", "Value to the policyholder", "Insurer's net liability"), rows, range(1, 3))
+        header = ("", "Value to the policyholder", "Numerical error", "Insurer's net liability", "Numerical error")
+        return Table(header, rows, range(1, 5))
 
     def _engines(self) -> Table:
         rows = []
@@ -165,7 +219,7 @@ class ContractValueReport(_ValueReport[ValueResult]):
             if price := row.price:
                 levels = (to_error(level, price.error_estimate) for level in (price.value, price.net_liability))
                 rows.append((row.engine, *levels, error_size(price.error_estimate, 1), f"{row.seconds:.2f}"))
-        return Table(("Engine", "Value", "Net liability", "Error estimate", "Seconds"), rows, range(1, 5))
+        return Table(("Engine", "Value", "Net liability", "Numerical error", "Seconds"), rows, range(1, 5))
 
     def _smallest_charges(self) -> Table | None:
         incentive = self.result.incentive
@@ -189,19 +243,56 @@ def _incentive_to_surrender(incentive: Incentive) -> list[str]:
         verdict = f"The charges do not rule out surrender {spans}."
     if incentive.smallest_charge_rate is None or incentive.smallest_charges[0] > 0.9:
         return [verdict]
-    rate = math.ceil(incentive.smallest_charge_rate * 1e5 - 1e-6) / 1e5  # rounded up, so that it is still enough
+    enough = math.ceil(incentive.smallest_charge_rate * 1e5 - 1e-6) / 1e5  # rounded up, so that it is still enough
     first_charge = percent(incentive.smallest_charges[0], 1)
-    return [verdict, f"A charge_rate of {rate:g} would rule it out, as would charges that start at {first_charge}."]
+    return [
+        verdict,
+        f"A surrender charge of {rate(enough)} for each year left would rule it out, as would charges that "
+        f"start at {first_charge}.",
+    ]
 
 
 class BlockValueReport(_ValueReport[BlockValueResult]):
-    def finding(self) -> list[str]:
+    def tiles(self) -> list[Tile]:
+        result = self.result
+        study = self.study
+        moves = self._market_moves()
+        share = f"{percent(result.net_liability / result.account, 1)} of the accounts" if result.account else ""
+        return [
+            Tile("Net liability", in_words(Estimate(result.net_liability, result.standard_error), study), share),
+            Tile(
+                "Account value",
+                in_words(result.account, study),
+                f"in {counted(self._n_policies, 'policy', 'policies')}",
+            ),
+            *(
+                Tile(name, signed_in_words(moves[name], study), "to the net liability")
+                for name in (_EQUITY_FALL, _RATES_FALL)
+            ),
+        ]
+
+    def _market_moves(self) -> dict[str, float]:
+        result = self.result
+        totals = result.numbers()
+        return {
+            _EQUITY_FALL: -totals["net_delta"] * result.account / 100,
+            **({} if result.net_vega is None else {_VOLATILITY_RISE: result.net_vega / 100}),
+            _RATES_FALL: -totals["net_rho"] / 1000,
+        }
+
+    @property
+    def _n_policies(self) -> int:
+        assert self.result.breakdown is not None
+        return sum(self.result.breakdown.policies)
+
+    def headline(self) -> list[str]:
         result = self.result
         breakdown = result.breakdown
         assert breakdown is not None
-        n_policies = sum(breakdown.policies)
-        holders = "the policy has" if n_policies == 1 else f"the {n_policies:,} policies have"
-        liability = amount_and_error(Estimate(result.net_liability, result.standard_error), self.study)
+        holders = "the policy has" if self._n_policies == 1 else f"the {self._n_policies:,} policies have"
+        liability = in_words(Estimate(result.net_liability, result.standard_error), self.study)
+        if result.standard_error:
+            liability += f" ± {in_words(Estimate(result.standard_error, result.standard_error), self.study)}"
         share = (
             f", or {percent(result.net_liability / result.account, 1)} of the account value" if result.account else ""
         )
@@ -209,20 +300,20 @@ class BlockValueReport(_ValueReport[BlockValueResult]):
         if len(breakdown.products) > 1:
             by_product = breakdown.columns[1].by_product
             largest = breakdown.products[by_product.argmax()]
-            sentences.append(f"The product {largest} has the largest part, {amount(by_product.max(), self.study)}.")
-        totals = result.numbers()
-        equity_fall = self._effect(-totals["net_delta"] * result.account / 100)
-        rates_fall = self._effect(-totals["net_rho"] / 1000)
+            sentences.append(
+                f"The product {largest} ({describe_product(self.study, largest)}) has the largest part, "
+                f"{in_words(by_product.max(), self.study)}."
+            )
+        moves = self._market_moves()
+        equity_fall, rates_fall = self._effect(moves[_EQUITY_FALL]), self._effect(moves[_RATES_FALL])
         return [
             *sentences,
             f"A fall of 1% in every index {equity_fall}, and a fall of 10 basis points in all rates {rates_fall}.",
         ]
 
     def details(self) -> Paragraphs:
-        result = self.result
         yield self._greeks()
-        errors = "an estimate of the numerical error" if result.standard_error is None else "a standard error"
-        yield f"± is {errors}. {self._basis}"
+        yield f"{'' if self.result.standard_error is None else '± is one standard error. '}{self._basis}"
 
     def sections(self) -> dict[str, Any]:
         from riskplatform.reporting.figures import block
@@ -238,26 +329,33 @@ class BlockValueReport(_ValueReport[BlockValueResult]):
         return [] if projects_each_fund else products.constant_mix_error(self.result)
 
     def _effect(self, change: float) -> str:
-        return f"{'raises' if change >= 0 else 'lowers'} the total by {amount(abs(change), self.study)}"
+        return f"{'raises' if change >= 0 else 'lowers'} the total by {in_words(abs(change), self.study)}"
 
     def _greeks(self) -> Table:
         result = self.result
 
-        def change(move: float, slope: Estimate, grid_error: float | None) -> str:
-            error = grid_error if slope.error is None else slope.error
-            return amount_and_error(scaled(Estimate(slope.value, error), move), self.study)
+        def change(move: float, slope: Estimate, grid_error: float | None) -> tuple[str, str]:
+            """Return the change with any standard error, and then the numerical error of one that was solved."""
+            if slope.error is not None:
+                return amount_and_error(scaled(slope, move), self.study), ""
+            shown, _, error = amount_and_error(scaled(Estimate(slope.value, grid_error), move), self.study).partition(
+                " ± "
+            )
+            return shown, error
 
         rows = [
-            ("Delta: index up 1%", index, change(0.01, delta, result.delta_errors[index]))
+            ("Delta: index up 1%", index, *change(0.01, delta, result.delta_errors[index]))
             for index, delta in result.deltas.items()
         ]
         gamma = change(0.1**2 / 2, result.gamma, result.gamma_error)
-        rows.append(("Gamma: a move of 10% either way, beyond delta", "all indices", gamma))
+        rows.append(("Gamma: a move of 10% either way, beyond delta", "all indices", *gamma))
         rows += [
-            ("Key-rate rho: up 10 basis points", f"{term}-year zero rate", change(0.001, rho, result.rho_errors[term]))
+            ("Key-rate rho: up 10 basis points", f"{term}-year zero rate", *change(0.001, rho, result.rho_errors[term]))
             for term, rho in result.rhos.items()
         ]
         if result.net_vega is not None:
             vega = change(0.01, Estimate(result.net_vega, None), result.vega_error)
-            rows.append(("Vega: volatility up one point", "equity indices", vega))
-        return Table(("Greek", "Of", "Change in net liability"), rows, range(2, 3), grouped=True)
+            rows.append(("Vega: volatility up one point", "equity indices", *vega))
+        header = ("Greek", "Of", "Change in net liability", "Numerical error")
+        n_columns = 4 if any(row[3] for row in rows) else 3
+        return Table(header[:n_columns], [row[:n_columns] for row in rows], range(2, n_columns), grouped=True)

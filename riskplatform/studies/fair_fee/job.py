@@ -1,7 +1,7 @@
 """The smallest value of a key at which the net liability is zero."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from riskplatform.behaviour import Behaviour
@@ -46,6 +46,8 @@ class FairFeeResult(Result):
     over: str | None = None
     pairs: tuple[FairPair, ...] = ()
     """The fair value of `key` for each of some values of the key `over`."""
+    tried: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    """Each value that the search priced, with its net liability, or if it `touches`, the value over the account."""
 
     def figures(self) -> dict[str, Any]:
         found = {name: getattr(self, name) for name in ("key", "fair", "error_estimate", "touches", "engine")}
@@ -169,6 +171,7 @@ def _solve(
         engine=headline.search.engine,
         over=over and over[0],
         pairs=tuple(pairs),
+        tried=tuple(sorted(headline.search.tried.items())),
         sweep=sweep,
         breakdown=breakdown,
         **run.common(),

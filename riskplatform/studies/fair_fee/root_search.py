@@ -56,6 +56,8 @@ class RootSearch:
         self._tolerance = study.valuation.tolerance
         self._unit = study.proxy_contract.premium / 100
         self.price = cache(self._price)
+        self.tried: dict[float, float] = {}
+        """The net liability at each value that was priced. If the search `touches`, the value over the account."""
         self._trials = self._valid_trials()
         contract = self._at(next(trial for trial in self._trials if trial)).contract
         self.touches = bool(contract and study.problem().behaviour.maximises and _free_exit(contract))
@@ -215,6 +217,11 @@ class RootSearch:
 
     def _price(self, trial: float, tolerance: float, value_only: bool = False) -> Price:
         study = self._at(trial)
+        price = self._solved(study, tolerance, value_only)
+        self.tried[trial] = price.value - study.contract.opening_account if self.touches else price.net_liability
+        return price
+
+    def _solved(self, study: Study, tolerance: float, value_only: bool) -> Price:
         if study.block:
             study = study.model_copy(update={"valuation": study.valuation.replace(tolerance=tolerance)})
             with warnings.catch_warnings():  # the job warns of the block at the root, and a trial is no concern

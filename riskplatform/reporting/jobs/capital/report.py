@@ -8,9 +8,13 @@ from riskplatform.reporting.assumptions import SIMULATION_TABLES, assumptions
 from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, StudyReport
 from riskplatform.reporting.jobs.capital import solvency2, tables, walk
 from riskplatform.reporting.jobs.capital.basis import basis
-from riskplatform.reporting.numbers import amount, interval
+from riskplatform.reporting.numbers import (
+    in_words,
+)
+from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Amounts, Rough, Table
-from riskplatform.reporting.wording import behaviour_words
+from riskplatform.reporting.words.behaviours import behaviour_words
+from riskplatform.reporting.words.hedges import hedge_words
 from riskplatform.risk import Estimate
 from riskplatform.studies import CapitalResult
 
@@ -18,9 +22,49 @@ from riskplatform.studies import CapitalResult
 class CapitalReport(StudyReport[CapitalResult]):
     template = "capital.html"
     study_tables = (*SIMULATION_TABLES, "capital")
+    standing_caveat = "This is a study and not a filing. What it follows and what it leaves out are listed below."
 
-    def finding(self) -> list[str]:
-        return [*self._requirements(), *self._credit_for_the_hedge(), *self._worst_other_behaviour()]
+    def tiles(self) -> list[Tile]:
+        result = self.result
+        is_hedged = bool(tables.instruments_held(result))
+        return [
+            Tile(
+                name,
+                in_words(hedged, self.study),
+                f"hedged, against {in_words(unhedged, self.study)} unhedged" if is_hedged else "with no hedge",
+            )
+            for name, (unhedged, hedged) in self._before_and_after(over_the_account=False).items()
+        ]
+
+    def chart(self) -> Chart:
+        from riskplatform.reporting.figures import bars
+
+        draw = partial(
+            bars.before_and_after, self.study, self.result.strategy, self._before_and_after(over_the_account=True)
+        )
+        account = in_words(self.result.account, self.study)
+        caption = f"The reserve is shown less the account value of {account}. The four measures do not add up."
+        return Chart(draw, "What the insurer must hold", caption)
+
+    def _before_and_after(self, over_the_account: bool) -> dict[str, tuple[Estimate, Estimate]]:
+        """Return each requirement with no hedge and with the headline's."""
+        cell = self.result.headline
+        vm21 = cell.vm21
+        account = self.result.account if over_the_account else 0.0
+        unhedged = vm21.cte70_adjusted._replace(value=vm21.cte70_adjusted.value + vm21.aspa.value - account)
+        hedged = vm21.reserve._replace(value=vm21.reserve.value - account)
+        return {
+            "Reserve over the account" if over_the_account else "VM-21 reserve": (unhedged, hedged),
+            "C-3 charge": (vm21.c3_unhedged, vm21.c3),
+            "Solvency II capital": (Estimate(cell.solvency2.total, None), Estimate(cell.solvency2_hedged.total, None)),
+            f"One-year VaR {self.study.capital.var_level:g}": (cell.economic_unhedged.var, cell.economic.var),
+        }
+
+    def headline(self) -> list[str]:
+        return [*self._requirements(), *self._credit_for_the_hedge()]
+
+    def further_findings(self) -> list[str]:
+        return self._worst_other_behaviour()
 
     def details(self) -> Paragraphs:
         scenarios = self.result.scenarios
@@ -28,9 +72,9 @@ class CapitalReport(StudyReport[CapitalResult]):
         yield tables.walk(self.result).as_text(self.study)
         if len(self.study.behaviours) > 1:
             yield tables.by_behaviour(self.result).as_text(self.study)
-        errors = "" if scenarios.starts else " ± is a 95% confidence interval."
+        errors = "" if scenarios.starts else " ± is one standard error."
         yield (
-            f"{scenarios.n_paths:,} {scenarios.description}.{errors} Behaviour: “{self.result.behaviour}”. "
+            f"{scenarios.n_paths:,} {scenarios.description}.{errors} "
             f"The error factor of {self.study.capital.error_factor:g} needs a back-test to support it."
         )
         rows = basis(self.result)
@@ -52,8 +96,10 @@ class CapitalReport(StudyReport[CapitalResult]):
             "walk_figure": partial(figures.walk, result, steps),
             "walk_totals": [step.is_total for step in steps],
             "basis_rows": basis(result),
+            "hedge": hedge_words(self.study, result.strategy),
+            "clause": behaviour_words(self.study, result.behaviour).clause,
             "is_hedged": bool(tables.instruments_held(result)),
-            "cash_surrender_value": amount(result.cash_surrender_value, self.study),
+            "cash_surrender_value": in_words(result.cash_surrender_value, self.study),
         }
 
     def own_data_files(self) -> DataFiles:
@@ -84,7 +130,7 @@ class CapitalReport(StudyReport[CapitalResult]):
         cell = result.headline
         excess = cell.vm21.reserve.value - result.account
         reserve, margin, c3, var = (
-            amount(interval(estimate), study)
+            in_words(estimate, study)
             for estimate in (
                 cell.vm21.reserve,
                 cell.vm21.reserve._replace(value=abs(excess)),
@@ -94,10 +140,10 @@ class CapitalReport(StudyReport[CapitalResult]):
         )
         return [
             f"If {behaviour_words(study, result.behaviour).clause}, the VM-21 reserve is {reserve}, which is {margin} "
-            f"{'more' if excess >= 0 else 'less'} than the account value of {amount(result.account, study)}.",
+            f"{'more' if excess >= 0 else 'less'} than the account value of {in_words(result.account, study)}.",
             *self._standard_projection(),
-            f"The C-3 charge is {c3}, for a total asset requirement of {amount(interval(cell.vm21.total), study)}.",
-            f"The Solvency II capital is {amount(cell.solvency2_hedged.total, study)}, and "
+            f"The C-3 charge is {c3}, for a total asset requirement of {in_words(cell.vm21.total, study)}.",
+            f"The Solvency II capital is {in_words(cell.solvency2_hedged.total, study)}, and "
             f"the one-year VaR {study.capital.var_level:g} is {var}.",
         ]
 
@@ -105,7 +151,7 @@ class CapitalReport(StudyReport[CapitalResult]):
         if not self.study.capital.standard_projection:
             return []
         aspa = self.result.headline.vm21.aspa
-        added = f"{amount(interval(aspa), self.study)} of that" if aspa.value else "nothing"
+        added = f"{in_words(aspa, self.study)} of that" if aspa.value else "nothing"
         return [f"The standard projection adds {added}."]
 
     def _credit_for_the_hedge(self) -> list[str]:
@@ -114,9 +160,11 @@ class CapitalReport(StudyReport[CapitalResult]):
         if not instruments:
             return []
         cell = result.headline
-        statutory = self._effect(interval(cell.vm21.total_credit), "the reserve and C-3 together")
+        statutory = self._effect(cell.vm21.total_credit, "the reserve and C-3 together")
         solvency2 = self._effect(cell.solvency2.total - cell.solvency2_hedged.total, "the Solvency II capital")
-        sentences = [f"Those figures count the hedge “{result.strategy}”, which {statutory}, and {solvency2}."]
+        sentences = [
+            f"Those figures count {hedge_words(self.study, result.strategy)}, which {statutory}, and {solvency2}."
+        ]
         if not any(map(self.study.strategies[result.strategy].cost_of, instruments)):
             sentences.append("It is assumed to cost nothing to trade.")
         return sentences
@@ -132,5 +180,5 @@ class CapitalReport(StudyReport[CapitalResult]):
         return [f"If instead {behaviour_words(self.study, worst).clause}, that {effect}."]
 
     def _effect(self, fall: float | Estimate, figure: str) -> str:
-        shown = amount(fall, self.study)
+        shown = in_words(fall, self.study)
         return f"{'raises' if shown.startswith('-') else 'lowers'} {figure} by {shown.lstrip('-')}"

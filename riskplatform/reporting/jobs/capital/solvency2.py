@@ -5,6 +5,10 @@ from typing import Any
 from riskplatform.capital.standard_formula import LIFE_MODULES
 from riskplatform.markets import Indices, Market
 from riskplatform.reporting.table import Amounts, AmountsRow
+from riskplatform.reporting.words.names import (
+    behaviour_label,
+    cell_labels,
+)
 from riskplatform.studies import CapitalResult
 from riskplatform.studies.capital.solvency2 import has_servicing, servicing_paths
 
@@ -15,7 +19,15 @@ def modules(result: CapitalResult) -> Amounts:
     for names, cell in result.cells.items():
         charges = cell.solvency2_hedged
         market = charges.equity, charges.rises.interest_up, charges.rises.interest_down, charges.market
-        rows.append((*names, *market, charges.life, charges.total, cell.solvency2.total - charges.total))
+        rows.append(
+            (
+                *cell_labels(result.study, names),
+                *market,
+                charges.life,
+                charges.total,
+                cell.solvency2.total - charges.total,
+            )
+        )
     risks = ("Equity", "Rates up", "Rates down", "Market", "Life")
     return Amounts(("Behaviour", "Strategy", *risks, "Total", "Hedge's credit"), rows)
 
@@ -34,7 +46,9 @@ def life(result: CapitalResult) -> Amounts:
     rows: list[AmountsRow] = []
     for name in result.study.behaviours:
         charges = result.cells[name, result.strategy].solvency2
-        rows.append((name, *(getattr(charges.rises, shock) for shock in shocks), charges.life))
+        rows.append(
+            (behaviour_label(result.study, name), *(getattr(charges.rises, shock) for shock in shocks), charges.life)
+        )
     return Amounts(("Behaviour", *shocks.values(), "Life"), rows)
 
 
@@ -55,7 +69,7 @@ def provisions(result: CapitalResult) -> Amounts:
         ("Risk margin", *(column.margin.total for column in columns)),
         ("Technical provisions", *(column.total for column in columns)),
     ]
-    return Amounts(("Present value", *names), rows)
+    return Amounts(("Present value", *(behaviour_label(result.study, name) for name in names)), rows)
 
 
 def section(result: CapitalResult) -> dict[str, Any]:

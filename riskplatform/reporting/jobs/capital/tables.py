@@ -5,6 +5,11 @@ import numpy as np
 from riskplatform.hedging import Instrument
 from riskplatform.reporting.jobs.capital import walk as reserve_walk
 from riskplatform.reporting.table import Amounts, AmountsRow, Rough
+from riskplatform.reporting.words.names import (
+    behaviour_label,
+    cell_labels,
+    strategy_label,
+)
 from riskplatform.studies import CapitalResult
 
 MOST_ALLOCATED = 40
@@ -25,7 +30,7 @@ def headline(result: CapitalResult) -> Amounts:
     unhedged_reserve = adjusted._replace(value=adjusted.value + statutory.aspa.value)
     scr, hedged_scr = cell.solvency2.total, cell.solvency2_hedged.total
     var, hedged_var = cell.economic_unhedged.var, cell.economic.var
-    header = ("", "No hedge", f"With {result.strategy}", "The hedge's credit")
+    header = ("", "No hedge", f"With {strategy_label(result.study, result.strategy)}", "The hedge's credit")
     rows: list[AmountsRow] = [
         ("VM-21 reserve, with the account", unhedged_reserve, statutory.reserve, statutory.reserve_credit),
         ("C-3 charge", statutory.c3_unhedged, statutory.c3, statutory.c3_credit),
@@ -49,7 +54,10 @@ def vm21(result: CapitalResult) -> Amounts:
         "total": "Reserve + C-3",
         "total_credit": "Hedge's credit",
     }
-    rows = [(*names, *(getattr(cell.vm21, field) for field in columns)) for names, cell in result.cells.items()]
+    rows = [
+        (*cell_labels(result.study, names), *(getattr(cell.vm21, field) for field in columns))
+        for names, cell in result.cells.items()
+    ]
     return Amounts(("Behaviour", "Strategy", *columns.values()), rows)
 
 
@@ -65,7 +73,16 @@ def standard_projection(result: CapitalResult) -> Amounts:
         cell = result.cells[name, result.strategy]
         if steps := cell.standard:
             company = cell.vm21.cte70_adjusted
-            rows.append((name, steps.prescribed_cte70, company, steps.unbuffered_aspa, steps.buffer, cell.vm21.aspa))
+            rows.append(
+                (
+                    behaviour_label(result.study, name),
+                    steps.prescribed_cte70,
+                    company,
+                    steps.unbuffered_aspa,
+                    steps.buffer,
+                    cell.vm21.aspa,
+                )
+            )
     level = f"CTE {result.study.capital.reserve_level:g}"
     header = "Behaviour", f"Prescribed {level}", f"Company's {level}", "Difference", "Buffer", "Additional amount"
     return Amounts(header, rows)
@@ -99,7 +116,7 @@ def allocation(result: CapitalResult) -> Amounts:
     lines = [(str(names[group]), totals[group]) for group in shown]
     if rest.size:
         lines.append((f"({rest.size} others)", totals[rest].sum(axis=0)))
-    error = result.headline.vm21.reserve.half_width
+    error = result.headline.vm21.reserve.error
     rows: list[AmountsRow] = [
         (name, *(Rough.of(float(figure), error) for figure in figures))
         for name, figures in (*lines, ("All", totals.sum(axis=0)))
@@ -115,7 +132,7 @@ def economic(result: CapitalResult) -> Amounts:
         f"Run-off CTE {settings.cte_level:g}",
         "Less the net liability",
     )
-    rows = [(*names, *cell.economic) for names, cell in result.cells.items()]
+    rows = [(*cell_labels(result.study, names), *cell.economic) for names, cell in result.cells.items()]
     return Amounts(("Behaviour", "Strategy", *measures), rows)
 
 
@@ -125,6 +142,15 @@ def by_behaviour(result: CapitalResult) -> Amounts:
     for name in result.study.behaviours:
         cell = result.cells[name, result.strategy]
         change = Rough.gap(cell.vm21.total, result.headline.vm21.total)
-        rows.append((name, cell.vm21.reserve, cell.vm21.c3, change, cell.solvency2_hedged.total, cell.economic.var))
+        rows.append(
+            (
+                behaviour_label(result.study, name),
+                cell.vm21.reserve,
+                cell.vm21.c3,
+                change,
+                cell.solvency2_hedged.total,
+                cell.economic.var,
+            )
+        )
     var = f"One-year VaR {result.study.capital.var_level:g}"
     return Amounts(("Behaviour", "Reserve", "C-3", "Change in reserve + C-3", "Solvency II", var), rows)

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 from riskplatform.capital.assets import Item
 from riskplatform.reporting.table import Amounts, AmountsRow, Rough
+from riskplatform.reporting.words.names import (
+    strategy_label,
+)
 from riskplatform.risk import Estimate
 from riskplatform.risk.measures import tail_shares
 from riskplatform.studies import CapitalResult
@@ -41,7 +44,7 @@ def steps(result: CapitalResult) -> list[Step]:
         tail = tail_shares(result.greatest[result.behaviour, strategy], settings.reserve_level / 100)
         by_item = -assets @ tail
         of_floor = cte.value - result.account - by_item.sum()
-        parts.append([Rough.of(float(part) * (abs(part) > least), cte.half_width) for part in (*by_item, of_floor)])
+        parts.append([Rough.of(float(part) * (abs(part) > least), cte.error) for part in (*by_item, of_floor)])
     labels = [*ITEM_LABELS.values(), "The floor at the cash surrender value"]
     unhedged_reserve = ctes[0]._replace(value=ctes[0].value + vm21.aspa.value)
     unhedged_total = unhedged_reserve._replace(value=vm21.total.value + vm21.total_credit.value)
@@ -52,9 +55,9 @@ def steps(result: CapitalResult) -> list[Step]:
         Step(f"CTE {settings.reserve_level:g}: adjusted, and best efforts", *ctes, is_total=True),
         Step("The error factor", 0.0, Rough.gap(vm21.stochastic_reserve, ctes[1])),
         Step("Additional standard projection amount", vm21.aspa, vm21.aspa),
-        Step("Reserve", Rough.of(unhedged_reserve.value, ctes[0].half_width), vm21.reserve, is_total=True),
+        Step("Reserve", Rough.of(unhedged_reserve.value, ctes[0].error), vm21.reserve, is_total=True),
         Step("C-3 charge", vm21.c3_unhedged, vm21.c3),
-        Step("Total asset requirement", Rough.of(unhedged_total.value, ctes[0].half_width), vm21.total, is_total=True),
+        Step("Total asset requirement", Rough.of(unhedged_total.value, ctes[0].error), vm21.total, is_total=True),
     ]
     is_computed = {"Additional standard projection amount": settings.standard_projection, "C-3 charge": True}
     return [
@@ -77,4 +80,4 @@ def table(result: CapitalResult, is_hedged: bool) -> Amounts:
     if not is_hedged:
         return Amounts(("", "No hedge"), [(line.label.partition(":")[0], line.hedged) for line in lines])
     rows: list[AmountsRow] = [line[:3] for line in lines]
-    return Amounts(("", "No hedge", f"With {result.strategy}"), rows)
+    return Amounts(("", "No hedge", f"With {strategy_label(result.study, result.strategy)}"), rows)

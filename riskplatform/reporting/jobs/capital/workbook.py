@@ -81,7 +81,7 @@ class _Sheets:
         self._head = book.add_format({"bold": True, "bottom": 1, "text_wrap": True})
 
     def table(self, name: str, amounts: Amounts, notes: Iterable[str] = ()) -> None:
-        """Add a sheet of one table. A column of estimates is followed by half their 95% confidence intervals."""
+        """Add a sheet of one table. A column of estimates is followed by their standard errors."""
         sheet = self.book.add_worksheet(name)
         sheet.set_column(0, 0, 34)
         sheet.set_column(1, 20, 17)
@@ -94,8 +94,8 @@ class _Sheets:
             titles.append(title)
             columns.append([cell.value if isinstance(cell, Estimate) else cell for cell in cells])
             if any(isinstance(cell, Estimate) for cell in cells):
-                titles.append("± at 95%")
-                columns.append([cell.half_width if isinstance(cell, Estimate) else None for cell in cells])
+                titles.append("Standard error")
+                columns.append([cell.error if isinstance(cell, Estimate) else None for cell in cells])
         top = len(notes) + 1 if notes else 0
         self._row(sheet, top, titles, self._head)
         for row, values in enumerate(zip(*columns, strict=True), start=top + 1):

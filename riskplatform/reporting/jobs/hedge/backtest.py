@@ -10,9 +10,16 @@ from riskplatform.reporting.jobs.hedge import backtest_tables as tables
 from riskplatform.reporting.jobs.hedge import earnings, exports
 from riskplatform.reporting.jobs.hedge.findings import open_positions
 from riskplatform.reporting.jobs.hedge.tables import audit, solved
-from riskplatform.reporting.numbers import frequency
+from riskplatform.reporting.numbers import (
+    day_in_words,
+    frequency,
+)
+from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Table
-from riskplatform.reporting.wording import behaviour_words
+from riskplatform.reporting.words.behaviours import behaviour_words
+from riskplatform.reporting.words.names import (
+    strategy_label,
+)
 from riskplatform.studies import HedgeResult
 
 if TYPE_CHECKING:
@@ -22,18 +29,33 @@ if TYPE_CHECKING:
 class BackTestReport(StudyReport[HedgeResult]):
     template = "backtest.html"
     study_tables = SIMULATION_TABLES
+    standing_caveat = "This is one path of history. It gives no probabilities, and the next crisis will differ."
 
     def __init__(self, result: HedgeResult) -> None:
         super().__init__(result)
         assert result.backtest is not None
         self.backtest = result.backtest
         self.lead = result.lead or next(iter(self.study.behaviours))
+        self.ledgers = {name: self.backtest.ledgers[self.lead, name] for name in self.study.strategies}
 
-    def finding(self) -> list[str]:
-        return [
-            *findings.headline(self.result, self.backtest, self.lead, self.subject),
-            *open_positions(self.result, self.lead),
-        ]
+    def tiles(self) -> list[Tile]:
+        return findings.tiles(self.result, self.backtest, self.lead)
+
+    def headline(self) -> list[str]:
+        return findings.headline(self.result, self.backtest, self.lead, self.subject)
+
+    def further_findings(self) -> list[str]:
+        return open_positions(self.result, self.lead)
+
+    def chart(self) -> Chart:
+        from riskplatform.reporting.figures import backtest as figures
+
+        caption = (
+            f"If {behaviour_words(self.study, self.lead).clause}. Earnings are fees and hedge gains, less claims, "
+            "costs and the rise in the net liability beyond its interest."
+        )
+        draw = partial(figures.earnings_to_date, self.study, self.backtest, self.ledgers)
+        return Chart(draw, "Earnings to date, hedged against unhedged", caption)
 
     def details(self) -> Paragraphs:
         result, backtest, lead = self.result, self.backtest, self.lead
@@ -49,23 +71,26 @@ class BackTestReport(StudyReport[HedgeResult]):
         from riskplatform.reporting.figures import backtest as figures
 
         result, backtest, lead = self.result, self.backtest, self.lead
-        ledgers = {name: backtest.ledgers[lead, name] for name in self.study.strategies}
+        ledgers = self.ledgers
         sources = {name: earnings.by_shown_source(result, each.parts, each.by_index) for name, each in ledgers.items()}
         return {
-            "start": findings.in_words(backtest.days[0]),
-            "end": findings.in_words(backtest.days[-1]),
+            "start": day_in_words(backtest.days[0]),
+            "end": day_in_words(backtest.days[-1]),
             "lead_clause": behaviour_words(self.study, lead).clause,
             "decisions": frequency(self.study.simulation.steps_per_year),
             "periods": frequency(self.study.simulation.periods_per_year),
             "first_day": " ".join(findings.first_day(result, backtest, lead)),
-            "through_time": partial(figures.through_time, self.study, backtest, ledgers),
+            "market_figure": partial(figures.market, backtest),
             "totals": tables.totals(result, backtest),
             "programme": tables.programme(result, backtest, lead, self.subject),
             "quarters_figure": partial(figures.quarters, self.study, ledgers),
             "quarters": tables.quarters(result, backtest, lead),
             "sources_figure": partial(figures.sources, self.study, sources),
             "sources": tables.sources(result, backtest, lead),
-            "sources_by_quarter": {name: tables.sources_by_quarter(result, ledger) for name, ledger in ledgers.items()},
+            "sources_by_quarter": {
+                strategy_label(self.study, name): tables.sources_by_quarter(result, ledger)
+                for name, ledger in ledgers.items()
+            },
             "effectiveness": earnings.effectiveness(result, in_full=False),
             "turnover": earnings.turnover(result),
             "marks": tables.marks(result, backtest),

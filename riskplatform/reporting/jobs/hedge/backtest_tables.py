@@ -4,11 +4,21 @@ from collections.abc import Mapping
 from typing import Any
 
 from riskplatform.reporting.jobs.hedge.backtest_findings import liability_in_study
-from riskplatform.reporting.jobs.hedge.earnings import by_shown_source, trades
-from riskplatform.reporting.numbers import amount, number, setting
+from riskplatform.reporting.jobs.hedge.earnings import by_shown_source
+from riskplatform.reporting.numbers import (
+    amount,
+    number,
+    setting,
+)
 from riskplatform.reporting.sweep import short_keys
 from riskplatform.reporting.table import Table
-from riskplatform.reporting.wording import Subject, capitalised
+from riskplatform.reporting.wording import Subject
+from riskplatform.reporting.words.hedges import trades
+from riskplatform.reporting.words.names import (
+    capitalised,
+    cell_labels,
+    strategy_label,
+)
 from riskplatform.studies import HedgeResult, Study
 from riskplatform.studies.hedge.backtest import BackTest, Ledger
 
@@ -17,7 +27,10 @@ TOTALS_HEADER = ("Earnings", "Quarterly SD", "Drawdown", "Worst quarter", "Which
 
 def totals(result: HedgeResult, backtest: BackTest) -> Table:
     """Tabulate each cell's earnings over the window, and its worst stretches."""
-    rows = [(*names, *_totals(ledger.figures(), result.study)) for names, ledger in backtest.ledgers.items()]
+    rows = [
+        (*cell_labels(result.study, names), *_totals(ledger.figures(), result.study))
+        for names, ledger in backtest.ledgers.items()
+    ]
     return Table(("Behaviour", "Strategy", *TOTALS_HEADER), rows, range(2, 6), grouped=True)
 
 
@@ -29,7 +42,7 @@ def programme(result: HedgeResult, backtest: BackTest, behaviour: str, subject: 
         figures = backtest.ledgers[behaviour, name].figures()
         turnover = sum(traded.value for traded in result.earnings[behaviour, name].turnover.values())
         amounts = (amount(figures[key], study) for key in ("costs", "liability_loss", "hedge_gain", "earnings"))
-        rows.append((name, trades(strategy, study, subject), number(turnover, 1), *amounts))
+        rows.append((strategy_label(study, name), trades(strategy, study, subject), number(turnover, 1), *amounts))
     header = ("Strategy", "Trades", "Turnover", "Cost", "Liability loss", "Hedge gain", "Earnings")
     return Table(header, rows, range(2, 7))
 
@@ -43,7 +56,9 @@ def quarters(result: HedgeResult, backtest: BackTest, behaviour: str) -> Table:
         for by_strategy in zip(*(ledger.quarters for ledger in ledgers), strict=True)
     ]
     rows.append(("Total", *(amount(ledger.earnings.sum(), study) for ledger in ledgers)))
-    return Table(("Quarter", *study.strategies), rows, range(1, 1 + len(ledgers)))
+    return Table(
+        ("Quarter", *(strategy_label(study, name) for name in study.strategies)), rows, range(1, 1 + len(ledgers))
+    )
 
 
 def sources(result: HedgeResult, backtest: BackTest, behaviour: str) -> Table:
@@ -56,7 +71,9 @@ def sources(result: HedgeResult, backtest: BackTest, behaviour: str) -> Table:
         for label in by_strategy[0]
     ]
     rows.append(("Total", *(amount(ledger.earnings.sum(), study) for ledger in ledgers)))
-    return Table(("Source", *study.strategies), rows, range(1, 1 + len(ledgers)))
+    return Table(
+        ("Source", *(strategy_label(study, name) for name in study.strategies)), rows, range(1, 1 + len(ledgers))
+    )
 
 
 def sources_by_quarter(result: HedgeResult, ledger: Ledger) -> Table:
@@ -77,7 +94,7 @@ def marks(result: HedgeResult, backtest: BackTest) -> Table:
     for names, ledger in backtest.ledgers.items():
         earnings = ledger.pnl + ledger.opening_liability - ledger.restatement
         figures = liability_in_study(result, *names), ledger.opening_liability, earnings, ledger.restatement, ledger.pnl
-        rows.append((*names, *(amount(figure, result.study) for figure in figures)))
+        rows.append((*cell_labels(result.study, names), *(amount(figure, result.study) for figure in figures)))
     titles = ("Liability in the study's market", "Opening liability", "Discounted earnings", "Restatement", "P&L")
     return Table(("Behaviour", "Strategy", *titles), rows, range(2, 7), grouped=True)
 
@@ -89,7 +106,7 @@ def variants(result: HedgeResult) -> Table:
         for name, variant in result.compared.items():
             if variant.backtest and names in variant.cells:
                 figures = variant.backtest.ledgers[names].figures()
-                rows.append((", ".join(names), name, *_totals(figures, variant.study)))
+                rows.append((", ".join(cell_labels(result.study, names)), name, *_totals(figures, variant.study)))
     return Table(("Behaviour, strategy", "Variant", *TOTALS_HEADER), rows, range(2, 6), grouped=True)
 
 
@@ -98,7 +115,7 @@ def sweep(result: HedgeResult) -> Table:
     assert result.sweep is not None
     keys = result.sweep.keys
     rows = [
-        (", ".join(names), *(setting(row[key]) for key in keys), *_totals(row, result.study))
+        (", ".join(cell_labels(result.study, names)), *(setting(row[key]) for key in keys), *_totals(row, result.study))
         for names in result.cells
         for row in result.sweep.rows
         if (row["behaviour"], row["strategy"]) == names

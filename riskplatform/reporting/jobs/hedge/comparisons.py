@@ -2,9 +2,18 @@
 
 from collections import defaultdict
 
-from riskplatform.reporting.numbers import amount, amount_and_error, setting
+from riskplatform.reporting.numbers import (
+    amount_and_error,
+    in_words,
+    setting,
+)
 from riskplatform.reporting.sweep import short_keys
 from riskplatform.reporting.table import Table
+from riskplatform.reporting.words.behaviours import behaviour_words
+from riskplatform.reporting.words.hedges import hedge_words
+from riskplatform.reporting.words.names import (
+    cell_labels,
+)
 from riskplatform.risk import Estimate
 from riskplatform.studies import HedgeResult
 from riskplatform.studies.hedge.cells import CellName
@@ -24,15 +33,16 @@ def variants_finding(result: HedgeResult) -> list[str]:
             moves.append((max(gaps), name, shared[gaps.index(max(gaps))]))
 
     def change(before: Estimate, after: Estimate) -> str:
-        return f"from {amount(before, result.study, -1)} to {amount(after, result.study, -1)}"
+        return f"from {in_words(before, result.study, -1)} to {in_words(after, result.study, -1)}"
 
     sentences = []
     for _, name, (behaviour, strategy) in sorted(moves, reverse=True)[:2]:
+        hedge, clause = hedge_words(base.study, strategy), behaviour_words(base.study, behaviour).clause
         before = base.cells[behaviour, strategy]
         after = result.compared[name].cells[behaviour, strategy]
         sentences.append(
-            f"Against “{first}”, the variant “{name}” matters most to the strategy “{strategy}” under the behaviour "
-            f"“{behaviour}”: the mean P&L goes {change(before.mean, after.mean)}, the standard deviation "
+            f"Against “{first}”, the variant “{name}” matters most with {hedge}, if {clause}: "
+            f"the mean P&L goes {change(before.mean, after.mean)}, the standard deviation "
             f"{change(before.sd, after.sd)}, and CTE 95 {change(before.cte[95], after.cte[95])}."
         )
     return sentences
@@ -45,7 +55,7 @@ def variants_table(result: HedgeResult) -> Table:
         for name, variant in variants.items():
             if cell := variant.cells.get(cell_name):
                 figures = (amount_and_error(figure, variant.study) for figure in (cell.mean, cell.sd, cell.cte[95]))
-                rows.append((", ".join(cell_name), name, *figures))
+                rows.append((", ".join(cell_labels(result.study, cell_name)), name, *figures))
     return Table(("Behaviour, strategy", "Variant", "Mean P&L", "SD", "CTE 95"), rows, range(2, 5), grouped=True)
 
 
@@ -73,7 +83,7 @@ def sweep_finding(result: HedgeResult) -> list[str]:
     keys = result.sweep.keys
     best = min((row for row in rows if row["behaviour"] == rows[0]["behaviour"]), key=lambda row: row["cte95"])
     point = " and ".join(f"{label} = {setting(best[key])}" for key, label in zip(keys, short_keys(keys), strict=True))
-    tail, costs, sd = (amount(_estimate(best, measure), result.study) for measure in ("cte95", "costs", "sd"))
+    tail, costs, sd = (in_words(_estimate(best, measure), result.study) for measure in ("cte95", "costs", "sd"))
     return [
         f"In the sweep, the tail after costs is smallest at {point}: CTE 95 is {tail}, with "
         f"costs of {costs} and a standard deviation of {sd}."
@@ -87,7 +97,8 @@ def sweep_table(result: HedgeResult) -> Table:
     rows = []
     for row in moving_rows(result):
         figures = (amount_and_error(_estimate(row, measure), result.study) for measure in measures)
-        rows.append((f"{row['behaviour']}, {row['strategy']}", *(setting(row[key]) for key in keys), *figures))
+        labels = cell_labels(result.study, (row["behaviour"], row["strategy"]))
+        rows.append((", ".join(labels), *(setting(row[key]) for key in keys), *figures))
     header = ("Behaviour, strategy", *short_keys(keys), *measures.values())
     return Table(header, rows, range(1, len(header)), grouped=True)
 

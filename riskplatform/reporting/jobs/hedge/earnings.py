@@ -3,32 +3,24 @@
 from collections.abc import Mapping
 from typing import TypeVar
 
-from riskplatform.hedging import (
-    Bond,
-    Futures,
-    Index,
-    Instrument,
-    Put,
-    StaticPut,
-    Strategy,
-    Swap,
-    Unhedged,
-    VarianceSwap,
-)
-from riskplatform.markets import Indices
 from riskplatform.reporting.numbers import (
     amount,
     amount_and_error,
-    frequency,
-    listed,
     number,
     number_and_error,
     percent,
     percent_and_error,
 )
 from riskplatform.reporting.table import Table
-from riskplatform.reporting.wording import EARNINGS_LABELS, Subject, capitalised
-from riskplatform.studies import HedgeResult, Study
+from riskplatform.reporting.wording import EARNINGS_LABELS, Subject
+from riskplatform.reporting.words.hedges import instrument_words, trades
+from riskplatform.reporting.words.names import (
+    behaviour_label,
+    capitalised,
+    cell_labels,
+    strategy_label,
+)
+from riskplatform.studies import HedgeResult
 from riskplatform.studies.hedge.earnings import Earnings
 
 SMALLEST_SHARE_NAMED = 0.1
@@ -54,22 +46,6 @@ def by_shown_source(
     return shown | {EARNINGS_LABELS[name]: figure for name, figure in parts.items() if name not in left_out}
 
 
-def trades(strategy: Strategy, study: Study, subject: Subject) -> str:
-    """Say which instruments a strategy trades, and when."""
-    if isinstance(strategy, Unhedged):
-        return "nothing"
-    traded = strategy.traded(study.market, study.proxy_contract.maturity).values()
-    instruments = listed(list(dict.fromkeys(_with_underlying(instrument, study) for instrument in traded)))
-    if isinstance(strategy, StaticPut):
-        return f"{instruments}, bought once" + (" and sold as policies leave" if strategy.on_exit == "close" else "")
-    schedule = frequency(strategy.per_year or study.simulation.steps_per_year)
-    if strategy.band:
-        schedule += f" when off by {100 * strategy.band:g}% of {subject.base}"
-    if strategy.ratio != 1:
-        schedule += f", for {100 * strategy.ratio:g}% of the liability"
-    return f"{instruments}, {schedule}"
-
-
 def main_sources(earnings: Earnings) -> list[str]:
     """Name up to three sources of the variance of earnings, largest first, each with its share."""
     shares = {name: source.variance_share.value for name, source in earnings.sources.items() if source.variance_share}
@@ -86,12 +62,13 @@ def programme(result: HedgeResult, behaviour: str, subject: Subject) -> Table:
     for name, strategy in study.strategies.items():
         cell = result.cells[behaviour, name]
         earnings = result.earnings.get((behaviour, name))
-        row = {"Strategy": name, "Trades": trades(strategy, study, subject)}
+        row = {"Strategy": strategy_label(study, name), "Trades": trades(strategy, study, subject)}
         if earnings and result.n_attributed:
             row["Risk left"] = ", ".join(main_sources(earnings))
         if earnings:
             row["Turnover"] = number(sum(traded.value for traded in earnings.turnover.values()), 1)
-        row |= {"Cost": amount(cell.costs, study), "SD": amount(cell.sd, study), "CTE 95": amount(cell.cte[95], study)}
+        row |= {"Cost": amount(cell.costs, study), "Mean P&L": amount(cell.mean, study)}
+        row |= {"SD": amount(cell.sd, study), "CTE 95": amount(cell.cte[95], study)}
         rows.append(row)
     header = tuple(rows[0])
     n_labels = 3 if "Risk left" in header else 2
@@ -100,7 +77,7 @@ def programme(result: HedgeResult, behaviour: str, subject: Subject) -> Table:
 
 def effectiveness(result: HedgeResult, in_full: bool = True) -> Table:
     """Tabulate the tests of each hedge's effectiveness. If not `in_full`, the table fits a terminal."""
-    titles = ["SD cut, period", "Dollar offset", "Loss recovery", "Slope", "R²", "Test"]
+    titles = ["SD cut, period", "Dollar offset", "Loss recovery", "Slope", "R²", "Regression test"]
     if in_full:
         titles += ["Periods in 80–125%", "SD cut, lifetime"]
     rows = []
@@ -120,7 +97,7 @@ def effectiveness(result: HedgeResult, in_full: bool = True) -> Table:
             cells += [percent_and_error(measures.periods_in_band), percent_and_error(result.cells[names].sd_reduction)]
         else:
             cells = [cell.partition(" ± ")[0] for cell in cells]
-        rows.append((*names, *cells))
+        rows.append((*cell_labels(result.study, names), *cells))
     return Table(("Behaviour", "Strategy", *titles), rows, range(2, 10), grouped=True)
 
 
@@ -136,8 +113,8 @@ def attribution(result: HedgeResult, of_variance: bool) -> Table:
                 cells = [percent_and_error(source.variance_share) for source in sources]
             else:
                 cells = [amount_and_error(source.mean, result.study) for source in sources]
-            rows.append((behaviour, capitalised(label), *cells))
-    header = ("Behaviour", "Source", *result.study.strategies)
+            rows.append((behaviour_label(result.study, behaviour), capitalised(label), *cells))
+    header = ("Behaviour", "Source", *(strategy_label(result.study, name) for name in result.study.strategies))
     return Table(header, rows, range(2, len(header)), grouped=True)
 
 
@@ -150,9 +127,17 @@ def turnover(result: HedgeResult) -> Table:
         linear = [instrument for instrument in traded.values() if instrument.on_every_index]
         for label, volume in earnings.turnover.items():
             instrument = traded.get(label) or next(held for held in linear if held.index in (None, label))
-            description = _described(instrument)
+            description = instrument_words(instrument)
             cost = f"{10_000 * strategy.cost_of(instrument):g}"
-            rows.append((f"{behaviour}, {name}", label, description, cost, number_and_error(volume, 2)))
+            rows.append(
+                (
+                    ", ".join(cell_labels(study, (behaviour, name))),
+                    label,
+                    description,
+                    cost,
+                    number_and_error(volume, 2),
+                )
+            )
     header = ("Behaviour, strategy", "Position", "Instrument", "Cost, basis points", "Turnover")
     return Table(header, rows, range(3, 5), grouped=True)
 
@@ -166,30 +151,15 @@ def worst_quarters(result: HedgeResult, behaviour: str) -> Table:
             offset = percent(quarter.hedge_gain / quarter.liability_loss if quarter.liability_loss > 0 else None)
             part = min(quarter.parts, key=quarter.parts.__getitem__)
             largest_loss = f"{EARNINGS_LABELS[part]} {amount(quarter.parts[part], study)}"
-            rows.append((name, quarter.label, number(quarter.contracts, 0), *figures, offset, largest_loss))
+            rows.append(
+                (
+                    strategy_label(study, name),
+                    quarter.label,
+                    number(quarter.contracts, 0),
+                    *figures,
+                    offset,
+                    largest_loss,
+                )
+            )
     header = ("Strategy", "Quarter", "Contracts", "Earnings", "Liability loss", "Hedge gain", "Offset", "Largest loss")
     return Table(header, rows, range(2, 8), grouped=True)
-
-
-def _with_underlying(instrument: Instrument, study: Study) -> str:
-    """Describe an instrument and, if the market has several indices, say which of them it is on."""
-    indices = Indices.of(study.market).names if study.block else ()
-    description = _described(instrument)
-    if len(indices) < 2 or isinstance(instrument, Bond | Swap):
-        return description
-    on_all = instrument.on_every_index and instrument.index is None
-    underlying = "every index" if on_all else f"“{instrument.index or indices[0]}”"
-    return underlying if isinstance(instrument, Index) else f"{description} on {underlying}"
-
-
-def _described(instrument: Instrument) -> str:
-    if isinstance(instrument, Index):
-        return "the index"
-    if isinstance(instrument, Futures):
-        return "futures"
-    if isinstance(instrument, Put):
-        strike = f" struck at {instrument.strike:.0%}" if instrument.strike != 1 else ""
-        return f"{instrument.term:.3g}-year puts{strike}"
-    if isinstance(instrument, Bond | Swap | VarianceSwap):
-        return f"{instrument.term:.3g}-year {instrument.kind.replace('-', ' ')}s" if instrument.term else "a bond"
-    return type(instrument).__name__

@@ -1,15 +1,19 @@
 """What the terminal, the page and the folder show of a hedge study."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from riskplatform.hedging import Detail
 from riskplatform.reporting.assumptions import SIMULATION_TABLES
 from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, StudyReport
 from riskplatform.reporting.jobs.hedge import comparisons, earnings, exports, findings, tables
-from riskplatform.reporting.numbers import amount, frequency
+from riskplatform.reporting.numbers import (
+    frequency,
+    in_words,
+)
+from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Table
-from riskplatform.reporting.wording import behaviour_words
+from riskplatform.reporting.words.behaviours import behaviour_words
 from riskplatform.studies import HedgeResult
 
 if TYPE_CHECKING:
@@ -20,12 +24,29 @@ class HedgeReport(StudyReport[HedgeResult]):
     template = "hedge.html"
     study_tables = SIMULATION_TABLES
 
-    def finding(self) -> list[str]:
-        return [
-            *findings.headline(self.result, self.subject),
-            *comparisons.sweep_finding(self.result),
-            *comparisons.variants_finding(self.result),
-        ]
+    @cached_property
+    def _verdict(self) -> findings.Verdict:
+        return findings.Verdict.of(self.result)
+
+    def tiles(self) -> list[Tile]:
+        return findings.tiles(self.result, self._verdict)
+
+    def headline(self) -> list[str]:
+        result = self.result
+        return [*findings.headline(result, self._verdict, self.subject), *comparisons.sweep_finding(result)]
+
+    def further_findings(self) -> list[str]:
+        return [*findings.further(self.result, self._verdict, self.subject), *comparisons.variants_finding(self.result)]
+
+    def chart(self) -> Chart:
+        from riskplatform.reporting.figures import pnl
+
+        behaviour = self._verdict.behaviour
+        caption = (
+            f"If {behaviour_words(self.study, behaviour).clause}. Losses are to the left, and a narrower shape is a "
+            "better hedge. The worst 0.1% and the best 1% of paths may lie outside the frame."
+        )
+        return Chart(partial(pnl.distribution, self.result, behaviour), "P&L, hedged against unhedged", caption)
 
     def details(self) -> Paragraphs:
         result = self.result
@@ -44,10 +65,10 @@ class HedgeReport(StudyReport[HedgeResult]):
             yield tables.surrenders(result)
         yield tables.audit(result)
         windows_overlap = bool(result.scenarios.starts)
-        errors = "Windows overlap, so there are no standard errors" if windows_overlap else "± is a standard error"
+        errors = "Windows overlap, so there are no standard errors" if windows_overlap else "± is one standard error"
         yield (
             f"{result.paths:,} {result.scenarios.description}. Net liability today: "
-            f"{amount(result.net_liability, self.study)}. "
+            f"{in_words(result.net_liability, self.study)}. "
             f"VaR and CTE are losses, and cuts are against no hedge. {errors}."
         )
 
@@ -55,7 +76,8 @@ class HedgeReport(StudyReport[HedgeResult]):
         from riskplatform.reporting.figures import pnl, surrender
 
         result = self.result
-        lead = result.lead or next(iter(self.study.behaviours))
+        lead = self._verdict.behaviour
+        others = [name for name in self.study.behaviours if name != lead]
         return {
             "lead": lead,
             "lead_clause": behaviour_words(self.study, lead).clause,
@@ -72,7 +94,7 @@ class HedgeReport(StudyReport[HedgeResult]):
             "solved": tables.solved(result),
             "detail": result.detail and self._earnings_section(result.detail, lead),
             "withdrawals": result.emptied and self._withdrawals_section(),
-            "distributions": partial(pnl.distributions, result),
+            "distributions": others and partial(pnl.distributions, result, others),
             "regions": surrender.drawing_of_regions(self.study, result.prices),
             "timing": result.anyone_surrenders and partial(surrender.timing, result),
             "variant_figure": partial(pnl.variants, result),

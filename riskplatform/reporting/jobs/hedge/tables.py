@@ -9,9 +9,10 @@ from riskplatform.reporting.numbers import (
     number_and_error,
     percent,
     percent_and_error,
-    to_error,
+    solved_amount,
 )
 from riskplatform.reporting.table import Table
+from riskplatform.reporting.words.names import behaviour_label, cell_labels
 from riskplatform.risk import LEVELS
 from riskplatform.studies import HedgeResult, Incidence
 
@@ -22,7 +23,7 @@ def comparison(result: HedgeResult, every_error: bool) -> Table:
     show = amount_and_error if every_error else amount
     rows = [
         (
-            *names,
+            *cell_labels(study, names),
             amount_and_error(cell.mean, study),
             show(cell.sd, study),
             show(cell.var[95], study),
@@ -39,7 +40,10 @@ def comparison(result: HedgeResult, every_error: bool) -> Table:
 def tails(result: HedgeResult, measure: str) -> Table:
     """Tabulate each cell's "CTE" or "VaR" at every level."""
     rows = [
-        (*names, *(amount_and_error(getattr(cell, measure.lower())[level], result.study) for level in LEVELS))
+        (
+            *cell_labels(result.study, names),
+            *(amount_and_error(getattr(cell, measure.lower())[level], result.study) for level in LEVELS),
+        )
         for names, cell in result.cells.items()
     ]
     header = ("Behaviour", "Strategy", *(f"{measure} {level:g}" for level in LEVELS))
@@ -53,7 +57,13 @@ def fits(result: HedgeResult, every_error: bool) -> Table:
     for names, fit in result.fits.items():
         cell = result.cells[names]
         figures = fit.rmse, cell.sd, cell.mean, fit.net_exposure, fit.absolute_exposure
-        rows.append((*names, "yes" if fit.bets else "no", *(show(figure, result.study) for figure in figures)))
+        rows.append(
+            (
+                *cell_labels(result.study, names),
+                "yes" if fit.bets else "no",
+                *(show(figure, result.study) for figure in figures),
+            )
+        )
     header = ("Behaviour", "Fitted strategy", "Bets", "RMS error", "SD", "Mean P&L", "Net exposure", "Absolute")
     return Table(header, rows, range(3, 8), grouped=True)
 
@@ -67,12 +77,18 @@ def deltas(result: HedgeResult) -> Table:
         if not isinstance(study.strategies[names[1]], Unhedged)
     }
     indices = list(next(iter(hedged.values()), {}))
-    rows = [(*names, *(amount(by_index[index], study) for index in indices)) for names, by_index in hedged.items()]
+    rows = [
+        (*cell_labels(study, names), *(amount(by_index[index], study) for index in indices))
+        for names, by_index in hedged.items()
+    ]
     return Table(("Behaviour", "Strategy", *indices), rows, range(2, 2 + len(indices)), grouped=True)
 
 
 def surrenders(result: HedgeResult) -> Table:
-    rows = [(name, *_incidence(surrendered)) for name, surrendered in result.surrenders.items()]
+    rows = [
+        (behaviour_label(result.study, name), *_incidence(surrendered))
+        for name, surrendered in result.surrenders.items()
+    ]
     return Table(("Behaviour", "Policies surrendered", "Mean time to surrender, years"), rows, range(1, 3))
 
 
@@ -81,7 +97,7 @@ def withdrawals(result: HedgeResult) -> Table:
     for name, flows in result.cash_flows.items():
         income = amount_and_error(flows.income, result.study)
         claims = amount_and_error(flows.claims, result.study)
-        rows.append((name, income, claims, *_incidence(result.emptied[name])))
+        rows.append((behaviour_label(result.study, name), income, claims, *_incidence(result.emptied[name])))
     header = ("Behaviour", "Fees and penalties", "Claims", "Accounts emptied", "Mean time to empty, years")
     return Table(header, rows, range(1, 5))
 
@@ -93,10 +109,15 @@ def _incidence(event: Incidence) -> tuple[str, str]:
 def solved(result: HedgeResult) -> Table:
     """Tabulate today's net liability under each behaviour that was solved, with its error and method."""
     rows = [
-        (name, to_error(price.net_liability, price.error_estimate), error_size(price.error_estimate), price.method)
+        (
+            behaviour_label(result.study, name),
+            solved_amount(price.net_liability, price.error_estimate, result.study),
+            error_size(price.error_estimate),
+            price.method,
+        )
         for name, price in result.prices.items()
     ]
-    return Table(("Behaviour", "Net liability today", "Error estimate", "Method"), rows, range(1, 3))
+    return Table(("Behaviour", "Net liability today", "Numerical error", "Method"), rows, range(1, 3))
 
 
 def audit(result: HedgeResult) -> Table:
