@@ -166,7 +166,7 @@ def our_run(case, peer, folder):
         paths = IndexPaths(np.arange(len(levels)) / 12, levels[:, None], discounts, unread, unread, unread, basis.curve)
         claims = np.empty((N_POLICIES, N_SCENARIOS))
         for rows in cash_batches(portfolio, basis, [rule], N_SCENARIOS):
-            claims[rows] = -project_cash(portfolio.take(rows), basis, [rule], paths)[rule].cash[:, 0]
+            claims[rows] = -project_cash(portfolio.take(rows), basis, [rule], paths, rough=True)[rule].cash[:, 0]
         return time.process_time() - start, claims
 
     return run

@@ -146,7 +146,6 @@ def test_a_source_that_lacks_the_trading_dates_is_refused(tmp_path):
 
 
 def test_rules_that_share_their_accounts_have_the_cash_that_each_has_alone(tmp_path):
-    """Together they go month by month. Alone, most skip the quiet months, which they take in single precision."""
     written = study(tmp_path, EVERY_RIDER, market=MOVING)
     portfolio, basis = written.portfolio, Basis.of(MOVING)
     paths = drawn(MOVING, np.arange(49) / 12, 8)
@@ -156,10 +155,7 @@ def test_rules_that_share_their_accounts_have_the_cash_that_each_has_alone(tmp_p
         together = project_cash(portfolio.take(rows), basis, rules, paths, period_ends=(1, 3))
         for rule in rules:
             alone = project_cash(portfolio.take(rows), basis, [rule], paths, period_ends=(1, 3))
-            np.testing.assert_allclose(
-                together[rule].cash, alone[rule].cash, rtol=1e-6, atol=1e-6 * np.abs(alone[rule].cash).max()
-            )
-            np.testing.assert_allclose(together[rule].accounts, alone[rule].accounts, rtol=1e-6)
+            np.testing.assert_array_equal(together[rule], alone[rule])
 
 
 class LeavesWhenCalm(rp.Behaviour):

@@ -32,10 +32,10 @@ ASKED_MONTHLY = {
 }
 
 
-def flows_of(portfolio, rule, paths, by_date):
+def flows_of(portfolio, rule, paths, rough):
     """Return the cash and the accounts, as (policy, period, path). Two of the periods end in quiet months."""
     basis = Basis.of(MOVING)
-    shape = Shape(MOVING, paths.times, paths.n_paths, len(portfolio), (0.01, 1, 2.4), by_date=by_date)
+    shape = Shape(MOVING, paths.times, paths.n_paths, len(portfolio), (0.01, 1, 2.4), by_date=False, rough=rough)
     sums = Sums.zeros([rule], {}, shape)
     for rows in cash_batches(portfolio, basis, [rule], paths.n_paths):
         Needs(basis, [rule], {}).projector(portfolio.take(rows), rows).run(paths, sums)
@@ -48,12 +48,13 @@ def test_the_kernels_agree_with_the_rules_on_every_path(tmp_path, monkeypatch, r
     portfolio = study(tmp_path, EVERY_RIDER, market=MOVING).portfolio
     assert LapseRates(Batch.of(portfolio.take([0])), [rule]).are_all_known
     paths = drawn(MOVING, np.arange(n_months + 1) / 12, 37)
-    monthly = flows_of(portfolio, rule, paths, by_date=True)
-    skipping = flows_of(portfolio, rule, paths, by_date=False)
+    monthly = flows_of(portfolio, rule, paths, rough=False)
+    skipping = flows_of(portfolio, rule, paths, rough=True)
     monkeypatch.setattr(LapseRates, "_of_rule", lambda *_: None)
     monkeypatch.setattr(policies, "terms_by_policy", lambda *_: None)
-    asked = flows_of(portfolio, rule, paths, by_date=True)
+    asked = flows_of(portfolio, rule, paths, rough=False)
 
+    assert (skipping != monthly).any()
     np.testing.assert_allclose(monthly[0], asked[0], rtol=1e-11, atol=1e-10)
     np.testing.assert_allclose(monthly[1], asked[1], rtol=2e-7)  # the sums of accounts are in single precision
     np.testing.assert_allclose(skipping, asked, rtol=1e-6, atol=1e-4)  # which is a ten-millionth of a base

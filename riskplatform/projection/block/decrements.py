@@ -1,6 +1,6 @@
 """Deaths, and lapses at a known rate, taken in one pass over the accounts.
 
-In a quiet month nothing else happens to a policy, so its account only follows its funds. A projection that keeps only
+In a quiet month nothing else happens to a policy, so its account only follows its funds. A `rough` projection of
 the cash by period does not stop in such months. `take_quiet_months` makes up for them once the accounts have grown past
 them, and finds the earlier accounts from the funds' levels. It works in single precision, and adds up in double.
 """

@@ -59,8 +59,10 @@ class Projector:
             for (view, kind), totals in sums.extras.items()
             if kind is Extra.UNITS
         ]
-        skips_quiet = not (sums.reads_every_month or paths.calendar.has_dates_between) and all(
-            policies.can_skip_quiet_months for policies in markers
+        skips_quiet = (
+            sums.may_skip_quiet_months
+            and not paths.calendar.has_dates_between
+            and all(policies.can_skip_quiet_months for policies in markers)
         )
         for due in paths.calendar.months_of(self._batch, skips_quiet):
             setting.funds.grow(due)

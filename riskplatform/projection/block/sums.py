@@ -137,6 +137,9 @@ class Shape(NamedTuple):
         Whether to keep the retained fees, and what else the whole contract adds to its guarantee.
     hedges_factors
         Whether `Risks.gains_by_row` also hedges the variance factor and the short rate, as a control variate may.
+    rough
+        Whether cash that is good to about seven digits will do. If nothing is wanted but that of each period and the
+        accounts at its end, the months with no events are then taken together, in single precision.
     """
 
     market: Indices
@@ -150,6 +153,7 @@ class Shape(NamedTuple):
     management_fees: bool = False
     hedges_factors: bool = False
     servicing: bool = False
+    rough: bool = False
 
     @property
     def periods(self) -> Integers:
@@ -212,10 +216,11 @@ class Sums:
         return cls({rule: flows() for rule in rules}, {view: risks() for view in request}, extras, shape)
 
     @property
-    def reads_every_month(self) -> bool:
-        """Whether anything is kept but the cash of each period, and the accounts at its end."""
+    def may_skip_quiet_months(self) -> bool:
+        """Whether the sums may be `rough`, and keep nothing that each month adds to."""
         shape = self.shape
-        return bool(self.risks or shape.by_date or shape.in_force or shape.servicing or shape.management_fees)
+        is_monthly = self.risks or shape.by_date or shape.in_force or shape.servicing or shape.management_fees
+        return shape.rough and not is_monthly
 
     @property
     def n_bytes(self) -> int:

@@ -32,7 +32,12 @@ def cash_batches(portfolio: Portfolio, basis: Basis, rules: list[Behaviour], n_p
 
 
 def project_cash(
-    portfolio: Portfolio, basis: Basis, rules: list[Behaviour], paths: IndexPaths, period_ends: Sequence[float] = ()
+    portfolio: Portfolio,
+    basis: Basis,
+    rules: list[Behaviour],
+    paths: IndexPaths,
+    period_ends: Sequence[float] = (),
+    rough: bool = False,
 ) -> dict[Behaviour, PolicyCash]:
     """Project one batch of policies under each of some single rules.
 
@@ -48,9 +53,11 @@ def project_cash(
         The projection stops on their last date.
     period_ends
         The increasing times, in years from today, at which one period ends and the next begins.
+    rough
+        Whether about seven digits will do, which takes half the time or less.
     """
     rows = np.arange(len(portfolio))
-    shape = Shape(basis.market, paths.times, paths.n_paths, rows.size, tuple(period_ends), by_date=False)
+    shape = Shape(basis.market, paths.times, paths.n_paths, rows.size, tuple(period_ends), by_date=False, rough=rough)
     sums = Sums.zeros(rules, {}, shape)
     Needs(basis, rules, {}, reach_of(paths.times)).projector(portfolio, rows).run(paths, sums)
     return {rule: PolicyCash(flows.cash_by_row, flows.accounts_by_row) for rule, flows in sums.flows.items()}

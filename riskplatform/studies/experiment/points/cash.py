@@ -58,7 +58,7 @@ class CashFlows(NamedTuple):
         portfolio = self.setting.applied(portfolio)
         cash = np.zeros((len(portfolio), len(self.rules), len(years) + 1, self.paths.n_paths))
         for rows in cash_batches(portfolio, self.basis, self.rules, self.paths.n_paths):
-            by_rule = project_cash(portfolio.take(rows), self.basis, self.rules, self.paths, years)
+            by_rule = project_cash(portfolio.take(rows), self.basis, self.rules, self.paths, years, rough=True)
             for number, rule in enumerate(self.rules):
                 by_period = by_rule[rule].cash  # it has fewer periods if the paths end sooner
                 cash[rows, number, : by_period.shape[1]] = by_period
