@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
 
-.PHONY: run test test-lowest lint benchmark
+.PHONY: run test test-lowest lint benchmark reference
 
 run: .venv/installed
 	$(BIN)/riskplatform hedge
@@ -25,6 +25,10 @@ lint: .venv/installed-dev
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks
+
+# The tables of keys in docs/study-file.md, and docs/study.schema.json, from the docstrings.
+reference: .venv/installed
+	$(BIN)/python -m docs.reference
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'

@@ -3,6 +3,12 @@
 import difflib
 import warnings
 from collections.abc import Iterable
+from datetime import date, time
+from os import PathLike
+from typing import Any
+
+LONGEST_QUOTE = 120
+"""A message quotes a list or a table of up to so many characters, which is about a line."""
 
 
 class InputError(ValueError):
@@ -44,3 +50,26 @@ def suggest(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.6)
     return f"Did you mean {nearest[0]}?" if nearest else f"Choose from {', '.join(choices)}."
+
+
+def described(given: object) -> str:
+    """Return how a message refers to a wrong value: by itself if it is plain and short, and otherwise by its kind."""
+    if isinstance(given, type):
+        return f"the class {given.__name__} itself"
+    if given is None or isinstance(given, str | int | float | date | time):
+        return repr(given)
+    if isinstance(given, list | tuple | dict) and len(text := repr(given)) <= LONGEST_QUOTE:
+        return text
+    kind = type(given).__name__
+    return f"{'an' if kind[0] in 'AEIOUaeiou' else 'a'} {kind}"
+
+
+def require_kind(argument: str, given: object, kind: Any, wanted: str) -> None:
+    """Refuse an argument that is not an instance of `kind`. `wanted` says in words what it must be."""
+    if not isinstance(given, kind):
+        raise InputError(f"{argument} is {described(given)}, but must be {wanted}.")
+
+
+def require_path(argument: str, given: object) -> None:
+    """Refuse an argument that is not the path of a file or a folder."""
+    require_kind(argument, given, str | PathLike, "a path, as text or as a Path")

@@ -1,10 +1,12 @@
 """The base of every object that a study file describes, and the wording of its errors."""
 
+import inspect
 from collections.abc import Callable, Generator, Iterator, Mapping
+from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -20,11 +22,13 @@ from pydantic import (
 )
 from pydantic.fields import FieldInfo
 
-from riskplatform.errors import InputError, suggest
+from riskplatform import docstrings
+from riskplatform.errors import InputError, described, suggest
 from riskplatform.frames import FrameCopy, is_frame
 from riskplatform.quantities import Quantity
 from riskplatform.quantities import Usual as Usual
 from riskplatform.quantities import as_decimal as as_decimal
+from riskplatform.signatures import signature_of
 
 FROM_PYTHON = "<from Python>"
 """Stands in a saved study for a function or class that a study file cannot hold."""
@@ -58,6 +62,25 @@ class Edited(dict[str, Any]):
         self.kind = kind
 
 
+@dataclass(frozen=True)
+class WrittenAs:
+    """Tells the JSON Schema what a study file may give for a key, where a validator hides that from the key's type."""
+
+    annotation: Any
+
+
+class Kinds(NamedTuple):
+    """The classes that a table can describe, of which the value of one key picks one."""
+
+    tag: str
+    by_name: "dict[str, type[Parameters]]"
+    default: str | None
+
+
+KINDS: "dict[type[Parameters], Kinds]" = {}
+"""By base class, all that `one_of` offers."""
+
+
 def _not_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"is {str(value).lower()}, but must be a number.")
@@ -78,7 +101,7 @@ def _share(value: float) -> float:
 
 def _resolved(given: object, info: ValidationInfo, kind: str) -> Path:
     if not isinstance(given, str | Path):
-        raise ValueError(f"is {given!r}, but must be a {kind}'s path in quotes.")
+        raise ValueError(f"is {described(given)}, but must be a {kind}'s path in quotes.")
     context = {} if isinstance(given, Override) else info.context or {}
     try:
         path: Path = (context.get("folder", Path()) / Path(given).expanduser()).resolve()
@@ -111,15 +134,15 @@ def _day(given: object) -> date:
     try:
         return date.fromisoformat(str(given))
     except ValueError:
-        raise ValueError(f"is {given!r}, but must be a date written like 2020-03-16.") from None
+        raise ValueError(f"is {described(given)}, but must be a date written like 2020-03-16.") from None
 
 
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Integer = Annotated[int, BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Correlation = Annotated[Number, AfterValidator(_correlation)]
-Share = Annotated[NonNegative, AfterValidator(_share)]
+Correlation = Annotated[Number, AfterValidator(_correlation), WrittenAs(Annotated[float, Field(ge=-1, le=1)])]
+Share = Annotated[NonNegative, AfterValidator(_share), WrittenAs(Annotated[float, Field(le=1)])]
 Day = Annotated[date, BeforeValidator(_day)]
 File = Annotated[Path | FrameCopy, PlainValidator(_file)]
 """A file's path. From Python, a pandas or polars DataFrame will do."""
@@ -134,11 +157,22 @@ else:
 
     class _Checked(type(BaseModel)):
         # Wrapping the call, and not __init__, leaves nested tables to report their full key path.
-        def __call__(cls, **values):
+        def __call__(cls, *unnamed, **values):
+            if unnamed:
+                raise TypeError(_needs_names(cls))
             try:
                 return super().__call__(**values)
             except ValidationError as error:
-                raise InputError(explain(error, f"{cls.__name__}.")) from None
+                raise InputError(explain(error, f"{cls.__name__}.", from_python=True)) from None
+
+        @property
+        def __signature__(cls):
+            fields = cls.arguments()
+            return signature_of({name: fields[key] for name, key in cls.key_synonyms.items()} | fields)
+
+        @__signature__.setter
+        def __signature__(cls, _):
+            """Ignore pydantic's own signature, which comes only after the first use and shows every validator."""
 
 
 class Parameters(BaseModel, metaclass=_Checked):
@@ -150,11 +184,36 @@ class Parameters(BaseModel, metaclass=_Checked):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    key_synonyms: ClassVar[Mapping[str, str]] = {}
+    """Further names that the constructor takes, each with the key for which it stands."""
+
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         super().__pydantic_init_subclass__(**options)
         for field in cls.model_fields.values():
             _NAMED_IN_STUDIES.update(_classes_in(field.annotation))
+        if cls.__doc__:
+            cls.__doc__ = docstrings.with_parameters(cls.__doc__, cls._entries_with_inherited())
+
+    @classmethod
+    def _entries_with_inherited(cls) -> dict[str, str]:
+        """Return the docstring's entry for each argument. One that the class does not explain comes from its bases."""
+        explained: dict[str, str] = {}
+        for kind in cls.__mro__[: cls.__mro__.index(Parameters)]:
+            for key, text in docstrings.entries(kind.__doc__).items():
+                explained.setdefault(key, text)
+        names = {*cls.arguments(), *cls.key_synonyms}
+        return {name: text for name, text in explained.items() if name in names}
+
+    @classmethod
+    def meanings(cls) -> dict[str, str]:
+        """Return what each key means, as the docstrings of the class and of its bases say."""
+        return {key: docstrings.on_one_line(text) for key, text in cls._entries_with_inherited().items()}
+
+    @classmethod
+    def arguments(cls) -> dict[str, FieldInfo]:
+        """Return the fields by key, without one such as `kind` or `rider` whose value the class itself fixes."""
+        return {key: field for key, field in cls.fields_by_key().items() if not _is_fixed(field)}
 
     @model_validator(mode="wrap")
     @classmethod
@@ -177,6 +236,11 @@ class Parameters(BaseModel, metaclass=_Checked):
         """Return each field's declaration, under its key in a study file."""
         fields = cls.model_fields
         return {field.alias or name: field for name, field in fields.items()} if _aliases(cls) else fields
+
+    @classmethod
+    def given(cls, **keys: Any) -> Self:
+        """Return an object with these keys, leaving any that is None at its default."""
+        return cls(**{key: value for key, value in keys.items() if value is not None})
 
     def __iter__(self) -> Generator[tuple[str, Any], None, None]:
         """Yield each key, with its value."""
@@ -227,6 +291,19 @@ class Parameters(BaseModel, metaclass=_Checked):
 
 
 _HASHED = (float, int, str, Parameters, FrameCopy)
+
+
+def _is_fixed(field: FieldInfo) -> bool:
+    return get_origin(field.annotation) is Literal and len(get_args(field.annotation)) == 1
+
+
+def _needs_names(kind: type[Parameters]) -> str:
+    """Return the refusal of arguments that were given by position."""
+    name = kind.__name__
+    keys = list(inspect.signature(kind).parameters)
+    if not keys:
+        return f"{name} takes no arguments."
+    return f"{name} takes its arguments by name, as in {name}({keys[0]}=...). They are {', '.join(keys)}."
 
 
 @cache
@@ -305,6 +382,8 @@ def one_of(base: type[Parameters], tag: str, *kinds: type[Parameters], default: 
     """Accept any instance of `base`, or a table whose `tag` key picks one of `kinds`."""
     _NAMED_IN_STUDIES.update(kinds)
     by_name = {kind.model_fields[tag].default: kind for kind in kinds}
+    offered_before = KINDS[base].by_name if base in KINDS else {}
+    KINDS[base] = Kinds(tag, offered_before | by_name, default)
 
     def choose(table: Any, info: ValidationInfo) -> Parameters:
         if isinstance(table, base):
@@ -312,7 +391,8 @@ def one_of(base: type[Parameters], tag: str, *kinds: type[Parameters], default: 
         if isinstance(table, type):
             raise ValueError(f"is the class {table.__name__}, but must be one of its objects: {table.__name__}(...).")
         if not isinstance(table, Mapping):
-            raise ValueError(f"is {table!r}, but must be a table with a {tag} key, or in Python a {base.__name__}.")
+            wanted = f"a table with a {tag} key, or in Python an object such as {kinds[0].__name__}(...)"
+            raise ValueError(f"is {described(table)}, but must be {wanted}.")
         if isinstance(table, Edited):
             return table.kind.model_validate(table, context=info.context)
         _refuse_code(table)
@@ -331,6 +411,8 @@ _COMPLAINTS: dict[str, Callable[[Any], str]] = {
     "greater_than_equal": lambda limits: f"at least {limits['ge']:g}",
     "less_than_equal": lambda limits: f"at most {limits['le']:,.0f}",
     "literal_error": lambda limits: str(limits["expected"]),
+    "too_short": lambda limits: f"a list of at least {limits['min_length']}",
+    "too_long": lambda limits: f"a list of at most {limits['max_length']}",
     "finite": lambda _: "a finite number",
     "float": lambda _: "a number, such as 0.02 for 2%",
     "int": lambda _: "a whole number",
@@ -338,12 +420,13 @@ _COMPLAINTS: dict[str, Callable[[Any], str]] = {
     "string": lambda _: "text in quotes",
     "tuple": lambda _: "a list in square brackets",
     "model": lambda _: "a table",
+    "callable": lambda _: "a function, from Python",
     "dict": lambda _: "a table",
 }
 
 
-def explain(error: ValidationError, prefix: str = "") -> str:
-    """One line for each fault, opening with its key."""
+def explain(error: ValidationError, prefix: str = "", from_python: bool = False) -> str:
+    """Return one line for each fault, which opens with its key. `from_python` words the cures for a call."""
     lines = []
     for fault in error.errors():
         limits = fault.get("ctx", {})
@@ -360,10 +443,14 @@ def explain(error: ValidationError, prefix: str = "") -> str:
         if cause is not None:
             complaint = str(cause)
         elif fault["type"] == "missing":
-            complaint = "is missing, and has no default. Add it to the study, or give it with --set."
+            cure = f"Give it as {path[-1]}=..." if from_python else "Add it to the study, or give it with --set."
+            complaint = f"is missing, and has no default. {cure}"
+        elif from_python and fault["type"] in ("model_type", "dict_type"):
+            as_object = f"a {limits['class_name']}, or a dict of its keys" if limits else "a dict"
+            complaint = f"is {described(fault['input'])}, but must be {as_object}."
         elif wanted:
-            complaint = f"is {fault['input']!r}, but must be {wanted(limits)}."
+            complaint = f"is {described(fault['input'])}, but must be {wanted(limits)}."
         else:
-            complaint = f"is {fault['input']!r}. {fault['msg']}."
+            complaint = f"is {described(fault['input'])}. {fault['msg']}."
         lines.append(f"{prefix}{'.'.join(map(str, path))} {complaint}")
     return "\n".join(lines)

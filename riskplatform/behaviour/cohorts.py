@@ -26,16 +26,22 @@ class WithdrawalDelay(Parameters):
     ----------
     qualified
         The share of the policies that are tax-qualified.
-    starting_qualified, starting_other
-        The shares of those, and of the others, who ever start.
+    starting_qualified
+        The share of the tax-qualified policies that ever start withdrawals.
+    starting_other
+        The share of the other policies that ever start.
     treasury_rate
         The semi-annual yield at which the guarantee is valued.
-    early_age, early_multiple
-        The weight of a start before this age is multiplied by this.
+    early_age
+        A start before this age is an early one.
+    early_multiple
+        The weight of an early start is multiplied by this.
     growth_jump
         The share of the weight still to come that moves to the age at which guaranteed growth ends.
-    rmd_age, rmd_jump
-        The same for the age of required minimum distributions, for tax-qualified policies.
+    rmd_age
+        The age at which required minimum distributions begin.
+    rmd_jump
+        For tax-qualified policies, the share of the weight still to come that moves to that age.
     most_cohorts
         The starting ages are grouped into at most so many, of about equal weight. Each is projected apart.
     """

@@ -18,10 +18,9 @@ from riskplatform.parameters import KeyProblem, NonNegative, Positive, Usual
 class Static(IncomeHabits):
     """A policyholder who never surrenders, and by default takes exactly the contract amounts.
 
-    Parameters
-    ----------
-    income_age, utilisation
-        When withdrawals start, and the share of each contract amount that is taken. See `IncomeHabits`.
+    See Also
+    --------
+    IncomeHabits : When income starts, and how much of it is taken.
     """
 
     kind: Literal["static"] = "static"
@@ -33,11 +32,13 @@ class Barrier(IncomeHabits):
     Parameters
     ----------
     account
-        Surrender when the account first reaches this amount.
+        The policyholder surrenders when the account first reaches this amount.
     moneyness
-        Or else, surrender when the benefit base ÷ the account first falls to this ratio.
-    income_age, utilisation
-        When withdrawals start, and the share of each contract amount that is taken. See `IncomeHabits`.
+        Or else when the benefit base ÷ the account first falls to this ratio: 0.8 is an account 25% above the base.
+
+    See Also
+    --------
+    IncomeHabits : When income starts, and how much of it is taken.
     """
 
     kind: Literal["barrier"] = "barrier"
@@ -82,7 +83,7 @@ class Partial(Behaviour):
     share
         The utilisation: the multiple of each contract amount that is withdrawn.
     deferral
-        The years from issue during which nothing is withdrawn.
+        Nothing is withdrawn up to and including this contract year.
     """
 
     kind: Literal["partial"] = "partial"
@@ -99,7 +100,7 @@ class Moneyness(Behaviour):
     Parameters
     ----------
     ratios
-        Two or more increasing values of that ratio.
+        Two or more values of the benefit base ÷ the account, in rising order.
     shares
         The share of the contract amount that is taken at each. It is linear between them, and flat beyond.
     """

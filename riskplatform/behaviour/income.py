@@ -47,11 +47,12 @@ class IncomeHabits(Behaviour):
     Parameters
     ----------
     income_age
-        Withdrawals start on the first date on which the younger life has reached this age, or the account is empty. It
-        may instead be pairs of (age, share of the policies), of which the rest never start by choice. By default
-        withdrawals start at once.
+        For a GMWB or GLWB, the age at which withdrawals start, which by default is at once. It is the younger life's,
+        and an empty account starts them anyway. Or cohorts of [age, share of the policies]: with [[65, 0.3], [70,
+        0.5]], the other 20% never start by choice.
     utilisation
-        The share of each contract amount that is taken. Once the account is empty, all of it is.
+        For a GMWB or GLWB, the share of each contract amount that is taken. Above 1, the rest is an excess withdrawal.
+        Once the account is empty, the whole amount is taken.
     """
 
     income_age: Annotated[float | Cohorts | None, PlainValidator(_age_or_cohorts)] = None

@@ -15,7 +15,7 @@ from riskplatform.behaviour.situation import Situation
 from riskplatform.behaviour.vm21 import PrescribedRates, is_charged
 from riskplatform.contracts import Contract
 from riskplatform.contracts.withdrawal import AGE_ROUNDING, LOCKED_RATE
-from riskplatform.errors import InputError
+from riskplatform.errors import InputError, described
 from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.numerics.timeline import INSTANT
 from riskplatform.numerics.vectors import power
@@ -40,7 +40,7 @@ def _rate_or_table(given: Any) -> float | tuple[float, ...] | None:
 
 def _share_or_prescribed(given: Any) -> float | str:
     if isinstance(given, str) and given != "vm-21":
-        raise ValueError(f'is {given!r}, but must be a share a year of the account, or "vm-21".')
+        raise ValueError(f'is {described(given)}, but must be a share a year of the account, or "vm-21".')
     return given if isinstance(given, str) else _ONE.validate_python(given)
 
 
@@ -48,30 +48,40 @@ _USUAL_VM21 = PrescribedRates()
 
 
 class Lapse(IncomeHabits, ReadsFiles):
-    """Policyholders of whom a share leaves each year, at a constant force within the year.
+    """Policyholders of whom a share surrenders each year, at a constant force within the year.
 
     Parameters
     ----------
     rate
-        The yearly lapse rate, or one for each contract year, of which the last continues.
-    table
-        Instead, "vm-21" takes the rates that the regulation prescribes.
-    vm21
-        The edition of those rates, and any changes to them.
-    partial_withdrawals
-        The share a year that is withdrawn from a contract with no withdrawal benefit, or "vm-21" for the prescribed
-        one. It cuts the guarantee in proportion, and is taken only in years without a surrender charge.
-    file, unit, columns, sheet
-        Instead, a file that lists the rates by contract year, and how to read it.
+        The yearly lapse rate, or a list with one for each contract year, whose last continues. Give this, `file` or
+        `table`.
     shock
-        The shock lapse: it replaces the rate in the first year after the surrender charges end.
-    dynamic, slope
-        Multiply the rate by the American Academy of Actuaries' dynamic factor,
-        min(1, max(0.5, 1 − `slope` × (benefit base ÷ account − 1.1))).
+        The shock lapse rate, which replaces `rate` in the first year after the surrender charges end.
+    dynamic
+        Whether fewer lapse when the guarantee is in the money. The rate is then multiplied by the American Academy of
+        Actuaries' factor, min(1, max(0.5, 1 − `slope` × (benefit base ÷ account − 1.1))).
+    slope
+        How fast dynamic lapses fall. At 1.25, a base 30% above the account cuts the lapse rate by a quarter.
     multiplier
-        It multiplies every rate, up to 1.
-    income_age, utilisation
-        When withdrawals start, and the share of each contract amount that is taken. See `IncomeHabits`.
+        Every lapse rate is multiplied by this, and capped at 1.
+    table
+        With "vm-21", the lapse rates are those that VM-21 prescribes for its standard projection.
+    vm21
+        The edition of those prescribed rates, and any changes to them.
+    partial_withdrawals
+        For a contract with no withdrawal benefit, the share of the account that is withdrawn each year, or "vm-21" for
+        the prescribed share. It cuts the guarantee in proportion, and is taken only in years without a surrender
+        charge.
+    file
+        A file or a DataFrame of lapse rates by contract year, with the columns `year` and `rate`.
+    unit
+        Whether that file's rates are in "percent" or "decimal", if that cannot be told from it.
+    columns
+        That file's own headers for `year` and `rate`, if they are not recognised.
+
+    See Also
+    --------
+    IncomeHabits : When income starts, and how much of it is taken.
     """
 
     kind: Literal["lapse"] = "lapse"
@@ -220,11 +230,13 @@ class PartlyRational(IncomeHabits):
     Parameters
     ----------
     when_optimal
-        The force of lapse a year where surrender is worth more.
+        The force of lapse a year while surrender is worth more than staying.
     otherwise
-        The force elsewhere.
-    income_age, utilisation
-        When withdrawals start, and the share of each contract amount that is taken. See `IncomeHabits`.
+        The force of lapse a year at other times.
+
+    See Also
+    --------
+    IncomeHabits : When income starts, and how much of it is taken.
     """
 
     kind: Literal["partly-rational"] = "partly-rational"

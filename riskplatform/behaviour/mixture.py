@@ -27,9 +27,11 @@ class Mixture(Behaviour):
     Parameters
     ----------
     weights
-        The share of the policies that follows each behaviour, by its name. The shares add up to 1.
+        The share of the policies that follows each behaviour, by its name, such as `{optimal = 0.2, lapsing = 0.8}`.
+        The shares add up to 1.
     behaviours
-        Behaviours by name. A name that is not here is looked for among the study's.
+        Behaviours by name, for this mixture alone. A name in `weights` may also be "optimal", "static" or another of
+        the study's behaviours.
     """
 
     kind: Literal["mixture"] = "mixture"

@@ -32,8 +32,8 @@ class Optimal(Behaviour):
 class WorstCase(Optimal):
     """A policyholder who withdraws and surrenders so as to make the insurer's net liability as large as it can be.
 
-    It bounds the cost of every other behaviour. It is the same as `Optimal`, unless a management or fund fee leaves
-    the account.
+    It bounds the cost of every other behaviour. It is the same as optimal behaviour, unless a management or fund fee
+    leaves the account.
     """
 
     kind: Literal["worst-case"] = "worst-case"  # type: ignore[assignment]

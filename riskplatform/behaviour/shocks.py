@@ -30,14 +30,16 @@ class Shock(Labelled):
 
     Parameters
     ----------
-    lapses, largest_fall
-        Yearly lapse rates are multiplied by `lapses`, but fall by at most `largest_fall`.
+    lapses
+        Yearly lapse rates are multiplied by this: 0.5 halves them.
+    largest_fall
+        The most by which `lapses` may lower a yearly rate, in absolute terms.
     extra_lapses
         A further share of the policies leaves each year.
     slope
-        Lapses become dynamic, with this slope.
+        Lapses become dynamic, with this as the slope of the Academy's factor.
     withdrawals
-        Withdrawals are multiplied by this.
+        Every withdrawal is multiplied by this.
     excess_withdrawals
         The part of each withdrawal above the contract amount, which is a partial surrender, is multiplied by this.
     income_delay
@@ -45,13 +47,15 @@ class Shock(Labelled):
     utilisation
         The share of the contract amount that is taken is multiplied by this, up to all of it. An empty account still
         draws it all.
-    mass_lapse, mass_lapse_at
-        This share of the policies leaves at once: today, or else at the time `mass_lapse_at`.
+    mass_lapse
+        This share of the policies surrenders at once.
+    mass_lapse_at
+        The time of that mass lapse, in years. By default it is today.
     mass_lapse_from
         Whether that time counts from "today" or from each policy's "issue". The default is today for a contract, and
         issue for a block.
     optimal, static, worst_case
-        These shares of all the policies behave so instead.
+        This share of all the policyholders switches to optimal, static or worst-case behaviour.
     mortality
         Death rates are multiplied by this.
     catastrophe

@@ -89,6 +89,10 @@ class Situation(Circumstances):
         The state, as arrays that broadcast together.
     elapsed
         The years since the last decision, for rules that are stated as a rate a year. It is zero today.
+    today
+        The `time` of the valuation date. In a block each policy has its own.
+    states
+        What the contract's terms remember, by name, such as a death base.
     """
 
     elapsed: float
@@ -169,7 +173,7 @@ class WithdrawalSituation(Circumstances):
 
     Attributes
     ----------
-    contract, market, time, account, benefit_base, vix
+    contract, market, time, account, benefit_base, vix, today, states
         These are as in `Situation`.
     date
         The withdrawal date, with its period and its terms.

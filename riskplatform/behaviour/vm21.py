@@ -15,13 +15,18 @@ from riskplatform.contracts.death import DEATH_BASE
 from riskplatform.contracts.mortality import iam_2012_basic
 from riskplatform.contracts.states import NO_STATES, Amounts, States
 from riskplatform.contracts.withdrawal import LOCKED_RATE
+from riskplatform.errors import described
 from riskplatform.markets import Market
 from riskplatform.markets.par import par_yield
 from riskplatform.numerics.arrays import Flags, Floats
 from riskplatform.numerics.vectors import stepwise
-from riskplatform.parameters import Integer, KeyProblem, NonNegative, Number, Parameters, Share, Usual
+from riskplatform.parameters import Integer, KeyProblem, NonNegative, Number, Parameters, Share, Usual, WrittenAs
 
-Edition = Annotated[Literal["2024", "2026"], BeforeValidator(lambda year: str(year) if type(year) is int else year)]
+Edition = Annotated[
+    Literal["2024", "2026"],
+    BeforeValidator(lambda year: str(year) if type(year) is int else year),
+    WrittenAs(Literal["2024", "2026", 2024, 2026]),
+]
 """The year of the Valuation Manual."""
 
 _Row = Literal["charged", "first_free_year", "later"]
@@ -45,7 +50,7 @@ LAST_IMPROVEMENT = 2017
 def _mortality(given: Any, info: ValidationInfo) -> Mortality | str | None:
     if isinstance(given, str) and given != "prescribed":
         raise ValueError(
-            f'is {given!r}, but must be "prescribed", or a table with the keys of a contract\'s mortality.'
+            f'is {described(given)}, but must be "prescribed", or a table with the keys of a contract\'s mortality.'
         )
     if given is None or isinstance(given, str | Mortality):
         return given
@@ -69,19 +74,23 @@ class PrescribedRates(Parameters):
         they are the edition's.
     years_without_charges
         A contract that never has a charge takes the first of those for this long, and then the last.
-    accumulation_multiple, death_multiple
-        These multiply the in-the-moneyness of a GMMB or a GMAB, and of a death benefit.
+    accumulation_multiple
+        The in-the-moneyness of a GMMB or a GMAB is multiplied by this.
+    death_multiple
+        The in-the-moneyness of a death benefit is multiplied by this.
     withdrawing_multiple
-        It multiplies the rate in a year with guaranteed withdrawals.
+        The surrender rate is multiplied by this in a year with guaranteed withdrawals.
     treasury_rate
         The semi-annual yield at which the GAPV is discounted. By default it is the market's ten-year par yield.
     mortality
-        That behind the GAPV. By default it is the contract's own. The regulation's is "prescribed": the 2012 IAM Basic
-        table, improved by Scale G2 to the end of 2017.
-    death_withdrawals, income_withdrawals
-        The yearly partial withdrawals from a GMDB and from a GMIB, each without and then with guaranteed growth.
+        The mortality behind the GAPV, by default the contract's own. The regulation's is "prescribed": the 2012 IAM
+        Basic table, improved by Scale G2 to the end of 2017.
+    death_withdrawals
+        The yearly partial withdrawals from a GMDB, without and then with guaranteed growth.
+    income_withdrawals
+        The yearly partial withdrawals from a GMIB, without and then with guaranteed growth.
     accumulation_withdrawals
-        Those from a GMMB or a GMAB.
+        The yearly partial withdrawals from a GMMB or a GMAB.
     """
 
     edition: Edition = "2024"

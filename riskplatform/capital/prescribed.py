@@ -34,16 +34,21 @@ class Prescribed(Parameters):
     year
         The calendar year of the valuation. By default it is that of the block's date or of the study's mortality, or
         else that of the edition.
-    expenses, expense_inflation, expense_rate
-        An amount for each policy in the first year, its yearly growth, and a share a year of the account. By default
-        the first two are the edition's, in dollars.
+    expenses
+        The expenses for each policy in the first year. By default they are the edition's, in dollars.
+    expense_inflation
+        Their yearly growth. By default it is the edition's.
+    expense_rate
+        Further expenses, as a share a year of the account.
     mortality
         One table for all the policies, in place of the 2012 IAM Basic with Scale G2 and the edition's factors.
     rates
         Any changes to the rates of surrender and partial withdrawal. By default they are of the same edition, and the
         guarantee's present value is on the prescribed mortality.
-    lifetime_utilisation, utilisation
-        The share of the contract amount that is taken from a GLWB, and from a GMWB, until the account is empty.
+    lifetime_utilisation
+        The share of the contract amount that is taken from a GLWB, until the account is empty.
+    utilisation
+        The same share for a GMWB.
     delay
         The factors of the withdrawal delay cohort method, which says when those withdrawals start.
     buffer_level

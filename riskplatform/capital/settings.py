@@ -19,43 +19,65 @@ class CapitalSettings(Parameters):
 
     Parameters
     ----------
-    behaviour, strategy
-        The names of those behind the headline. By default they are the valuation's behaviour and the last strategy.
+    behaviour
+        The name of the behaviour behind the headline figures, by default the valuation's.
+    strategy
+        The name of the hedge behind the headline figures, by default the study's last.
     contracts
         Further contracts by name, beside the study's own.
-    expenses, expense_inflation, expense_rate
-        An amount a year for each policy in force, its yearly growth, and a share a year of the account. They count in
-        VM-21 and Solvency II.
+    expenses
+        Maintenance expenses, as an amount a year for each policy in force. All expenses count in VM-21 and Solvency II.
+    expense_inflation
+        The yearly growth of that amount.
+    expense_rate
+        Further expenses, as a share a year of the account.
     revenue_sharing_credit
         The share of revenue sharing that VM-21 counts in projection years 1, 2 and so on. The last continues. Give 1
         if the revenue is guaranteed.
-    earned_term, earned_spread
-        The general account earns the scenario's Treasury yield at this term, as each year opens, plus this spread net
-        of defaults and expenses. Without a term it earns the short rate, plus the spread.
+    earned_term
+        The general account earns the scenario's Treasury yield at this term, as each year opens. By default it earns
+        the short rate.
+    earned_spread
+        What the general account earns above that yield, net of defaults and expenses.
     error_factor
-        VM-21's share of the hedge's benefit for which no credit is taken, from 0.05 to 1.
+        VM-21's error factor E: the share of the hedge's benefit for which no credit is taken, from 0.05 to 1.
     aspa
         The additional standard projection amount, if it is known and not to be computed.
-    standard_projection, edition, prescribed
-        Whether to compute that amount by the CTEPA method, the year of the Valuation Manual whose assumptions it
-        takes, and any changes to those.
-    reserve_level, capital_level
-        The levels, in percent, of the CTEs behind the reserve and the C-3 charge.
+    standard_projection
+        Whether to compute the additional standard projection amount, by the CTEPA method.
+    edition
+        The year of the Valuation Manual whose assumptions the standard projection takes: "2024" or "2026".
+    prescribed
+        Any changes to those assumptions.
+    reserve_level
+        The level, in percent, of the CTE behind the stochastic reserve.
+    capital_level
+        The level, in percent, of the CTE behind the C-3 charge.
     c3_share
         The share of the excess of the capital CTE over the reserve that C-3 charges.
-    tax_rate, tax_reserve, non_admitted_dta
-        The terms of C-3's tax adjustment. The tax reserve is by default the statutory one.
-    prior_c3_ratio, prior_c3_weight
-        Last year's C-3 charge over last year's reserve, if the charge is smoothed, and the weight that this ratio gets.
+    tax_rate
+        The income tax rate in the C-3 charge.
+    tax_reserve
+        The tax reserve, for C-3's tax adjustment. By default it is the statutory reserve.
+    non_admitted_dta
+        The non-admitted deferred tax assets, which cap that adjustment.
+    prior_c3_ratio
+        Last year's C-3 charge over last year's reserve. Give it to smooth the charge.
+    prior_c3_weight
+        The weight of last year's ratio in that smoothing.
     allocation_paths
         The most scenarios of the tail on which each policy's risk is measured, to allocate the reserve. By default
         there are 500, or as few as 32 for a very large block. With 0 the reserve is not allocated.
-    equity_type, symmetric_adjustment
-        Which of Solvency II's equity shocks applies, and what is added to it.
+    equity_type
+        Whether Solvency II's shock for type 1 or type 2 equity applies.
+    symmetric_adjustment
+        Solvency II's symmetric adjustment, which is added to the equity shock.
     solvency2
-        The standard formula's factors.
-    var_level, cte_level
-        The levels, in percent, of economic capital.
+        The edition of Solvency II's standard formula, and any changes to its factors.
+    var_level
+        The level, in percent, of the VaR behind economic capital.
+    cte_level
+        The level, in percent, of the CTE behind economic capital.
     """
 
     behaviour: str | None = None

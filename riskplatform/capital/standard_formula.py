@@ -9,7 +9,17 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from riskplatform.numerics.arrays import Floats
-from riskplatform.parameters import Correlation, KeyProblem, NonNegative, Number, Parameters, Positive, Share, Usual
+from riskplatform.parameters import (
+    Correlation,
+    KeyProblem,
+    NonNegative,
+    Number,
+    Parameters,
+    Positive,
+    Share,
+    Usual,
+    WrittenAs,
+)
 
 LIFE_MODULES = ("mortality", "longevity", "lapse", "expense", "catastrophe")
 LAST_RELATIVE_TERM = 90
@@ -88,44 +98,59 @@ class StandardFormula(Parameters):
         The relative shock at ninety years, to which both lists continue linearly.
     least_rise
         The least by which a rate rises in the upward shock.
-    shift_up, shift_down, shifts_end
-        From 2027, the further absolute shocks for years 1, 2 and so on, and the term at which they have fallen to zero.
+    shift_up, shift_down
+        From 2027, the further absolute shocks to rates for years 1, 2 and so on.
+    shifts_end
+        From 2027, the term at which those further shocks have fallen to zero.
     interest_floors
         From 2027, pairs of a term and the lowest rate after the downward shock. The floor is linear between them.
-    liquid_weights, last_liquid_term
+    liquid_weights
         From 2027, pairs of a term and its weight in the last liquid forward rate. The first term is the first smoothing
-        point, beyond which the shocked curve is extrapolated, and its forward rate runs from `last_liquid_term`.
-        With no pairs, nothing is extrapolated.
-    convergence, ultimate_shift
-        From 2027, the speed at which extrapolated forward rates near the ultimate one, and the shock to that rate.
+        point, beyond which the shocked curve is extrapolated. With no pairs, nothing is extrapolated.
+    last_liquid_term
+        From 2027, the term from which the forward rate to the first smoothing point runs.
+    convergence
+        From 2027, the speed at which extrapolated forward rates near the ultimate forward rate.
+    ultimate_shift
+        From 2027, the shock to the ultimate forward rate.
     lapse_up, lapse_down
         The relative rise and fall in the rates of lapse and of partial surrender.
     largest_fall
         The most by which a lapse rate falls, in absolute terms.
     mass_lapse
         The share of policyholders who leave at once.
-    mortality_up, mortality_down
-        The relative rise and fall in death rates.
-    expense_up, inflation_up
-        The relative rise in expenses, and the absolute rise in their inflation that comes with it.
+    mortality_up
+        The relative rise in death rates, for mortality risk.
+    mortality_down
+        The relative fall in death rates, for longevity risk.
+    expense_up
+        The relative rise in expenses.
+    inflation_up
+        The absolute rise in expense inflation that comes with it.
     catastrophe
         The absolute rise in the death rates of the next twelve months.
-    equity_rates_up, equity_rates_down
-        The correlation of the equity and interest charges, if rates up or rates down is the worse shock.
+    equity_rates_up
+        The correlation of the equity and interest charges, if a rise in rates is the worse shock.
+    equity_rates_down
+        That correlation if a fall in rates is the worse shock.
     market_life, mortality_longevity, lapse_longevity, lapse_mortality, expense_mortality, expense_longevity
-        The correlations of those pairs of charges.
+        The correlation between the two charges in the key's name.
     expense_lapse, catastrophe_mortality, catastrophe_longevity, catastrophe_lapse, catastrophe_expense
-        Likewise.
+        The correlation between the two charges that the key names.
     cost_of_capital
         The risk margin's charge a year on the capital for life risks.
-    margin_decay, margin_floor
-        The capital of year t counts `margin_decay` to the power t times, but at least `margin_floor` times.
+    margin_decay
+        In the risk margin, the capital of year t is weighted by this to the power t.
+    margin_floor
+        The least that this weight can be.
     margin_driver
         What a policy's lapse, mortality and longevity charges run off with. "annuity" is the value of the years that it
         still has in force, and "policies" is the chance that it is in force.
     """
 
-    edition: Annotated[Literal["2015", "2027"], BeforeValidator(_as_text)] = "2015"
+    edition: Annotated[
+        Literal["2015", "2027"], BeforeValidator(_as_text), WrittenAs(Literal["2015", "2027", 2015, 2027])
+    ] = "2015"
     equity_shocks: tuple[Share, Share] = (0.39, 0.49)
     largest_adjustment: Share = math.nan
     interest_up: Annotated[tuple[NonNegative, ...], Usual(3)] = ()

@@ -309,6 +309,14 @@ def examples(
     screen.line(f"Copied to {folder}." if folder else advice)
 
 
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a study file, with which an editor completes and checks its keys."""
+    from riskplatform.config.json_schema import study_schema
+
+    print_json(study_schema())
+
+
 def _key_and_values(text: str) -> tuple[str, list[float]]:
     key, _, values = text.partition("=")
     try:

@@ -3,8 +3,9 @@
 import re
 import shutil
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from pydantic import ValidationError
 from riskplatform.config.changes import key_path
 from riskplatform.config.relocation import Relocation
 from riskplatform.config.schema import Study
-from riskplatform.errors import InputError, suggest
+from riskplatform.errors import InputError, described, require_kind, require_path, suggest
 from riskplatform.parameters import Override, explain
 from riskplatform.tables import read_text
 
@@ -48,6 +49,12 @@ def load_study(
     InputError
         If the file cannot be read, or any key is unknown or out of range.
     """
+    require_kind(
+        "study", study, str | PathLike, "a file's path or a bundled study's name. From a dict, call Study(**tables)"
+    )
+    settings = _texts("settings", settings, "market.rho=-0.5")
+    unset = _texts("unset", unset, "market.jumps")
+    sweeps = _texts("sweeps", sweeps, "market.rho=-0.5,0")
     path = _find(study)
     table = _parse(path)
     for key in unset:
@@ -93,6 +100,7 @@ def copy_examples(folder: str | Path) -> list[Path]:
     -------
     The paths of the copies.
     """
+    require_path("folder", folder)
     copies = {Path(folder) / path.name: path for path in _bundled().values()}
     try:
         for copy, original in copies.items():
@@ -102,6 +110,15 @@ def copy_examples(folder: str | Path) -> list[Path]:
         return [copy if copy.exists() else Path(shutil.copyfile(original, copy)) for copy, original in copies.items()]
     except OSError as error:
         raise InputError(f"The studies cannot be copied to {folder}: {error.strerror}.") from None
+
+
+def _texts(argument: str, given: Iterable[str], example: str) -> list[str]:
+    """Return an argument that must list some texts. One text by itself is a list of one."""
+    is_several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    texts: list[Any] = list(given) if is_several else [given]
+    if not all(isinstance(text, str) for text in texts):
+        raise InputError(f'{argument} is {described(given)}, but must be a list of texts, such as ["{example}"].')
+    return texts
 
 
 def _bundled() -> dict[str, Path]:

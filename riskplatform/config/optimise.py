@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from riskplatform.capital import Charges, Economic, Statutory
 from riskplatform.config.changes import flattened
 from riskplatform.errors import suggest
-from riskplatform.parameters import Integer, KeyProblem, NonNegative, Number, Parameters
+from riskplatform.parameters import Integer, KeyProblem, NonNegative, Number, Parameters, WrittenAs
 from riskplatform.risk import LEVELS, Effectiveness
 from riskplatform.risk.measures import in_percent
 
@@ -92,7 +92,7 @@ def _searched_keys(table: Any) -> Any:
 
 
 Figure = Annotated[str, AfterValidator(_figure)]
-Limits = Annotated[dict[str, Number], BeforeValidator(_limits)]
+Limits = Annotated[dict[str, Number], BeforeValidator(_limits), WrittenAs(dict[str, float | dict[str, Any]])]
 
 
 class OptimiseSettings(Parameters):
@@ -107,9 +107,12 @@ class OptimiseSettings(Parameters):
     minimise, maximise
         The figure to make as small, or as large, as possible. Give at most one. By default "cte.95" is minimised.
     search
-        Dotted keys of the strategy. Each has two numbers, from and to, or else a list of the only values to try.
-    limits, lower_limits
-        The most and the least that other figures may be.
+        The keys of the strategy to vary, such as `{ratio = [0.5, 1.2]}`. Two numbers are the ends of a range, and any
+        other list holds the only values to try. A nested key is dotted.
+    limits
+        The most that other figures may be, such as `{costs = 0.5}`.
+    lower_limits
+        The least that other figures may be, such as `{mean = 0}`.
     margin
         A trial meets a limit only if it is within it by so many standard errors.
     trials
@@ -123,7 +126,9 @@ class OptimiseSettings(Parameters):
     behaviour: str | None = None
     minimise: Figure | None = None
     maximise: Figure | None = None
-    search: Annotated[dict[str, tuple[Any, ...]], BeforeValidator(_searched_keys)] = Field(default_factory=dict)
+    search: Annotated[dict[str, tuple[Any, ...]], BeforeValidator(_searched_keys), WrittenAs(dict[str, Any])] = Field(
+        default_factory=dict
+    )
     limits: Limits = Field(default_factory=dict)
     lower_limits: Limits = Field(default_factory=dict)
     margin: Annotated[NonNegative, Field(le=10)] = 0.0

@@ -61,27 +61,37 @@ class Study(Parameters):
     Parameters
     ----------
     title
-        The heading of its reports.
+        The heading of the study's reports.
     block
-        In-force policies. A study has this or a `contract`.
+        An in-force block of policies. A study has this or a `contract`.
     market
         The risk-neutral model, which prices the guarantee and gives the hedge its Greeks.
     real_world
-        The source of the scenarios along which P&L is simulated.
+        The source of the scenarios along which P&L is simulated. By default they are the market's own, and so
+        risk-neutral.
     contract
         One policy and its guarantee.
     contracts
-        Further contracts by name, which the simulated jobs add to the first.
+        Further contracts by name, with the keys of `contract`. The jobs `hedge`, `stress`, `capital` and `optimise` add
+        them to the first, on the same paths. Each has its own hedge, unless the strategy is `netted`.
     valuation
         The behaviour, the engine and the tolerance of today's valuation.
     behaviours
-        By name, the ways in which policyholders withdraw and surrender.
+        By name, the ways in which policyholders really withdraw and surrender. By default they follow the valuation's
+        behaviour.
     strategies
-        By name, the hedges that are compared.
+        By name, the hedges that are compared. By default they are no hedge, delta and, where it differs, minimum
+        variance.
     simulation
         The number of paths, their dates and their seed.
-    stress, capital, optimise, generate
-        The settings of the job of that name.
+    stress
+        The shocks to behaviour and to the market.
+    capital
+        The assumptions behind reserves and capital.
+    optimise
+        What the search for the best hedge varies, and what it minimises.
+    generate
+        The layout of the scenario files that are written.
     sweep
         One or two dotted keys, each with the values at which the job is also run.
     variants

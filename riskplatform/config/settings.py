@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -12,7 +12,7 @@ from riskplatform.contracts.contract import Maturity
 from riskplatform.contracts.surrender import SurrenderTiming
 from riskplatform.generators import Scheme
 from riskplatform.generators.layouts import Layout
-from riskplatform.parameters import Integer, KeyProblem, Number, Parameters, Positive
+from riskplatform.parameters import Integer, KeyProblem, Number, Parameters, Positive, WrittenAs
 
 TOLERANCE = 0.005
 """The error that a valuation is allowed by default, for each 100 of premium."""
@@ -22,18 +22,22 @@ JOB_TABLES = ("stress", "capital", "optimise", "generate")
 
 
 class ValuationSettings(Parameters):
-    """The `[valuation]` table.
+    """How today's liability is valued.
 
     Parameters
     ----------
     engine
-        The numerical method. "auto" chooses one that fits.
+        The numerical method, by name. "auto" chooses the fastest that fits.
     behaviour
-        The name of the behaviour under which today's liability is valued.
+        The behaviour under which the liability is valued, and which hedges assume by default: "optimal", "static", or
+        the name of one of the study's behaviours.
     tolerance
-        The error that is allowed for each 100 of premium.
+        The numerical error that is allowed for each 100 of premium. It chooses the grid, and a warning says if it was
+        not reached.
     surrenders
-        When policyholders may leave. By default it is at any instant for a contract, and monthly for a block.
+        When `value` and `fair-fee` let policyholders leave. "continuous", a contract's default, is at any instant.
+        "monthly", a block's, is today and at the end of each month since issue, and one who may leave then takes
+        continuous withdrawals monthly too. A simulation decides on its own dates.
     """
 
     engine: str = "auto"
@@ -43,28 +47,35 @@ class ValuationSettings(Parameters):
 
 
 class Simulation(Parameters):
-    """The `[simulation]` table.
+    """How many scenarios are simulated, and on which dates.
 
     Parameters
     ----------
     paths
-        The number of scenarios.
+        The number of scenarios. History sets its own, a file may have fewer, and the Academy's generator has 10,000. A
+        `real_world.subset` overrides it.
     steps_per_year
-        The number of dates in a year on which policyholders decide and hedges may trade. A block's policyholders always
-        decide monthly, and its default is 12.
+        The number of dates in a year on which hedges may trade, and on which a contract's holders may surrender and
+        take continuous withdrawals. Left out, it follows a source of scenarios that has dates of its own. For a block
+        the default is 12, and policyholders always decide monthly.
     horizon
-        The years after which the study stops, and closes the liability and the hedge at their marks. By default it runs
-        until the last policy ends.
+        The years after which the study stops, and closes the liability and the hedge at their market values. By default
+        it runs until the last policy ends.
     seed
-        The same seed gives the same paths, on any number of workers.
+        The seed of the random numbers. The same seed gives the same figures, on any number of cores.
     scheme
-        How the market's paths are drawn.
+        How the model's paths are stepped. Besides "auto", Heston takes Kouritzin and MacKay's "explicit", "weighted"
+        and "branching". The jobs `stress`, `capital`, `optimise` and `generate` always use "auto".
     detail_paths
-        The number of paths, from the first, whose earnings are attributed to their sources.
+        Earnings are split into their sources on the first so many paths, which take several times as long as the
+        others. For a block the default is a twentieth of the paths, from 50 to 2,000.
     periods_per_year
-        The number of reporting periods in a year, over which earnings and effectiveness are measured.
-    audit_paths, audit_inner_paths
-        The numbers of outer and inner paths of a nested simulation that checks the liability.
+        The number of reporting periods in a year, over which earnings and hedge effectiveness are measured. A period
+        closes on the first date at or after its end.
+    audit_paths
+        Along so many paths, on three dates each, the liability is checked against a nested simulation.
+    audit_inner_paths
+        The number of inner paths from each of those points.
     """
 
     paths: Annotated[Integer, Field(ge=1, le=100_000_000)] = 100_000
@@ -77,11 +88,6 @@ class Simulation(Parameters):
     audit_paths: Annotated[Integer, Field(ge=0, le=1000)] = 0
     audit_inner_paths: Annotated[Integer, Field(ge=100, le=1_000_000)] = 10_000
 
-    @classmethod
-    def given(cls, **keys: Any) -> Self:
-        """Return the settings with these keys, leaving any that is None at its default."""
-        return cls(**{key: value for key, value in keys.items() if value is not None})
-
 
 def block_detail_paths(n_paths: int) -> int:
     """Return the number of a block's paths whose earnings are attributed by default.
@@ -92,7 +98,17 @@ def block_detail_paths(n_paths: int) -> int:
 
 
 class GenerateSettings(Parameters):
-    """The `[generate]` table: the layout of the scenario files, their measure, and how many years they cover."""
+    """The scenario files that the `generate` job writes.
+
+    Parameters
+    ----------
+    layout
+        "academy" writes a file for each series in the Academy's layout. "csv" and "parquet" write one long table.
+    measure
+        "real-world" takes the study's source of scenarios, and "risk-neutral" the pricing model's own paths.
+    years
+        The years that the scenarios cover. By default it is `simulation.horizon`, or the longest maturity.
+    """
 
     layout: Layout = "academy"
     measure: Literal["real-world", "risk-neutral"] = "real-world"
@@ -117,5 +133,5 @@ def _sweep_keys(table: Any) -> Any:
     return {key: tuple(values) for key, values in keys.items()}
 
 
-SweptKeys = Annotated[dict[str, tuple[Any, ...]], BeforeValidator(_sweep_keys)]
+SweptKeys = Annotated[dict[str, tuple[Any, ...]], BeforeValidator(_sweep_keys), WrittenAs(dict[str, Any])]
 """One or two dotted keys, and the values at which to run the job too."""

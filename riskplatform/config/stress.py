@@ -62,14 +62,19 @@ class StressSettings(Parameters):
 
     Parameters
     ----------
-    behaviour, strategy
-        The names of the behaviour that is shocked, and of the hedge that is kept.
+    behaviour
+        The name of the behaviour that is shocked, by default the valuation's.
+    strategy
+        The name of the hedge, which goes on assuming the behaviour from before the shock.
     level
-        The level of the CTE, in percent.
+        The level, in percent, of the CTE by which the shocks are ranked.
     limit
-        The hedged CTE that a reverse stress test looks for.
-    shocks, markets
-        By name, the shocks to behaviour and to the market. By default each is a usual set.
+        For the reverse stress test, the hedged CTE that would be too much to bear. The test finds the shocks that reach
+        it.
+    shocks
+        The shocks to behaviour and mortality, by name. By default there is a usual set that suits the policies.
+    markets
+        The shocks to the market, by name. By default there is a usual set.
     joint
         The names of the shocks to behaviour that are also run after each market shock. By default all are, except that
         a large block leaves out the usual shocks to income, to deaths and to the worst case.

@@ -47,35 +47,42 @@ class Contract(Labelled):
     Parameters
     ----------
     rider
-        The name of the benefit.
+        The kind of guarantee: "gmmb", "gmab", "gmdb", "gmib", "gmwb" or "glwb".
     premium
-        The single premium. Tolerances are for each 100 of it.
+        The single premium that was paid in. For a GMWB, it is the benefit base today.
     maturity
         The years from today until the contract ends.
-    account, guarantee
-        Today's account value and benefit base. Each is the premium by default.
+    account
+        Today's account value, which may be zero. By default it is the premium.
+    guarantee
+        Today's benefit base, which is the amount that is guaranteed. By default it is the premium.
     roll_up
-        The rate at which the base grows continuously.
+        The rate a year at which the benefit base grows continuously. It cannot be combined with withdrawals.
     annual_roll_up
-        The effective rate that the base earns on each anniversary.
+        The effective rate by which the benefit base grows on each anniversary.
     ratchet
-        Whether the base steps up to the account on each anniversary.
+        Whether the benefit base steps up to the account on each anniversary, if that is higher.
     contributions
-        The amount a year that is paid continuously into both the account and the base.
+        Further premiums a year, paid continuously. They add to the account and to the benefit base, and roll up with
+        it. They cannot be combined with withdrawals.
     duration
-        The years since issue.
-    age, sex, mortality
-        The policyholder's exact age today, sex and mortality table. Without a table nobody dies.
+        The years since issue. Anniversaries, surrender charges and most other dates count from issue.
+    age
+        The policyholder's exact age today. A mortality table needs it.
+    sex
+        The policyholder's sex, "male" or "female", if the mortality depends on it.
+    mortality
+        The mortality table. Without one nobody dies. A GMDB, a GMIB, a GLWB and any death benefit need it.
     death_benefit
-        Whether a death pays the benefit base less the account.
+        Whether a death pays the larger of the account and the benefit base. It can join any rider.
     death
-        A death benefit with a base of its own.
+        A death benefit with a base of its own, such as a return of premium.
     spouse
-        A second life, until whose death the contract also lasts.
+        A second life. The contract then lasts until the second death.
     fee
-        The rider fee, and the other fees that leave the account.
+        The rider fee, and the other fees that leave the account. By default there are none.
     surrender
-        The right to leave early, and the surrender charge.
+        The right to surrender, and the surrender charge (CDSC). By default surrender is allowed, and free.
     """
 
     rider: str

@@ -33,11 +33,11 @@ class Death(Parameters, Term):
         With "pro-rata", a withdrawal cuts the death base in the same proportion as the account. With
         "dollar-for-dollar", it lowers the death base by its own amount.
     roll_up
-        The effective rate that the death base earns on each anniversary.
+        The effective rate by which the death base grows on each anniversary.
     ratchet
-        Whether the death base then steps up to the account.
+        Whether the death base steps up to the account on each anniversary, after any roll-up.
     until_age
-        The oldest age at which an anniversary brings those two. By default they never stop.
+        The oldest age at which an anniversary brings the roll-up and the ratchet. By default they never stop.
     """
 
     base: NonNegative | None = None

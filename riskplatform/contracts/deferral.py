@@ -31,17 +31,18 @@ class Deferral(Parameters, Term):
     Parameters
     ----------
     rate
-        The roll-up a year.
+        The roll-up a year, as an effective rate.
     simple
-        Whether it adds `rate` times a fixed `amount`. Otherwise it compounds.
+        Whether the roll-up is simple, and so adds `rate` times `amount` each year. Otherwise it compounds.
     years
-        The last anniversary that earns it. By default it has no end.
+        The last anniversary since issue that earns the roll-up. By default it has no end.
     resets
-        Whether a ratchet that lifts the base also lifts `amount` to the new base, and starts the years again.
+        Whether a ratchet that lifts the benefit base also lifts `amount` to the new base, and starts the `years` again.
     amount
         Today's amount, on which a simple roll-up is earned. By default it is the premium.
     years_used
-        With `resets`, the anniversaries that have passed since the last reset. By default it is all since issue.
+        With `years` and `resets`, the anniversaries that have passed since the last reset. By default it is all since
+        issue.
     """
 
     rate: Annotated[NonNegative, ROLL_UP]

@@ -28,31 +28,40 @@ class Fee(Parameters):
     Parameters
     ----------
     rate
-        A number, steps of (from year since issue, rate), or a function of (years since issue, account, VIX) that takes
-        arrays for the last two.
-    vix, vix_squared
-        The rate's slopes by VIX and by its square.
-    cap
-        The highest rate.
-    below
-        The percentage is charged only while the account is under this level.
-    amount
-        A fixed amount a year.
-    management
-        A rate that also leaves the account, but does not pay for the guarantee.
-    retained
-        The part of `management` that the insurer keeps, such as the M&E fee. It is income in reserves and capital, but
-        is no part of the guarantee's net liability.
-    fund
-        The fund's own fee. It is not the insurer's either, and is taken continuously whatever `per_year` says.
-    revenue_sharing
-        The part of `fund` that the fund pays back to the insurer, net of any expenses. It counts where `retained` does.
-    per_year
-        Take the rider and management fees in arrears on this many dates a year. By default they are continuous.
+        The rider fee a year, as a share of the account: 0.01 is 100 basis points. Or steps of [from year since issue,
+        rate], such as [[0, 0.011], [5, 0.005]]. From Python it may be a function of the years since issue, the account
+        and VIX, with arrays for the last two.
     on
-        With `per_year`, the rider fee may be a share of the benefit "base" in place of the "account".
+        Whether the rider fee is a share of the "account" or of the benefit "base". A fee on the base needs `per_year`,
+        and stops when the account is empty.
+    per_year
+        The rider and management fees are taken in arrears on this many dates a year, and a part period is free. By
+        default they are taken continuously.
+    management
+        A further share of the account that is taken each year, and does not pay for the guarantee, such as the M&E and
+        administration fees.
+    retained
+        The part of `management` that the insurer keeps, also as a rate a year of the account. It is income in reserves
+        and capital, but is no part of the guarantee's net liability or of a hedge's P&L.
+    fund
+        The fund's own fee, as a rate a year of the account. It goes to the fund manager, and is taken continuously even
+        with `per_year`.
+    revenue_sharing
+        The part of `fund` that comes back to the insurer, net of any expenses, as a rate a year of the account. It
+        counts where `retained` does.
+    amount
+        A fixed rider fee a year, in money, besides the percentage. It stops while the account is empty.
+    vix
+        For a VIX-linked fee, this times VIX is added to `rate`. VIX is a decimal here, so 0.05 adds 1% a year when VIX
+        is at 20.
+    vix_squared
+        This times the square of VIX is added to `rate` too.
+    cap
+        The most that the percentage rider fee can be. It does not limit `amount` or `management`.
+    below
+        The percentage rider fee is charged only while the account is under this level. By default it always is.
     jumps_at
-        The times since issue at which a function given as `rate` jumps.
+        The times since issue at which a Python function that is given as `rate` jumps.
     """
 
     rate: Annotated[float | Steps | FeeFunction, PlainValidator(_base_rate), FEE] = 0.0

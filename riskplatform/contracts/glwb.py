@@ -18,17 +18,21 @@ from riskplatform.parameters import KeyProblem
 class GLWB(Contract):
     """A guaranteed lifetime withdrawal benefit: a share of the benefit base may be withdrawn each year for life.
 
-    The insurer pays what the account cannot. More than the contract amount is a partial surrender. The other keys are
-    those of `Contract`.
+    The insurer pays what the account cannot. A withdrawal above the guaranteed amount is a partial surrender.
 
     Parameters
     ----------
     maturity
-        By default, the end of the mortality table. An earlier one guarantees only a contract amount that falls on it.
+        The years from today until the contract ends, by default at the end of the mortality table. An earlier end
+        guarantees only a withdrawal that falls due on it.
     withdrawal
-        The contract amount, its dates and the bonus for deferring it.
+        The payout rate, its dates, and any bonus for not withdrawing.
     deferral
-        A roll-up of the base until income starts.
+        A roll-up of the benefit base until income starts.
+
+    See Also
+    --------
+    Contract : The premium, the lives, the fees and the other keys that every rider takes.
     """
 
     rider: Literal["glwb"] = "glwb"

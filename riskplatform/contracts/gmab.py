@@ -13,15 +13,18 @@ from riskplatform.parameters import Number
 
 
 class GMAB(Contract):
-    """A guaranteed minimum accumulation benefit: the account is topped up to the base at each renewal.
+    """A guaranteed minimum accumulation benefit: the account is topped up to the benefit base at each renewal.
 
-    If the account is the higher, the base rises to it. `maturity` is the last top-up. The other keys are those of
-    `Contract`.
+    If the account is the higher, the base rises to it. The last top-up is at `maturity`.
 
     Parameters
     ----------
     term
         The years between renewals, which count from issue. Without it there is only the top-up at maturity.
+
+    See Also
+    --------
+    Contract : The premium, the lives, the fees and the other keys that every rider takes.
     """
 
     rider: Literal["gmab"] = "gmab"

@@ -12,9 +12,18 @@ from riskplatform.parameters import KeyProblem
 
 
 class GMDB(Contract):
-    """A guaranteed minimum death benefit: a death before maturity pays the larger of the account and the base.
+    """A guaranteed minimum death benefit: a death before maturity pays the larger of the account and the benefit base.
 
-    A survivor gets the account. The keys are those of `Contract`.
+    A survivor gets the account.
+
+    Parameters
+    ----------
+    death_benefit
+        A GMDB always pays on death, so this stays true.
+
+    See Also
+    --------
+    Contract : The premium, the lives, the fees and the other keys that every rider takes.
     """
 
     rider: Literal["gmdb"] = "gmdb"

@@ -17,15 +17,18 @@ from riskplatform.quantities import ANNUITY_RATE
 
 
 class GMIB(Contract):
-    """A guaranteed minimum income benefit: at maturity the base may buy a life annuity, paid yearly in advance.
+    """A guaranteed minimum income benefit: at maturity the benefit base may buy a life annuity, paid yearly in advance.
 
-    The policyholder takes the annuity's market price, if that is more than the account. The other keys are those of
-    `Contract`.
+    The policyholder takes the annuity's market price, if that is more than the account.
 
     Parameters
     ----------
     annuity_rate
-        The continuously compounded rate at which the annuity is priced.
+        The continuously compounded interest rate at which the benefit base buys the annuity.
+
+    See Also
+    --------
+    Contract : The premium, the lives, the fees and the other keys that every rider takes.
     """
 
     rider: Literal["gmib"] = "gmib"

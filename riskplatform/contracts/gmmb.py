@@ -11,7 +11,9 @@ from riskplatform.numerics.arrays import Floats
 class GMMB(Contract):
     """A guaranteed minimum maturity benefit: maturity pays the larger of the account and the benefit base.
 
-    The keys are those of `Contract`.
+    See Also
+    --------
+    Contract : The premium, the lives, the fees and the other keys that every rider takes.
     """
 
     rider: Literal["gmmb"] = "gmmb"

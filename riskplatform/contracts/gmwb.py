@@ -21,17 +21,22 @@ class GMWB(Contract):
     The insurer pays what the account cannot, and an empty account stays empty. The last date pays the larger of the
     account and the remaining balance. If excess withdrawals are dollar for dollar, that balance bears their penalty.
 
-    The contract amounts, a death benefit, a fee on the base and the yearly steps all act on `premium`. A step leaves
-    the balance as it is. The other keys are those of `Contract`.
+    Here `premium` is the benefit base: the guaranteed withdrawals, a death benefit, a fee on the base, the roll-up and
+    the ratchet all act on it. A roll-up or a ratchet leaves the remaining balance as it is.
 
     Parameters
     ----------
     guarantee
-        Today's balance, by default the premium.
+        The guaranteed balance that remains to be withdrawn today. By default it is the premium.
     maturity
-        By default, the time at which the contract amounts add up to the premium.
+        The years from today until the contract ends. By default that is when the guaranteed withdrawals since issue add
+        up to the premium.
     withdrawal
-        The contract amount, and what a larger withdrawal does.
+        The guaranteed withdrawal, its dates, and what a larger withdrawal does.
+
+    See Also
+    --------
+    Contract : The premium, the lives, the fees and the other keys that every rider takes.
     """
 
     rider: Literal["gmwb"] = "gmwb"

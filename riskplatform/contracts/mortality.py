@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import AfterValidator, PlainValidator, TypeAdapter, ValidationError, ValidationInfo, model_validator
 
 from riskplatform.contracts.mortality_factors import PRESCRIBED, AgeMultiples
-from riskplatform.errors import InputError, suggest
+from riskplatform.errors import InputError, described, suggest
 from riskplatform.frames import FrameCopy, is_frame
 from riskplatform.numerics.arrays import Flags, Floats, Integers
 from riskplatform.numerics.compiler import kernel
@@ -45,7 +45,7 @@ def _source(given: Any, info: ValidationInfo) -> int | Path | FrameCopy | None:
     if not isinstance(given, Path) and re.fullmatch(r"\d+(\.0)?", str(given)):
         return int(float(given))
     if not isinstance(given, str | Path):
-        raise ValueError(f"is {given!r}, but must be an SOA table's number, or a file's path in quotes.")
+        raise ValueError(f"is {described(given)}, but must be an SOA table's number, or a file's path in quotes.")
     return _FILE.validate_python(given, context=info.context)
 
 
@@ -98,27 +98,35 @@ class Mortality(ReadsFiles):
     Parameters
     ----------
     table
-        The table for both sexes: a Society of Actuaries number, its XTbML or CSV file, a plain file or a DataFrame.
+        The table for both sexes: its number in the Society of Actuaries' collection, its XTbML or CSV file, a plain
+        file of ages and rates, or a DataFrame.
     male, female
-        Instead, a table for each sex.
+        In place of `table`, a table for each sex. One is enough if every life is of that sex.
     makeham
-        Instead, (a, b, c) for the force of mortality a + b c^age.
-    improvement, male_improvement, female_improvement
-        An improvement scale or a flat rate a year. It carries each rate from `base_year` to the date on which that
-        year of age starts.
-    base_year, year
-        The calendar years of the table and of today.
+        In place of a table, Makeham's law: [a, b, c] for a force of mortality of a + b × c^age, such as [0.00022,
+        2.7e-6, 1.124]. The last age is 120.
+    improvement
+        A mortality improvement scale, given as a table is, or one flat rate a year such as 0.01. It carries each death
+        rate from `base_year` to the date on which that year of age starts.
+    male_improvement, female_improvement
+        In place of `improvement`, a scale for each sex.
+    base_year
+        The calendar year of the table. Improvement needs it.
+    year
+        Today's calendar year, which may be fractional. Improvement needs it.
     last_year
-        The calendar year after which rates improve no further.
+        The calendar year after which rates improve no further. By default they never stop.
     multiplier
-        It multiplies every rate, up to 1.
+        Every death rate is multiplied by this, and capped at 1. For 90% of the table, give 0.9.
     age_multiplier
-        A further multiple by attained age, as rows of (age, multiple) or of (age, male, female), linear between them.
-        It may instead name one of VM-21's tables, such as "vm-21-2026-living-benefit".
+        A further multiple by attained age, as rows of [age, multiple] or [age, male, female], linear between them and
+        flat beyond. Or the name of one of VM-21's tables of factors, such as "vm-21-2026-living-benefit".
     select_by
-        Whether the ages of select rates are issue ages or attained ones, if the table does not show it.
-    unit, columns, improvement_unit, improvement_columns, sheet
-        How to read the files, where that cannot be told from them.
+        Whether a select table is laid out by "issue-age" or by "attained-age", if it does not show which.
+    unit, improvement_unit
+        Whether a plain file's rates are "decimal", "percent" or "per-mille", if that cannot be told from it.
+    columns, improvement_columns
+        A plain file's own headers, if they are not recognised, such as `{age = "Alter", rate = "Tod"}`.
     """
 
     table: Source = None

@@ -24,30 +24,34 @@ PREMIUM = State("premium", is_money=True)
 
 
 class Surrender(Parameters, Term):
-    """The right to leave early, and the surrender charge: the share of the account that the insurer then keeps.
+    """The right to surrender, and the surrender charge (CDSC) that the insurer then keeps.
 
-    Give at most one kind of charge. Below, t is the time since issue, and T the term from issue.
+    Give at most one of `charges`, `charge_rate`, `cubic` and `charge`.
 
     Parameters
     ----------
     allowed
-        Whether the policyholder may surrender at all.
+        Whether the policyholder may surrender at all. If not, every behaviour stays until maturity.
     charges
-        The charge for each contract year. After the last there is none.
-    charge_rate
-        The charge is 1 − exp(−charge_rate (T − t)).
-    cubic
-        The charge is cubic × (1 − t ÷ T)³.
-    charge, jumps_at
-        Any function of t, and the times at which it jumps.
+        The charge in each contract year, such as [0.07, 0.06, 0.05]. After the last there is none. An anniversary
+        belongs to the new year.
     on
-        Whether the charge is a share of the "account" or of the "premium". On a premium P, it is charged on
-        min(P, account − `free` × P). An excess withdrawal is then charged on its part above the free amount, and
-        lowers P by that part.
+        Whether the charge is a share of the "account" or of the "premium". With "premium" it is on the premium, or on
+        the account less the free amount if that is smaller. An excess withdrawal then bears it too, on its part above
+        the free amount, and that part lowers the premium that is still charged.
     free
-        The share of the account or of the premium that may be taken without charge.
+        The free withdrawal amount: the share of the account, or of the premium, that may be taken without charge.
     premium
-        Today's P. By default it is the contract's premium.
+        The premium that is still subject to a charge today, by default the contract's. It is also the default of
+        `death.base` and `deferral.amount`.
+    charge_rate
+        A charge that fades smoothly: it is 1 − exp(−`charge_rate` × the years left until maturity).
+    cubic
+        A charge that starts at this level, and falls with the cube of the share of the term that is left.
+    charge
+        From Python only: a function of the years since issue that returns the charge.
+    jumps_at
+        The times since issue at which that function jumps.
     """
 
     allowed: bool = True

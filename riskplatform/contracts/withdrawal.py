@@ -14,6 +14,7 @@ from riskplatform.contracts.events import Amounts, Change, penalty_on, withdraw_
 from riskplatform.contracts.schedule import dates_ahead, dates_passed
 from riskplatform.contracts.states import NO_STATES, State, States, Term, Withdrawn
 from riskplatform.contracts.steps import Steps, periods, rate_or_steps
+from riskplatform.errors import described
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import INSTANT, regular_dates
 from riskplatform.parameters import KeyProblem, NonNegative, Parameters, Positive, Share, as_decimal
@@ -35,7 +36,9 @@ def _frequency(given: Any) -> float | str:
         return "continuous"
     is_number = isinstance(given, int | float | np.number) and not isinstance(given, bool)
     if not is_number or not 0 < given <= 366:
-        raise ValueError(f'is {given!r}, but must be a number of dates a year, above 0 and up to 366, or "continuous".')
+        raise ValueError(
+            f'is {described(given)}, but must be a number of dates a year, above 0 and up to 366, or "continuous".'
+        )
     return float(given)
 
 
@@ -61,29 +64,33 @@ def _rates_by_age(given: Any) -> Steps | None:
 class Withdrawal(Parameters, Term):
     """The withdrawal terms of a GMWB or a GLWB.
 
-    The contract amount is what may be taken on a date without penalty. If it is not taken, it does not carry over.
+    The contract amount is the guaranteed withdrawal: what may be taken on a date without penalty. If it is not taken,
+    it does not carry over. Anything above it is an excess withdrawal.
 
     Parameters
     ----------
     rate
-        The contract amount a year, as a share of the base: a number, or steps of (from year since issue, rate).
-    per_year
-        How many times a year it falls due, in arrears, or "continuous".
-    penalty
-        The share that the insurer keeps of anything withdrawn above the contract amount.
-    bonus
-        The rate a year that a GLWB's base earns for a date on which nothing is taken.
-    excess
-        What a withdrawal above the contract amount does. With "dollar-for-dollar", a GMWB's default, it is guaranteed
-        too, and lowers the balance by its own amount. With "pro-rata", as for every GLWB, it is a partial surrender,
-        which cuts the base and the balance in the same proportion as the account.
+        The contract amount a year, as a share of the benefit base. Or steps of [from year since issue, rate], such as
+        [[0, 0], [3, 0.08]]. Give this or `rate_by_age`.
     rate_by_age
-        For a GLWB, in place of `rate`: pairs of (from age, rate). The first withdrawal locks the rate of the age on
-        that date, as does an empty account. Below the first age the rate is that of the first.
+        For a GLWB, payout rates as pairs of [from age, rate], such as [[0, 0.04], [65, 0.05]]. The first withdrawal
+        locks the rate for the age on that date, as does an empty account. Below the first age the rate is that of the
+        first.
     locked_rate
-        For a GLWB that is already drawing its income, the rate that was locked.
+        For a GLWB that is already drawing its income, the payout rate that was locked.
+    per_year
+        How many times a year a withdrawal falls due, at the end of each period. It may be "continuous".
+    penalty
+        The share of an excess withdrawal that the insurer keeps.
+    excess
+        How an excess withdrawal cuts the guarantee. With "dollar-for-dollar", a GMWB's default, it is guaranteed too,
+        and lowers the balance by its own amount. With "pro-rata", as for every GLWB, it is a partial surrender, which
+        cuts the base and the balance in the same proportion as the account.
+    bonus
+        For a GLWB, the rate a year by which the benefit base grows over a period in which nothing is withdrawn.
     before_ratchet
-        Whether an anniversary's withdrawal comes before its ratchet. By default it comes after.
+        Whether an anniversary's withdrawal comes before its ratchet, and not after. It needs a whole number as
+        `per_year`, and for a GMWB an `excess` of "pro-rata".
     """
 
     rate: Annotated[float | Steps, PlainValidator(rate_or_steps), WITHDRAWAL_RATE] = math.nan

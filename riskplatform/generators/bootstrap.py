@@ -39,18 +39,12 @@ class Bootstrap(SteppedWorld, Closes):
 
     Parameters
     ----------
-    index, vix
-        A file of the index's daily closes, and perhaps one of VIX. Each may be a DataFrame.
     block_months
-        The number of calendar months in each run.
-    dividend_yield
-        The yield that is added to the closes' return. Give 0 for a total-return index.
-    index_column, vix_column, vix_unit, date_order, sheet
-        How to read the files, where that cannot be told from them.
-    memory
-        With no VIX file, this is the mean age in years of the squared returns from which VIX is estimated.
-    fund
-        A fund that the accounts follow in place of the index.
+        The number of consecutive calendar months in each run.
+
+    See Also
+    --------
+    Closes : The files of the index and of VIX.
     """
 
     generator: Literal["bootstrap"] = "bootstrap"

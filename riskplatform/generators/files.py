@@ -35,7 +35,27 @@ INDEX_COLUMN = {"index": Wanted(("index", "equity", "level", "price", "total ret
 
 
 class FileForEachSeries(StoredWorld):
-    """The base of the worlds that have a file for each index. `ScenarioFile` describes the keys."""
+    """The base of the worlds that have a file for each index.
+
+    Parameters
+    ----------
+    rates
+        The Academy's UST.csv, which has a whole yield curve for each scenario and month. Or a file in the Academy's
+        layout, with semi-annual yields of one term.
+    yields
+        In place of `rates`, whole curves as one file in the Academy's layout for each term, under keys such as "3m" and
+        "10y".
+    vix
+        For the Academy's layout, a file of the same shape with the levels of VIX.
+    bank
+        For the Academy's layout, a file of the same shape with the growth of cash. Without it, cash earns the
+        scenario's yields.
+    factors
+        Whether the Academy's layout holds "monthly" or "annual" accumulation factors, or "cumulative" levels. By
+        default levels are recognised, and anything else is taken as monthly.
+    per_year
+        The number of that layout's columns in a year. By default it is that of UST.csv, or 12, or 1 for annual factors.
+    """
 
     vix: File | None = None
     rates: File | None = None
@@ -68,32 +88,11 @@ class ScenarioFile(FileForEachSeries):
     Parameters
     ----------
     index
-        The file of the index, in either layout. It may be a DataFrame.
-    rates
-        The Academy's UST.csv, which has a whole curve for each scenario and month. Or a file in the Academy's layout,
-        with semi-annual yields of one term.
-    yields
-        Or whole curves as a file in the Academy's layout for each term, under keys such as "3m" and "10y".
-    vix, bank
-        For the Academy's layout, files of the same shape with VIX and the bank account's factors.
-    factors
-        Whether that layout holds "monthly" or "annual" factors, or "cumulative" levels. By default, levels are
-        recognised, and anything else is monthly.
-    per_year
-        The number of that layout's columns in a year. By default it is that of UST.csv, or 12, or 1 for annual factors.
-    rates_term
-        The term in years of yields that have only one, where zero is the short rate. With whole curves, it is the
-        longest term at which the liability is marked, and zero leaves that as for `Airg`.
-    rates_par, rates_compounding
-        Whether whole curves are par yields, and how they compound. By default they are semi-annual par yields.
-    scenarios, subset, significance
-        These choose among the scenarios, as for `Airg`. Those in the Academy's layout are numbered by row, from 1.
-    rates_unit, vix_unit, sheet
-        How to read the files, where that cannot be told from them.
-    memory
-        With no VIX, this is the mean age in years of the squared returns from which the hedger estimates it.
-    fund
-        A fund that the accounts follow in place of the index.
+        The file or DataFrame of the index's scenarios, in either layout.
+
+    See Also
+    --------
+    FileForEachSeries : The files of rates and VIX, and the choice of scenarios.
     """
 
     generator: Literal["file"] = "file"

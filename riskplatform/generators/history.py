@@ -47,7 +47,24 @@ def missing_dividends(how_to_give: str) -> str:
 
 
 class Closes(World, ReadsFiles):
-    """The base of the worlds that read a file of the index's daily closes, and perhaps one of VIX."""
+    """The base of the worlds that read a file of the index's daily closes, and perhaps one of VIX.
+
+    Parameters
+    ----------
+    index
+        A file or a DataFrame of the index's daily closes.
+    vix
+        A file of VIX closes, which set the variance and any VIX-linked fee. Without it, realised volatility stands in.
+    dividend_yield
+        The yield that is added to the return of the closes. Leaving it out draws a warning, so give 0 for a
+        total-return index.
+    index_column, vix_column
+        The header of the column to read in each of those files, if it is not recognised.
+    vix_unit
+        Whether VIX is in "points" or "decimal", if that cannot be told from the file.
+    date_order
+        Whether the files' dates are "day-first" or "month-first", if they fit both.
+    """
 
     index: File
     vix: File | None = None
@@ -102,30 +119,31 @@ class History(Closes):
 
     Parameters
     ----------
-    index
-        A file of the index's daily closes. Like the other files, it may be a DataFrame.
-    vix
-        A file of VIX closes. Without it, trailing realised volatility stands in.
+    start
+        The first day of a back-test, such as 2007-01-01.
+    end
+        The last day of a back-test. By default it runs to `simulation.horizon`, or else for as long as the files and
+        the policies last.
     rates
-        A file of yields by date. Without it, rates follow the pricing model's curve.
-    indices, dividend_yields
-        For a block, the closes of any of its other indices by name, and the yield that is added to the return of each.
-        An index with no file follows the first, with a random residual.
-    start, end
-        The first and the last day of a back-test. Without an `end`, it runs to the study's horizon if there is one,
-        and otherwise for as long as the files and the policies last.
+        A file of yields by date, such as the Treasury's, to which the liability and the hedge are marked. Without it,
+        rates follow the market's curve, and the market may not have a `short_rate`.
     rates_term
         The liability is marked at each day's zero rate to the end of the last policy, or at that of this term if it is
         shorter. The default is 10 years for a block, and no limit for a contract.
-    dividend_yield
-        The yield that is added to the closes' return. Give 0 for a total-return index.
+    rates_unit
+        Whether the yields are in "percent" or "decimal", if that cannot be told from the file.
     rates_par, rates_compounding
-        Whether the yields are par yields, and how they compound. They are taken as the Treasury's par yields unless the
-        file or these keys say otherwise.
-    index_column, vix_column, vix_unit, rates_unit, date_order, sheet
-        How to read the files, where that cannot be told from them.
-    fund
-        A fund that the accounts follow in place of the index.
+        Whether the yields are par yields, and how they compound. They are taken as semi-annual par yields, like the
+        Treasury's, unless the file or these keys say otherwise.
+    indices
+        For a block, a file of closes for any of its other indices, by name. An index with no file follows the first,
+        with a random residual.
+    dividend_yields
+        The dividend yield of each of those other indices, by name.
+
+    See Also
+    --------
+    Closes : The files of the index and of VIX.
     """
 
     generator: Literal["history"] = "history"

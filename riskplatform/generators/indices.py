@@ -26,21 +26,18 @@ from riskplatform.tables import Source
 class IndexFiles(FileForEachSeries):
     """Scenarios for an in-force block, from one file for each index.
 
-    Each file is read as `ScenarioFile` reads its index. They must have the same scenarios and dates, at least monthly.
-    VIX, which is that of the first index, and rates may be further files or further columns of a long table.
+    Each file is in the Academy's layout or is a long table, as for a single index. They must have the same scenarios
+    and dates, at least monthly. VIX, which is that of the first index, and rates may be further files or further
+    columns of a long table.
 
     Parameters
     ----------
     indices
         The file for each of the market's indices, by its name.
-    vix, rates, yields, bank, factors, per_year, rates_term, rates_par, rates_compounding, rates_unit, vix_unit, memory
-        These are as for `ScenarioFile`.
-    scenarios, subset, significance
-        These choose among the scenarios, as for `ScenarioFile`. The significance of equity is that of the first index.
-    sheet
-        The sheet to read, if a file is a workbook.
-    fund
-        This is refused, since a block has funds of its own.
+
+    See Also
+    --------
+    FileForEachSeries : The files of rates and VIX, and the choice of scenarios.
     """
 
     generator: Literal["files"] = "files"

@@ -34,10 +34,6 @@ class TwoRegimes(SteppedWorld):
         The standard deviation of the monthly log return in each regime.
     leave
         The probability of leaving each regime in a month.
-    memory
-        The mean age, in years, of the squared returns from which the hedger estimates VIX.
-    fund
-        A fund that the accounts follow in place of the index.
     """
 
     generator: Literal["rsln"] = "rsln"
@@ -120,7 +116,8 @@ class Academy(SteppedWorld):
     Parameters
     ----------
     asset_class
-        Any parameter of the model that is left out has its published value for this class.
+        "us", "international", "small" or "aggressive". Any parameter below that is left out has its published value for
+        this class.
     tau
         The long-run volatility, a year.
     phi
@@ -137,10 +134,6 @@ class Academy(SteppedWorld):
         The lowest and the highest volatility, after the shock.
     sigma_plus
         The highest volatility before the shock.
-    memory
-        The mean age, in years, of the squared returns from which the hedger estimates VIX.
-    fund
-        A fund that the accounts follow in place of the index.
     """
 
     generator: Literal["academy"] = "academy"

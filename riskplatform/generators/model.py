@@ -45,14 +45,16 @@ class RealWorld(World):
     premium_per_variance
         The further expected return for each unit of the index's variance.
     variance_premium
-        The variance reverts at the speed kappa less this, with kappa × theta kept.
+        The real-world variance reverts at the speed kappa less this, with kappa × theta kept, so a negative premium
+        lowers its long-run level. It needs a model with those keys. Under "scott" the effect is the opposite, and draws
+        a warning.
     jump_premium
-        Jumps are less frequent, so that their drag on the log index, φ, is lower by this.
+        Jumps are less frequent than in the pricing model, so that their yearly drag on the log of the index is lower by
+        this. They still add nothing to the expected return.
     market
-        A model for the world to run, plus the premia, in place of the pricing model. Instruments then trade at its
-        prices, while the hedger keeps the pricing model. A table that gives no rates takes those of the pricing model.
-    fund
-        A fund that the accounts follow in place of the index.
+        For model risk: another model for the world to follow, with the premia added, while the hedger keeps the pricing
+        model. Instruments trade at its prices. With no `rate` or `curve` it has the pricing model's, and their
+        `short_rate` too unless it has its own.
     """
 
     generator: Literal["model"] = "model"

@@ -129,9 +129,9 @@ class Fund(Parameters):
     beta
         The fund's excess return for each unit of the index's.
     alpha
-        Its extra return, a year.
+        The fund's extra return a year, after beta.
     tracking_error
-        The volatility of the noise, a year.
+        The volatility a year of the part of the fund's return that the index does not explain.
     """
 
     beta: Annotated[Number, Usual(3)] = 1.0
@@ -140,7 +140,14 @@ class Fund(Parameters):
 
 
 class World(Labelled):
-    """The `[real_world]` table: what makes the paths, as opposed to the hedger's model."""
+    """The `[real_world]` table: what makes the paths, as opposed to the hedger's model.
+
+    Parameters
+    ----------
+    fund
+        A fund that a contract's account follows in place of the index, which leaves basis risk in a hedge. A block has
+        funds of its own, and refuses this.
+    """
 
     generator: str
     fund: Fund | None = None

@@ -55,6 +55,12 @@ class SteppedWorld(World):
     With no VIX, the hedger takes the root of an exponentially weighted mean of the squared log returns so far. Their
     mean age is `memory` years, and the mean starts from the pricing model's VIX. With no rates, those follow the
     pricing model, independently of the index.
+
+    Parameters
+    ----------
+    memory
+        Where the scenarios have no VIX, the hedger estimates it from past squared returns. This is their mean age, in
+        years.
     """
 
     memory: Annotated[Positive, Usual(10)] = 0.5

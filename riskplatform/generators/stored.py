@@ -86,7 +86,21 @@ class _Chosen(NamedTuple):
 
 
 class StoredWorld(NumberedWorld, ReadsFiles):
-    """The base of the worlds whose scenarios are in files. `ScenarioFile` describes the keys."""
+    """The base of the worlds whose scenarios are in files.
+
+    Parameters
+    ----------
+    rates_term
+        The term in years of yields that have only one, where zero is the short rate. With whole curves, it is the
+        longest term at which the liability is marked, and zero means 10 years for a block and no limit for a contract.
+    rates_unit
+        Whether the yields are in "percent" or "decimal". By default they are decimals, unless the file says otherwise.
+    rates_par, rates_compounding
+        Whether whole curves are par yields, and how they compound. By default they are semi-annual par yields, like the
+        Treasury's.
+    vix_unit
+        Whether VIX is in "points" or "decimal", if that cannot be told from the file.
+    """
 
     rates_term: NonNegative = 0.0
     rates_unit: Unit | None = None

@@ -61,7 +61,19 @@ class Selection(NamedTuple):
 
 
 class NumberedWorld(SteppedWorld):
-    """The base of the worlds that have a fixed set of numbered scenarios, of which a study may choose some."""
+    """The base of the worlds that have a fixed set of numbered scenarios, of which a study may choose some.
+
+    Parameters
+    ----------
+    scenarios
+        The numbers of the scenarios to run, from 1, in place of the first `simulation.paths`.
+    subset
+        Run only this many scenarios. All are ranked by `significance` and cut into equal strata, and the middle one of
+        each is taken.
+    significance
+        What ranks the scenarios for a `subset`: the growth of the main "equity" index, or the 20-year yield for
+        "rates".
+    """
 
     scenarios_listed: Annotated[tuple[Annotated[Integer, Field(ge=0)], ...] | None, Field(alias="scenarios")] = None
     subset: Annotated[Integer, Field(ge=2)] | None = None

@@ -14,7 +14,7 @@ from riskplatform.generators.stepped import SURVEYED_PATHS, by_file
 from riskplatform.generators.stored import OPTIONAL_COLUMNS, StoredScenarios, StoredWorld, require_start
 from riskplatform.markets import Indices, Market
 from riskplatform.numerics.arrays import Floats
-from riskplatform.parameters import File, KeyProblem
+from riskplatform.parameters import File, KeyProblem, WrittenAs
 from riskplatform.tables import Unit
 from riskplatform.tables.market.conventions import Convention
 from riskplatform.tables.market.long_tables import KEYS, LongLayout, LongTable, read_long_table
@@ -62,31 +62,41 @@ class ScenarioTable(StoredWorld):
     Parameters
     ----------
     file
-        The table, as text, Parquet, a workbook or a DataFrame. Its rows may come in any order.
+        The table, as CSV, Parquet, a workbook or a DataFrame. Its rows may come in any order.
     levels
-        For an index, by its name, the header of its total-return level.
+        For each index, by its name, the header of the column that holds its total-return level.
     returns
-        Or the header of its simple return over the step that ends on the row's date. Several are added up, such as a
-        price return and an income return. Those at time 0 may be empty.
+        Or, for an index, the header of its simple return over the step that ends on the row's date. A list of headers
+        is added up, such as a price return and an income return. Returns at time 0 may be empty.
     yields
-        The headers of a whole yield curve: a list if they name their terms, or else by term, as in {"3m": "BILL"}.
+        The headers of a whole yield curve: a list if they name their terms, or else by term, as in `{3m = "BILL"}`.
         Yields may be negative.
     columns
         The headers of `scenario`, of the time as `month` or `year`, and of `vix`, `short_rate` and `discount`, where
         those are not the usual ones. The last three are read only if they are named.
-    returns_unit, rates_unit
-        "percent" or "decimal". By default they are decimals, unless their headers or cells say otherwise.
-    rates_par, rates_compounding, rates_term, scenarios, subset, significance, vix_unit, sheet, memory
-        These are as for `ScenarioFile`.
-    fund
-        A fund that a contract's account follows in place of the index.
+    returns_unit
+        Whether the returns are in "percent" or "decimal". By default they are decimals, unless the file says otherwise.
+
+    See Also
+    --------
+    StoredWorld : How yields are read, and the choice of scenarios.
     """
 
     generator: Literal["table"] = "table"
     file: File
     levels: dict[str, str] | None = None
-    returns: dict[str, Annotated[tuple[str, ...], BeforeValidator(_as_list), Field(min_length=1)]] | None = None
-    yields: Annotated[dict[str, str] | None, BeforeValidator(_by_term)] = None
+    returns: (
+        dict[
+            str,
+            Annotated[
+                tuple[str, ...], BeforeValidator(_as_list), WrittenAs(str | tuple[str, ...]), Field(min_length=1)
+            ],
+        ]
+        | None
+    ) = None
+    yields: Annotated[dict[str, str] | None, BeforeValidator(_by_term), WrittenAs(dict[str, str] | tuple[str, ...])] = (
+        None
+    )
     columns: dict[str, str] | None = None
     returns_unit: Unit | None = None
     moves_every_index: ClassVar[bool] = True

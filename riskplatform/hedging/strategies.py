@@ -62,16 +62,18 @@ class Strategy(Labelled):
     Parameters
     ----------
     per_year
-        How many times a year it looks at the hedge. The default is on every step. It also trades whenever an
-        instrument rolls.
+        How many times a year the hedge is rebalanced, by default on every step. It may be more than
+        `simulation.steps_per_year`, and need not divide it. The hedge is also rebalanced whenever an instrument rolls.
     assumes
-        The behaviour whose Greeks it hedges: a behaviour's name, "actual", or by default the valuation's.
+        The name of the behaviour under which the Greeks are computed, by default `valuation.behaviour`. With "actual",
+        the hedge knows what policyholders really do.
     cost
-        The share of its value that each trade in the index or its futures loses.
+        The cost of each trade in the index or its futures, opening and closing ones included, as a share of its value.
     ratio
-        The share of the liability that it hedges.
+        The hedge ratio: the share of the liability that is hedged.
     band
-        It does not trade if every trade would be within this share of the premium, or of a block's accounts.
+        A no-trade band, as a share of the premium or of a block's accounts. The hedge is rebalanced, in full, only if
+        some trade would be larger than this.
     on_exit
         What happens between rebalancings when policies leave. With "close" the hedge shrinks at once, in proportion.
         With "hold" it stays as it is. The default is "close" for contracts, and "hold" for a block.
@@ -166,7 +168,11 @@ class Unhedged(Strategy):
     Parameters
     ----------
     assumes
-        The behaviour whose liability is booked in its earnings. It also accepts the other keys of every `Strategy`.
+        The name of the behaviour under which the liability is booked in earnings, by default `valuation.behaviour`.
+
+    See Also
+    --------
+    Strategy : When the hedge trades and at what cost, which every strategy takes.
     """
 
     kind: Literal["none"] = "none"
@@ -206,8 +212,8 @@ class Dynamic(Strategy):
 class Greeks(Dynamic):
     """A hedge that matches several of the liability's Greeks.
 
-    It minimises the squared P&L of a typical move in each Greek, with a slight penalty on the size of the holdings.
-    Delta is matched first, and gamma gives way to vega where the options cannot match both.
+    Delta is matched first, and gamma gives way to vega where the options cannot match both. It minimises the squared
+    P&L of a typical move in each Greek, with a slight penalty on the size of the holdings.
 
     Parameters
     ----------
@@ -216,8 +222,10 @@ class Greeks(Dynamic):
     instruments
         The instruments to trade, by name. By default they are the index for delta, a one-year put for gamma or vega, a
         three-year put too for both, and a bond for rho.
-    per_year, assumes, cost, ratio, band, on_exit, netted
-        When and how it trades, as for every `Strategy`.
+
+    See Also
+    --------
+    Strategy : When the hedge trades and at what cost, which every strategy takes.
     """
 
     kind: Literal["greeks"] = "greeks"
@@ -271,8 +279,10 @@ class Delta(Dynamic):
     ----------
     instruments
         The instruments to trade, by name. By default it trades the index.
-    per_year, assumes, cost, ratio, band, on_exit, netted
-        When and how it trades, as for every `Strategy`.
+
+    See Also
+    --------
+    Strategy : When the hedge trades and at what cost, which every strategy takes.
     """
 
     kind: Literal["delta"] = "delta"
@@ -315,8 +325,10 @@ class MinimumVariance(LeastVariance):
     ----------
     instruments
         The instruments to trade, by name. By default they are the index, and a bond where rates move.
-    per_year, assumes, cost, ratio, band, on_exit, netted
-        When and how it trades, as for every `Strategy`.
+
+    See Also
+    --------
+    Strategy : When the hedge trades and at what cost, which every strategy takes.
     """
 
     kind: Literal["minimum-variance"] = "minimum-variance"
@@ -325,8 +337,9 @@ class MinimumVariance(LeastVariance):
 class Fitted(LeastVariance):
     """A hedge that is learned by regression, on scenarios that are drawn apart from those on which it is judged.
 
-    It starts from `MinimumVariance`, and corrects that for the real time between trades, for trading costs, and for
-    the surplus so far. In the fit, policyholders do as the strategy `assumes`.
+    It starts from the minimum-variance hedge, and corrects that for the real time between trades, for trading costs,
+    and for the surplus so far. In the fit, policyholders do as the strategy `assumes`. The `ratio` and the `band` apply
+    after the fit.
 
     Parameters
     ----------
@@ -334,16 +347,20 @@ class Fitted(LeastVariance):
         With "lifetime" it minimises the mean square of the P&L plus today's net liability. With "earnings" it minimises
         that of each period's earnings, for the study's `periods_per_year`.
     neutral
-        Whether to leave out the bet on premia for risk. With the bet, a hedge that is behind holds more of whatever
-        earns a premium, and one that is ahead holds less.
+        Whether to leave out any bet on the equity premium, or on another premium for risk. With the bet, a hedge that
+        is behind holds more of whatever earns a premium, and one that is ahead holds less.
     fit_paths
-        The most scenarios to fit on. By default it is a quarter of the study's, and fewer if it trades very often.
+        The most scenarios to fit on, from 200. By default it is a quarter of the study's: at least 1,000, and otherwise
+        no more than two million divided by the number of rebalancings.
     fit_on
-        "real-world" is the study's own source of scenarios, and "pricing-model" is the market's risk-neutral paths.
+        Where the scenarios of the fit come from: "real-world" for the study's own source, or "pricing-model" for the
+        market's risk-neutral paths.
     instruments
         The instruments to trade, by name. By default they are the index, and a bond where rates move.
-    per_year, assumes, cost, ratio, band, on_exit, netted
-        When and how it trades, as for every `Strategy`. The `ratio` and the `band` apply after the fit.
+
+    See Also
+    --------
+    Strategy : When the hedge trades and at what cost, which every strategy takes.
     """
 
     kind: Literal["fitted"] = "fitted"
@@ -365,10 +382,9 @@ class Fitted(LeastVariance):
 class StaticPut(Strategy):
     """A hedge that buys one put today, and holds it to the contract's maturity.
 
-    With `on_exit` at "close", the share of it that covers policies which leave is sold as they do.
-
-    By default the put is on the account less its percentage fees, and is struck at the guarantee. For a GMMB with such
-    fees alone it then pays just what the insurer owes.
+    By default the put is on the account less its percentage fees, and is struck at the guarantee. That replicates the
+    claim of a GMMB with such fees alone, and is only a rough cover for a GMWB. With `on_exit` at "close", the share of
+    it that covers policies which leave is sold as they do.
 
     Parameters
     ----------
@@ -378,8 +394,10 @@ class StaticPut(Strategy):
         Today's value of the index that the put covers.
     cost
         The share of that notional's value that each trade in the put loses.
-    per_year, assumes, ratio, band, on_exit, netted
-        These are as for every `Strategy`.
+
+    See Also
+    --------
+    Strategy : When the hedge trades and at what cost, which every strategy takes.
     """
 
     kind: Literal["static-put"] = "static-put"

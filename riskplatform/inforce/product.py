@@ -29,14 +29,22 @@ _CELL_DEFAULTS = {
 
 
 class ProductFee(Parameters):
-    """A product's fees. The keys are those of `Fee`, and one that is left out comes from the block or the policy file.
+    """A product's fees. A key that is left out comes from the block or from the policy file.
 
     Parameters
     ----------
-    rate, management, retained, revenue_sharing
-        The rates a year, for the rows whose own cell is empty.
-    per_year, on
-        How often the rider and management fees are taken, and whether the first is on the "account" or the "base".
+    rate
+        The rider fee a year, for the policies that have none in the file.
+    management
+        The management fee a year, such as the M&E fee, for the policies that have none in the file.
+    retained
+        The part of the management fee that the insurer keeps, as a rate a year of the account.
+    revenue_sharing
+        The part of the funds' fees that comes back to the insurer, as a rate a year of the account.
+    per_year
+        How many times a year the rider and management fees are taken: 1, 2, 3, 4, 6 or 12.
+    on
+        Whether the rider fee is a share of the "account" or of the benefit "base".
     """
 
     rate: Annotated[NonNegative | None, FEE] = None
@@ -94,19 +102,24 @@ class Product(Labelled):
     Parameters
     ----------
     withdrawal
-        For the rows whose rider has withdrawals. Its rate may be left to the file.
+        The withdrawal terms of its GMWBs and GLWBs, as for a contract. The rate may be left to the policy file, and
+        `locked_rate` must be. `per_year` is 1, 2, 3, 4, 6 or 12.
     deferral
-        For the GLWBs: a roll-up until income starts.
+        For its GLWBs, a roll-up of the benefit base until income starts, as for a contract.
     death
-        A death benefit with a base of its own.
+        A death benefit with a base of its own, as for a contract.
     surrender
         The surrender terms. Any kind of charge takes the place of the block's.
     fee
         The fees' dates and basis, and the rates for empty cells.
     annuity_rate
-        The rate at which a GMIB's annuity is priced.
-    ratchet, annual_roll_up, death_benefit
-        As for a contract, on the rows whose own cell is empty.
+        The interest rate at which its GMIBs' benefit base buys a life annuity.
+    ratchet
+        Whether the benefit base steps up to the account on each anniversary, where the file does not say.
+    annual_roll_up
+        The effective rate by which the benefit base grows on each anniversary, where the file does not say.
+    death_benefit
+        Whether a death pays the larger of the account and the benefit base, where the file does not say.
 
     Examples
     --------

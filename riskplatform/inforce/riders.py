@@ -7,6 +7,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from riskplatform.contracts import RIDERS, Contract
+from riskplatform.errors import described
 from riskplatform.parameters import FROM_PYTHON, KeyProblem
 from riskplatform.tables.policies import RiderColumns
 from riskplatform.tables.policies.columns import PLAIN
@@ -71,7 +72,7 @@ def checked_riders(given: Any) -> dict[str, type[Contract]] | None:
     if given is None:
         return None
     if not isinstance(given, Mapping):
-        raise ValueError(f'is {given!r}, but must give a class for each name, as in {{"buffer": Buffer}}.')
+        raise ValueError(f'is {described(given)}, but must give a class for each name, as in {{"buffer": Buffer}}.')
     for name, rider in given.items():
         _check_rider(str(name), rider)
     return {str(name): rider for name, rider in given.items()}
@@ -85,7 +86,9 @@ def _check_rider(name: str, rider: Any) -> None:
             name, f"is one contract, but must be its class, {type(rider).__name__}. The rows give its keys."
         )
     if not (isinstance(rider, type) and issubclass(rider, Contract)):
-        raise KeyProblem(name, f"is {rider!r}, but must be a subclass of Contract, which only Python can give.")
+        raise KeyProblem(
+            name, f"is {described(rider)}, but must be a subclass of Contract, which only Python can give."
+        )
     if isabstract(rider):
         raise KeyProblem(name, f"lacks {' and '.join(sorted(rider.__abstractmethods__))}. Define what it lacks.")
     columns = columns_of(rider)

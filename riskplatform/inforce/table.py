@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo, ValidatorFunctionWrapHandler, model_validator
@@ -11,7 +11,7 @@ from riskplatform.contracts import Contract
 from riskplatform.contracts.mortality import Mortality
 from riskplatform.contracts.surrender import Surrender
 from riskplatform.contracts.withdrawal import Excess
-from riskplatform.errors import InputError, suggest
+from riskplatform.errors import InputError, described, suggest
 from riskplatform.inforce.product import DatesPerYear, Product, ProductFee, ProductWithdrawal, refuse_particulars
 from riskplatform.inforce.riders import BUILT_IN, checked_riders
 from riskplatform.inforce.synthetic import INCOME_PRODUCTS
@@ -42,8 +42,8 @@ _FILES: TypeAdapter[dict[str, File]] = TypeAdapter(dict[str, File])
 def _scenarios(given: Any, info: ValidationInfo) -> str | dict[str, File]:
     if isinstance(given, dict):
         return _FILES.validate_python(given, context=info.context)
-    if given not in ("model", "data"):
-        raise ValueError(f'is {given!r}, but must be "model", "data", or a table with a file for each index.')
+    if not isinstance(given, str) or given not in ("model", "data"):
+        raise ValueError(f'is {described(given)}, but must be "model", "data", or a table with a file for each index.')
     return str(given)
 
 
@@ -74,48 +74,74 @@ class InForce(ReadsFiles):
     Parameters
     ----------
     file
-        The policy file. A pandas or polars DataFrame may be given as `policies` instead.
+        The policy file, with a row for each policy in force: CSV, Parquet, a workbook or a DataFrame. Give this,
+        `synthetic` or `data`.
+    policies
+        Another name for `file`, which reads better with a pandas or polars DataFrame.
     synthetic
-        A number of random policies to make, in place of a file.
+        The number of random policies to make up, for trying the platform without a file.
     synthetic_income
-        The share of those that are lifetime withdrawal benefits as they are sold today. The others stay as they were.
+        The share of those that are GLWBs as they are sold today, with a roll-up and payout rates by age.
     data
-        A folder in Gan and Valdez's layout. It supplies the funds, mortality and market, unless the study has its own.
-    date, date_order, unit, columns, sheet, skip_bad_rows
-        How to read the file. `date` is the valuation date, and the rest are as for `read_policies`.
+        A folder in the layout of Gan and Valdez's public data set. It supplies the funds, the mortality and the market,
+        unless the study has its own.
+    date
+        The valuation date. A policy file that has dates of birth or issue needs it.
+    date_order
+        Whether the file's dates are "day-first" or "month-first", if they all fit both.
+    unit
+        Whether the file's rates are in "percent" or "decimal". By default they are decimals, unless a header or a cell
+        says % or bp.
+    columns
+        The file's own headers, if they are not recognised, such as `{base = "Sum assured"}`.
+    skip_bad_rows
+        Whether to leave out the rows that cannot be used, with a warning. Otherwise the file is refused.
     riders
-        Your own subclasses of `Contract`, by their names in the file's rider column. Their own keys are columns too.
+        From Python only: your own subclasses of `Contract`, by their names in the file's rider column. Their own keys
+        are columns too.
     funds
-        The funds, by name. By default each index is one.
+        The funds in which the policies invest, by name. By default there is one for each of the market's indices.
     products
-        By name in the file's product column: the terms of those rows, over the block's own below. See `Product`.
-    mortality, surrender
-        The mortality table and the surrender terms, as for a contract.
-    fees_per_year, fees_on
-        How often the rider and management fees are taken, and whether the first is on the "account" or the "base".
+        The terms of each product, by its name in the file's product column. They take the place of the block's own.
+    mortality
+        The mortality table of all the policies.
+    surrender
+        The right to surrender, and the surrender charge (CDSC), as for a contract.
+    fees_per_year
+        How many times a year the rider and management fees are taken: 1, 2, 3, 4, 6 or 12.
+    fees_on
+        Whether the rider fee is a share of the "account" or of the benefit "base".
     fee_multiplier
-        It multiplies every policy's rider fee.
-    retained_fee, revenue_sharing
-        The rates a year that the insurer keeps of the management fee, and gets back of the funds' fees. They serve the
-        policies that have none in the columns of those names, up to the whole of each fee. See `Fee`.
+        Every policy's rider fee is multiplied by this. It is what `fair-fee` solves for.
+    retained_fee
+        The part of the management fee that the insurer keeps, such as the M&E fee, as a rate a year of the account. It
+        serves the policies that have none in the file, up to the whole of their fee.
+    revenue_sharing
+        The part of the funds' fees that comes back to the insurer, as a rate a year of the account. It serves the
+        policies that have none in the file, up to the whole of those fees.
     withdrawals_per_year
-        How often a contract amount falls due.
-    penalty, excess
-        The penalty on a withdrawal above the contract amount, and how that cuts a GMWB's guarantee. See `Withdrawal`.
+        How many times a year a guaranteed withdrawal falls due: 1, 2, 3, 4, 6 or 12.
+    penalty
+        The share that the insurer keeps of an excess withdrawal, which is anything above the guaranteed amount.
+    excess
+        Whether an excess withdrawal cuts a GMWB's guarantee "pro-rata", in the same proportion as the account, or
+        "dollar-for-dollar".
     annuity_rate
-        The rate at which a GMIB's annuity is priced.
+        The continuously compounded interest rate at which a GMIB's benefit base buys a life annuity.
     renewal_years
         A GMAB renews until this many years from today.
     scenarios
-        The paths of the monte-carlo engine: "model", "data", or a risk-neutral file for each index.
+        The paths on which the "monte-carlo" engine values the block: "model" for the market's own, "data" for those of
+        the `data` folder, or a risk-neutral file for each index, by its name.
     checked_policies
-        The number of policies on which each run measures the error of treating the funds as a constant mix.
+        The valuation treats each policy's funds as a constant mix. Each run measures the error of that on so many
+        policies.
     model_points
         The most policies to run in full. They are chosen and weighted to match the block's cash flows, and each run
         measures their error. By default all the policies are run.
     check_every_policy
-        Whether even the checks of the model points that need each policy solved are made against the whole block. By
-        default they are made against twice as many points, because they take as long as valuing every policy.
+        Whether the model points' liability and Greeks are checked against the whole block, which takes as long as
+        valuing every policy. Otherwise they are checked against twice as many points.
     """
 
     file: File | None = None
@@ -146,6 +172,7 @@ class InForce(ReadsFiles):
     checked_policies: Annotated[Integer, Field(ge=0, le=100_000)] = 40
     model_points: Annotated[Integer, Field(ge=1)] | None = None
     check_every_policy: bool = False
+    key_synonyms: ClassVar[Mapping[str, str]] = {"policies": "file"}
     _folder: InforceFolder | None = None
     _lives: Mortality | None = None
 

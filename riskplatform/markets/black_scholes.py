@@ -28,8 +28,10 @@ class BlackScholes(Market):
     ----------
     volatility
         The index's volatility a year, as a decimal: 0.2 is 20%. A value above 3 is refused.
-    rate, curve, short_rate, jumps
-        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+
+    See Also
+    --------
+    Market : The interest rates and the jumps, which every model takes.
     """
 
     model: Literal["black-scholes"] = "black-scholes"

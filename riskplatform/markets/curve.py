@@ -29,19 +29,31 @@ class Curve(ReadsFiles):
 
     Parameters
     ----------
-    terms, rates
-        In years, and as continuously compounded zero rates.
+    terms
+        The terms of the curve's points, in years.
+    rates
+        The zero rate at each of those terms, continuously compounded.
     file
-        Instead: yields by date, EIOPA's workbook, or a plain table of terms and rates. It may be a DataFrame.
+        In place of those, a file or a DataFrame: yields by date, such as the Treasury's, EIOPA's workbook, or a plain
+        table of terms and rates.
     date
         The day to take from a file that has several.
-    country, volatility_adjustment
-        Choose among EIOPA's curves.
-    par, compounding
-        Whether the file's rates are par yields or zero rates, and how they compound, if it does not say. Yields by date
-        are otherwise taken as semi-annual par yields, and a plain table as zero rates.
-    sheet, unit, date_order, columns
-        How to read the file, where that cannot be told from it.
+    country
+        The country or currency whose curve is taken from EIOPA's workbook.
+    volatility_adjustment
+        Whether to take EIOPA's curve with the volatility adjustment.
+    par
+        Whether the file's rates are par yields, if it does not say. Yields by date are otherwise taken as par yields,
+        and a plain table as zero rates.
+    compounding
+        How the file's rates compound, if it does not say, such as "continuous", "annual" or "semi-annual". Yields by
+        date are otherwise taken as semi-annual.
+    unit
+        Whether the file's rates are in "percent" or "decimal", if that cannot be told from it.
+    date_order
+        Whether the file's dates are "day-first" or "month-first", if they fit both.
+    columns
+        The file's own headers, by the name of what each holds, if they are not recognised.
     """
 
     terms: Annotated[tuple[Positive, ...], CURVE_TERM] = ()

@@ -35,8 +35,10 @@ class Heston(Market, Factor):
         The volatility of the variance.
     rho
         The correlation between dZ and dW.
-    rate, curve, short_rate, jumps
-        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+
+    See Also
+    --------
+    Market : The interest rates and the jumps, which every model takes.
     """
 
     model: Literal["heston"] = "heston"

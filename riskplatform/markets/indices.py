@@ -23,7 +23,7 @@ NOMINAL_VOLATILITY = 0.2
 
 
 class VarianceFactor(Parameters):
-    """One Heston factor that drives the variance of all the equities among `Indices`.
+    """One Heston factor v that drives the variance of all the equities in a market of several indices.
 
     It follows dv = kappa (theta − v) dt + sigma √v dW, and an equity's volatility is its `volatility` × √(v ÷ theta).
 
@@ -52,9 +52,9 @@ class VarianceFactor(Parameters):
 class Indices(Market):
     """Several correlated total-return indices, for an in-force block.
 
-    Index i follows dS/S = r dt + vol_i dZ_i − B_i sigma_r dW_r, plus the jumps if it is an equity. The last term is the
-    rolled bond of an index with a duration. The first index leads: its instantaneous variance is the model's factor, a
-    real-world generator drives it, and the others follow by their correlations with it.
+    Each index is lognormal, unless the equities share a random variance. An index with a duration also holds a rolled
+    zero-coupon bond, so it loses when rates rise. All the equities take the same jump. The first index leads: the short
+    rate's `rho` is with it, a real-world generator drives it, and the others follow by their correlations with it.
 
     Parameters
     ----------
@@ -64,17 +64,19 @@ class Indices(Market):
         Each index's volatility a year, in the order of `names`, apart from jumps and the rolled bond. With a variance
         factor, an equity's is that at the factor's long-run level.
     correlation
-        The matrix of correlations between the dZ_i, in the same order.
+        The matrix of correlations between the indices' returns, as a list of rows in the same order.
     equities
         The names of the indices that share the variance factor and the jumps, and that shocks to equity and to
         volatility move. By default they are all that have no duration.
     durations
-        By an index's name, the term in years of a zero-coupon bond that it holds and keeps rolling.
+        By an index's name, the term in years of a zero-coupon bond that it holds and keeps rolling, as in `{bonds =
+        5}`.
     variance
-        A `VarianceFactor`, which makes the equities' volatilities random. Its attribute is `variance_factor`.
-    rate, curve, short_rate, jumps
-        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`. The short rate's
-        `rho` is with the first index, and all the equities take the same jump.
+        One Heston factor that makes the equities' volatilities random. In Python its attribute is `variance_factor`.
+
+    See Also
+    --------
+    Market : The interest rates and the jumps, which every model takes.
     """
 
     model: Literal["indices"] = "indices"

@@ -28,17 +28,17 @@ def _decimal_volatility(volatility: float) -> float:
 class Jumps(Parameters):
     """Lognormal jumps in the index, as in Merton (1976).
 
-    At each jump the index is multiplied by exp(Y), for a normal Y. The drift is lowered by intensity × mean, so that
-    jumps add nothing to the expected return. The object is false if its jumps never move the index.
+    The index's drift is lowered to match, so that jumps add nothing to its expected return. VIX includes them. In
+    Python the object is false if its jumps never move the index.
 
     Parameters
     ----------
     intensity
         The expected number of jumps a year.
     mean
-        The expected relative jump, E[exp(Y)] − 1: −0.1 is a fall of 10%.
+        The expected relative size of a jump: −0.1 is a fall of 10%.
     volatility
-        The standard deviation of Y.
+        The standard deviation of the log of a jump's factor.
     """
 
     intensity: Annotated[NonNegative, Field(le=1000), Usual(20)]

@@ -39,8 +39,10 @@ class LogFactorModel(Market, Factor):
     ----------
     rho
         The correlation between dZ and dW.
-    rate, curve, short_rate, jumps
-        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+
+    See Also
+    --------
+    Market : The interest rates and the jumps, which every model takes.
     """
 
     rho: Correlation

@@ -84,15 +84,15 @@ class Market(Labelled):
     Parameters
     ----------
     model
-        The model's name in a study file.
+        Which model it is, such as "black-scholes" or "heston".
     rate
-        A flat, continuously compounded interest rate. Give this or `curve`.
+        A flat interest rate, continuously compounded. Give this or `curve`.
     curve
-        Today's yield curve.
+        Today's yield curve, in place of a flat `rate`.
     short_rate
-        A model that makes rates random. Without it, they follow the curve.
+        A Hull–White model that makes interest rates random. Without it, they follow today's forward rates.
     jumps
-        Lognormal jumps in the index.
+        Sudden falls or rises in the index. By default there are none.
     """
 
     model: str

@@ -28,7 +28,8 @@ class HullWhite(Parameters):
     sigma
         The volatility of the rate, in absolute terms: 0.01 is one percentage point a year.
     rho
-        The correlation of dW with the index. Rates are uncorrelated with the index's volatility.
+        The correlation of rates with the index. Rates are uncorrelated with the index's volatility, so the squares of
+        this and of the market's own `rho` may add up to at most 1.
     """
 
     kappa: Annotated[NonNegative, Usual(10)]

@@ -89,8 +89,10 @@ class ThreeHalves(_LogVariance):
     rho
         The correlation of dW with the index. For the discounted index to be a martingale, the model needs
         rho × sigma ≤ kappa + sigma² ÷ 2.
-    rate, curve, short_rate, jumps
-        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+
+    See Also
+    --------
+    Market : The interest rates and the jumps, which every model takes.
     """
 
     model: Literal["three-halves"] = "three-halves"
@@ -127,8 +129,10 @@ class FourHalves(_LogVariance):
     rho
         The correlation of dW with the index. For the discounted index to be a martingale, the model needs
         sigma² ≤ 2 × kappa × theta + 2 × rho × sigma × b.
-    rate, curve, short_rate, jumps
-        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+
+    See Also
+    --------
+    Market : The interest rates and the jumps, which every model takes.
     """
 
     model: Literal["four-halves"] = "four-halves"
@@ -166,7 +170,7 @@ class FourHalves(_LogVariance):
 class HullWhiteSV(_LogVariance):
     """Hull and White's model of stochastic volatility, in which the variance is lognormal.
 
-    The index's volatility is √v, and dv = alpha·v dt + beta·v dW. For their model of rates, see `HullWhite`.
+    The index's volatility is √v, and dv = alpha·v dt + beta·v dW. Their model of interest rates is `short_rate`.
 
     Parameters
     ----------
@@ -179,8 +183,10 @@ class HullWhiteSV(_LogVariance):
     rho
         The correlation of dW with the index. For the discounted index to be a martingale, the model needs
         rho ≤ 0.
-    rate, curve, short_rate, jumps
-        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+
+    See Also
+    --------
+    Market : The interest rates and the jumps, which every model takes.
     """
 
     model: Literal["hull-white-sv"] = "hull-white-sv"
@@ -220,8 +226,10 @@ class Scott(_LogVolatility):
     rho
         The correlation of dW with the index. For the discounted index to be a martingale, the model needs
         rho ≤ 0.
-    rate, curve, short_rate, jumps
-        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+
+    See Also
+    --------
+    Market : The interest rates and the jumps, which every model takes.
     """
 
     model: Literal["scott"] = "scott"
@@ -255,8 +263,10 @@ class AlphaHypergeometric(_LogVolatility):
     rho
         The correlation of dW with the index. For the discounted index to be a martingale, the model needs
         rho ≤ 0, or alpha > 1, or alpha = 1 and b ≥ rho × sigma.
-    rate, curve, short_rate, jumps
-        The interest rates and the jumps, as in every `Market`. Give either a flat `rate` or a `curve`.
+
+    See Also
+    --------
+    Market : The interest rates and the jumps, which every model takes.
     """
 
     model: Literal["alpha-hypergeometric"] = "alpha-hypergeometric"

@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
-from riskplatform.errors import InputError
+from riskplatform.errors import InputError, require_kind
 from riskplatform.parallel.dask_worker import forget_job, receive_job, run_task, serialise
 from riskplatform.version import build
 
@@ -49,6 +49,7 @@ def cluster(address: str) -> Iterator[None]:
     >>> with rp.cluster("tcp://10.0.0.5:8786"):
     ...     result = rp.run_hedge(study)
     """
+    require_kind("address", address, str, "the scheduler's address as text. A Dask client has it as scheduler.address")
     connected = Cluster(_connect(address), address)
     token = _CLUSTER.set(connected)
     try:

@@ -7,7 +7,8 @@ from contextlib import closing
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from riskplatform.errors import InputError, StudyWarning
+from riskplatform.config.arguments import require_controls
+from riskplatform.errors import InputError, StudyWarning, require_kind
 from riskplatform.parallel import Forking, check_workers, in_order
 from riskplatform.replication.measures import MEASURES, StudyResults
 from riskplatform.replication.published import Changes, Paper, PublishedFigure, PublishedTable, list_papers, load_paper
@@ -116,6 +117,8 @@ def replicate(paper: str | None = None, *, workers: int | None = None, progress:
     InputError
         If no paper has this name.
     """
+    require_kind("paper", paper, str | None, 'a name, such as "kang-ziveyi"')
+    require_controls(workers, progress)
     check_workers(workers)
     start = time.perf_counter()
     names = [paper] if paper else list_papers()

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from riskplatform.config.arguments import require_run
 from riskplatform.config.schema import Study
-from riskplatform.errors import InputError, StudyWarning
+from riskplatform.errors import InputError, StudyWarning, require_path
 from riskplatform.parallel.checkpoints import RECORD, keeping
 from riskplatform.parameters import FROM_PYTHON
 from riskplatform.studies.fingerprint import UNFINISHED, Fingerprint, differences, fingerprint
@@ -44,6 +45,8 @@ def resumable(
     InputError
         If there is nothing to resume, or its inputs have changed, or a new run would replace an unfinished one.
     """
+    require_path("folder", folder)
+    require_run(study)
     checkpoints = unfinished(folder)
     inputs = fingerprint(study, command)
     if resume:

@@ -1,101 +1,36 @@
-"""The reference pages against the code: each key and public name is described, and what is described exists."""
+"""The reference pages and the JSON Schema against the code that reads a study."""
 
-import math
+import json
 import re
 import tomllib
 from fractions import Fraction
-from functools import cache
 from pathlib import Path
 
 import pytest
+import tomli_w
+from jsonschema import Draft7Validator
+from typer.testing import CliRunner
 
 import riskplatform as rp
-from riskplatform.behaviour.income import IncomeHabits
-from riskplatform.behaviour.mixture import RULES
+from docs import reference
 from riskplatform.calibration.settings import Calibration
-from riskplatform.capital.prescribed import Prescribed
-from riskplatform.capital.settings import CapitalSettings, StandardFormula
-from riskplatform.config.changes import TAGS
-from riskplatform.config.optimise import OptimiseSettings
-from riskplatform.config.settings import GenerateSettings, Simulation, ValuationSettings
-from riskplatform.config.stress import StressSettings
-from riskplatform.hedging.strategies import INSTRUMENTS
-from riskplatform.inforce.product import ProductFee, ProductWithdrawal
-from riskplatform.markets import Market
-from riskplatform.parameters import Parameters
+from riskplatform.cli.commands import app
+from riskplatform.config.json_schema import fixed_default, study_schema
+from riskplatform.parameters import KINDS, Parameters
 
-DOCS = Path(__file__).parents[2] / "docs"
-MODELS = rp.BlackScholes, rp.Heston, rp.ThreeHalves, rp.FourHalves, rp.HullWhiteSV, rp.Scott, rp.AlphaHypergeometric
-RIDERS = rp.GMMB, rp.GMAB, rp.GMDB, rp.GMIB, rp.GMWB, rp.GLWB
-BEHAVIOURS = *RULES, rp.Mixture
-INCOME_KEYS = set(IncomeHabits.model_fields)
-"""Several behaviours share them, so they have a table of their own."""
-STRATEGIES = rp.Unhedged, rp.Delta, rp.MinimumVariance, rp.Greeks, rp.StaticPut, rp.Fitted
-
-PASSAGES = {
-    "# The study file": [],
-    "## `[market]`": MODELS,
-    "`[market.jumps]` adds": [rp.Jumps],
-    "`[market.short_rate]` makes": [rp.HullWhite],
-    "## `[contract]`": RIDERS,
-    "`[contract.fee]`:": [rp.Fee],
-    "`[contract.surrender]`:": [rp.Surrender],
-    "### Withdrawals": [rp.Withdrawal],
-    "### The deferral roll-up": [rp.Deferral],
-    "### A death base": [rp.Death],
-    "### Two lives": [rp.Spouse],
-    "## `[valuation]`": [ValuationSettings],
-    "## `[behaviours.NAME]`": BEHAVIOURS,
-    "## `[strategies.NAME]`": STRATEGIES,
-    "An instrument's `kind`": INSTRUMENTS,
-    "## `[simulation]`": [Simulation],
-    "## `[variants.NAME]`": [],
-    "## `[real_world]`": [rp.RealWorld],
-    "`[real_world.fund]`,": [rp.Fund],
-    "With a `start`, `history`": [rp.History],
-}
-"""How each passage of study-file.md opens, and the classes whose keys it describes."""
-ELSEWHERE = {
-    "stress": [StressSettings, rp.Shock, rp.MarketShock],
-    "optimise": [OptimiseSettings],
-    "capital": [CapitalSettings, Prescribed, rp.WithdrawalDelay, rp.PrescribedRates, StandardFormula],
-    "scenarios": [
-        GenerateSettings,
-        rp.TwoRegimes,
-        rp.Academy,
-        rp.Airg,
-        rp.ScenarioTable,
-        rp.Bootstrap,
-        rp.ScenarioFile,
-    ],
-    "blocks": [
-        rp.InForce,
-        rp.Product,
-        ProductFee,
-        ProductWithdrawal,
-        rp.FundMix,
-        rp.Indices,
-        rp.VarianceFactor,
-        rp.IndexFiles,
-    ],
-    "mortality": [rp.Mortality],
-    "market-data": [rp.Curve, Calibration],
-}
+ROOT = Path(__file__).parents[2]
+STUDIES = sorted((ROOT / "scenarios").glob("*.toml"))
+CLASSES = {kind.__name__: kind for kind in reference.subclasses(Parameters)}
+WHOLE_EXAMPLE, *FURTHER_EXAMPLES = re.findall(r"```toml\n(.*?)```", reference.PAGE.read_text(encoding="utf-8"), re.S)
+EDITOR = Draft7Validator(study_schema())
 
 
-@cache
 def page(name):
-    return (DOCS / f"{name}.md").read_text(encoding="utf-8")
-
-
-def passage(opening):
-    starts = sorted(("\n" + page("study-file")).index("\n" + each) for each in PASSAGES)
-    start = ("\n" + page("study-file")).index("\n" + opening)
-    return page("study-file")[start : next((each for each in starts if each > start), None)]
+    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
 
 
 def tables(text):
-    """Each as its header and its rows."""
+    """Yield each table of a page as its header and its rows."""
     for block in re.findall(r"^(?:\|.*\|\n)+", text, re.M):
         header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in block.splitlines())
         yield header, rows
@@ -105,120 +40,116 @@ def quoted(text):
     return re.findall(r"`([^`\n]+)`", text)
 
 
-def mentions(text):
-    return {word for each in quoted(text) for word in re.findall(r"\w+", each)}
+def stated_number(cell):
+    """Return the number that a cell states, or None if it is in words."""
+    text = cell.strip("`").replace(",", "") if ", " not in cell else ""
+    return float(Fraction(text)) if re.fullmatch(r"\d+(\.\d+|/\d+)?", text) else None
 
 
-def fields(kinds, key):
-    return [kind.fields_by_key()[key] for kind in kinds if key in kind.fields_by_key()]
+def complaints(tables):
+    """Return what an editor would say of a study. It sees a TOML date as text."""
+    return [error.message for error in EDITOR.iter_errors(json.loads(json.dumps(tables, default=str)))]
 
 
-def by_name(kinds):
-    return {field.default: kind for kind in kinds for tag in TAGS for field in fields([kind], tag)}
+def test_the_page_and_the_schema_are_those_that_the_docstrings_give():
+    stale = [path.name for path, text in reference.built_files().items() if path.read_text(encoding="utf-8") != text]
+    assert not stale, "Run `python -m docs.reference`."
 
 
-def literal(cell):
-    """The value that a cell states, or None if it is in words."""
-    if re.fullmatch(r"\d+/\d+", cell):
-        return float(Fraction(cell))
-    for text in (re.sub(r"(?<=\d),(?=\d{3})", "", cell.strip("`")), cell.replace("`", '"')):
-        try:
-            found = tomllib.loads(f"it = {text}")["it"]
-        except tomllib.TOMLDecodeError:
-            continue
-        return None if "." in str(found) and isinstance(found, str) else tuple(found) if type(found) is list else found
-    return None
+def test_every_table_that_a_study_can_have_is_on_the_page():
+    listed = set()
+    for _, what, name, _ in reference.BUILT_PART.findall(page("study-file")):
+        listed |= {name} if what == "keys" else {kind.__name__ for kind in KINDS[CLASSES[name]].by_name.values()}
+    assert set(study_schema()["definitions"]) - listed == {"ProductWithdrawal"}  # which has the keys of Withdrawal
 
 
-def fixed_default(field):
-    given = not field.is_required() and not field.default_factory
-    return field.default if given and not (isinstance(field.default, float) and math.isnan(field.default)) else None
+def test_every_key_has_a_meaning():
+    kinds = [rp.Study, Calibration, *(CLASSES[name] for name in study_schema()["definitions"])]
+    assert [
+        f"{kind.__name__}.{key}" for kind in kinds for key in kind.arguments() if not kind.meanings().get(key)
+    ] == []
 
 
-DESCRIBED = [opening for opening, kinds in PASSAGES.items() if kinds]
-TEXTS = {opening: (passage(opening), PASSAGES[opening]) for opening in DESCRIBED} | {
-    name: (page(name), kinds) for name, kinds in ELSEWHERE.items()
-}
+def test_the_keys_of_calibrate_are_on_the_page_of_market_data():
+    mentioned = {word for text in quoted(page("market-data")) for word in re.findall(r"\w+", text)}
+    assert set(Calibration.arguments()) - set(rp.History.arguments()) <= mentioned
 
 
-def test_every_table_of_a_study_has_a_place_in_the_reference():
-    def leaves(kind):
-        children = [each for each in kind.__subclasses__() if each.__module__.startswith("riskplatform.")]
-        return {leaf for child in children for leaf in leaves(child)} or {kind}
-
-    found = {
-        each
-        for each in leaves(Parameters)
-        if each.__name__[0] != "_" and not each.__module__.startswith("riskplatform.replication")
-    }
-    assert found - {kind for _, kinds in TEXTS.values() for kind in kinds} == {rp.Study}
-    assert set(rp.Study.model_fields) <= mentions(page("study-file"))
+@pytest.mark.parametrize("name", ["stress", "optimise", "capital", "scenarios", "blocks", "mortality", "market-data"])
+def test_a_table_of_keys_on_another_page_lists_real_ones_with_their_defaults(name):
+    rows = [row for header, rows in tables(page(name)) if header[:2] == ["Key", "Default"] for row in rows]
+    for keys, stated in ((quoted(row[0]), stated_number(row[1])) for row in rows):
+        for key in (dotted.rpartition(".")[2] for dotted in keys):
+            defaults = [
+                fixed_default(kind.fields_by_key()[key]) for kind in CLASSES.values() if key in kind.fields_by_key()
+            ]
+            assert defaults, key
+            assert stated is None or stated in defaults, key
 
 
-@pytest.mark.parametrize("name", TEXTS)
-def test_every_key_is_described_with_its_own_table(name):
-    text, kinds = TEXTS[name]
-    shared = {*TAGS, "label", "fund", "jumps", "short_rate", "fee", "surrender", "withdrawal"} & mentions(page("study-file"))
-    if name in ELSEWHERE:
-        shared |= set(Market.model_fields) | set(rp.History.model_fields)  # which these classes inherit
-    missing = {key for kind in kinds for key in kind.fields_by_key()} - mentions(text) - shared
-    assert missing == set()
+@pytest.mark.parametrize("example", FURTHER_EXAMPLES)
+def test_the_examples_are_valid(tmp_path, example):
+    (tmp_path / "study.toml").write_text(WHOLE_EXAMPLE + example, encoding="utf-8")
+    written = tomllib.loads(WHOLE_EXAMPLE + example)
+    assert set(written) <= rp.load_study(tmp_path / "study.toml").model_fields_set
+    assert complaints(written) == []
 
 
-@pytest.mark.parametrize("name", TEXTS)
-def test_a_table_of_keys_lists_real_ones_with_their_defaults(name):
-    text, kinds = TEXTS[name]
-    for header, rows in tables(text):
-        if not (header[1] == "Default" or "Key" in header[0] or "keys" in header[0]):
-            continue
-        for keys, stated, *_ in ((quoted(row[0]), row[1]) for row in rows):
-            assert all(fields(kinds, key) for key in keys), keys
-            if header[1] != "Default":
-                continue
-            cells = [stated] if len(keys) == 1 else re.split(r", (?![^[]*])", stated)
-            for key, cell in zip(keys, cells * len(keys) if len(cells) == 1 else cells, strict=True):
-                found, value = fields(kinds, key), literal(cell.partition(", or ")[0])
-                defaults = {fixed_default(each) for each in found}
-                if not cell:
-                    assert key in TAGS or not all(defaults), key
-                elif value is None:
-                    assert None in defaults, key
-                else:
-                    assert value in defaults or (defaults == {None} and ", or " in cell), key
+def test_the_schema_is_a_valid_one_and_the_command_prints_it():
+    Draft7Validator.check_schema(study_schema())
+    assert json.loads(CliRunner().invoke(app, ["schema"]).stdout) == json.loads(
+        reference.SCHEMA.read_text(encoding="utf-8")
+    )
+
+
+@pytest.mark.parametrize("path", STUDIES, ids=lambda path: path.stem)
+def test_the_schema_accepts_each_bundled_study_and_its_copy_in_a_result_folder(path):
+    written = tomllib.loads(path.read_text(encoding="utf-8"))
+    if path.stem == "history-gmmb":  # whose user gives this key
+        written["real_world"]["index"] = "closes.csv"
+    assert complaints(written) == []
+    if path.stem not in ("history-gmmb", "gan-valdez"):  # which need the user's files
+        assert complaints(rp.load_study(path).for_hedging().as_table()) == []
 
 
 @pytest.mark.parametrize(
-    "opening", ["## `[market]`", "## `[behaviours.NAME]`", "## `[strategies.NAME]`", "An instrument's `kind`"]
+    ("table", "keys", "is_valid"),
+    [
+        ("contract", {"premuim": 100}, False),
+        ("contract", {"premium": 0}, False),
+        ("contract", {"premium": True}, False),
+        ("contract", {"rider": "gmxb"}, False),
+        ("contract", {"term": 5}, False),  # only a GMAB has one
+        ("contract", {"rider": "gmab", "term": 5}, True),
+        ("contract", {"rider": "gmwb"}, False),  # with no withdrawals
+        ("contract", {"fee": {"rate": [[0, 0.011], [5, 0.005]]}}, True),
+        ("contract", {"surrender": {"charges": [7, 6]}}, False),
+        ("market", {"short_rate": {"kappa": 0.1, "sigma": 0.01, "rho": -75}}, False),
+        ("market", {"short_rate": {"kappa": 0.1}}, False),
+        ("simulation", {"paths": 0.5}, False),
+        ("behaviours", {"mine": {"rate": 0.05}}, False),
+        ("behaviours", {"mine": {"kind": "mixture", "weights": {"optimal": 0.2, "static": 0.8}}}, True),
+        ("strategies", {"mine": {"kind": "delta", "instruments": {"futures": {"cost": 0.001}}}}, True),
+        ("strategies", {"mine": {"kind": "delta", "instruments": {"front": {"cost": 0.001}}}}, False),
+        ("real_world", {"equity_premium": 0.04}, True),
+        ("real_world", {"mean_reversion_point": 0.035}, False),
+        ("real_world", {"generator": "airg", "mean_reversion_point": 0.035, "edition": 2016}, True),
+        ("capital", {"edition": 2026, "solvency2": {"edition": 2027}}, True),
+        ("capital", {"edition": 2025}, False),
+        ("optimise", {"search": {"instruments": {"put": {"term": [0.5, 3]}}}, "limits": {"cte": {"95": 3}}}, True),
+    ],
 )
-def test_a_table_of_kinds_lists_each_with_its_own_keys_and_defaults(opening):
-    kinds, (header, rows) = by_name(PASSAGES[opening]), next(tables(passage(opening)))
-    rows = {quoted(row[0])[0]: row for row in rows}
-    assert set(rows) == set(kinds)
-    common = set.intersection(*(set(kind.model_fields) for kind in kinds.values())) | {"instruments"}
-    for name, kind in kinds.items():
-        text = " ".join(rows[name][1:])
-        if header[1] == "Keys":
-            text = rows[name][1].replace("`heston`", rows["heston"][1])
-            assert set(quoted(text)) == set(kind.model_fields) - set(Market.model_fields)
-        assert set(kind.model_fields) - common - INCOME_KEYS <= mentions(text) | mentions(" ".join(header))
-        for key, cell in re.findall(r"`(\w+)` \(([\d.]+|`\[.*?\]`)\)", text):
-            assert literal(cell) == fixed_default(kind.model_fields[key]), key
-        if header[1] == "`term`" and literal(rows[name][1]):
-            assert literal(rows[name][1]) == fixed_default(kind.model_fields["term"])
-
-
-def test_the_riders_and_the_funds_defaults_are_as_stated():
-    (row,) = (row for row in next(tables(passage("## `[contract]`")))[1] if row[0] == "`rider`")
-    assert set(quoted(row[2])) == set(by_name(RIDERS))
-    stated = re.findall(r"`(\w+)` \(([\d.]+)\)", passage("`[real_world.fund]`,"))
-    assert {key: literal(cell) for key, cell in stated} == dict(rp.Fund())
-
-
-def test_the_examples_are_valid(tmp_path):
-    whole, *parts = re.findall(r"```toml\n(.*?)```", page("study-file"), re.S)
-    for part in parts:
-        (tmp_path / "study.toml").write_text(whole + part, encoding="utf-8")
-        assert set(tomllib.loads(whole + part)) <= rp.load_study(tmp_path / "study.toml").model_fields_set
+def test_the_schema_and_the_reader_agree(tmp_path, table, keys, is_valid):
+    study = tomllib.loads(WHOLE_EXAMPLE)
+    study[table] = study.get(table, {}) | keys
+    path = tmp_path / "study.toml"
+    path.write_text(tomli_w.dumps(study), encoding="utf-8")
+    assert (complaints(study) == []) == is_valid
+    if is_valid:
+        rp.load_study(path)
+    else:
+        with pytest.raises(rp.InputError):
+            rp.load_study(path)
 
 
 def test_the_python_page_lists_every_public_name_and_no_other():

@@ -25,7 +25,7 @@ from riskplatform.markets import Indices, Market
 from riskplatform.markets.par import accrued_by_term, par_yield
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import PathChunk
-from riskplatform.parameters import KeyProblem, NonNegative, Positive, Usual
+from riskplatform.parameters import KeyProblem, NonNegative, Positive, Usual, WrittenAs
 from riskplatform.quantities import INTEREST_RATE
 from riskplatform.tables.market.conventions import TREASURY
 
@@ -69,23 +69,15 @@ class Airg(NumberedWorld):
         The fund that a market's only index follows. By default it is US.
     indices
         For a block, the fund that each index follows, by the index's name. One that is named after a fund needs none.
-    scenarios
-        The numbers of the scenarios to run, in place of the first `simulation.paths`.
-    subset, significance
-        Run only this many, picked by the significance of the US fund ("equity") or of the 20-year yield ("rates").
     rates_term
         The liability is marked at each scenario's zero rate to the end of the last policy, or at that of this term if
         it is shorter. The default is 10 years for a block, and no limit for a contract.
-    memory
-        The mean age, in years, of the squared returns from which the hedger estimates VIX.
-    fund
-        A fund that a contract's account follows in place of the index.
     """
 
     generator: Literal["airg"] = "airg"
     mean_reversion_point: Annotated[Positive, INTEREST_RATE]
     yields: Annotated[tuple[NonNegative, ...] | None, INTEREST_RATE] = None
-    edition: Annotated[Edition, BeforeValidator(_as_text)] = "2010"
+    edition: Annotated[Edition, BeforeValidator(_as_text), WrittenAs(Edition | Literal[2010, 2016])] = "2010"
     index: FundName | None = None
     indices: dict[str, FundName] | None = None
     rates_term: Annotated[Positive | None, Field(le=200), Usual(50)] = None

@@ -50,7 +50,8 @@ class Instrument(Parameters):
     Parameters
     ----------
     cost
-        The share of its `size` that each trade loses.
+        The cost of each trade, as a share of the size that is traded: 0.0002 is two basis points. By default the index
+        and its futures have the strategy's `cost`, and anything else is free.
     index
         The name of its underlying, in a market of several indices. By default the index and its futures are held on
         every index, and anything else is on the first.

@@ -17,10 +17,9 @@ from riskplatform.projection.stream import INDEX, LEVEL, RATE, Greek
 class Index(Instrument):
     """The total-return index itself, whose size is its value.
 
-    Parameters
-    ----------
-    cost, index
-        The cost of a trade, as a share of its size, and the name of the underlying, as for every `Instrument`.
+    See Also
+    --------
+    Instrument : The cost of a trade and the underlying index, which every instrument takes.
     """
 
     kind: Literal["index"] = "index"
@@ -43,8 +42,10 @@ class Futures(Rolled):
         The years from issue to delivery.
     roll
         The years between replacements, at most the `term`. By default it is a quarter, or the term if that is less.
-    cost, index
-        The cost of a trade, as a share of its size, and the name of the underlying, as for every `Instrument`.
+
+    See Also
+    --------
+    Instrument : The cost of a trade and the underlying index, which every instrument takes.
     """
 
     kind: Literal["futures"] = "futures"
@@ -78,8 +79,10 @@ class Bond(Instrument):
         The years from issue to maturity. If it is left out, one bond that matures with the contract is held throughout.
     roll
         The years between replacements, which needs a `term` at least as long. By default it is half the term, up to 1.
-    cost, index
-        The cost of a trade, as a share of its size, and the name of the underlying, as for every `Instrument`.
+
+    See Also
+    --------
+    Instrument : The cost of a trade and the underlying index, which every instrument takes.
     """
 
     kind: Literal["bond"] = "bond"
@@ -119,8 +122,10 @@ class Swap(Rolled):
         The years from issue to the last payment, which are at least 2.
     roll
         The years between replacements, which are at most 1.
-    cost, index
-        The cost of a trade, as a share of its size, and the name of the underlying, as for every `Instrument`.
+
+    See Also
+    --------
+    Instrument : The cost of a trade and the underlying index, which every instrument takes.
     """
 
     kind: Literal["swap"] = "swap"

@@ -47,8 +47,10 @@ class Put(Rolled):
         The strike as a share of the index's level on each roll: 1 is at the money.
     roll
         The years between replacements, at most the `term`. By default it is a quarter, or the term if that is less.
-    cost, index
-        The cost of a trade, as a share of its size, and the name of the underlying, as for every `Instrument`.
+
+    See Also
+    --------
+    Instrument : The cost of a trade and the underlying index, which every instrument takes.
     """
 
     kind: Literal["put"] = "put"
@@ -92,8 +94,10 @@ class VarianceSwap(Rolled):
         The years from issue to expiry.
     roll
         The years between replacements, at most the `term`. By default it is a quarter, or the term if that is less.
-    cost, index
-        The cost of a trade, as a share of its size, and the name of the underlying, as for every `Instrument`.
+
+    See Also
+    --------
+    Instrument : The cost of a trade and the underlying index, which every instrument takes.
     """
 
     kind: Literal["variance-swap"] = "variance-swap"

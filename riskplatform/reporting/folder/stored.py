@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from riskplatform.errors import InputError, suggest
+from riskplatform.errors import InputError, require_path, suggest
 from riskplatform.reporting.folder import record
 from riskplatform.reporting.folder.csv_files import read_csv
 from riskplatform.reporting.model_points import POLICY_FILE
@@ -97,6 +97,7 @@ def open_results(folder: str | Path) -> StoredResults:
     InputError
         If it is not a result folder, or one of its files is missing or has changed.
     """
+    require_path("folder", folder)
     folder = Path(folder).expanduser().absolute()
     summary = record.read_summary(folder)
     files = summary["files"]

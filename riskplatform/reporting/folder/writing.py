@@ -13,6 +13,7 @@ from polars.exceptions import PolarsError
 
 import riskplatform
 from riskplatform.config.relocation import SUMMARY, WRITTEN_TO
+from riskplatform.errors import require_path
 from riskplatform.replication import Replication
 from riskplatform.reporting.folder import places, record
 from riskplatform.reporting.folder.csv_files import as_frame, write_csv
@@ -37,6 +38,7 @@ def write_report(result: Result | Replication, folder: str | Path, *, html: bool
     -------
     The folder's path, which `open_results` opens again.
     """
+    require_path("folder", folder)
     folder = Path(folder)
     places.check_free(folder)
     written = write_at_or_beside(result, folder, html)

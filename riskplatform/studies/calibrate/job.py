@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from riskplatform.calibration import Calibration
+from riskplatform.config.arguments import (
+    require_controls,
+)
 from riskplatform.config.schema import Study
 from riskplatform.contracts import GMMB, Fee, Surrender
 from riskplatform.errors import InputError
@@ -40,6 +43,7 @@ def calibrate(*, progress: Progress | None = None, **keys: Any) -> CalibrationRe
     -------
     The fits, with a `study` that uses them on a sample contract.
     """
+    require_controls(None, progress)
     from riskplatform.calibration import heston, regimes, smiles, variance  # scipy's optimisers are slow to import
 
     settings = Calibration(**keys)

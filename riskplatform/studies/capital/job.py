@@ -1,6 +1,6 @@
 """Reserves and capital, by behaviour and by strategy."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from riskplatform.behaviour import Behaviour
@@ -18,13 +18,19 @@ from riskplatform.capital import (
 from riskplatform.capital.assets import AssetModel
 from riskplatform.capital.solvency2 import charges
 from riskplatform.capital.vm21 import additional_amount
-from riskplatform.config.arguments import contract_tables
+from riskplatform.config.arguments import (
+    Behaviours,
+    Policies,
+    Strategies,
+    behaviour_tables,
+    named_strategies,
+    policy_tables,
+    require_run,
+)
 from riskplatform.config.schema import Study
-from riskplatform.config.settings import TOLERANCE, Simulation, ValuationSettings
-from riskplatform.contracts import Contract
+from riskplatform.config.settings import TOLERANCE, Simulation
 from riskplatform.errors import InputError
 from riskplatform.generators import Airg, RealWorld, Scenarios, World
-from riskplatform.hedging import Strategy
 from riskplatform.markets import Market
 from riskplatform.numerics.arrays import Floats
 from riskplatform.parallel import check_workers
@@ -50,13 +56,13 @@ FEWEST_IN_A_TAIL = 30
 
 
 def required_capital(
-    contracts: Contract | Sequence[Contract],
-    market: Market,
+    contracts: Policies,
+    market: Market | None,
     *,
-    behaviours: Mapping[str, Behaviour] | None = None,
-    strategies: Mapping[str, Strategy] | None = None,
+    behaviours: Behaviours | None = None,
+    strategies: Strategies | None = None,
     real_world: World | None = None,
-    behaviour: str = "optimal",
+    behaviour: Behaviour | str = "optimal",
     paths: int = 100_000,
     steps_per_year: float | None = None,
     seed: int = 1,
@@ -71,31 +77,35 @@ def required_capital(
     Parameters
     ----------
     contracts
-        One contract, or a list of them that are reserved for together.
+        One contract, a list of contracts that are added up on each path, or an in-force block, as an `InForce`.
     market
-        The pricing model, by which the liability is valued and hedged.
+        The pricing model, by which the liability is valued and hedged. It may be None for a block that has `data`.
     behaviours
-        What policyholders actually do, by name. The default is `behaviour` alone.
+        What policyholders actually do: a dict by name, or a list. Those in a list are named after their kinds, as
+        "lapse" and "lapse-2". The default is `behaviour` alone.
     strategies
-        The hedges to compare, by name. The default is no hedge, delta and, where it differs, minimum variance.
+        The hedges to compare, as a dict or a list in the same way. The default is no hedge, delta and, where it
+        differs, minimum variance.
     real_world
         The source of the paths. By default they are the pricing model's own, and so risk-neutral.
     behaviour
-        It names the headline's behaviour, which strategies assume by default.
+        The behaviour behind the headline, which the hedges assume by default: a `Behaviour`, "optimal", "static", or
+        the name of one of `behaviours`. An object that is not among those is simulated too.
     paths
         The number of paths. History sets its own, and a file may have fewer.
     steps_per_year
-        How often policyholders decide. The default is 52, or the dates of the source.
+        The dates in a year on which hedges may trade and a contract's holders decide. The default is 52 or the dates
+        of the source, and 12 for a block, whose policyholders always decide monthly.
     seed
         The same seed gives the same paths.
     tolerance
         The error allowed in the net liability, for each 100 of premium.
     title
-        It heads the report.
+        The heading of the report.
     workers
         The number of cores to use, by default all. The figures do not depend on it.
     progress
-        It is called with what is being done, and the share of that which is finished, if known.
+        A function that is called with what is being done, and the share of that which is finished, if known.
     **settings
         The other keys of `[capital]`, such as `expenses` and `error_factor`.
 
@@ -103,23 +113,37 @@ def required_capital(
     -------
     The requirements for each behaviour under each strategy.
     """
-    tables = contract_tables(contracts if isinstance(contracts, Contract) else list(contracts))
+    tables = policy_tables(contracts, market, "contracts")
+    further_contracts = tables.pop("contracts", {})
     study = Study(
         title=title,
-        contract=tables["contract"],
-        market=market,
-        real_world=real_world or RealWorld(),
-        behaviours=dict(behaviours or {}),
-        strategies=dict(strategies or {}),
-        valuation=ValuationSettings(behaviour=behaviour, tolerance=tolerance),
+        **tables,
+        **behaviour_tables(behaviour, behaviours, tolerance=tolerance),
+        real_world=RealWorld() if real_world is None else real_world,
+        strategies=named_strategies(strategies),
         simulation=Simulation.given(paths=paths, steps_per_year=steps_per_year, seed=seed),
-        capital=CapitalSettings(contracts=tables["contracts"], **settings),
+        capital=CapitalSettings(contracts=further_contracts, **settings),
     )
     return run_capital(study, workers=workers, progress=progress)
 
 
 def run_capital(study: Study, *, workers: int | None = None, progress: Progress | None = None) -> CapitalResult:
-    """Run `required_capital` for a study of contracts or a block."""
+    """Find a study's reserves and capital, as `required_capital` does for objects.
+
+    Parameters
+    ----------
+    study
+        The contracts or the block. Its `capital` table has the assumptions.
+    workers
+        The number of cores to use, by default all. The figures do not depend on it.
+    progress
+        A function that is called with what is being done, and the share of that which is finished, if known.
+
+    Returns
+    -------
+    The VM-21 reserve, C-3, the Solvency II charges and economic capital, for each behaviour and strategy.
+    """
+    require_run(study, workers, progress)
     check_workers(workers)
     return with_variants(lambda each: _capital(each, Solves(workers), progress), study)
 

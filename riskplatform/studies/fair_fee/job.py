@@ -5,17 +5,21 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from riskplatform.behaviour import Behaviour
-from riskplatform.config.arguments import valuation_study
+from riskplatform.config.arguments import (
+    require_run,
+    valuation_study,
+)
 from riskplatform.config.changes import key_path, value_at
 from riskplatform.config.schema import TOLERANCE, Study
 from riskplatform.contracts import Contract
-from riskplatform.errors import InputError, NoFairFee
+from riskplatform.errors import InputError, NoFairFee, require_kind
+from riskplatform.inforce import InForce
 from riskplatform.markets import Market
 from riskplatform.parallel import check_workers
 from riskplatform.studies.caveats import note_contracts_left_out, note_terms
 from riskplatform.studies.experiment import BlockExperiment
 from riskplatform.studies.experiment.points import Checks
-from riskplatform.studies.fair_fee.root_search import FEE_RATE, RootSearch, usual_key
+from riskplatform.studies.fair_fee.root_search import RootSearch, usual_key
 from riskplatform.studies.run import Progress, Result, Run, with_variants
 from riskplatform.studies.sweep import Record, sweep_valuations
 
@@ -60,14 +64,16 @@ class FairFeeResult(Result):
 
 
 def fair_fee(
-    contract: Contract,
-    market: Market,
+    contract: Contract | InForce,
+    market: Market | None,
     *,
-    solve: str = FEE_RATE,
+    solve: str | None = None,
     over: Over | None = None,
     behaviour: Behaviour | str = "optimal",
     engine: str = "auto",
     tolerance: float = TOLERANCE,
+    workers: int | None = None,
+    progress: Progress | None = None,
 ) -> FairFeeResult:
     """Find the smallest value of a key, from zero up, at which the net liability is zero.
 
@@ -76,11 +82,12 @@ def fair_fee(
     Parameters
     ----------
     contract
-        The contract, whose own value of the key is ignored.
+        One contract, or an in-force block, as an `InForce`. Its own value of the key is ignored.
     market
-        The pricing model, by which the liability is valued and hedged.
+        The risk-neutral model that prices it. It may be None for a block that has `data`.
     solve
-        The dotted study key to solve for, such as "contract.fee.vix_squared".
+        The dotted study key to solve for, such as "contract.fee.vix_squared". By default it is
+        "contract.fee.rate", or for a block "block.fee_multiplier".
     over
         A second key and some values of it. The fair value is also found at each, which gives fair pairs.
     behaviour
@@ -89,12 +96,17 @@ def fair_fee(
         The valuation engine. With "auto" it is the fastest that fits.
     tolerance
         The error allowed in the net liability, for each 100 of premium.
+    workers
+        The number of cores to use, by default all. The figures do not depend on it.
+    progress
+        A function that is called with what is being done, and the share of that which is finished, if known.
 
     Returns
     -------
     The fair value, with an estimate of its error.
     """
-    return run_fair_fee(valuation_study(contract, market, behaviour, engine, tolerance), solve=solve, over=over)
+    study = valuation_study(contract, market, behaviour, engine=engine, tolerance=tolerance)
+    return run_fair_fee(study, solve=solve, over=over, workers=workers, progress=progress)
 
 
 def run_fair_fee(
@@ -105,10 +117,29 @@ def run_fair_fee(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> FairFeeResult:
-    """Run `fair_fee` for a study. By default it solves for a contract's fee rate, or a multiple of a block's fees.
+    """Find the fee at which a study's net liability is zero, as `fair_fee` does for objects.
 
-    Only a block has work for several `workers`.
+    Parameters
+    ----------
+    study
+        The contract or the block. Its `valuation` table names the behaviour, the engine and the tolerance.
+    solve
+        The dotted key to solve for. By default it is a contract's fee rate, or the multiple of a block's fees.
+    over
+        A second key and some values of it. The fair value is also found at each.
+    workers
+        The number of cores to use, by default all. The figures do not depend on it.
+    progress
+        A function that is called with what is being done, and the share of that which is finished, if known.
+
+    Returns
+    -------
+    The fair value, with an estimate of its error.
     """
+    require_run(study, workers, progress)
+    require_kind("solve", solve, str | None, 'a dotted key, such as "contract.fee.rate"')
+    if over is not None and not (isinstance(over, tuple | list) and len(over) == 2 and isinstance(over[0], str)):
+        raise InputError('over must be a key and its values, such as ("contract.fee.amount", [0.5, 1.0]).')
     check_workers(workers)
     return with_variants(lambda each: _solve(each, solve or usual_key(each), over, workers, progress), study)
 

@@ -6,6 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from riskplatform.config.arguments import (
+    require_run,
+)
 from riskplatform.config.schema import Study
 from riskplatform.errors import InputError
 from riskplatform.generators import RealWorld, Scenarios
@@ -36,7 +39,22 @@ BYTES_AN_INDEX = 200
 
 
 def run_generate(study: Study, *, workers: int | None = None, progress: Progress | None = None) -> GenerateResult:
-    """Draw a study's scenarios and test them. `write_report` then writes their files, with the report."""
+    """Draw a study's scenarios and test them.
+
+    Parameters
+    ----------
+    study
+        Its `real_world` table is the source of the scenarios, and its `generate` table says how to lay them out.
+    workers
+        The number of cores to use, by default all. The figures do not depend on it.
+    progress
+        A function that is called with what is being done, and the share of that which is finished, if known.
+
+    Returns
+    -------
+    The scenarios and their tests. `write_report` then writes their files, with the report.
+    """
+    require_run(study, workers, progress)
     check_workers(workers)
     written = study
     study = _ready_for_generating(written)

@@ -6,12 +6,20 @@ from itertools import product
 from typing import Any
 
 from riskplatform.behaviour import Behaviour
-from riskplatform.config.arguments import contract_tables
+from riskplatform.config.arguments import (
+    Behaviours,
+    Policies,
+    Strategies,
+    as_table,
+    behaviour_tables,
+    named_strategies,
+    policy_tables,
+    require_run,
+)
 from riskplatform.config.schema import Study
-from riskplatform.config.settings import TOLERANCE, Simulation, ValuationSettings
-from riskplatform.contracts import Contract
+from riskplatform.config.settings import TOLERANCE, Simulation
 from riskplatform.generators import RealWorld, Scheme, World
-from riskplatform.hedging import Detail, Outcome, Strategy
+from riskplatform.hedging import Detail, Outcome
 from riskplatform.markets import Market
 from riskplatform.parallel import check_workers
 from riskplatform.parallel.memory import require_room
@@ -38,23 +46,23 @@ BYTES_A_RECORDED_PATH = 400
 
 
 def hedge(
-    contract: Contract | Sequence[Contract],
-    market: Market,
+    contract: Policies,
+    market: Market | None,
     *,
-    behaviours: Mapping[str, Behaviour] | None = None,
-    strategies: Mapping[str, Strategy] | None = None,
+    behaviours: Behaviours | None = None,
+    strategies: Strategies | None = None,
     real_world: World | None = None,
     paths: int = 100_000,
     steps_per_year: float | None = None,
     horizon: float | None = None,
     seed: int = 1,
     scheme: Scheme = "auto",
-    detail_paths: int = 2000,
+    detail_paths: int | None = None,
     periods_per_year: float = 4,
     audit_paths: int = 0,
     sweep: Mapping[str, Sequence[Any]] | None = None,
     variants: Mapping[str, Mapping[str, Any]] | None = None,
-    behaviour: str = "optimal",
+    behaviour: Behaviour | str = "optimal",
     engine: str = "auto",
     tolerance: float = TOLERANCE,
     title: str = "Hedge study",
@@ -66,19 +74,22 @@ def hedge(
     Parameters
     ----------
     contract
-        One contract, or a list of them whose P&L is added up on each path.
+        One contract, a list of contracts that are added up on each path, or an in-force block, as an `InForce`.
     market
-        The pricing model, by which the liability is valued and hedged.
+        The pricing model, by which the liability is valued and hedged. It may be None for a block that has `data`.
     behaviours
-        What policyholders actually do, by name. The default is `behaviour` alone.
+        What policyholders actually do: a dict by name, or a list. Those in a list are named after their kinds, as
+        "lapse" and "lapse-2". The default is `behaviour` alone.
     strategies
-        The hedges to compare, by name. The default is no hedge, delta and, where it differs, minimum variance.
+        The hedges to compare, as a dict or a list in the same way. The default is no hedge, delta and, where it
+        differs, minimum variance.
     real_world
         The source of the paths. By default they are the pricing model's own, and so risk-neutral.
     paths
         The number of paths. History sets its own, and a file may have fewer.
     steps_per_year
-        How often policyholders decide. The default is 52, or the dates of the source.
+        The dates in a year on which hedges may trade and a contract's holders decide. The default is 52 or the dates
+        of the source, and 12 for a block, whose policyholders always decide monthly.
     horizon
         The years after which to stop, and close the liability and the hedge at their marks. By default, never.
     seed
@@ -86,7 +97,8 @@ def hedge(
     scheme
         How Heston's paths are stepped: "auto", "explicit", "weighted" or "branching".
     detail_paths
-        The first so many paths have their earnings attributed.
+        The first so many paths have their earnings attributed. The default is 2,000, or for a block a twentieth of
+        the paths, from 50 to 2,000.
     periods_per_year
         How often those earnings are measured.
     audit_paths
@@ -96,17 +108,18 @@ def hedge(
     variants
         By name, changes to the study's tables. Each is run too, and compared.
     behaviour
-        It names the behaviour behind the headline net liability, which strategies assume by default.
+        The behaviour behind the headline, which the hedges assume by default: a `Behaviour`, "optimal", "static", or
+        the name of one of `behaviours`. An object that is not among those is simulated too.
     engine
         The valuation engine. With "auto" it is the fastest that fits.
     tolerance
         The error allowed in the net liability, for each 100 of premium.
     title
-        It heads the report.
+        The heading of the report.
     workers
         The number of cores to use, by default all. The figures do not depend on it.
     progress
-        It is called with what is being done, and the share of that which is finished, if known.
+        A function that is called with what is being done, and the share of that which is finished, if known.
 
     Returns
     -------
@@ -114,12 +127,10 @@ def hedge(
     """
     study = Study(
         title=title,
-        **contract_tables(contract),
-        market=market,
-        real_world=real_world or RealWorld(),
-        behaviours=dict(behaviours or {}),
-        strategies=dict(strategies or {}),
-        valuation=ValuationSettings(engine=engine, behaviour=behaviour, tolerance=tolerance),
+        **policy_tables(contract, market),
+        **behaviour_tables(behaviour, behaviours, engine=engine, tolerance=tolerance),
+        real_world=RealWorld() if real_world is None else real_world,
+        strategies=named_strategies(strategies),
         simulation=Simulation.given(
             paths=paths,
             steps_per_year=steps_per_year,
@@ -130,14 +141,29 @@ def hedge(
             periods_per_year=periods_per_year,
             audit_paths=audit_paths,
         ),
-        sweep={key: tuple(values) for key, values in (sweep or {}).items()},
-        variants={name: dict(changes) for name, changes in (variants or {}).items()},
+        sweep=as_table("sweep", sweep, '{"contract.fee.rate": [0.01, 0.02]}'),
+        variants=as_table("variants", variants, '{"calm": {"market": {"volatility": 0.1}}}'),
     )
     return run_hedge(study, workers=workers, progress=progress)
 
 
 def run_hedge(study: Study, *, workers: int | None = None, progress: Progress | None = None) -> HedgeResult:
-    """Run `hedge` for a study of contracts or a block. The numbers do not depend on `workers`, by default all cores."""
+    """Simulate each of a study's strategies against each of its behaviours, as `hedge` does for objects.
+
+    Parameters
+    ----------
+    study
+        The contracts or the block, with the market, the behaviours, the strategies and the scenarios.
+    workers
+        The number of cores to use, by default all. The figures do not depend on it.
+    progress
+        A function that is called with what is being done, and the share of that which is finished, if known.
+
+    Returns
+    -------
+    The distribution of P&L for each behaviour and strategy, with its VaR, CTE, effectiveness and attribution.
+    """
+    require_run(study, workers, progress)
     check_workers(workers)
     return with_variants(lambda each: _hedge(each, Solves(workers), progress), study)
 

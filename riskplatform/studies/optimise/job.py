@@ -5,11 +5,17 @@ from typing import Any
 
 from riskplatform.behaviour import Behaviour
 from riskplatform.capital import CapitalSettings
-from riskplatform.config.arguments import contract_tables, default_name
+from riskplatform.config.arguments import (
+    Policies,
+    as_table,
+    behaviour_tables,
+    one_strategy,
+    policy_tables,
+    require_run,
+)
 from riskplatform.config.optimise import OptimiseSettings, Value
 from riskplatform.config.schema import Study
-from riskplatform.config.settings import TOLERANCE, Simulation, ValuationSettings
-from riskplatform.contracts import Contract
+from riskplatform.config.settings import TOLERANCE, Simulation
 from riskplatform.generators import RealWorld, World
 from riskplatform.hedging import Strategy
 from riskplatform.markets import Market
@@ -44,8 +50,8 @@ SEARCHING = "Searching"
 
 
 def optimise(
-    contract: Contract | Sequence[Contract],
-    market: Market,
+    contract: Policies,
+    market: Market | None,
     strategy: Strategy,
     search: Mapping[str, Sequence[Value]],
     *,
@@ -68,9 +74,9 @@ def optimise(
     Parameters
     ----------
     contract
-        One contract, or a list of them whose P&L is added up on each path.
+        One contract, a list of contracts that are added up on each path, or an in-force block, as an `InForce`.
     market
-        The pricing model, by which the liability is valued and hedged.
+        The pricing model, by which the liability is valued and hedged. It may be None for a block that has `data`.
     strategy
         The hedge from which the search starts, and with which the winner is compared.
     search
@@ -87,7 +93,8 @@ def optimise(
     search_paths
         The number of other paths, on which the trials are run. By default as many, up to 20,000 and to 1 GB.
     steps_per_year
-        How often policyholders decide. The default is 52, or the dates of the source.
+        The dates in a year on which hedges may trade and a contract's holders decide. The default is 52 or the dates
+        of the source, and 12 for a block, whose policyholders always decide monthly.
     horizon
         The years after which to stop, and close the liability and the hedge at their marks. By default, never.
     seed
@@ -95,11 +102,11 @@ def optimise(
     tolerance
         The error allowed in the net liability, for each 100 of premium.
     title
-        It heads the report.
+        The heading of the report.
     workers
         The number of cores to use, by default all. The figures do not depend on it.
     progress
-        It is called with what is being done, and the share of that which is finished, if known.
+        A function that is called with what is being done, and the share of that which is finished, if known.
     **settings
         The other keys of `[optimise]`: `minimise` or `maximise`, `limits`, `lower_limits`, `margin` and `trials`.
 
@@ -112,24 +119,38 @@ def optimise(
     >>> found = rp.optimise(contract, market, rp.Delta(cost=0.001), {"band": (0, 0.1)}, limits={"costs": 0.2})
     >>> found.best, found.gain
     """
-    name = behaviour if isinstance(behaviour, str) else default_name(behaviour)
     study = Study(
         title=title,
-        **contract_tables(contract),
-        market=market,
-        real_world=real_world or RealWorld(),
-        behaviours={} if isinstance(behaviour, str) else {name: behaviour},
-        strategies={default_name(strategy): strategy},
-        valuation=ValuationSettings(behaviour=name, tolerance=tolerance),
+        **policy_tables(contract, market),
+        **behaviour_tables(behaviour, tolerance=tolerance),
+        real_world=RealWorld() if real_world is None else real_world,
+        strategies=one_strategy(strategy),
         simulation=Simulation.given(paths=paths, steps_per_year=steps_per_year, horizon=horizon, seed=seed),
-        capital=CapitalSettings(**capital or {}),
-        optimise=OptimiseSettings(search=dict[str, Any](search), paths=search_paths, **settings),
+        capital=CapitalSettings(**as_table("capital", capital, '{"error_factor": 0.1}')),
+        optimise=OptimiseSettings(
+            search=as_table("search", search, '{"ratio": (0.5, 1.2)}'), paths=search_paths, **settings
+        ),
     )
     return run_optimise(study, workers=workers, progress=progress)
 
 
 def run_optimise(study: Study, *, workers: int | None = None, progress: Progress | None = None) -> OptimiseResult:
-    """Run `optimise` for a study of contracts or a block, as its `[optimise]` table says."""
+    """Search for a study's best hedge, as `optimise` does for objects.
+
+    Parameters
+    ----------
+    study
+        The contracts or the block. Its `optimise` table says what to search and what to minimise.
+    workers
+        The number of cores to use, by default all. The figures do not depend on it.
+    progress
+        A function that is called with what is being done, and the share of that which is finished, if known.
+
+    Returns
+    -------
+    The best values, the strategy that they make, and its gain over the start with the standard error.
+    """
+    require_run(study, workers, progress)
     check_workers(workers)
     return with_variants(lambda each: _optimise(each, Solves(workers), progress), study)
 

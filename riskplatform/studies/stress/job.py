@@ -6,11 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskplatform.behaviour import Behaviour, Shock
-from riskplatform.config.arguments import contract_tables, default_name
+from riskplatform.config.arguments import (
+    Policies,
+    behaviour_tables,
+    one_strategy,
+    policy_tables,
+    require_run,
+)
 from riskplatform.config.schema import Study
-from riskplatform.config.settings import TOLERANCE, Simulation, ValuationSettings
+from riskplatform.config.settings import TOLERANCE, Simulation
 from riskplatform.config.stress import MarketShock, StressSettings
-from riskplatform.contracts import Contract
 from riskplatform.generators import RealWorld, World
 from riskplatform.hedging import Strategy
 from riskplatform.markets import Market
@@ -41,9 +46,9 @@ ROUNDING = 1e-11
 
 
 def stress(
-    contract: Contract | Sequence[Contract],
-    market: Market,
-    behaviour: Behaviour,
+    contract: Policies,
+    market: Market | None,
+    behaviour: Behaviour | str,
     *,
     strategy: Strategy | None = None,
     real_world: World | None = None,
@@ -62,9 +67,9 @@ def stress(
     Parameters
     ----------
     contract
-        One contract, or a list of them whose P&L is added up on each path.
+        One contract, a list of contracts that are added up on each path, or an in-force block, as an `InForce`.
     market
-        The pricing model, by which the liability is valued and hedged.
+        The pricing model, by which the liability is valued and hedged. It may be None for a block that has `data`.
     behaviour
         What the hedge assumes, and what policyholders do before any shock.
     strategy
@@ -74,7 +79,8 @@ def stress(
     paths
         The number of paths. History sets its own, and a file may have fewer.
     steps_per_year
-        How often policyholders decide. The default is 52, or the dates of the source.
+        The dates in a year on which hedges may trade and a contract's holders decide. The default is 52 or the dates
+        of the source, and 12 for a block, whose policyholders always decide monthly.
     horizon
         The years after which to stop, and close the liability and the hedge at their marks. By default, never.
     seed
@@ -82,11 +88,11 @@ def stress(
     tolerance
         The error allowed in the net liability, for each 100 of premium.
     title
-        It heads the report.
+        The heading of the report.
     workers
         The number of cores to use, by default all. The figures do not depend on it.
     progress
-        It is called with what is being done, and the share of that which is finished, if known.
+        A function that is called with what is being done, and the share of that which is finished, if known.
     **settings
         The keys of `[stress]`, such as `shocks`, `markets` and `limit`.
 
@@ -94,15 +100,12 @@ def stress(
     -------
     Each shock's changes in the net liability and the hedged CTE, and the reverse stress.
     """
-    name = default_name(behaviour)
     study = Study(
         title=title,
-        **contract_tables(contract),
-        market=market,
-        real_world=real_world or RealWorld(),
-        behaviours={name: behaviour},
-        strategies={default_name(strategy): strategy} if strategy else {},
-        valuation=ValuationSettings(behaviour=name, tolerance=tolerance),
+        **policy_tables(contract, market),
+        **behaviour_tables(behaviour, tolerance=tolerance),
+        real_world=RealWorld() if real_world is None else real_world,
+        strategies={} if strategy is None else one_strategy(strategy),
         simulation=Simulation.given(paths=paths, steps_per_year=steps_per_year, horizon=horizon, seed=seed),
         stress=StressSettings(**settings),
     )
@@ -110,7 +113,22 @@ def stress(
 
 
 def run_stress(study: Study, *, workers: int | None = None, progress: Progress | None = None) -> StressResult:
-    """Run `stress` for a study of contracts or a block."""
+    """Shock a study's behaviour assumption and its market, as `stress` does for objects.
+
+    Parameters
+    ----------
+    study
+        The contracts or the block. Its `stress` table has the shocks.
+    workers
+        The number of cores to use, by default all. The figures do not depend on it.
+    progress
+        A function that is called with what is being done, and the share of that which is finished, if known.
+
+    Returns
+    -------
+    Each shock's changes in the net liability and the hedged CTE, and the reverse stress.
+    """
+    require_run(study, workers, progress)
     check_workers(workers)
     return with_variants(lambda each: _stress(each, Solves(workers), progress), study)
 

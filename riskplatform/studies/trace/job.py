@@ -3,16 +3,22 @@
 import math
 from collections.abc import Iterable, Iterator
 from itertools import groupby
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from riskplatform.behaviour import Behaviour
 from riskplatform.behaviour.income import NEVER, IncomeHabits
-from riskplatform.config.arguments import default_name, valuation_study
-from riskplatform.config.schema import TOLERANCE, Study
+from riskplatform.config.arguments import (
+    default_name,
+    require_run,
+    valuation_study,
+)
+from riskplatform.config.schema import Study
 from riskplatform.contracts import Contract
-from riskplatform.errors import InputError, suggest
+from riskplatform.errors import InputError, require_kind, suggest
+from riskplatform.inforce import InForce
 from riskplatform.markets import BlackScholes, Indices, Market
 from riskplatform.numerics.timeline import INSTANT, Timeline
 from riskplatform.studies.run import Progress, Run, require_finite
@@ -33,11 +39,12 @@ UNREAD_MARKET = BlackScholes(rate=0.03, volatility=0.2)
 
 
 def trace(
-    contract: Contract,
+    contract: Contract | InForce,
     returns: "GivenReturns",
     *,
     behaviour: Behaviour | str = "static",
     market: Market | None = None,
+    policy: str | None = None,
     each: Period | None = None,
     unit: Unit | None = None,
     years: float | None = None,
@@ -48,32 +55,42 @@ def trace(
     Parameters
     ----------
     contract
-        The policy and its guarantee.
+        The policy and its guarantee, or an in-force block that holds it.
     returns
         The fund's effective returns before any fee: one number, a list whose last continues, or a file or DataFrame
         with a column "return".
     behaviour
         How the policyholder withdraws and surrenders.
     market
-        Needed only by a behaviour that reads it, such as the optimal one, by a fee that reads VIX, and by a GMIB.
-    each, unit, years, yearly
-        As for `run_trace`.
+        Needed only by a behaviour that reads it, such as the optimal one, by a fee that reads VIX, by a GMIB, and by a
+        block, whose funds invest in its indices.
+    policy
+        The id of a block's policy. By default it is the first.
+    each
+        What each return covers: "year", "quarter" or "month". Numbers are yearly by default, and a file may show it.
+    unit
+        Whether the returns are "decimal", as numbers are by default, or "percent".
+    years
+        Stop after so many years, and not at maturity.
+    yearly
+        Whether to give a row for each year from today, and not for each month.
 
     Returns
     -------
     The account, the bases, the fees, the withdrawals and the claims of each month. `summary()` is their table.
     """
-    study = valuation_study(contract, market or UNREAD_MARKET, behaviour, "auto", TOLERANCE)
-    if market is None:
+    needs_no_market = market is None and not isinstance(contract, InForce)
+    study = valuation_study(contract, UNREAD_MARKET if needs_no_market else market, behaviour)
+    if needs_no_market:
         rules = [rule for _, rule in study.named_behaviours[study.valuation.behaviour].parts]
         readers = {
             "The behaviour": any(rule.reads_continuation or rule.reads_vix for rule in rules),
-            "The fee": contract.fee.reads_vix,
-            "The annuity's price": contract.guaranteed_annuity_rate is not None,
+            "The fee": study.contract.fee.reads_vix,
+            "The annuity's price": study.contract.guaranteed_annuity_rate is not None,
         }
         if reader := next((name for name, reads in readers.items() if reads), None):
             raise InputError(f"{reader} may depend on the market. Give one, as market=BlackScholes(...).")
-    return run_trace(study, returns, each=each, unit=unit, years=years, yearly=yearly)
+    return run_trace(study, returns, policy=policy, each=each, unit=unit, years=years, yearly=yearly)
 
 
 def run_trace(
@@ -115,6 +132,10 @@ def run_trace(
     -------
     The rows of the policy under each rule of the behaviour.
     """
+    require_run(study, progress=progress)
+    require_kind("years", years, Real | None, "a number")
+    require_kind("policy", policy, str | None, 'an id as text, such as "007"')
+    require_kind("behaviour", behaviour, str | None, "the name of one of the study's behaviours")
     if years is not None and not years > 0:
         raise InputError(f"--years is {years:g}, but must be above 0.")
     run = Run(study, progress)

@@ -1,12 +1,18 @@
 """The `value` job: the net liability and the Greeks of a contract or a block."""
 
 from dataclasses import replace
-from typing import cast
+from typing import overload
 
 from riskplatform.behaviour import Behaviour
-from riskplatform.config.arguments import valuation_study
+from riskplatform.config.arguments import (
+    require_run,
+    valuation_study,
+)
 from riskplatform.config.schema import TOLERANCE, Study
+from riskplatform.config.settings import Simulation
 from riskplatform.contracts import Contract
+from riskplatform.contracts.surrender import SurrenderTiming
+from riskplatform.inforce import InForce
 from riskplatform.markets import Market
 from riskplatform.parallel import check_workers
 from riskplatform.studies.caveats import note_contracts_left_out, note_terms
@@ -19,39 +25,89 @@ from riskplatform.surface import Price
 from riskplatform.valuation.engines import choose_engine
 
 
+@overload
 def value(
     contract: Contract,
     market: Market,
     *,
+    behaviour: Behaviour | str = ...,
+    engine: str = ...,
+    tolerance: float = ...,
+    surrenders: SurrenderTiming | None = ...,
+    compare: bool = ...,
+    paths: int | None = ...,
+    seed: int | None = ...,
+    workers: int | None = ...,
+    progress: Progress | None = ...,
+) -> ValueResult: ...
+
+
+@overload
+def value(
+    contract: InForce,
+    market: Market | None,
+    *,
+    behaviour: Behaviour | str = ...,
+    engine: str = ...,
+    tolerance: float = ...,
+    surrenders: SurrenderTiming | None = ...,
+    compare: bool = ...,
+    paths: int | None = ...,
+    seed: int | None = ...,
+    workers: int | None = ...,
+    progress: Progress | None = ...,
+) -> BlockValueResult: ...
+
+
+def value(
+    contract: Contract | InForce,
+    market: Market | None,
+    *,
     behaviour: Behaviour | str = "optimal",
     engine: str = "auto",
     tolerance: float = TOLERANCE,
+    surrenders: SurrenderTiming | None = None,
     compare: bool = False,
-) -> ValueResult:
-    """Value a contract whose holder may surrender at any instant, and find its Greeks.
+    paths: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> ValueResult | BlockValueResult:
+    """Find the net liability of a contract or an in-force block, and its Greeks.
 
     Parameters
     ----------
     contract
-        The policy and its guarantee.
+        One policy and its guarantee, or an in-force block, as an `InForce`.
     market
-        The risk-neutral model that prices it.
+        The risk-neutral model that prices it. It may be None for a block that has `data`.
     behaviour
-        How the policyholder withdraws and surrenders: a `Behaviour`, or the name "optimal" or "static".
+        How policyholders withdraw and surrender: a `Behaviour`, or the name "optimal" or "static".
     engine
         The numerical method. "auto" chooses one that fits the contract and the market.
     tolerance
         The error that is allowed for each 100 of premium.
+    surrenders
+        When policyholders may leave: "continuous", a contract's default, or "monthly", a block's.
     compare
-        Whether to run every other engine that fits too.
+        Whether to run every other engine that fits too. A block does not take this.
+    paths, seed
+        The number of paths and their seed, if a block is valued by the "monte-carlo" engine.
+    workers
+        The number of cores to use, by default all. The figures do not depend on it.
+    progress
+        A function that is called with what is being done, and the share of that which is finished, if known.
 
     Returns
     -------
-    The value to the policyholder, the insurer's net liability and the Greeks of both. There is also a `surface` and a
-    `surrender_region`, unless a closed form was used; engine="pde" ensures them.
+    The value to the policyholder, the insurer's net liability and their Greeks. A contract also has a `surface` and a
+    `surrender_region`, unless a closed form was used; engine="pde" ensures them. A block has a table of its policies.
     """
-    study = valuation_study(contract, market, behaviour, engine, tolerance)
-    return cast(ValueResult, run_value(study, compare=compare))
+    simulation = Simulation.given(paths=paths, seed=seed)
+    study = valuation_study(
+        contract, market, behaviour, simulation, engine=engine, tolerance=tolerance, surrenders=surrenders
+    )
+    return run_value(study, compare=compare, workers=workers, progress=progress)
 
 
 def run_value(
@@ -74,6 +130,7 @@ def run_value(
     -------
     A `ValueResult` for a contract, or a `BlockValueResult` for a block.
     """
+    require_run(study, workers, progress)
     check_workers(workers)
     if compare:
         study.require_contract("--compare")
@@ -81,7 +138,18 @@ def run_value(
 
 
 def run_price(study: Study) -> Price:
-    """Return a contract's value and net liability with no Greeks, in a fraction of the time that `run_value` takes."""
+    """Value a study's contract with no Greeks, in a fraction of the time that `run_value` takes.
+
+    Parameters
+    ----------
+    study
+        The contract. Its `valuation` table names the behaviour, the engine and the tolerance.
+
+    Returns
+    -------
+    The `value` to the policyholder and the insurer's `net_liability`, with an `error_estimate`.
+    """
+    require_run(study)
     study.require_contract("run_price")
     run = Run(study, None)
     problem = study.problem()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Self, TypeAlias
 
 from pydantic import PlainValidator, model_validator
 
-from riskplatform.errors import InputError, suggest
+from riskplatform.errors import InputError, described, suggest
 from riskplatform.frames import FrameCopy, is_frame
 from riskplatform.parameters import HERE, KeyProblem, Parameters, nested_values
 from riskplatform.tables.parsing.reading import Reading
@@ -68,7 +68,7 @@ def _sheet_names(given: object) -> str | dict[str, str] | None:
 
     def name(each: object) -> str:
         if isinstance(each, bool) or not isinstance(each, str | int):
-            raise ValueError(f"is {each!r}, but must be a sheet's name in quotes.")
+            raise ValueError(f"is {described(each)}, but must be a sheet's name in quotes.")
         return str(each)
 
     if isinstance(given, dict):
@@ -77,10 +77,13 @@ def _sheet_names(given: object) -> str | dict[str, str] | None:
 
 
 class ReadsFiles(Parameters):
-    """A table of a study that names files.
+    """The base of the tables of a study that name files.
 
-    `sheet` is the sheet to read in any of them that is a workbook. Where there are several, it may give one for each
-    file's key, as in ``{index = "SPX", vix = "VIX"}``.
+    Parameters
+    ----------
+    sheet
+        The sheet to read, if a file is a workbook. By default it is the one that has the table. With several files, it
+        may give a sheet for each file's key, as in `{index = "SPX", vix = "VIX"}`.
     """
 
     sheet: Annotated[str | dict[str, str] | None, PlainValidator(_sheet_names)] = None
