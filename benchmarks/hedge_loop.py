@@ -1,5 +1,6 @@
 """The default study's loop over dates: against drawing its normals with NumPy, and on two cores against one."""
 
+import os
 from contextlib import nullcontext
 
 import numpy as np
@@ -7,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import riskplatform as rp
 from benchmarks.timing import best_of
+from riskplatform.cli.allocator import keep_freed_memory
 from riskplatform.hedging import Simulator
 from riskplatform.numerics.streams import CHUNK_PATHS, PathChunk
 from riskplatform.studies import forked
@@ -44,19 +46,36 @@ def one_cell(label, unset, cell, n_normals):
 
 
 def main():
+    keep_freed_memory()
     print("The hedge loop for one cell, paths included, against NumPy's normals (targets: 1.5, then 0.7)")
     with threadpool_limits(1):
         for label, case in ONE_CELL.items():
             one_cell(label, *case)
+    two_cores()
+
+
+def two_cores():
     experiment, solves, plan, behaviours = prepared([])
 
     def timed(workers, host):
+        """Return the seconds on the wall, and those of the processor in this process and its workers."""
         solves.workers = workers
+        before = sum(os.times()[:4])
         with host():
-            return best_of(1, lambda: experiment.simulate(plan, behaviours))[0]
+            seconds, _ = best_of(1, lambda: experiment.simulate(plan, behaviours))
+        return seconds, sum(os.times()[:4]) - before
 
-    ways = (1, nullcontext), (2, forked), (2, nullcontext)
-    one, processes, threads = np.min([[timed(*way) for way in ways] for _ in range(3)], axis=0)
+    ways = {"two processes, as commands run on Linux": (2, forked), "two threads": (2, nullcontext)}
+    rounds = [[timed(*way) for way in ((1, nullcontext), *ways.values())] for _ in range(3)]
+    (one, work_alone), *others = (min(times) for times in zip(*rounds, strict=True))
     print(f"Nine cells on 100,000 paths: {one:.1f} s on one core (target for two: 1.8 times as fast)")
-    print(f"  two processes, as commands run on Linux: {processes:.1f} s, ratio {one / processes:.2f}")
-    print(f"  two threads: {threads:.1f} s, ratio {one / threads:.2f}")
+    for label, (seconds, work) in zip(ways, others, strict=True):
+        print(
+            f"  {label}: {seconds:.1f} s, ratio {one / seconds:.2f}. The cores were {work / seconds / 2:.0%} busy, "
+            f"and the work took {work / work_alone:.2f} times as long on them."
+        )
+
+
+if __name__ == "__main__":
+    keep_freed_memory()
+    two_cores()

@@ -9,7 +9,7 @@ from riskplatform.cli import allocator, interrupts, streams
 
 def main() -> None:
     """Run the command that the program's arguments name, and exit with its status."""
-    gc.set_threshold(200_000, 50, 100)  # imports make many objects and no garbage, and arrays are freed without it
+    gc.set_threshold(500_000, 50, 100)  # imports make many objects and no garbage, and arrays are freed without it
     _leave_ascii_locale()
     allocator.keep_freed_memory()
     output = streams.guard()

@@ -142,7 +142,7 @@ def _graded_shares(n_steps: int) -> Floats:
     """
     run = EQUAL_STEPS if n_steps >= FEWEST_IN_RUNS else 1
     edges = np.append(np.arange(0, n_steps, run), n_steps) / n_steps
-    return np.interp(np.arange(n_steps) / n_steps, edges, edges * (2 - edges))
+    return np.asarray(np.interp(np.arange(n_steps) / n_steps, edges, edges * (2 - edges)))
 
 
 def _exit_steps(claim: Claim, market: Market) -> float:

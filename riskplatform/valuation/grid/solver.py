@@ -28,8 +28,8 @@ BUMP_SHARE = 1 / 75
 """A mesh is cheap enough to bump if it is within this share of the most work, or a quarter of the price's."""
 FEWEST_BUMPED = 4
 """The fewest meshes to bump. Three give an extrapolation, and a fourth shows how much noise it has magnified."""
-QUICK_WORK = 5e6
-"""A slope may be refined beyond the price's mesh, up to this many nodes times steps: about a tenth of a second."""
+QUICK_SHARE = 1 / 300
+"""A slope may be refined beyond the price's mesh up to this share of the most work, which is some 0.1 s for the PDE."""
 TANGENT_BUMP = 1e-7
 """A difference over this bump on one side gives the derivative to some six digits, and reuses the price's solve."""
 
@@ -85,21 +85,22 @@ class GridEngine(Engine):
         market = problem.market
         claim = Policy(problem.contract, problem.behaviour)
         tolerance = problem.tolerance * claim.unit
-        # Only a rule's decisions and the choice of a withdrawal can make the levels jump as the market moves.
-        is_continuous = not (claim.gradual or claim.withdrawals_per_year or problem.value_only)
+        # A rule's decisions, the choice of a withdrawal and an iteration can make the levels jump as the market moves.
+        is_continuous = not (claim.gradual or claim.withdrawals_per_year or stepper.iterates)
 
         def levels(scale: int, bumped: Market) -> Floats:
             return solve(stepper, claim, bumped, refined.family.mesh(scale), problem.timeline).today[:, 0]
 
         def slope_on(scale: int) -> Floats:
-            if is_continuous and scale in refined.levels:
+            if is_continuous and scale in refined.levels and not problem.value_only:
                 return (levels(scale, bump.moved(market, TANGENT_BUMP)) - refined.levels[scale]) / TANGENT_BUMP
             return bump.central_slope(partial(levels, scale), market)
 
         scales: list[int] = []
         slopes: list[Floats] = []
         for scale in _bump_scales(refined, stepper):
-            if scale > refined.scale and refined.family.mesh(scale).work * claim.n_quantities > QUICK_WORK:
+            work = refined.family.mesh(scale).work * claim.n_quantities
+            if scale > refined.scale and work > QUICK_SHARE * stepper.most_work:
                 break
             scales.append(scale)
             slopes.append(slope_on(scale))

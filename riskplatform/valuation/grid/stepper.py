@@ -25,6 +25,8 @@ class Stepper(ABC):
     """Whether steps may shrink towards maturity, because a new length costs little."""
     starts_early: ClassVar[bool] = False
     """Whether its error estimate has been found sound on the coarsest meshes of two axes."""
+    iterates: ClassVar[bool] = False
+    """Whether a step iterates to a tolerance, and so leaves too much noise for a tiny bump."""
     exit_doubt: ClassVar[float] = 1
     """Multiplies the error estimate where the holder may leave at any instant."""
     most_work: ClassVar[float] = 1.5e9

@@ -29,6 +29,7 @@ class LineStepper(Stepper):
     """Steps by three-level backward differences, and restarts with two levels wherever a fee, charge or rate jumps."""
 
     name = "Method of lines"
+    iterates = True
     most_work = 6e7
 
     def __init__(self, claim: Claim, market: Market, mesh: Mesh, exit_node: int) -> None:
