@@ -32,7 +32,7 @@ def render(result: Result | Replication, workers: int | None = 1) -> str:
     """
     report = report_for(result)
     figures = _Figures()
-    _PAGE_FIGURES.set(figures)
+    token = _PAGE_FIGURES.set(figures)
     html = _TEMPLATES.get_template(report.template).render(
         _OPTIONAL_PARTS | report.page(),
         opening=report.first_screen(),
@@ -41,6 +41,7 @@ def render(result: Result | Replication, workers: int | None = 1) -> str:
         version=riskplatform.__version__,
         today=date.today(),
     )
+    _PAGE_FIGURES.reset(token)  # or the figures would keep the result alive
     return figures.drawn_into(_with_contents(html), workers)
 
 
