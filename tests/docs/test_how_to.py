@@ -144,3 +144,14 @@ def test_a_band_meets_a_budget_better_than_trading_less_often():
     assert learned["costs"] > delta["costs"]
     assert learned["sd"] < delta["sd"]
     assert learned["cte"]["95"] < delta["cte"]["95"]
+
+
+@pytest.mark.filterwarnings("ignore::riskplatform.errors.StudyWarning")
+def test_a_block_of_glwbs_needs_swaps_as_well_as_futures():
+    follow("hedge-a-glwb-block.md", paths=100)
+    unhedged, futures, with_swaps = summary("hedged")["results"]["expected"].values()
+    assert futures["sd"] > unhedged["sd"] / 2
+    assert with_swaps["sd"] < futures["sd"] / 2
+    reserve = summary("reserve")
+    assert reserve["account"] == 108_000 + 275_000 + 158_000 + 205_000
+    assert reserve["strategy"] == "futures-and-swaps"

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import riskplatform as rp
 from riskplatform.cli.commands import app
-from riskplatform.config import changes, settings
+from riskplatform.config import changes, optimise, settings
 from riskplatform.parallel import memory
 from riskplatform.studies import run_generate
 from riskplatform.studies.experiment import dates
@@ -342,6 +342,7 @@ def test_the_stated_range_of_a_key_is_the_one_enforced(study_file, key, low, hig
 def test_the_stated_totals_are_those_enforced():
     assert [int(row[1]) for row in stated("Together")] == [
         settings.MOST_SWEEP_POINTS,
+        optimise.MOST_KEYS,
         changes.DEEPEST,
         dates.MOST_DATES,
         monte_carlo.MOST_DATES,
