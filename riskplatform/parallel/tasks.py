@@ -127,14 +127,7 @@ def in_order(
     """
     checkpoint = next_checkpoint()
     queued = [(checkpoint / number, task) for number, task in enumerate(tasks)]
-    n_processes = min(workers or cpu_count(), len(queued))
-    if forking is None or not may_fork() or current_cluster() or n_processes <= 1:
-        return _on_cluster_or_threads(work, shared, queued, workers)
-    _in_isolation(forking.load_kernels)
-    if workers is None:
-        n_processes = min(n_processes + forking.spare_processes, len(queued))
-    runner = forked_workers(partial(_in_isolation, work, shared), n_processes, forking.while_waiting)
-    return _results(runner, queued, n_processes, cluster=None)
+    return _wherever_is_best(work, shared, queued, workers, forking)
 
 
 def in_groups(
@@ -143,12 +136,13 @@ def in_groups(
     groups: Sequence[Sequence[_Task]],
     fold: Callable[[int, Iterator[_Result]], _Folded],
     workers: int | None,
+    forking: Forking | None = None,
 ) -> Iterator[_Folded]:
     """Run the tasks of several groups as one queue, like `in_order`, and reduce each group's results to one.
 
     Parameters
     ----------
-    work, shared, workers
+    work, shared, workers, forking
         As for `in_order`.
     groups
         The tasks of each group.
@@ -180,7 +174,7 @@ def in_groups(
                     (checkpoint / number).save(folded)
                 yield folded
 
-    return fold_each(_on_cluster_or_threads(work, shared, queued, workers))
+    return fold_each(_wherever_is_best(work, shared, queued, workers, forking))
 
 
 def _in_isolation(work: Callable[..., _Result], *arguments: Any) -> _Result:
@@ -191,15 +185,24 @@ def _in_isolation(work: Callable[..., _Result], *arguments: Any) -> _Result:
     return Context().run(np.errstate(all="ignore")(work), *arguments)
 
 
-def _on_cluster_or_threads(
+def _wherever_is_best(
     work: Callable[[_Shared, _Task], _Result],
     shared: _Shared,
     queued: Sequence[tuple[Checkpoint, _Task]],
     workers: int | None,
+    forking: Forking | None,
 ) -> Generator[_Result, None, None]:
+    """Run the tasks on the current cluster, or else in forks if they are wanted and allowed, or else on threads."""
     if cluster := current_cluster():
         return _results(cluster.running(partial(work, shared)), queued, workers or MOST_ON_A_CLUSTER, cluster)
-    return _results(nullcontext(partial(_in_isolation, work, shared)), queued, workers or cpu_count(), cluster=None)
+    isolated = partial(_in_isolation, work, shared)
+    n_processes = min(workers or cpu_count(), len(queued))
+    if forking is None or not may_fork() or n_processes <= 1:
+        return _results(nullcontext(isolated), queued, workers or cpu_count(), cluster=None)
+    _in_isolation(forking.load_kernels)
+    if workers is None:
+        n_processes = min(n_processes + forking.spare_processes, len(queued))
+    return _results(forked_workers(isolated, n_processes, forking.while_waiting), queued, n_processes, cluster=None)
 
 
 def _results(

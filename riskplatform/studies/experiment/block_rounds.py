@@ -13,7 +13,7 @@ from operator import or_
 from riskplatform.generators import Scenarios
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import PathChunk
-from riskplatform.parallel import in_groups
+from riskplatform.parallel import Forking, in_groups
 from riskplatform.projection import ProjectedPaths, Projection
 from riskplatform.projection.block import KeptProducts, KeptProjection, Sums
 from riskplatform.projection.block.explained import ExplainedProjection
@@ -25,6 +25,8 @@ ROUND_BYTES = 1_400_000_000
 """The most memory for the paths and the sums of one round and for the block's table, unless one chunk takes more."""
 BYTES_OF_A_ROW = 450
 """The table keeps about so many for each row in ten funds, even when only model points are run."""
+WORTH_FORKING = 50
+"""Fewer policies than this are projected before forked workers would have paid for themselves."""
 COPIES_OF_SUMS = 3
 """Two workers share a round's paths, but each has sums of its own, which are then added to a third."""
 BYTES_OF_FACTORS = 80
@@ -71,7 +73,17 @@ class Rounds:
             [(number, chunks, share) for number, shares in enumerate(self._shares) for share in shares]
             for chunks in self._rounds
         ]
-        return in_groups(block_tasks.project, self._passes, tasks, add_up_and_read, workers)
+        return in_groups(block_tasks.project, self._passes, tasks, add_up_and_read, workers, self._forking())
+
+    def _forking(self) -> Forking | None:
+        """Threads share a round's paths, which forks would each hold. On one chunk that is little memory, and most of
+        the time goes on solving surfaces, in which threads wait for each other.
+        """
+        job = self._passes[0]
+        if len(self._rounds[0]) > 1 or len(job.portfolio) < WORTH_FORKING:
+            return None
+        shortest = (job.portfolio.ends - job.portfolio.policies.duration).argmin(keepdims=True)
+        return Forking(lambda: block_tasks.project(self._passes, (0, self._rounds[0], [shortest])))
 
     def _added_up(self, parts: Iterator[list[Sums]], progress: Callable[[float], None]) -> Iterator[list[Sums]]:
         """Yield each pass's sums on the chunks of one round."""

@@ -22,8 +22,9 @@ REPLAY_COST_IN_PAIRINGS = 0.5
 YEAR_OF_A_BLOCKS_HEDGE = 1.0
 """In a block's unit: replaying one hedge for a year on `UNIT_PATHS`."""
 CASH_COST = 0.4
-SOLVE_COST = 0.5
-"""In the units of `block_projection_size`: a policy's cash alone on a chunk of paths, and the solve of its surface."""
+SOLVE_COST = 6.0
+"""In the units of `block_projection_size`: a policy's cash alone on a chunk of paths, and the solve of its surface.
+That measured about 13 when variance and rates move, and 2 when they do not."""
 
 
 def contract_simulation_size(n_paths: int, n_dates: int, n_pairings: int) -> float:
