@@ -23,7 +23,7 @@ NO_ATTRIBUTION = ["--no-report", "--set", "simulation.detail_paths=0"]
 
 def commands(folder):
     """Return each command's job, arguments and paths."""
-    small, medium, large = (write_study(folder, size) for size in (190, 1900, 19_000))
+    small, medium, large = (write_study(folder, size) for size in (190, 1900, 190_000))
     sampled = ["--set", "valuation.engine=monte-carlo", "--set", "valuation.behaviour=static"]
     return {
         "The default study, with its report": ("hedge", [], 100_000),
@@ -35,10 +35,11 @@ def commands(folder):
         "value vix-linked-gmmb": ("value", ["vix-linked-gmmb"], 1),
         "The same by Monte Carlo": ("value", ["vix-linked-gmmb", *sampled], 1),
         "fair-fee optimal-withdrawals-gmwb": ("fair-fee", ["optimal-withdrawals-gmwb"], 1),
-        "19,000 policies valued": ("value", [large], 1000),
         "1,900 hedged, without attribution": ("hedge", [medium, *NO_ATTRIBUTION], 1000),
         "The same with the default attribution": ("hedge", [medium, "--no-report"], 1000),
         "Capital for 190": ("capital", [small, "--no-report"], 1000),
+        "190,000 policies valued": ("value", [large], 1000),
+        "replicate": ("replicate", ["--no-report"], None),
     }
 
 

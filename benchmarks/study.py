@@ -31,7 +31,8 @@ def in_use(process):
 
 def run(study, paths, *flags, job="hedge", environment=None, every=None):
     """Memory is sampled `every` so many seconds, if at all, since that slows the run."""
-    command = [*COMMAND, job, "--json", *study, "--set", f"simulation.paths={paths}", *flags]
+    of_paths = ["--set", f"simulation.paths={paths}"] if paths else []
+    command = [*COMMAND, job, "--json", *study, *of_paths, *flags]
     with tempfile.TemporaryDirectory() as folder, (printed := Path(folder, "printed")).open("wb") as out:
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(command, cwd=folder, stdout=out, stderr=subprocess.DEVNULL, env=environment)
