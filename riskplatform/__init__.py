@@ -4,6 +4,8 @@ import importlib
 import time
 from typing import TYPE_CHECKING, Any
 
+from riskplatform import presentation
+
 IMPORTED_AT = time.perf_counter()
 
 __version__ = "0.1.0"
@@ -242,6 +244,15 @@ _HOMES = (
     "reporting.folder.writing",
     "reporting.folder.stored",
 )
+
+
+def _presenter(result: Any) -> presentation.Presenter:
+    from riskplatform.reporting.notebook import ReportPresenter  # pandas is slow to import
+
+    return ReportPresenter(result)
+
+
+presentation.provide(_presenter)
 
 if not TYPE_CHECKING:
 

@@ -1,4 +1,4 @@
-"""A pandas or polars DataFrame, standing in for a file."""
+"""A pandas or polars DataFrame that stands in for a file, and conversions between the two."""
 
 import hashlib
 import io
@@ -58,6 +58,13 @@ def is_frame(given: object) -> bool:
     if pandas and isinstance(given, pandas.DataFrame | pandas.Series):
         return True
     return bool(polars and isinstance(given, polars.DataFrame))
+
+
+def as_pandas(table: "pl.DataFrame") -> "pd.DataFrame":
+    """Convert a polars DataFrame column by column, since its own conversion needs pyarrow."""
+    import pandas as pd
+
+    return pd.DataFrame({column.name: column.to_numpy() for column in table})
 
 
 def _from_pandas(frame: "pd.DataFrame | pd.Series[Any]") -> "pl.DataFrame":

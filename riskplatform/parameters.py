@@ -168,7 +168,8 @@ else:
         @property
         def __signature__(cls):
             fields = cls.arguments()
-            return signature_of({name: fields[key] for name, key in cls.key_synonyms.items()} | fields)
+            fields |= {name: fields[key] for name, key in cls.key_synonyms.items()}
+            return signature_of({name: fields[name] for name in (*cls.meanings(), *fields)})
 
         @__signature__.setter
         def __signature__(cls, _):
@@ -197,13 +198,15 @@ class Parameters(BaseModel, metaclass=_Checked):
 
     @classmethod
     def _entries_with_inherited(cls) -> dict[str, str]:
-        """Return the docstring's entry for each argument. One that the class does not explain comes from its bases."""
+        """Return the docstring's entry for each argument. The required ones come first, and the inherited last."""
         explained: dict[str, str] = {}
         for kind in cls.__mro__[: cls.__mro__.index(Parameters)]:
             for key, text in docstrings.entries(kind.__doc__).items():
                 explained.setdefault(key, text)
-        names = {*cls.arguments(), *cls.key_synonyms}
-        return {name: text for name, text in explained.items() if name in names}
+        fields = cls.arguments()
+        required = [key for key, field in fields.items() if field.is_required() and key in explained]
+        optional = [name for name in explained if name in fields or name in cls.key_synonyms]
+        return {name: explained[name] for name in (*required, *optional)}
 
     @classmethod
     def meanings(cls) -> dict[str, str]:

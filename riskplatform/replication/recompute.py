@@ -5,17 +5,21 @@ import time
 import warnings
 from contextlib import closing
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from riskplatform.config.arguments import require_controls
 from riskplatform.errors import InputError, StudyWarning, require_kind
 from riskplatform.parallel import Forking, check_workers, in_order
+from riskplatform.presentation import Presented
 from riskplatform.replication.measures import MEASURES, StudyResults
 from riskplatform.replication.published import Changes, Paper, PublishedFigure, PublishedTable, list_papers, load_paper
 from riskplatform.replication.requests import REGION, Request, line_requests, number_request, requests_of
 from riskplatform.risk import Estimate
 from riskplatform.studies import Progress
 from riskplatform.surface import SurrenderRegion
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -71,8 +75,8 @@ class ReplicatedPaper:
     plots: list[Plot]
 
 
-@dataclass(frozen=True)
-class Replication:
+@dataclass(frozen=True, repr=False)
+class Replication(Presented):
     """The result of `replicate`: the recomputed papers by name, and the time taken by stage."""
 
     papers: dict[str, ReplicatedPaper]
@@ -86,6 +90,12 @@ class Replication:
             for table in paper.tables
             for entry in table.entries
         ]
+
+    def summary(self) -> "pd.DataFrame":
+        """Return each published number beside ours, by paper and table."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows()).set_index(["paper", "table"])
 
     def as_dict(self) -> dict[str, Any]:
         """Return the object that `--json` prints."""

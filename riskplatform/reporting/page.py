@@ -33,7 +33,7 @@ def render(result: Result | Replication, workers: int | None = 1) -> str:
     report = report_for(result)
     figures = _Figures()
     token = _PAGE_FIGURES.set(figures)
-    html = _TEMPLATES.get_template(report.template).render(
+    html = TEMPLATES.get_template(report.template).render(
         _OPTIONAL_PARTS | report.page(),
         opening=report.first_screen(),
         chart=report.chart(),
@@ -79,11 +79,11 @@ class _Figures:
 _PAGE_FIGURES: ContextVar[_Figures] = ContextVar("page_figures")
 """Those of the page that is being filled. A macro that another template imports cannot see that page's variables."""
 
-_TEMPLATES = Environment(
+TEMPLATES = Environment(
     loader=PackageLoader("riskplatform.reporting"),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters.update(error_size=error_size, as_data_url=lambda draw: _PAGE_FIGURES.get().place(draw))
+TEMPLATES.filters.update(error_size=error_size, as_data_url=lambda draw: _PAGE_FIGURES.get().place(draw))

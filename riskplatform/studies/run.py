@@ -19,6 +19,7 @@ from riskplatform.contracts import Contract
 from riskplatform.errors import Cautions, InputError, NoFairFee, ScenariosTooShort, StudyWarning
 from riskplatform.numerics.compile_events import compile_timer
 from riskplatform.parameters import Parameters
+from riskplatform.presentation import Presented
 from riskplatform.studies.breakdown import Breakdown
 from riskplatform.studies.model_points import ModelPoints
 from riskplatform.studies.shared_points import sharing_points
@@ -36,8 +37,8 @@ Any thread may call it.
 """
 
 
-@dataclass(frozen=True, kw_only=True)
-class Result(ABC):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(Presented, ABC):
     """What the result of every job has, besides its own figures.
 
     Attributes
@@ -94,9 +95,6 @@ class Result(ABC):
     @abstractmethod
     def summary(self) -> "pd.DataFrame":
         """Return the main figures as a labelled table."""
-
-    def _repr_html_(self) -> str:
-        return self.summary().to_html()
 
     def rows(self) -> list[dict[str, Any]]:
         """Return the figures as flat records, as results.csv has them."""

@@ -153,6 +153,5 @@ def test_the_schema_and_the_reader_agree(tmp_path, table, keys, is_valid):
 
 
 def test_the_python_page_lists_every_public_name_and_no_other():
-    opening = page("python").partition("```")[0]
-    listed = {name for header, rows in tables(opening) for row in rows for name in quoted(row[header[0] == "Table"])}
-    assert listed | {name for name in quoted(opening) if re.fullmatch(r"[A-Z]\w+", name)} == set(rp.__all__)
+    names = page("python").partition("## All the names")[2]
+    assert {name for _, rows in tables(names) for row in rows for name in quoted(row[1])} == set(rp.__all__)

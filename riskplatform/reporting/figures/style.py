@@ -80,6 +80,7 @@ def as_figure(draw: Callable[[], Figure]) -> Figure:
         arrange(figure)
         figure.draw_without_rendering()  # this makes the ticks, while the style still holds
     figure.set_dpi(2 * figure.dpi)
+    vars(figure)["_original_dpi"] = figure.dpi  # which is the one that savefig takes by default
     return figure
 
 

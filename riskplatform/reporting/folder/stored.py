@@ -5,15 +5,19 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from riskplatform.errors import InputError, require_path, suggest
+from riskplatform.frames import as_pandas
 from riskplatform.reporting.folder import record
 from riskplatform.reporting.folder.csv_files import read_csv
 from riskplatform.reporting.model_points import POLICY_FILE
 from riskplatform.studies import Study, load_study
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 STUDY = "study.toml"
 
@@ -71,6 +75,17 @@ class StoredResults:
     summary: dict[str, Any] = field(repr=False)
     tables: Mapping[str, pl.DataFrame]
     settings: dict[str, Any] = field(repr=False)
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """Return one of the `tables` as a pandas DataFrame.
+
+        Parameters
+        ----------
+        name
+            Its file's name, with or without the suffix, such as "results".
+        """
+        file_names = {Path(file_name).stem: file_name for file_name in self.tables}
+        return as_pandas(self.tables[file_names.get(name, name)])
 
     @cached_property
     def study(self) -> Study:

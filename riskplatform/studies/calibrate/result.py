@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from riskplatform.calibration.variance import VarianceFit
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class CalibrationResult(Result):
     """The models that were fitted to market data. Its `study` uses them on a sample contract."""
 

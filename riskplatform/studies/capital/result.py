@@ -1,7 +1,7 @@
 """What a capital study returns."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Requirement(NamedTuple):
         }
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class CapitalResult(Result):
     behaviour: str
     strategy: str
@@ -69,6 +69,8 @@ class CapitalResult(Result):
     allocation: Allocation | None = field(repr=False)
     """The headline's reserve by contract, unless `capital.allocation_paths` is 0."""
     scenarios: Scenarios = field(repr=False)
+
+    summary_caption: ClassVar[str] = "solvency2.total is before any credit for the hedge. _se marks a standard error."
 
     @property
     def headline(self) -> Requirement:

@@ -38,7 +38,7 @@ class FairPair(NamedTuple):
     error_estimate: float | None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class FairFeeResult(Result):
     key: str
     fair: float

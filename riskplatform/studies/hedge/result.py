@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ SUMMARY_COLUMNS = ["mean", "mean_se", "sd", "sd_reduction", "var95", "cte95", "c
 BACKTEST_COLUMNS = ["earnings", "quarterly_sd", "worst_quarter", "worst_quarter_earnings", "drawdown", "costs", "pnl"]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class HedgeResult(Result):
     """Every behaviour against every strategy. Each such cell is keyed by the two names."""
 
@@ -56,6 +56,8 @@ class HedgeResult(Result):
     times: Floats = field(repr=False)
     outcome: Outcome = field(repr=False)
     detail: Detail | None = field(repr=False)
+
+    summary_caption: ClassVar[str] = "P&L is the insurer's. VaR and CTE are losses. _se marks a standard error."
 
     @property
     def paths(self) -> int:
@@ -221,7 +223,7 @@ class HedgeAtAGlance(NamedTuple):
     """(fan date, level): quantiles of P&L to date less the liability."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class BlockHedgeResult(HedgeResult):
     """A block's result also gathers each cell's figures in one record."""
 

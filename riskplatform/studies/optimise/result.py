@@ -31,7 +31,7 @@ class Change(NamedTuple):
         return self.start.named("start") | self.found.named("found") | self.change.named("change")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class OptimiseResult(Result):
     """The best hedge that a search found, and what it gains on fresh paths.
 

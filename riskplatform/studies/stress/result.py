@@ -1,7 +1,7 @@
 """What a stress study returns."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from riskplatform.generators import Scenarios
 from riskplatform.risk import Estimate
@@ -64,7 +64,7 @@ class Joint(NamedTuple):
         return {"hedge_gain": self.hedge_gain, **self.alone.figures(), "shocks": shocks}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class StressResult(Result):
     behaviour: str
     strategy: str
@@ -79,6 +79,8 @@ class StressResult(Result):
     markets: dict[str, Joint] = field(repr=False)
     reverse: dict[str, Reversal] = field(repr=False)
     scenarios: Scenarios = field(repr=False)
+
+    summary_caption: ClassVar[str] = "Each figure is the change that the shock causes. _se marks a standard error."
 
     @property
     def compared_behaviours(self) -> list[str]:

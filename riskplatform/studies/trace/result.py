@@ -23,7 +23,7 @@ class TracedRule(NamedTuple):
     rows: list[Row]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class TraceResult(Result):
     """One policy's figures, month by month, along one path of returns. Amounts are for a policy that stays in force.
 

@@ -27,7 +27,7 @@ NUMBERS = (
 )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class ValueResult(Valuation, Result):
     """A contract's value, net liability and Greeks, with its surrender region if the engine found one."""
 
@@ -38,6 +38,9 @@ class ValueResult(Valuation, Result):
     """Whether the fees and charges leave a reason to surrender. None with withdrawals."""
     comparison: list[EngineRow] = field(repr=False)
     """Every engine, if they were compared."""
+
+    def __repr__(self) -> str:
+        return Result.__repr__(self)  # and not that of `Valuation`, which comes first
 
     def numbers(self) -> Record:
         """Return the main figures by name, as a sweep records them."""
@@ -64,7 +67,7 @@ class ValueResult(Valuation, Result):
         return pd.DataFrame({"result": self.numbers()}).rename_axis("figure")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class BlockValueResult(Result):
     """A block's net liability and its Greeks, in total and for each policy.
 
