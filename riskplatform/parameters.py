@@ -22,7 +22,7 @@ from pydantic import (
 )
 from pydantic.fields import FieldInfo
 
-from riskplatform import docstrings
+from riskplatform.docstrings import entries, on_one_line, with_parameters
 from riskplatform.errors import InputError, described, suggest
 from riskplatform.frames import FrameCopy, is_frame
 from riskplatform.quantities import Quantity
@@ -194,14 +194,14 @@ class Parameters(BaseModel, metaclass=_Checked):
         for field in cls.model_fields.values():
             _NAMED_IN_STUDIES.update(_classes_in(field.annotation))
         if cls.__doc__:
-            cls.__doc__ = docstrings.with_parameters(cls.__doc__, cls._entries_with_inherited())
+            cls.__doc__ = with_parameters(cls.__doc__, cls._entries_with_inherited())
 
     @classmethod
     def _entries_with_inherited(cls) -> dict[str, str]:
         """Return the docstring's entry for each argument. The required ones come first, and the inherited last."""
         explained: dict[str, str] = {}
         for kind in cls.__mro__[: cls.__mro__.index(Parameters)]:
-            for key, text in docstrings.entries(kind.__doc__).items():
+            for key, text in entries(kind.__doc__).items():
                 explained.setdefault(key, text)
         fields = cls.arguments()
         required = [key for key, field in fields.items() if field.is_required() and key in explained]
@@ -211,7 +211,7 @@ class Parameters(BaseModel, metaclass=_Checked):
     @classmethod
     def meanings(cls) -> dict[str, str]:
         """Return what each key means, as the docstrings of the class and of its bases say."""
-        return {key: docstrings.on_one_line(text) for key, text in cls._entries_with_inherited().items()}
+        return {key: on_one_line(text) for key, text in cls._entries_with_inherited().items()}
 
     @classmethod
     def arguments(cls) -> dict[str, FieldInfo]:

@@ -1,7 +1,7 @@
 """The tables of the study behind a call from Python that passes objects, and not a study."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from riskplatform.behaviour import BUILT_IN, Behaviour
 from riskplatform.config.schema import Study
@@ -18,8 +18,6 @@ Policies = Contract | Sequence[Contract] | InForce
 """What a simulated job studies: one contract, a list of them, or an in-force block."""
 Behaviours = Mapping[str, Behaviour] | Sequence[Behaviour | str] | Behaviour
 Strategies = Mapping[str, Strategy] | Sequence[Strategy] | Strategy
-
-_Part = TypeVar("_Part")
 
 _A_CONTRACT = "a contract, such as rp.GMMB(premium=100, maturity=10), or a block, such as rp.InForce(policies=frame)"
 _A_BEHAVIOUR = 'a behaviour, such as rp.Lapse(rate=0.05), or a name, such as "optimal" or "static"'
@@ -98,7 +96,7 @@ def valuation_study(
     if isinstance(policies, list | tuple):
         raise InputError("contract is a list, but this job takes one contract or a block. Call it for each in turn.")
     tables = policy_tables(policies, market) | behaviour_tables(behaviour, **valuation)
-    return Study(**tables, **({"simulation": simulation} if simulation else {}))
+    return Study(**tables, simulation=simulation or Simulation())
 
 
 def as_table(argument: str, keys: Mapping[str, Any] | None, example: str) -> dict[str, Any]:
@@ -132,12 +130,12 @@ def _with_built_in(behaviours: Behaviours | None) -> Any:
     return [BUILT_IN[behaviour] if isinstance(behaviour, str) else behaviour for behaviour in behaviours]
 
 
-def _by_name(argument: str, parts: Any, kind: type[_Part], wanted: str) -> dict[str, _Part]:
+def _by_name(argument: str, parts: Any, kind: Any, wanted: str) -> dict[str, Any]:
     """Return behaviours or strategies by name. Those that came without names take their kinds: delta, delta-2."""
     if parts is None or isinstance(parts, Mapping):
         return dict(parts or {})
     require_kind(argument, parts, kind | list | tuple, f"a list, or a dict by name, in which each is {wanted}")
-    named: dict[str, _Part] = {}
+    named: dict[str, Any] = {}
     for place, part in enumerate(parts if isinstance(parts, list | tuple) else [parts]):
         require_kind(f"{argument}[{place}]", part, kind | Mapping, wanted)
         named[_unused(default_name(part), named)] = part

@@ -12,8 +12,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from riskplatform import docstrings
 from riskplatform.config.schema import Study
+from riskplatform.docstrings import introduction
 from riskplatform.frames import FrameCopy
 from riskplatform.hedging import Instrument
 from riskplatform.parameters import KINDS, Kinds, Parameters, WrittenAs, plain
@@ -63,9 +63,9 @@ class _Definitions:
 
     def table(self, kind: type[Parameters]) -> Schema:
         """Return the schema of one class's table."""
-        introduction = docstrings.introduction(kind.__doc__)
+        purpose = introduction(kind.__doc__)[0]
         meanings = kind.meanings()
-        fields = kind.fields_by_key()
+        fields = dict(kind.fields_by_key())
         properties = {}
         for key, field in (fields | {name: fields[key] for name, key in kind.key_synonyms.items()}).items():
             schema = self._marked(field.annotation, field.metadata)
@@ -74,11 +74,11 @@ class _Definitions:
             if "$ref" in schema:  # in this draft, whatever stands beside a reference is ignored
                 schema = {"allOf": [schema]}
             default = fixed_default(field)
-            meaning = meanings.get(key, introduction[0])  # the key that picks the class means what the class does
+            meaning = meanings.get(key, purpose)  # the key that picks the class means what the class does
             properties[key] = {"description": meaning, **schema, **({} if default is None else {"default": default})}
         required = [key for key, field in fields.items() if field.is_required()]
         return {
-            "description": introduction[0],
+            "description": purpose,
             "type": "object",
             "properties": properties,
             **({"required": required} if required else {}),
@@ -87,7 +87,7 @@ class _Definitions:
 
     def _marked(self, annotation: Any, marks: Iterable[Any]) -> Schema | None:
         """Return the schema of a type with the marks that `Annotated` gave it."""
-        limits = {}
+        limits: Schema = {}
         for mark in marks:
             if isinstance(mark, WrittenAs):
                 annotation = mark.annotation
