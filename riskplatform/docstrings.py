@@ -32,7 +32,7 @@ def with_parameters(docstring: str, meanings: Mapping[str, str]) -> str:
     lines = []
     for text, names in itertools.groupby(meanings, key=meanings.__getitem__):
         lines += [", ".join(names), text]
-    sections = _sections(docstring)
+    sections = dict(_sections(docstring))
     opening = sections.pop("")
     sections.pop("Parameters", None)
     sections = {"Parameters": "\n".join(lines)} | sections
@@ -45,7 +45,8 @@ def on_one_line(text: str) -> str:
     return " ".join(text.split())
 
 
-def _sections(docstring: str | None) -> dict[str, str]:
+@cache
+def _sections(docstring: str | None) -> Mapping[str, str]:
     """Return the text under each heading. What comes before the first is under an empty one."""
     opening, *rest = _HEADING.split(inspect.cleandoc(docstring or "") + "\n")
     return {"": opening} | dict(zip(rest[::2], rest[1::2], strict=True))

@@ -47,6 +47,8 @@ class Requirement(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CapitalResult(Result):
+    """The reserves and capital of each behaviour under each strategy. The report opens with the `headline`."""
+
     behaviour: str
     strategy: str
     """Those of the headline."""

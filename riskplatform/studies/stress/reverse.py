@@ -29,7 +29,8 @@ class ShockAxis(NamedTuple):
     """The time of a mass lapse since issue, or zero for today."""
 
     def shock(self, value: float) -> Shock:
-        return Shock(**{self.key: value}, mass_lapse_at=self.at, mass_lapse_from="issue" if self.at else None)
+        keys: dict[str, Any] = {self.key: value}
+        return Shock(**keys, mass_lapse_at=self.at, mass_lapse_from="issue" if self.at else None)
 
     def through(self, breaches: "list[Breach]") -> "ShockAxis":
         """Return the axis with a further rung on each crossing that is not yet beside one.
