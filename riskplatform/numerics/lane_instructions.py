@@ -11,10 +11,14 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from riskplatform.numerics.arrays import CACHE_LINE
 from riskplatform.numerics.lanes import N_COLUMNS, TILE, LanesType
 
+_AHEAD = 4 * TILE
+"""So many paths are worked through in the time that memory takes to answer."""
 _FAST_MATH = ("contract", "nsz")
 _INT32 = ir.IntType(32)
+_INT64 = ir.IntType(64)
 
 
 @register_model(LanesType)
@@ -193,6 +197,28 @@ def _store(typing_context: Any, by_path: Any, start: Any, lanes: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(typing_context: Any, array: Any, position: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        to_read, keep_near, is_data = _INT32(0), _INT32(3), _INT32(1)
+        for offset in range(0, TILE, 8 * CACHE_LINE // array.dtype.bitwidth):
+            address = _address(context, builder, array, arguments[0], builder.add(arguments[1], _INT64(offset)))
+            address = _pointing_to(builder, address, ir.IntType(8))
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, to_read, keep_near, is_data)
+
+    return (types.none(array, types.int64), emit) if _is_tile(array) else None
+
+
+def _stream(by_path: Any, start: Any) -> Any:
+    _prefetch(by_path, start + _AHEAD)
+    return _load(by_path, start)
+
+
+def _add_to(by_path: Any, start: Any, lanes: Any) -> None:
+    _prefetch(by_path, start + _AHEAD)
+    _store(by_path, start, _load(by_path, start) + lanes)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def _kept(typing_context: Any, shelf: Any, position: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _read(builder, _address(context, builder, shelf, *arguments), _vector(shelf.dtype))
@@ -214,7 +240,7 @@ def _columns(typing_context: Any, table: Any, positions: Any, start: Any) -> Any
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def of_path(lane: int) -> Any:
             path = builder.add(arguments[2], arguments[2].type(lane))
-            position = _read(builder, _address(context, builder, positions, arguments[1], path), ir.IntType(64))
+            position = _read(builder, _address(context, builder, positions, arguments[1], path), _INT64)
             address = _address(context, builder, table, arguments[0], position)
             return _read(builder, address, _vector(table.dtype, N_COLUMNS))
 
@@ -243,7 +269,9 @@ BY_NAME: dict[str, Callable[..., Any]] = {
     "tile_end": lambda start, n_paths: min(start + TILE, n_paths),
     "load": lambda by_path, start: _load(by_path, start),
     "store": lambda by_path, start, lanes: _store(by_path, start, lanes),
-    "add_to": lambda by_path, start, lanes: _store(by_path, start, _load(by_path, start) + lanes),
+    "prefetch": lambda array, position: _prefetch(array, position),
+    "stream": _stream,
+    "add_to": _add_to,
     "single": lambda value: _converted(value, np.float32),
     "double": lambda value: _converted(value, np.float64),
     "keep": lambda shelf, row, lanes: _keep(shelf, row * TILE, lanes),
@@ -258,6 +286,7 @@ def agree_with_numpy() -> bool:
 
     def trial(table: Any, positions: Any, values: Any, shelf: Any) -> None:
         for start in range(0, values.size, TILE):
+            _prefetch(values, start + _AHEAD)
             _keep(shelf, 0, _columns(table, positions, start)[3])
             lanes = math.sqrt(_kept(shelf, 0)) - _converted(_load(values, start), np.float32) / 2
             _store(values, start, min(max(lanes, 9.0), 200.0) + 2 * (lanes > 50.0))

@@ -68,6 +68,17 @@ def load(by_path: Floats | Singles, start: int) -> Lanes:
 
 
 @_in_vectors
+def prefetch(array: Floats | Singles, position: int) -> None:
+    """Ask for a tile's worth of a contiguous array to be cached, from a flat position that may lie beyond it."""
+
+
+@_in_vectors
+def stream(by_path: Floats | Singles, start: int) -> Lanes:
+    """Do as `load` does, and `prefetch` a later tile. The processor cannot foresee dozens of arrays by itself."""
+    return by_path[start]
+
+
+@_in_vectors
 def store(by_path: Floats | Singles, start: int, lanes: Lanes) -> None:
     """Write a tile of a contiguous array, in the array's precision and as far as it goes."""
     by_path[start] = lanes

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskplatform.numerics.arrays import Floats, Integers, Singles, aligned
 from riskplatform.numerics.compiler import inlined, kernel
-from riskplatform.numerics.lanes import TILE, Lanes, add_to, columns, load, store, tile_end, tiles
+from riskplatform.numerics.lanes import TILE, Lanes, add_to, columns, load, prefetch, store, tile_end, tiles
 from riskplatform.surface.axes import Axis
 from riskplatform.surface.factor_blend import WIDTH, NodeNumbers, blend_column, blend_factors
 
@@ -155,11 +155,22 @@ def read_on_factors(
         if not states.shares[at]:
             continue
         _place(table, states, at, n_nodes * width, scratch)
+        next_slot = table.slots[states.rows[min(at + 1, states.rows.size - 1)]]
         for start in tiles(n_paths):
+            paths = range(start, tile_end(start, n_paths))
+            if n_layers == 1:
+                _prefetch_part(table.values[next_slot], paths, n_paths)
             for side in range(min(n_layers, 2)):
-                if _blend(table.values, points, at, range(start, tile_end(start, n_paths)), side, scratch):
+                if _blend(table.values, points, at, paths, side, scratch):
                     share = _share(states, weights, scratch, at, start, side)
                     _put_between_ends(scratch, share, at, start, states.adds or side > 0, out)
+
+
+@inlined
+def _prefetch_part(values: Singles, paths: range, n_paths: int) -> None:
+    """Fetch as much of the next policy's table as these are of all the paths. It will be read in no order."""
+    for position in range(paths.start * values.size // n_paths, paths.stop * values.size // n_paths, TILE):
+        prefetch(values, position)
 
 
 @inlined

@@ -16,8 +16,10 @@ from riskplatform.numerics.lanes import (
     kept,
     load,
     new_shelf,
+    prefetch,
     single,
     store,
+    stream,
     tiles,
     vector_instructions,
 )
@@ -26,7 +28,8 @@ from riskplatform.numerics.lanes import (
 @kernel
 def work_on_tiles(doubles, table, positions, shelf, totals, by_column):
     for start in tiles(doubles.size):
-        value = load(doubles, start)
+        prefetch(table, start + table.size)
+        value = stream(doubles, start) / 2 + load(doubles, start) / 2
         keep(shelf, 1, math.sqrt(max(single(value), 0.0)))
         add_to(totals, start, double(kept(shelf, 1)) * min(value, 0.5) / 3 - (value > 0.25))
         for column, lanes in enumerate(columns(table, positions, start)):
@@ -34,10 +37,10 @@ def work_on_tiles(doubles, table, positions, shelf, totals, by_column):
 
 
 def check_tiles(n_paths):
-    stream = np.random.default_rng(n_paths)
-    doubles = stream.normal(size=n_paths)
-    table = stream.normal(size=100).astype(np.float32)
-    positions = stream.integers(table.size - N_COLUMNS, size=n_paths + TILE)
+    generator = np.random.default_rng(n_paths)
+    doubles = generator.normal(size=n_paths)
+    table = generator.normal(size=100).astype(np.float32)
+    positions = generator.integers(table.size - N_COLUMNS, size=n_paths + TILE)
     totals = np.ones(n_paths + TILE)
     by_column = np.zeros((N_COLUMNS, n_paths), dtype=np.float32)
     work_on_tiles(doubles, table, positions, new_shelf(2), totals[:n_paths], by_column)

@@ -10,7 +10,7 @@ import numpy as np
 
 from riskplatform.numerics.arrays import Floats, Singles
 from riskplatform.numerics.compiler import inlined, kernel
-from riskplatform.numerics.lanes import Lanes, add_to, keep, kept, load, single, store, tiles
+from riskplatform.numerics.lanes import Lanes, add_to, keep, kept, single, store, stream, tiles
 from riskplatform.projection.block.funds import (
     DURATION,
     FEE,
@@ -75,7 +75,7 @@ def _fill_liabilities(columns: Singles, drift: Singles, liabilities: Floats) -> 
     for at in range(len(liabilities)):
         for start in tiles(liabilities.shape[1]):
             allowance = _dot(_by_trait(columns[at, BY_VOLATILITY:], start), _by_trait(drift[at], start))
-            store(liabilities[at], start, load(columns[at, LEVEL], start) + allowance)
+            store(liabilities[at], start, stream(columns[at, LEVEL], start) + allowance)
 
 
 _ByTrait = tuple[Lanes, Lanes, Lanes]
@@ -84,8 +84,8 @@ _ByTrait = tuple[Lanes, Lanes, Lanes]
 @inlined
 def _by_trait(rows: Singles, start: int) -> _ByTrait:
     """Return a tile of the first three rows. If rates stay still there is none for the duration."""
-    by_duration = load(rows[DURATION], start) if len(rows) > DURATION else single(0.0)
-    return load(rows[VOLATILITY], start), load(rows[FEE], start), by_duration
+    by_duration = stream(rows[DURATION], start) if len(rows) > DURATION else single(0.0)
+    return stream(rows[VOLATILITY], start), stream(rows[FEE], start), by_duration
 
 
 @inlined
@@ -113,12 +113,12 @@ def mark(funds: Funds, readings: Readings, ledger: Ledger, hedge_returns: Single
                 single(traits[DURATION] - opening[DURATION]),
             )
             slopes = _by_trait(reading[BY_VOLATILITY:], start)
-            discount = single(load(ledger.discounts[date], start))
-            keep(found, 0, discount * (load(reading[LEVEL], start) + _dot(slopes, drift)))
+            discount = single(stream(ledger.discounts[date], start))
+            keep(found, 0, discount * (stream(reading[LEVEL], start) + _dot(slopes, drift)))
 
             # A rise in one fund raises the account, dilutes the whole mix, and then adds that fund's own traits to it.
-            account = load(readings.accounts[at], start)
-            by_account = load(reading[BY_ACCOUNT], start) + _dot(_by_trait(readings.crosses[at], start), drift)
+            account = stream(readings.accounts[at], start)
+            by_account = stream(reading[BY_ACCOUNT], start) + _dot(_by_trait(readings.crosses[at], start), drift)
             of_any_fund = by_account * single(account) - _dot(slopes, traits)
             scale = discount * single(account > 0.0)
             by_trait = scale * slopes[VOLATILITY] / traits[VOLATILITY], scale * slopes[FEE], scale * slopes[DURATION]
@@ -126,12 +126,12 @@ def mark(funds: Funds, readings: Readings, ledger: Ledger, hedge_returns: Single
             if date != holdings.month_openings[date]:
                 _follow_indices(holdings, date, start, found[1:])
             if n_exposures > n_indices + 1:
-                keep(found, n_indices + 1, discount * load(reading[BY_FACTOR], start))
-                keep(found, n_indices + 2, discount * load(reading[BY_RATE], start))
+                keep(found, n_indices + 1, discount * stream(reading[BY_FACTOR], start))
+                keep(found, n_indices + 2, discount * stream(reading[BY_RATE], start))
 
             gain = single(0.0)
             for slope in range(hedge_returns.shape[1]):
-                gain += kept(found, 1 + slope) * load(hedge_returns[date, slope], start)
+                gain += kept(found, 1 + slope) * stream(hedge_returns[date, slope], start)
             keep(found, n_exposures, gain)
             _add_tile(found, outputs.weights, policy, date, start, ledger, outputs.risks)
             for row in range(len(found) if outputs.for_others.size else 0):
@@ -165,14 +165,14 @@ def _follow_indices(holdings: Holdings, date: int, start: int, deltas: Singles) 
     now = holdings.index_levels[date]
     then = holdings.index_levels[holdings.month_openings[date]]
     for index in range(len(now)):
-        keep(deltas, index, kept(deltas, index) * single(load(now[index], start) / load(then[index], start)))
+        keep(deltas, index, kept(deltas, index) * single(stream(now[index], start) / stream(then[index], start)))
 
 
 @inlined
 def _add_tile(
     found: Singles, weights: Floats, policy: int, date: int, start: int, ledger: Ledger, risks: Risks
 ) -> None:
-    weight = single(load(weights[policy], start))
+    weight = single(stream(weights[policy], start))
     n_exposures = len(found) - 1
     for row in range(n_exposures):
         add_to(risks.exposures[date, row], start, weight * kept(found, row))
@@ -189,7 +189,7 @@ def add_to_another(live: Live, ledger: Ledger, outputs: Outputs) -> None:
     for at, policy in enumerate(live.rows):
         for start in tiles(outputs.weights.shape[1]):
             for row in range(len(outputs.shelf)):
-                keep(outputs.shelf, row, load(outputs.for_others[at, row], start))
+                keep(outputs.shelf, row, stream(outputs.for_others[at, row], start))
             _add_tile(outputs.shelf, outputs.weights, policy, live.dates[at], start, ledger, outputs.risks)
 
 

@@ -15,7 +15,7 @@ from riskplatform.inforce.batch import Batch
 from riskplatform.markets import Indices
 from riskplatform.numerics.arrays import Floats, Integers, Singles, aligned
 from riskplatform.numerics.compiler import inlined, kernel
-from riskplatform.numerics.lanes import Lanes, double, keep, kept, load, new_shelf, single, store, tiles
+from riskplatform.numerics.lanes import Lanes, double, keep, kept, new_shelf, single, store, stream, tiles
 from riskplatform.projection.block.paths import IndexPaths
 from riskplatform.projection.block.schedule import Live, MonthRows
 
@@ -189,7 +189,7 @@ def share_after_fee(holdings: Holdings, policy: int, fund: int) -> float:
 def _value_within_month(holdings: Holdings, policy: int, date: int, start: int) -> Lanes:
     value = double(0.0)
     for fund in holdings.held[policy, : holdings.n_held[policy]]:
-        value += _units(holdings, policy, fund, date) * load(holdings.fund_levels[date, fund], start)
+        value += _units(holdings, policy, fund, date) * stream(holdings.fund_levels[date, fund], start)
     return value
 
 
@@ -205,8 +205,8 @@ def _grow(holdings: Holdings, aged: Live, n_months: int, values: Floats, growths
         for start in tiles(values.shape[1]):
             closing = double(0.0)
             for fund in held:
-                closing += units[fund] * load(levels[fund], start)
-            store(growths[policy], start, closing / load(values[policy], start))
+                closing += units[fund] * stream(levels[fund], start)
+            store(growths[policy], start, closing / stream(values[policy], start))
             store(values[policy], start, closing)
 
 
@@ -217,8 +217,8 @@ def _count_fees(holdings: Holdings, aged: Live, values: Floats, fees_taken: Floa
         for start in tiles(values.shape[1]):
             taken = double(0.0)
             for fund in holdings.held[policy, : holdings.n_held[policy]]:
-                taken += holdings.units[policy, fund] * holdings.fees[policy, fund] / 12 * load(levels[fund], start)
-            store(fees_taken[policy], start, taken / load(values[policy], start))
+                taken += holdings.units[policy, fund] * holdings.fees[policy, fund] / 12 * stream(levels[fund], start)
+            store(fees_taken[policy], start, taken / stream(values[policy], start))
 
 
 @kernel
@@ -263,7 +263,9 @@ def measure_mix(
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Return the volatility, the fee and the duration of a policy's mix on a tile of paths, and fill the shelves."""
     opening = holdings.month_openings[date]
-    value = load(month_values[policy], start) if date == opening else _value_within_month(holdings, policy, date, start)
+    value = (
+        stream(month_values[policy], start) if date == opening else _value_within_month(holdings, policy, date, start)
+    )
     per_value = 1 / single(value)
     opening_levels = holdings.fund_levels[opening]
     fee = single(0.0)
@@ -271,10 +273,10 @@ def measure_mix(
     for place in range(holdings.n_held[policy]):
         fund = holdings.held[policy, place]
         units = room.funds[place, UNITS] * per_value
-        share = units * single(load(opening_levels[fund], start))
+        share = units * single(stream(opening_levels[fund], start))
         keep(room.opening_shares, place, share)
         if date != opening:
-            share = units * single(load(holdings.fund_levels[date, fund], start))
+            share = units * single(stream(holdings.fund_levels[date, fund], start))
             keep(room.shares, place, share)
         fee += room.funds[place, FEE] * share
         duration += room.funds[place, DURATION] * share
