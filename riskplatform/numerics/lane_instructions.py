@@ -1,4 +1,4 @@
-"""The vector instructions behind `lanes`, given to LLVM directly. It is imported only while a kernel is compiled."""
+"""The vector instructions behind `lanes`, given to LLVM directly."""
 
 import math
 import operator
@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from riskplatform.numerics.arrays import CACHE_LINE
-from riskplatform.numerics.lanes import N_COLUMNS, TILE, LanesType
+from riskplatform.numerics.lane_type import N_COLUMNS, TILE, LanesType
 
 _AHEAD = 4 * TILE
 """So many paths are worked through in the time that memory takes to answer."""

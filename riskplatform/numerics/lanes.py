@@ -8,33 +8,24 @@ place, if those compile and give the right answer.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, wraps
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
 from numba.extending import overload
 
 from riskplatform.numerics.arrays import Floats, Integers, Singles, aligned
 from riskplatform.numerics.compiler import kernel_options
+from riskplatform.numerics.lane_type import TILE
+
+with suppress(Exception):  # it adds to `min`, `max` and the operators, which is too late once a kernel is compiling
+    from riskplatform.numerics import lane_instructions
 
 Lanes = Any
 """One number for each path of a tile, in single or double precision. A plain number beside it takes that precision."""
 
-TILE = 32
-"""The most paths in a tile. With half as many, the loops over funds and indices cost more than their work."""
-N_COLUMNS = 8
-"""The number of neighbouring figures that `columns` takes for each path."""
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-class LanesType(numba.types.Type):  # type: ignore[misc]
-    """What `Lanes` are to the compiler, if it has the vector instructions."""
-
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")
 
 
 def _in_vectors(plain: _Function) -> _Function:
@@ -134,9 +125,7 @@ def new_shelf(n_rows: int) -> Singles:
 def vector_instructions() -> dict[str, Callable[..., Any]] | None:
     """Return the vector form of each function by name, or None if this numba cannot compile them or gets them wrong."""
     try:
-        from riskplatform.numerics import lane_instructions
-
         agrees = lane_instructions.agree_with_numpy()
-    except Exception:
+    except Exception:  # or the import failed
         return None
     return lane_instructions.BY_NAME if agrees else None

@@ -7,7 +7,8 @@ import numpy as np
 
 from riskplatform.numerics.arrays import Floats, Integers, Singles, aligned
 from riskplatform.numerics.compiler import inlined, kernel
-from riskplatform.numerics.lanes import TILE, Lanes, add_to, columns, load, prefetch, store, tile_end, tiles
+from riskplatform.numerics.lane_type import TILE
+from riskplatform.numerics.lanes import Lanes, add_to, columns, load, prefetch, store, tile_end, tiles
 from riskplatform.surface.axes import Axis
 from riskplatform.surface.factor_blend import WIDTH, NodeNumbers, blend_column, blend_factors
 

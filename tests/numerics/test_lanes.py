@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from riskplatform.numerics.compiler import kernel
+from riskplatform.numerics.lane_type import N_COLUMNS, TILE
 from riskplatform.numerics.lanes import (
-    N_COLUMNS,
-    TILE,
     add_to,
     columns,
     double,

@@ -107,3 +107,7 @@ for kind in options.__mro__:
 def test_a_kept_kernel_runs_if_the_way_to_load_it_has_changed(tmp_path, change, hits):
     python(DRAW, tmp_path)
     assert python(change + DRAW, tmp_path) == hits
+
+
+def test_a_kernel_on_tiles_compiles_when_it_is_the_first_of_its_process(tmp_path):
+    python("from tests.numerics.test_lanes import check_tiles; check_tiles(37)", tmp_path)
