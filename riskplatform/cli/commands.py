@@ -193,6 +193,7 @@ def trace(
     unset: Unset = None,
     as_json: AsJson = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the rows as CSV, and nothing else.")] = False,
+    out: Out = None,
 ) -> None:
     """One policy month by month along given returns, to check its set-up."""
     from riskplatform.reporting.folder.csv_files import as_csv_text, as_frame
@@ -208,6 +209,10 @@ def trace(
             result = run_trace(
                 loaded, _numbers_or_file(returns), policy=policy, behaviour=behaviour, progress=display, **options
             )
+            if out:
+                from riskplatform.reporting.folder.writing import write_report
+
+                write_report(result, out)
     if as_json:
         print_json(result.as_dict())
     elif as_csv:
@@ -216,6 +221,8 @@ def trace(
         screen = Screen()
         screen.title(loaded.title)
         screen.show(report_for(result).brief())
+        if out:
+            screen.line(f"Results: {out / 'report.html'}")
 
 
 def _numbers_or_file(text: str) -> list[float] | Path:

@@ -1,27 +1,119 @@
-"""A study's settings as a table, in the study file's own words."""
+"""A study's settings, as a small table in plain words for each of its tables."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from riskplatform.reporting.numbers import setting
+from riskplatform.config.changes import TAGS
+from riskplatform.parameters import FROM_PYTHON, Parameters, plain
+from riskplatform.reporting.numbers import counted, rate, setting
 from riskplatform.reporting.table import Table
+from riskplatform.reporting.words.keys import A_YEAR, PERCENT, TABLE_TITLES, YEARS, key_words
+from riskplatform.reporting.words.names import capitalised, is_custom
 from riskplatform.studies import Study
 
 VALUATION_TABLES = ("contract", "block", "market", "valuation", "behaviours", "variants")
 SIMULATION_TABLES = ("contract", "contracts", *VALUATION_TABLES[1:], "strategies", "real_world", "simulation")
+_ALWAYS_LISTED = (*TAGS, "edition", "allowed")
+_PRESCRIBED = ("solvency2", "vm21")
+"""These tables hold a regulation's many constants, so they list only their edition and the study's changes to it."""
 
 
-def assumptions(study: Study, names: Sequence[str]) -> Table:
-    """Return a row for each of the named tables of the study, and for each table within those."""
-    tables = study.as_table()
-    rows = [row for name in names for row in _rows(name, tables.get(name, {}))]
-    return Table(("Table", "Settings"), rows, range(0))
+class Settings(NamedTuple):
+    """One table of a study."""
+
+    title: str
+    key: str
+    """Its name in a study file."""
+    rows: list[tuple[str, str]]
 
 
-def _rows(name: str, table: dict[str, Any]) -> Iterator[tuple[str, ...]]:
-    settings = [f"{key} = {setting(value)}" for key, value in table.items() if not isinstance(value, dict)]
-    if settings:
-        yield name, ",  ".join(settings)
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _rows(f"{name}.{key}", value)
+def assumptions(study: Study, names: Sequence[str]) -> list[Settings]:
+    """Return the settings of the named tables of a study, and of each table within those.
+
+    A key that was left to a default which switches it off, such as a roll-up of zero, is not listed.
+    """
+    found = [settings for name in names for settings in _within(getattr(study, name), name, name, "")]
+    return [settings for settings in found if settings.rows]
+
+
+def as_one_table(tables: Sequence[Settings]) -> Table:
+    rows = [(table.title, *row) for table in tables for row in table.rows]
+    return Table(("Table", "Assumption", "Value"), rows, range(0), grouped=True)
+
+
+def _within(value: object, kind: str, key: str, parent: str) -> Iterator[Settings]:
+    """Yield the settings of a key's value, if that is a table or several tables by name."""
+    words = TABLE_TITLES.get(kind, kind.replace("_", " "))
+    title = f"{parent}: {words}" if parent else capitalised(words)
+    if isinstance(value, Parameters):
+        yield from _settings(value, kind, key, title)
+    elif isinstance(value, Mapping):
+        for name, table in value.items():
+            if isinstance(table, Parameters):
+                yield from _settings(table, kind, f"{key}.{name}", f"{title} “{name}”")
+            else:
+                yield Settings(f"{title} “{name}”", f"{key}.{name}", list(_changes(table)))
+
+
+def _settings(table: Parameters, kind: str, key: str, title: str) -> Iterator[Settings]:
+    saved = table.as_table()
+    given = table.given_values()
+    rows = [("Python class", type(table).__name__)] if is_custom(table) else []
+    nested = []
+    for name, value in table:
+        if name not in saved:
+            continue
+        if _holds_tables(value):
+            nested += _within(value, name, f"{key}.{name}", title)
+        elif name in given or name in _ALWAYS_LISTED or not (kind in _PRESCRIBED or _is_off(table, name, value)):
+            words = key_words(kind, name)
+            rows.append((words.title, _shown(plain(value), words.unit)))
+    yield Settings(title, key, rows)
+    yield from nested
+
+
+def _holds_tables(value: object) -> bool:
+    items = value.values() if isinstance(value, Mapping) else [value]
+    return any(isinstance(item, Parameters) for item in items)
+
+
+def _is_off(table: Parameters, name: str, value: object) -> bool:
+    """Return whether a default does nothing: it is zero, false or empty, a multiple of one, or an unused slope."""
+    if name == "slope":
+        return not getattr(table, "dynamic", False)
+    return not value or (isinstance(value, float) and value == 1 and "per_year" not in name)
+
+
+def _changes(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Yield each key that a variant changes, in full, with its new value."""
+    for key, value in plain(table).items():
+        if isinstance(value, Mapping):
+            yield from _changes(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", _shown(value, "")
+
+
+def _shown(value: Any, unit: str) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name}: {_shown(item, unit)}" for name, item in value.items())
+    if isinstance(value, list):
+        return _shown_list(value, unit)
+    if not isinstance(value, int | float):
+        return "written in Python" if value == FROM_PYTHON else setting(value)
+    if unit in (PERCENT, A_YEAR):
+        return rate(value) + unit.removeprefix(PERCENT)
+    if unit == YEARS:
+        return counted(value, "year")
+    return f"{value:,.10g}" if abs(value) >= 10_000 else setting(value)
+
+
+def _shown_list(items: list[Any], unit: str) -> str:
+    """Format a list, the rows of a matrix, or steps of [from, rate]."""
+    each = PERCENT if unit == A_YEAR else unit
+    if not any(isinstance(item, list) for item in items):
+        return ", ".join(_shown(item, each) for item in items)
+    if each == PERCENT:
+        return ", ".join(f"{_shown(level, each)} from {start:g}" for start, level in items)
+    return "; ".join(_shown(item, each) for item in items)

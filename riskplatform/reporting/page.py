@@ -20,7 +20,19 @@ from riskplatform.reporting.numbers import error_size
 from riskplatform.studies import Result
 
 _OPTIONAL_PARTS: dict[str, Any] = dict.fromkeys(
-    ("warnings", "caveats", "variants", "sweep", "by_product", "model_points", "inputs"), ()
+    (
+        "warnings",
+        "caveats",
+        "variants",
+        "sweep",
+        "by_product",
+        "model_points",
+        "inputs",
+        "descriptions",
+        "make_up",
+        "valuation_date",
+    ),
+    (),
 )
 
 

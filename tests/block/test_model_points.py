@@ -170,7 +170,7 @@ def test_a_stress_states_the_error_in_each_shock(tmp_path):
 def test_a_behaviour_that_needs_solves_is_checked_on_a_longer_list_unless_all_are_asked_for(tmp_path, short_lists):
     written = study(tmp_path, random_policies(210), 12, rp.Optimal())
     usual = rp.run_value(written).model_points
-    assert "Under “it” that error is" in headline(usual, written)
+    assert "optimally, that error is" in headline(usual, written)
     assert usual.net_liability["it"].policies <= 24
     assert usual.net_liability["stand-in for it"].policies == 210
     assert usual.shocked == "stand-in for it"

@@ -132,7 +132,7 @@ def test_an_index_with_no_dividend_yield_draws_a_warning_whose_cure_works(tmp_pa
     index.write_text("Date,Close\n" + "\n".join(f"{day},{close}" for day, close in zip(months, closes, strict=True)))
     bare = rp.calibrate(index=index, rate=0.03)
     assert any("Set --dividend-yield to 0.02" in warning for warning in bare.warnings)
-    assert "No dividends were added" in page.render(bare).partition("<h2>")[0]
+    assert "No dividends were added" in page.render(bare).partition("<h2")[0]
     assert "Set real_world.dividend_yield to 0.02" in next(bare.backtest.cautions())
     for dividend_yield in (0, 0.02):
         cured = rp.calibrate(index=index, rate=0.03, dividend_yield=dividend_yield)

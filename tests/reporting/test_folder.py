@@ -61,4 +61,4 @@ def test_a_study_with_a_python_function_is_reported_but_refuses_to_rerun_without
 def test_the_finding_names_what_a_hedge_trades_for_nothing(tmp_path):
     hedges = {"both": rp.Greeks(match=("delta", "vega"), cost=0.001)}
     found = rp.hedge(gmmb(1, rate=0.02), HESTON, strategies=hedges, behaviour="static", paths=200, steps_per_year=4)
-    assert "with none assumed for “put”" in page.render(found)
+    assert "with none assumed for 1-year puts" in page.render(found)

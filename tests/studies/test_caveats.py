@@ -92,4 +92,4 @@ def test_a_caveat_comes_before_the_first_table(study_file):
     (caveat,) = json.loads(Path("out/summary.json").read_text(encoding="utf-8"))["caveats"]
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert 0 < printed.index(caveat) < printed.index("Mean P&L")
-    assert 0 < page.index(caveat.replace("&", "&amp;")) < page.index("<h2>")
+    assert 0 < page.index(caveat.replace("&", "&amp;")) < page.index("<h2")

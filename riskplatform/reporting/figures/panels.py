@@ -101,8 +101,11 @@ def legend(figure: Figure, handles: Iterable[Artist], names: Iterable[str]) -> N
     figure.legend(list(handles), entries, loc="outside upper center", ncols=n_columns, **spacing)
 
 
-def arrange(figure: Figure) -> None:
-    """Wrap a finished figure's text, make the figure taller by the room that it needs, and place the panels."""
+def arrange(figure: Figure, is_final: bool = False) -> None:
+    """Wrap a finished figure's text, make the figure taller by the room that it needs, and place the panels.
+
+    If it `is_final`, nobody will change its axes, so their ticks are found once and not at every measurement.
+    """
     cells = {axes: cell for axes in figure.axes if (cell := axes.get_subplotspec())}
     shape = next(iter(cells.values())).get_gridspec()
     panel_height = POINTS_PER_INCH * figure.get_figheight() / shape.nrows
@@ -116,6 +119,9 @@ def arrange(figure: Figure) -> None:
     for axes, cell in cells.items():
         text_height = _fit_text(axes, panel_widths[cell.colspan.start], panel_height)
         text_heights[cell.rowspan.start] = max(text_heights[cell.rowspan.start], text_height)
+    for axes in cells if is_final else ():  # only now, because panels may share an axis
+        _fix_ticks(axes.xaxis)
+        _fix_ticks(axes.yaxis)
     legend_height = sum(box.get_window_extent().height + labels.FONT for box in figure.legends)
     total_height = (panel_height + ROW_MARGIN + text_heights).sum() + legend_height
     figure.set_figheight(total_height / POINTS_PER_INCH)
@@ -154,6 +160,15 @@ def _fit_text(axes: Axes, width: float, height: float) -> float:
         axes.set_xticklabels(names)
     below = max(map(labels.height, names), default=labels.LINE) + labels.height(axes.get_xlabel())
     return labels.height(axes.get_title("left")) + below
+
+
+def _fix_ticks(axis: Axis) -> None:
+    """Keep only the ticks that are in view. matplotlib would also build, and then hide, one beyond each end."""
+    locator = axis.get_major_locator()
+    if isinstance(locator, MaxNLocator):
+        low, high = sorted(axis.get_view_interval())
+        slack = 1e-9 * (high - low)
+        axis.set_major_locator(FixedLocator([tick for tick in locator() if low - slack <= tick <= high + slack]))
 
 
 def _number_ticks(axis: Axis, most: int) -> None:

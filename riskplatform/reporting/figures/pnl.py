@@ -30,31 +30,32 @@ from riskplatform.risk import profile
 from riskplatform.studies import HedgeResult
 
 
-def distribution(result: HedgeResult, behaviour: str) -> Figure:
-    """Draw the histogram of P&L under each strategy and with no hedge, for one behaviour."""
+def distribution(result: HedgeResult, behaviour: str, strategies: Sequence[str]) -> Figure:
+    """Draw the histogram of P&L under some strategies and with no hedge, for one behaviour."""
+    colours = {name: colour for name, colour in strategy_colours(result.study).items() if name in strategies}
     figure, axes = main_panel(175)
-    _draw_histograms(axes, result, behaviour)
+    _draw_histograms(axes, result, behaviour, colours)
     axes.set_ylabel("Share of paths")
-    _histograms_legend(figure, result)
+    _histograms_legend(figure, result, colours)
     return figure
 
 
 def distributions(result: HedgeResult, behaviours: Sequence[str]) -> Figure:
-    """Draw the same, with a panel for each of some behaviours."""
+    """Draw the same for every strategy, with a panel for each of some behaviours."""
+    colours = strategy_colours(result.study)
     figure, panels = panel_grid(len(behaviours), 165)
     for behaviour, axes in zip(behaviours, panels, strict=True):
-        _draw_histograms(axes, result, behaviour)
+        _draw_histograms(axes, result, behaviour, colours)
         axes.set_title(behaviour_title(result.study, behaviour))
     label_sides(panels, "Share of paths")
-    _histograms_legend(figure, result)
+    _histograms_legend(figure, result, colours)
     return figure
 
 
-def _draw_histograms(axes: Axes, result: HedgeResult, behaviour: str) -> None:
+def _draw_histograms(axes: Axes, result: HedgeResult, behaviour: str, colours: dict[str, str]) -> None:
     study = result.study
-    colours = strategy_colours(study)
-    samples = [(colours[strategy], result.pnl(behaviour, strategy)) for strategy in study.strategies]
-    tails = [result.cells[behaviour, strategy].cte[95] for strategy in study.strategies]
+    samples = [(colours[strategy], result.pnl(behaviour, strategy)) for strategy in colours]
+    tails = [result.cells[behaviour, strategy].cte[95] for strategy in colours]
     if GREY not in colours.values():
         unhedged = result.outcome.unhedged[list(study.behaviours).index(behaviour)]
         samples.insert(0, (GREY, unhedged))
@@ -65,14 +66,13 @@ def _draw_histograms(axes: Axes, result: HedgeResult, behaviour: str) -> None:
     for (colour, shares), tail in zip(heights, tails, strict=True):
         outline = np.repeat(edges, 2), np.pad(np.repeat(shares, 2), 1)
         axes.fill_between(*outline, color=colour, alpha=0.3 if colour == GREY else 0.1, linewidth=0)
-        axes.plot(*outline, **stroke(colour), linewidth=1.3)
+        axes.plot(*outline, **stroke(colour), linewidth=1.5)
         axes.plot(-tail.value, 0.97, "v", color=colour, transform=axes.get_xaxis_transform())
     axes.set_xlabel(in_money("Present value of P&L", study))
     as_percent(axes.yaxis)
 
 
-def _histograms_legend(figure: Figure, result: HedgeResult) -> None:
-    colours = strategy_colours(result.study)
+def _histograms_legend(figure: Figure, result: HedgeResult, colours: dict[str, str]) -> None:
     entries = list(zip(strategy_labels(result.study, colours), colours.values(), strict=True))
     if GREY not in colours.values():
         entries.insert(0, ("no hedge", GREY))

@@ -34,6 +34,7 @@ HELPS = "#8073ac"
 """These mark what is bad and what is good for the insurer."""
 MODEL = "#34506f"
 DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 4)), (0, (3, 5)))
+_DASHES_BY_COLOUR = {GREY: (0, (1, 0.8))} | dict(zip(HEDGE_COLOURS, ("-", (0, (4, 1)), *DASHES[3:]), strict=False))
 UNITS_OF_KEYS = {
     "years": ("maturity", "term", "age", "duration", "deferral"),
     "times a year": ("per_year", "steps_per_year"),
@@ -68,7 +69,7 @@ def as_svg(draw: Callable[[], Figure]) -> bytes:
     buffer = io.BytesIO()
     with _own_style():
         figure = draw()
-        arrange(figure)
+        arrange(figure, is_final=True)
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return buffer.getvalue()
 
@@ -137,8 +138,7 @@ def strategy_colours(study: Study) -> dict[str, str]:
 
 def stroke(colour: str) -> dict[str, Any]:
     """Return the style of a strategy's line. Each colour has its own dashes, which tell it apart in black and white."""
-    dashes = DASHES[(HEDGE_COLOURS.index(colour) + 1) % len(DASHES)] if colour in HEDGE_COLOURS else "-"
-    return {"color": colour, "linestyle": dashes}
+    return {"color": colour, "linestyle": _DASHES_BY_COLOUR[colour]}
 
 
 def strategy_labels(study: Study, names: Iterable[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """What every job's report supplies, and the parts that the reports of all studies share."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -8,8 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import tomli_w
 
+from riskplatform.config.schema import ACTUAL
 from riskplatform.parameters import Parameters
-from riskplatform.reporting import inputs, model_points, products
+from riskplatform.reporting import inputs, model_points, products, subjects
 from riskplatform.reporting.assumptions import assumptions
 from riskplatform.reporting.opening import Chart, FirstScreen, Tile
 from riskplatform.reporting.table import Table
@@ -69,7 +71,9 @@ class Report(ABC, Generic[_Anything]):
         return self.standing_caveat
 
     def first_screen(self) -> FirstScreen:
-        return FirstScreen(self.title, tuple(self.tiles()), " ".join(self.headline()), self.main_caveat)
+        return FirstScreen(
+            self.title, tuple(self.tiles()), " ".join(self.headline()), self.without_folders(self.main_caveat)
+        )
 
     @abstractmethod
     def brief(self) -> Paragraphs:
@@ -92,6 +96,17 @@ class Report(ABC, Generic[_Anything]):
 
     def write_other_files(self, folder: Path) -> None:
         """Write what the folder holds besides the page, the summary and the tables."""
+
+    def input_paths(self) -> set[Path]:
+        """Return the files and folders that the job read."""
+        return set()
+
+    def without_folders(self, text: str) -> str:
+        """Return text in which the inputs go by their names alone, since a report is passed on to others."""
+        folders = {path.parent for path in self.input_paths() if path.is_absolute() and path.parent.name}
+        for folder in sorted(map(str, folders), key=len, reverse=True):
+            text = text.replace(folder + os.sep, "")
+        return text
 
     def provenance(self) -> dict[str, Any]:
         """Return the summary's record of the seed and the input files."""
@@ -124,6 +139,14 @@ class StudyReport(Report[_Result]):
     def sections(self) -> dict[str, Any]:
         """Return the variables of the job's own template."""
 
+    def behaviours_used(self) -> list[str]:
+        """Return the names of the behaviours that policyholders follow, or that a hedge assumes."""
+        study = self.study
+        if "strategies" not in self.study_tables:
+            return [study.valuation.behaviour] if "behaviours" in self.study_tables else []
+        assumed = [strategy.assumes for strategy in study.strategies.values()]
+        return [name for name in dict.fromkeys([*study.behaviours, *assumed]) if name and name != ACTUAL]
+
     def own_data_files(self) -> DataFiles:
         yield from ()
 
@@ -154,7 +177,12 @@ class StudyReport(Report[_Result]):
 
     @property
     def main_caveat(self) -> str:
-        return next(iter(self.result.caveats or self.caveats), self.standing_caveat)
+        """A simulation's own first caveat, since it can outweigh any other; or else the error of any model points."""
+        points = self.result.model_points
+        has_points = points is not None and bool(points.net_liability)
+        if self.result.caveats and ("simulation" in self.study_tables or not has_points):
+            return self.result.caveats[0]
+        return self.caveats[0] if has_points else self.standing_caveat
 
     def brief(self) -> Paragraphs:
         result = self.result
@@ -181,11 +209,17 @@ class StudyReport(Report[_Result]):
             "result": result,
             "study": self.study,
             "subject": self.subject,
-            "warnings": result.warnings,
-            "caveats": [caveat for caveat in self.caveats if caveat != self.main_caveat],
+            "warnings": list(map(self.without_folders, result.warnings)),
+            "caveats": [self.without_folders(caveat) for caveat in self.caveats if caveat != self.main_caveat],
             "assumptions": assumptions(self.study, self.study_tables),
             "inputs": inputs.for_page(result),
+            "descriptions": list(subjects.descriptions(self.study, self.study_tables, self.behaviours_used())),
         }
+        if self.study.block and "block" in self.study_tables:
+            variables |= {
+                "make_up": subjects.make_up(self.study),
+                "valuation_date": subjects.valuation_date(self.study),
+            }
         if result.variants:
             variables["variants"] = self.variants_table()
         if result.sweep:
@@ -222,6 +256,11 @@ class StudyReport(Report[_Result]):
         if points := self.result.model_points:
             model_points.write_policy_file(points, self.study, folder)
             write_study(model_points.study_of_points(self.study), folder / model_points.STUDY_FILE)
+
+    def input_paths(self) -> set[Path]:
+        runs: list[Result] = [self.result, *self.result.variants.values()]
+        named = [path for run in runs for path in (*run.inputs, *run.study.files())]
+        return {Path(path) for path in (*named, *(reading.file for reading in inputs.readings(self.result)))}
 
     def provenance(self) -> dict[str, Any]:
         runs: list[Result] = [self.result, *self.result.variants.values()]

@@ -97,6 +97,7 @@ class CalibrationReport(StudyReport[CalibrationResult]):
 
         result = self.result
         return {
+            "toml": self.without_folders(result.block),
             "smiles": result.quotes and partial(figures.smiles, result),
             "expiries": result.quotes and _errors_by_expiry(result),
             "returns": result.regimes and partial(figures.returns, result.regimes, on_log_scale=bool(result.quotes)),

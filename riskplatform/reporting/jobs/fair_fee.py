@@ -82,6 +82,7 @@ class FairFeeReport(StudyReport[FairFeeResult]):
 
     def details(self) -> Paragraphs:
         yield self._pairs() if self.result.pairs else self._solution()
+        yield f"Behaviour: “{self.study.valuation.behaviour}”."
 
     def sections(self) -> dict[str, Any]:
         return {"fair_fee": self._solution(), "pairs": self._pairs()}

@@ -83,6 +83,7 @@ class OptimiseReport(StudyReport[OptimiseResult]):
         yield self._keys_table()
         yield self._figures_table()
         yield f"Those are on {self.result.scenarios.n_paths:,} paths that the search never saw. {self._errors()}"
+        yield f"Behaviour: “{self.settings.behaviour}”. Strategy: “{self.settings.strategy}”."
 
     def brief(self) -> Paragraphs:
         yield from super().brief()

@@ -120,6 +120,7 @@ class StressReport(StudyReport[StressResult]):
         yield self._matrix("cte")
         errors = "" if scenarios.starts else " ± is one standard error, and is paired for a change."
         yield f"{scenarios.n_paths:,} {scenarios.description}. Shocks show changes.{errors}"
+        yield f"Behaviour: “{self.result.behaviour}”. Strategy: “{self.result.strategy}”."
 
     def sections(self) -> dict[str, Any]:
         from riskplatform.reporting.figures import stress as figures
@@ -135,6 +136,10 @@ class StressReport(StudyReport[StressResult]):
             "joint": self._joint_shocks(),
             "joint_figure": result.markets and partial(figures.joint, result),
         }
+
+    def behaviours_used(self) -> list[str]:
+        compared = [name for name in self.result.compared_behaviours if name in self.study.named_behaviours]
+        return list(dict.fromkeys([*super().behaviours_used(), *compared]))
 
     def own_data_files(self) -> DataFiles:
         matrix = [

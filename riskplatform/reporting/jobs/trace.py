@@ -84,6 +84,9 @@ class TraceReport(StudyReport[TraceResult]):
             if not rows[-1]["in_force"]:
                 yield f"No policy is left in force after month {rows[-1]['month']}."
 
+    def behaviours_used(self) -> list[str]:
+        return [self.result.behaviour]
+
     def sections(self) -> dict[str, Any]:
         return {"policy": describe_contract(self.result.contract), "ledger": list(self.details())}
 

@@ -55,7 +55,7 @@ class _ValueReport(StudyReport[_Valued]):
 
     @property
     def _basis(self) -> str:
-        return f"Engine: {self.result.engine} ({self.result.method})."
+        return f"Behaviour: “{self.study.valuation.behaviour}”. Engine: {self.result.engine} ({self.result.method})."
 
     @abstractmethod
     def _market_moves(self) -> dict[str, float]:

@@ -41,7 +41,8 @@ def describe_hedge(study: Study, name: str, subject: Subject) -> str:
     costs = sorted({10_000 * strategy.cost_of(instrument) for instrument in instruments_of(strategy, study).values()})
     paid = "Trades are taken to cost nothing"
     if any(costs):
-        paid = f"A trade costs {costs[0]:g}{f' to {costs[-1]:g}' if len(costs) > 1 else ''} basis points"
+        paid = f"A trade costs {costs[0]:g}{f' to {costs[-1]:g}' if len(costs) > 1 else ''} basis point"
+        paid += "" if costs == [1] else "s"
     assumed = strategy.assumes or study.valuation.behaviour
     assumption = "whatever policyholders really do" if assumed == ACTUAL else behaviour_words(study, assumed).noun
     return sentences(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
@@ -159,6 +160,8 @@ class Policies:
     """The riders' own columns that the file has. Yes and no are 1 and 0. An empty cell is NaN, or empty text."""
     particulars: Mapping[str, Floats] = field(default_factory=dict)
     """Those of the `PARTICULARS` that the file has, such as the premium and the locked rate. An empty cell is NaN."""
+    valuation_date: date | None = None
+    """The day at which the ages and durations stand, if the file or the study gives one."""
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -235,6 +235,7 @@ def _read_rows(
         return np.where(applies, values, 0.0)
 
     return Policies(
+        valuation_date=dates.today.item(),
         ids=ids,
         lines=records.lines,
         product=labels,

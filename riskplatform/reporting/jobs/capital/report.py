@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from riskplatform.reporting.assumptions import SIMULATION_TABLES, assumptions
+from riskplatform.reporting.assumptions import SIMULATION_TABLES, as_one_table, assumptions
 from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, StudyReport
 from riskplatform.reporting.jobs.capital import solvency2, tables, walk
 from riskplatform.reporting.jobs.capital.basis import basis
@@ -74,7 +74,7 @@ class CapitalReport(StudyReport[CapitalResult]):
             yield tables.by_behaviour(self.result).as_text(self.study)
         errors = "" if scenarios.starts else " ± is one standard error."
         yield (
-            f"{scenarios.n_paths:,} {scenarios.description}.{errors} "
+            f"{scenarios.n_paths:,} {scenarios.description}.{errors} Behaviour: “{self.result.behaviour}”. "
             f"The error factor of {self.study.capital.error_factor:g} needs a back-test to support it."
         )
         rows = basis(self.result)
@@ -113,7 +113,8 @@ class CapitalReport(StudyReport[CapitalResult]):
         super().write_other_files(folder)
         followed = [f"{heading}: {text}" for heading, text in basis(self.result).items()]
         notes = [self.title, *self.finding(), *followed, *self.caveats, *self.result.warnings]
-        write_workbook(self.result, notes, assumptions(self.study, self.study_tables), folder / "capital.xlsx")
+        settings = as_one_table(assumptions(self.study, self.study_tables))
+        write_workbook(self.result, map(self.without_folders, notes), settings, folder / "capital.xlsx")
 
     def variants_table(self) -> Table:
         header = ("Variant", "Reserve", "C-3", "Solvency II", "One-year VaR")
@@ -165,9 +166,12 @@ class CapitalReport(StudyReport[CapitalResult]):
         sentences = [
             f"Those figures count {hedge_words(self.study, result.strategy)}, which {statutory}, and {solvency2}."
         ]
-        if not any(map(self.study.strategies[result.strategy].cost_of, instruments)):
-            sentences.append("It is assumed to cost nothing to trade.")
-        return sentences
+        is_free = not any(map(self.study.strategies[result.strategy].cost_of, instruments))
+        costs = "It is assumed to cost nothing to trade" if is_free else "Its trading costs are counted"
+        return [
+            *sentences,
+            f"{costs}. What it gives up in good markets does not show in a tail: a hedge study has that.",
+        ]
 
     def _worst_other_behaviour(self) -> list[str]:
         result = self.result

@@ -49,7 +49,7 @@ def tiles(result: HedgeResult, verdict: Verdict) -> list[Tile]:
     before = verdict.unhedged
     after = result.cells[verdict.behaviour, verdict.hedge] if verdict.hedge else before
     measures = (
-        ("Loss in the worst 5% (CTE 95)", in_words, before.cte[95], after.cte[95]),
+        ("Tail loss (CTE 95)", in_words, before.cte[95], after.cte[95]),
         ("Standard deviation of P&L", in_words, before.sd, after.sd),
         ("Mean P&L", signed_in_words, before.mean, after.mean),
     )
@@ -90,6 +90,8 @@ def headline(result: HedgeResult, verdict: Verdict, subject: Subject) -> list[st
     cell = result.cells[behaviour, best]
     n_hedges = sum(not isinstance(strategy, Unhedged) for strategy in study.strategies.values())
     words = hedge_words(study, best)
+    if n_hedges > 1 and strategy_label(study, best) not in words:  # so that it can be found in the tables
+        words += f" (“{best}”)"
     the_hedge = f"The best of the {n_hedges} hedges on that measure, {words}," if n_hedges > 1 else capitalised(words)
     turns = "turns" if cell.cte[95].value < unhedged.cte[95].value else "does not help: it turns"
     spread = f", and {_effect_on_sd(cell.sd_reduction)}" if cell.sd_reduction else ""

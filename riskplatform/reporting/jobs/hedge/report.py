@@ -19,6 +19,9 @@ from riskplatform.studies import HedgeResult
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MOST_CHARTED = 3
+"""More strategies than this would crowd the main chart."""
+
 
 class HedgeReport(StudyReport[HedgeResult]):
     template = "hedge.html"
@@ -38,6 +41,13 @@ class HedgeReport(StudyReport[HedgeResult]):
     def further_findings(self) -> list[str]:
         return [*findings.further(self.result, self._verdict, self.subject), *comparisons.variants_finding(self.result)]
 
+    @property
+    def _charted(self) -> list[str]:
+        """The strategies of the main chart: all of a few, or else only the best."""
+        strategies = list(self.study.strategies)
+        best = self._verdict.hedge
+        return [best] if best and len(strategies) > MOST_CHARTED else strategies
+
     def chart(self) -> Chart:
         from riskplatform.reporting.figures import pnl
 
@@ -46,7 +56,9 @@ class HedgeReport(StudyReport[HedgeResult]):
             f"If {behaviour_words(self.study, behaviour).clause}. Losses are to the left, and a narrower shape is a "
             "better hedge. The worst 0.1% and the best 1% of paths may lie outside the frame."
         )
-        return Chart(partial(pnl.distribution, self.result, behaviour), "P&L, hedged against unhedged", caption)
+        return Chart(
+            partial(pnl.distribution, self.result, behaviour, self._charted), "P&L, hedged against unhedged", caption
+        )
 
     def details(self) -> Paragraphs:
         result = self.result
@@ -77,7 +89,8 @@ class HedgeReport(StudyReport[HedgeResult]):
 
         result = self.result
         lead = self._verdict.behaviour
-        others = [name for name in self.study.behaviours if name != lead]
+        is_lead_charted = self._charted == list(self.study.strategies)
+        others = [name for name in self.study.behaviours if name != lead or not is_lead_charted]
         return {
             "lead": lead,
             "lead_clause": behaviour_words(self.study, lead).clause,
