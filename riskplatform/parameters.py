@@ -354,7 +354,7 @@ class Labelled(Parameters):
         The name under which reports show it. Left out, they describe it from its keys.
     """
 
-    label: str | None = None
+    label: str | None = Field(default=None, repr=False)
 
     def _without_label(self) -> Self:
         return self if self.label is None else self.model_copy(update={"label": None})

@@ -5,13 +5,14 @@ import re
 
 import pytest
 from matplotlib.figure import Figure
+from typer.testing import CliRunner
 
 import riskplatform as rp
+from riskplatform.cli.commands import app
 from riskplatform.reporting import page
 from riskplatform.reporting.jobs import report_for
 from riskplatform.reporting.overview import first_screen, main_chart
 from tests.cases import BLACK_SCHOLES, gmmb
-from tests.commands import run
 
 
 def page_of(folder):
@@ -111,6 +112,6 @@ def test_a_block_has_its_date_its_make_up_and_no_path_even_in_a_warning(tmp_path
 
 
 def test_a_trace_writes_a_report_when_asked(study_file):
-    run("trace", study_file, "--behaviour", "never", "--yearly", "--out", "out")
+    CliRunner().invoke(app, ["trace", str(study_file), "--behaviour", "never", "--yearly", "--out", "out"])
     stored = rp.open_results("out")
     assert f"<b>{stored.tables['results.csv']['account'][-1]:.2f}</b>" in page_of(stored.folder)

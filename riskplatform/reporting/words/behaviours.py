@@ -36,7 +36,7 @@ def behaviour_words(study: Study, name: str) -> BehaviourWords:
     choices = _Choices.of(study)
     behaviour = study.named_behaviours[name]
     words = _words(behaviour, choices)
-    others = (other for other in study.behaviours.values() if other != behaviour)
+    others = (other for key, other in study.behaviours.items() if key != name and other != behaviour)
     is_ambiguous = any(_words(other, choices).clause == words.clause for other in others)
     tag = label_of(behaviour, name if is_ambiguous else "")
     if not tag or f"“{tag}”" in words.clause:

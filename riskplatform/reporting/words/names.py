@@ -51,7 +51,7 @@ def is_custom(table: Parameters) -> bool:
 def custom_name(table: Labelled) -> str:
     """Return the label of an object of a user's own class, or else the words of that class's name, in quotes."""
     words = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_", " ", type(table).__name__).split()
-    return f"“{label_of(table, ' '.join(word if word.isupper() else word.lower() for word in words))}”"
+    return f"“{label_of(table, ' '.join(word if word[1:].isupper() else word.lower() for word in words))}”"
 
 
 def custom_summary(table: Parameters) -> str:

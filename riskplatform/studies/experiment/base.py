@@ -319,8 +319,8 @@ class Experiment(ABC):
         outcome = self.project(plan, simulator.run, join, doing, n_explained)
         sampling = scenarios.sampling(outcome.weights, outcome.families)
         self.run.cautions.add(*uneven_weights(sampling, scenarios.n_paths))
-        for caveat in path_caveats(self.study):
-            self.run.add_caveat(caveat)
+        for caveat in reversed(list(path_caveats(self.study))):  # each goes to the front, so this keeps their order
+            self.run.add_caveat(caveat, is_main=True)
         return outcome, sampling
 
     def instant_move(self, plan: Plan, change: Callable[[Market], Market], multiple: float) -> InstantMove:
