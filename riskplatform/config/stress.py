@@ -70,7 +70,7 @@ class StressSettings(Parameters):
         The level, in percent, of the CTE by which the shocks are ranked.
     limit
         For the reverse stress test, the hedged CTE that would be too much to bear. The test finds the shocks that reach
-        it.
+        it. By default it is the hedged CTE plus 2% of the premium.
     shocks
         The shocks to behaviour and mortality, by name. By default there is a usual set that suits the policies.
     markets

@@ -104,7 +104,7 @@ class InForce(ReadsFiles):
     products
         The terms of each product, by its name in the file's product column. They take the place of the block's own.
     mortality
-        The mortality table of all the policies.
+        The mortality table of all the policies. It must be given, unless `data` is.
     surrender
         The right to surrender, and the surrender charge (CDSC), as for a contract.
     fees_per_year
@@ -196,7 +196,8 @@ class InForce(ReadsFiles):
         refuse_particulars("surrender", self.surrender)
         self.complete_products()
         if not self.data and not self.mortality:
-            raise KeyProblem("data", "is missing, and so is mortality. Name a folder of data, or give that table.")
+            cure = "Give a mortality table, or as block.data a folder in Gan and Valdez's layout, which has its own."
+            raise KeyProblem("mortality", f"is missing. {cure}")
         if self.scenarios == "data" and not self.data:
             raise KeyProblem("scenarios", 'is "data", but no folder of data is given.')
         if self.check_every_policy and not self.model_points:

@@ -36,8 +36,9 @@ def calibrate(*, progress: Progress | None = None, **keys: Any) -> CalibrationRe
     progress
         Is told what is being done.
     **keys
-        The fields of `Calibration`, such as `quotes`, `index`, `vix` and `rates`. Each of those is a file or a
-        DataFrame.
+        What to fit to, and how. `quotes` is an option chain, `index` and `vix` are histories of closes, and `rates` is
+        a yield curve, each as a file or a DataFrame. A flat `rate` may take the place of the curve. For the rest, see
+        `riskplatform.calibration.settings.Calibration`.
 
     Returns
     -------
