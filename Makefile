@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
 
-.PHONY: run test test-lowest lint benchmark reference
+.PHONY: run test test-lowest lint benchmark reference docs
 
 run: .venv/installed
 	$(BIN)/riskplatform hedge
@@ -30,6 +30,12 @@ benchmark: .venv/installed-dev
 reference: .venv/installed
 	$(BIN)/python -m docs.reference
 
+# The manual as a searchable site, in site/. Any warning, such as a broken link, fails the build.
+# The variable only hides the theme's notice about its successor.
+docs: .venv/installed-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "To read and search it: $(BIN)/python -m http.server --bind 127.0.0.1 --directory site"
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
@@ -40,4 +46,8 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/installed
+
+.venv/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
 	touch $@ .venv/installed

@@ -324,7 +324,7 @@ def stated(heading):
 )
 def test_the_stated_range_of_a_key_is_the_one_enforced(study_file, key, low, high):
     others = ["contract.rider=gmwb", "contract.withdrawal.rate=0.1", "behaviours.NAME={kind='inertia', threshold=0}"]
-    others += ["market.jumps.intensity=0", "strategies.NAME={kind='delta', instruments={index={}, put={roll=0.002}}}"]
+    others += ["market.jumps.intensity=0", "strategies.NAME={kind='fitted', instruments={index={}, put={roll=0.002}}}"]
 
     def load(value):
         setting = f"{key}={value}"
