@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections import defaultdict
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +11,24 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 import riskplatform
+from riskplatform.parameters import Parameters
 
 ROOT = Path(__file__).parents[1]
 LINK_OUTSIDE_DOCS = re.compile(r"\]\(((?:reports|scenarios)/[^)]+)\)")
-API_PAGES = {
-    "Jobs and results": ("studies", "config", "replication", "reporting", "parallel", "errors"),
-    "Contracts and blocks": ("contracts", "inforce"),
-    "Markets and scenarios": ("markets", "generators"),
-    "Behaviours": ("behaviour", "capital"),
-    "Hedges": ("hedging",),
+JOBS_PAGE = "Jobs and results"
+BASES_PAGE = "Classes to extend"
+PAGE_OF_PACKAGE = {
+    "contracts": "Contracts and blocks",
+    "inforce": "Contracts and blocks",
+    "markets": "Markets and scenarios",
+    "generators": "Markets and scenarios",
+    "behaviour": "Behaviours",
+    "hedging": "Hedges",
 }
-"""The title of each page of the API, and the packages whose public names it holds."""
+"""The page of the API that holds each package's public names. Those of any other package are on the page of jobs."""
+API_PAGES = (JOBS_PAGE, *dict.fromkeys(PAGE_OF_PACKAGE.values()), BASES_PAGE)
+BASES = {"Behaviour", "Contract", "Instrument", "LogFactorModel", "Situation", "Strategy", "WithdrawalSituation"}
+"""The classes that a user subclasses, or that such a subclass is handed."""
 
 
 def on_config(config: MkDocsConfig) -> None:
@@ -35,8 +42,8 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
     files.append(File.generated(config, "index.md", content=readme.replace("](docs/", "](")))
     for path in set(LINK_OUTSIDE_DOCS.findall(readme)):
         files.append(File.generated(config, path, abs_src_path=str(ROOT / path)))
-    for title, paths in _public_paths_by_page().items():
-        entries = "\n".join(f"::: {path}" for path in paths)
+    for title in API_PAGES:
+        entries = "\n".join(_entry(path) for path in _public_objects() if _page_title(path) == title)
         page = f"# {title}\n\nEach of these is `rp.NAME` after `import riskplatform as rp`.\n\n{entries}\n"
         files.append(File.generated(config, _page_path(title), content=page))
 
@@ -59,19 +66,25 @@ def _as_griffe(parameter: inspect.Parameter) -> griffe.Parameter:
     return griffe.Parameter(parameter.name, kind=griffe.ParameterKind[parameter.kind.name.lower()], default=default)
 
 
+@cache
 def _public_objects() -> dict[str, Any]:
     """Return each public class and function, by the dotted path of its definition."""
     objects = [getattr(riskplatform, name) for name in sorted(riskplatform.__all__, key=str.lower)]
+    objects.sort(key=inspect.isclass)  # functions first
     return {f"{public.__module__}.{public.__name__}": public for public in objects}
 
 
-def _public_paths_by_page() -> dict[str, list[str]]:
-    titles = {package: title for title, packages in API_PAGES.items() for package in packages}
-    paths = defaultdict(list)
-    for path in _public_objects():
-        package = path.split(".")[1]
-        paths[titles[package]].append(path)
-    return paths
+def _entry(path: str) -> str:
+    """Return the directive for one name. A study's table shows only its keys, as its methods serve the solvers."""
+    public = _public_objects()[path]
+    is_table = inspect.isclass(public) and issubclass(public, Parameters) and public.__name__ not in BASES
+    options = "members: false" if is_table else "inherited_members: true"
+    return f"::: {path}\n    options: {{{options}}}"
+
+
+def _page_title(path: str) -> str:
+    _, package, *_, name = path.split(".")
+    return BASES_PAGE if name in BASES else PAGE_OF_PACKAGE.get(package, JOBS_PAGE)
 
 
 def _page_path(title: str) -> str:
