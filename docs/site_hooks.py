@@ -92,8 +92,12 @@ def _result_classes() -> list[type]:
 def _entry(path: str) -> str:
     """Return the directive for one name. A study's table shows only its keys, as its methods serve the solvers."""
     public = _public_objects()[path]
-    is_table = inspect.isclass(public) and issubclass(public, Parameters) and public.__name__ not in BASES
-    options = "members: false" if is_table else "inherited_members: true"
+    if public in _result_classes():
+        options = "inherited_members: true, merge_init_into_class: false"  # users never build a result themselves
+    elif inspect.isclass(public) and issubclass(public, Parameters) and public.__name__ not in BASES:
+        options = "members: false"
+    else:
+        options = "inherited_members: true"
     return f"::: {path}\n    options: {{{options}}}"
 
 
