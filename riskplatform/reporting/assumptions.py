@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from riskplatform.behaviour import Shock
 from riskplatform.config.changes import TAGS
-from riskplatform.parameters import FROM_PYTHON, Parameters, plain
-from riskplatform.reporting.numbers import counted, rate, setting
+from riskplatform.hedging import Unhedged
+from riskplatform.parameters import Parameters, plain
 from riskplatform.reporting.table import Table
-from riskplatform.reporting.words.keys import A_YEAR, PERCENT, TABLE_TITLES, YEARS, key_words
+from riskplatform.reporting.words.keys import TABLE_TITLES, key_words, value_in_words
 from riskplatform.reporting.words.names import capitalised, is_custom
 from riskplatform.studies import Study
 
@@ -59,15 +60,15 @@ def _settings(table: Parameters, kind: str, key: str, title: str) -> Iterator[Se
     saved = table.as_table()
     given = table.given_values()
     rows = [("Python class", type(table).__name__)] if is_custom(table) else []
-    nested = []
-    for name, value in table:
-        if name not in saved:
+    nested: list[Settings] = []
+    for name, value in sorted(table, key=lambda item: item[0] not in TAGS):
+        if name not in saved or (isinstance(table, Unhedged) and name not in (*TAGS, "label")):
             continue
         if _holds_tables(value):
             nested += _within(value, name, f"{key}.{name}", title)
         elif name in given or name in _ALWAYS_LISTED or not (kind in _PRESCRIBED or _is_off(table, name, value)):
             words = key_words(kind, name)
-            rows.append((words.title, _shown(plain(value), words.unit)))
+            rows.append((words.title, value_in_words(plain(value), words.unit)))
     yield Settings(title, key, rows)
     yield from nested
 
@@ -78,10 +79,13 @@ def _holds_tables(value: object) -> bool:
 
 
 def _is_off(table: Parameters, name: str, value: object) -> bool:
-    """Return whether a default does nothing: it is zero, false or empty, a multiple of one, or an unused slope."""
+    """Return whether a default does nothing: it is zero, false or empty, a multiple of one, or for something unused."""
     if name == "slope":
         return not getattr(table, "dynamic", False)
-    return not value or (isinstance(value, float) and value == 1 and "per_year" not in name)
+    if name == "audit_inner_paths":
+        return not getattr(table, "audit_paths", 0)
+    is_multiple = isinstance(table, Shock) or name.endswith("multiplier")
+    return not value or (is_multiple and value == 1)
 
 
 def _changes(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -90,30 +94,4 @@ def _changes(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
         if isinstance(value, Mapping):
             yield from _changes(value, f"{prefix}{key}.")
         else:
-            yield f"{prefix}{key}", _shown(value, "")
-
-
-def _shown(value: Any, unit: str) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, Mapping):
-        return ", ".join(f"{name}: {_shown(item, unit)}" for name, item in value.items())
-    if isinstance(value, list):
-        return _shown_list(value, unit)
-    if not isinstance(value, int | float):
-        return "written in Python" if value == FROM_PYTHON else setting(value)
-    if unit in (PERCENT, A_YEAR):
-        return rate(value) + unit.removeprefix(PERCENT)
-    if unit == YEARS:
-        return counted(value, "year")
-    return f"{value:,.10g}" if abs(value) >= 10_000 else setting(value)
-
-
-def _shown_list(items: list[Any], unit: str) -> str:
-    """Format a list, the rows of a matrix, or steps of [from, rate]."""
-    each = PERCENT if unit == A_YEAR else unit
-    if not any(isinstance(item, list) for item in items):
-        return ", ".join(_shown(item, each) for item in items)
-    if each == PERCENT:
-        return ", ".join(f"{_shown(level, each)} from {start:g}" for start, level in items)
-    return "; ".join(_shown(item, each) for item in items)
+            yield f"{prefix}{key}", value_in_words(value, "")

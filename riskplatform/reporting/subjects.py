@@ -85,7 +85,7 @@ def _block(study: Study) -> str:
     funds = [f"“{policies.funds[at]}” ({percent(by_fund[at] / by_fund.sum())})" for at in largest if by_fund[at]]
     return sentences(
         f"{size}, with accounts of {in_words(by_fund.sum(), study)} and benefit bases of "
-        f"{in_words(policies.count @ policies.base, study)}",
+        f"{in_words(float(policies.count @ policies.base), study)}",
         f"The valuation date is {day}"
         if day
         else "No valuation date is given, so ages and durations are taken as today's",

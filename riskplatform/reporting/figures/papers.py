@@ -17,7 +17,7 @@ def agreement(result: Replication) -> Figure:
     tables = [paper.tables for paper in result.papers.values()]
     agreeing = np.array([sum(table.n_agreeing for table in of_paper) for of_paper in tables])
     published = np.array([sum(len(table.entries) for table in of_paper) for of_paper in tables])
-    names = [short(name, 20) for name in result.papers]
+    names = [short(paper.title.partition(":")[0], 22) for paper in result.papers.values()]
     figure, axes = main_panel(max(rows_height(names, 28), 60))
     rows = range(len(names))
     axes.barh(rows, agreeing, 0.6, color=MODEL)

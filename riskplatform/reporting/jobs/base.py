@@ -259,8 +259,10 @@ class StudyReport(Report[_Result]):
 
     def input_paths(self) -> set[Path]:
         runs: list[Result] = [self.result, *self.result.variants.values()]
-        named = [path for run in runs for path in (*run.inputs, *run.study.files())]
-        return {Path(path) for path in (*named, *(reading.file for reading in inputs.readings(self.result)))}
+        paths = {Path(reading.file) for reading in inputs.readings(self.result)}
+        for run in runs:
+            paths.update(map(Path, run.inputs), run.study.files())
+        return paths
 
     def provenance(self) -> dict[str, Any]:
         runs: list[Result] = [self.result, *self.result.variants.values()]

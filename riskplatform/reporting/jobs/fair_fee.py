@@ -13,7 +13,7 @@ from riskplatform.reporting.numbers import (
     to_error,
 )
 from riskplatform.reporting.opening import Chart, Tile
-from riskplatform.reporting.sweep import table_of_points
+from riskplatform.reporting.sweep import extremes, table_of_points
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.words.behaviours import behaviour_words
 from riskplatform.reporting.words.names import (
@@ -80,6 +80,10 @@ class FairFeeReport(StudyReport[FairFeeResult]):
             )
         return sentences
 
+    def further_findings(self) -> list[str]:
+        sweep = self.result.sweep
+        return extremes(sweep, sweep.rows if sweep else [], "fair", f"the fair {self._key_words}", self._spoken)
+
     def details(self) -> Paragraphs:
         yield self._pairs() if self.result.pairs else self._solution()
         yield f"Behaviour: “{self.study.valuation.behaviour}”."
@@ -116,6 +120,9 @@ class FairFeeReport(StudyReport[FairFeeResult]):
     def _fair(self) -> str:
         fair, error = self.result.fair, self.result.error_estimate
         return f"{to_error(100 * fair, 100 * error, most=4)}%" if self._is_rate else to_error(fair, error)
+
+    def _spoken(self, value: float) -> str:
+        return f"{100 * value:.4g}%" if self._is_rate else f"{value:,.5g}"
 
     @property
     def _given(self) -> float | None:

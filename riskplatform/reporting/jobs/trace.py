@@ -50,7 +50,16 @@ class TraceReport(StudyReport[TraceResult]):
         ]
 
     def headline(self) -> list[str]:
-        return [_opening(self.result)]
+        return [_opening(self.result), *self._outcome()]
+
+    def _outcome(self) -> list[str]:
+        """Say whether the account runs out, and what the insurer pays."""
+        rows = self.result.rules[0].rows
+        claims = number(sum(row["claims"] for row in rows), _money_decimals(self.result))
+        empty = next((row for row in rows[:-1] if not row["account"]), None)
+        account = f"the account is empty by month {empty['month']}" if empty else "the account lasts"
+        opening = "For the first cohort" if len(self.result.rules) > 1 else "On this path"
+        return [f"{opening} {account}, and the claims come to {claims}."]
 
     def chart(self) -> Chart:
         from riskplatform.reporting.figures import policy
@@ -65,7 +74,7 @@ class TraceReport(StudyReport[TraceResult]):
         )
 
     def brief(self) -> Paragraphs:
-        yield _opening(self.result)
+        yield " ".join(self.finding())
         yield from self.result.caveats
         yield from self.details()
 
@@ -88,7 +97,11 @@ class TraceReport(StudyReport[TraceResult]):
         return [self.result.behaviour]
 
     def sections(self) -> dict[str, Any]:
-        return {"policy": describe_contract(self.result.contract), "ledger": list(self.details())}
+        contract = self.result.contract
+        return {
+            "policy": describe_contract(contract) if contract != self.study.contract else "",
+            "ledger": list(self.details()),
+        }
 
 
 def _money_decimals(result: TraceResult) -> int:

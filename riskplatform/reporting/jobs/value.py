@@ -26,7 +26,7 @@ from riskplatform.reporting.numbers import (
     to_error,
 )
 from riskplatform.reporting.opening import Chart, Tile
-from riskplatform.reporting.sweep import table_of_points
+from riskplatform.reporting.sweep import extremes, table_of_points
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.words.behaviours import behaviour_words
 from riskplatform.reporting.words.contracts import describe_product
@@ -68,6 +68,16 @@ class _ValueReport(StudyReport[_Valued]):
         draw = partial(bars.changes, self.study, "Change in net liability", moves)
         caption = "From the Greeks, so a move the other way has the opposite effect. To the right hurts the insurer."
         return Chart(draw, "What moves the net liability", caption)
+
+    def further_findings(self) -> list[str]:
+        sweep = self.result.sweep
+        return extremes(
+            sweep,
+            sweep.rows if sweep else [],
+            "net_liability",
+            "the net liability",
+            partial(in_words, study=self.study),
+        )
 
     def variants_table(self) -> Table:
         rows = [(name, *_main_figures(run.study, run.numbers())) for name, run in self.result.compared.items()]

@@ -3,8 +3,11 @@
 A key that is not here, such as one of a user's own class, goes by its own words.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
+from riskplatform.parameters import FROM_PYTHON
+from riskplatform.reporting.numbers import counted, rate, setting
 from riskplatform.reporting.words.names import capitalised
 
 PERCENT, A_YEAR, YEARS = "%", "% a year", "years"
@@ -34,6 +37,7 @@ TABLE_TITLES = {
     "markets": "market shock",
     "solvency2": "Solvency II",
     "vm21": "VM-21's rates",
+    "delay": "start of income",
     "optimise": "search",
     "generate": "scenario files",
 }
@@ -83,8 +87,8 @@ _WITH_NO_UNIT = {
     "scheme": "Stepping scheme",
     "detail_paths": "Paths with attribution",
     "periods_per_year": "Earnings periods a year",
-    "audit_paths": "Outer paths of any audit",
-    "audit_inner_paths": "Inner paths of any audit",
+    "audit_paths": "Outer paths of the audit",
+    "audit_inner_paths": "Inner paths of the audit",
     "synthetic": "Made-up policies",
     "block.date": "Valuation date",
     "block.scenarios": "Paths of the Monte Carlo engine",
@@ -107,6 +111,10 @@ _WITH_NO_UNIT = {
     "shocks.withdrawals": "Multiple of withdrawals",
     "shocks.utilisation": "Multiple of utilisation",
     "shocks.mortality": "Multiple of death rates",
+    "early_age": "Age under which a start is early",
+    "early_multiple": "Multiple of early starts",
+    "rmd_age": "Age of required minimum distributions",
+    "buffer_level": "CTE level of the buffer",
     "optimise.margin": "Margin, in standard errors",
 }
 _RATES_A_YEAR = {
@@ -164,6 +172,14 @@ _SHARES = {
     "markets.equity": "Move in equities",
     "markets.volatility": "Move in volatility",
     "markets.rates": "Move in rates",
+    "qualified": "Tax-qualified policies",
+    "starting_qualified": "Qualified policies that ever start income",
+    "starting_other": "Other policies that ever start income",
+    "treasury_rate": "Treasury rate",
+    "growth_jump": "Later starts moved to the end of the roll-up",
+    "rmd_jump": "Later starts moved to required distributions",
+    "lifetime_utilisation": "Utilisation of lifetime benefits",
+    "prescribed.utilisation": "Utilisation of other benefits",
     "error_factor": "Error factor",
     "c3_share": "C-3's share of the excess",
     "prior_c3_weight": "Weight of last year's C-3, if smoothed",
@@ -187,6 +203,7 @@ _TERMS = {
     "term": "Term",
     "roll": "Rolled every",
     "horizon": "Horizon",
+    "memory": "Memory of the estimated VIX",
     "renewal_years": "GMABs renew for",
     "earned_term": "Term of the earned rate",
     "income_delay": "Delay in income",
@@ -202,3 +219,30 @@ _KEY_WORDS = {
 def key_words(table: str, key: str) -> KeyWords:
     """Return the words for a key of a table, such as "fee" or "strategies"."""
     return _KEY_WORDS.get(f"{table}.{key}") or _KEY_WORDS.get(key) or KeyWords(capitalised(key.replace("_", " ")))
+
+
+def value_in_words(value: Any, unit: str) -> str:
+    """Format the value of a key, as a study file would hold it, in the unit of its `KeyWords`."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name}: {value_in_words(item, unit)}" for name, item in value.items())
+    if isinstance(value, list):
+        return _list_in_words(value, unit)
+    if not isinstance(value, int | float):
+        return "written in Python" if value == FROM_PYTHON else setting(value)
+    if unit in (PERCENT, A_YEAR):
+        return rate(value) + unit.removeprefix(PERCENT)
+    if unit == YEARS:
+        return counted(value, "year")
+    return f"{value:,.10g}" if abs(value) >= 10_000 else setting(value)
+
+
+def _list_in_words(items: list[Any], unit: str) -> str:
+    """Format a list, the rows of a matrix, or steps of [from, rate]."""
+    each = PERCENT if unit == A_YEAR else unit
+    if not any(isinstance(item, list) for item in items):
+        return ", ".join(value_in_words(item, each) for item in items)
+    if each == PERCENT:
+        return ", ".join(f"{value_in_words(level, each)} from {start:g}" for start, level in items)
+    return "; ".join(value_in_words(item, each) for item in items)

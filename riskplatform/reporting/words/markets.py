@@ -57,7 +57,7 @@ def _equities(market: Market) -> str:
         indices = [
             f"“{name}” at {rate(volatility)}" for name, volatility in zip(market.names, market.volatility, strict=True)
         ]
-        moves = "The equities' volatility moves, by Heston's model" if market.variance else "Those never change"
+        moves = "The equities' volatility moves, by Heston's model" if market.factor else "Those never change"
         return sentences(f"The indices and their volatilities are {listed(indices)}", moves)
     if isinstance(market, BlackScholes):
         return f"The index has a constant volatility of {rate(market.volatility)}, as in Black–Scholes"

@@ -235,7 +235,7 @@ def _read_rows(
         return np.where(applies, values, 0.0)
 
     return Policies(
-        valuation_date=dates.today.item(),
+        valuation_date=None if np.isnat(dates.today) else date.fromisoformat(str(dates.today)),
         ids=ids,
         lines=records.lines,
         product=labels,

@@ -7,7 +7,7 @@ from riskplatform.reporting.numbers import (
     in_words,
     setting,
 )
-from riskplatform.reporting.sweep import short_keys
+from riskplatform.reporting.sweep import extremes, point_in_words, short_keys
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.words.behaviours import behaviour_words
 from riskplatform.reporting.words.hedges import hedge_words
@@ -77,15 +77,21 @@ def trades_cost_for_risk(result: HedgeResult) -> bool:
 
 
 def sweep_finding(result: HedgeResult) -> list[str]:
-    if not result.sweep or not trades_cost_for_risk(result):
+    """Say where the sweep's tail is smallest: among all the hedges if it varies their costs, or else for one cell."""
+    if not result.sweep:
         return []
     rows = moving_rows(result)
+    if not trades_cost_for_risk(result):
+        behaviour, strategy = rows[0]["behaviour"], rows[-1]["strategy"]
+        of_cell = [row for row in rows if (row["behaviour"], row["strategy"]) == (behaviour, strategy)]
+        words = f"the CTE 95 of “{', '.join(cell_labels(result.study, (behaviour, strategy)))}”"
+        return extremes(result.sweep, of_cell, "cte95", words, lambda tail: in_words(tail, result.study, -1))
     keys = result.sweep.keys
     best = min((row for row in rows if row["behaviour"] == rows[0]["behaviour"]), key=lambda row: row["cte95"])
-    point = " and ".join(f"{label} = {setting(best[key])}" for key, label in zip(keys, short_keys(keys), strict=True))
+    point = point_in_words(keys, best)
     tail, costs, sd = (in_words(_estimate(best, measure), result.study) for measure in ("cte95", "costs", "sd"))
     return [
-        f"In the sweep, the tail after costs is smallest at {point}: CTE 95 is {tail}, with "
+        f"In the sweep, the tail after costs is smallest with {point}: CTE 95 is {tail}, with "
         f"costs of {costs} and a standard deviation of {sd}."
     ]
 
