@@ -66,7 +66,7 @@ def test_the_finding_gives_the_mean_profit_that_a_hedge_gives_up():
     result = rp.run_hedge(study)
     before, after = (result.pnl("static", name).mean() for name in hedges)
     costs = result.cells["static", "mine"].costs.value
-    price = f"The price is a fall in the mean P&L from {before:+.1f} to {after:+.1f}, including trading costs of {costs:.2f}."
+    price = f"a fall in the mean P&L from {before:+.1f} to {after:+.1f}, including trading costs of {costs:.2f}."
     assert price in first_screen(result).finding
 
 

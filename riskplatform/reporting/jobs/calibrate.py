@@ -16,6 +16,7 @@ from riskplatform.reporting.numbers import (
 )
 from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Table
+from riskplatform.reporting.words.markets import describe_market
 from riskplatform.risk import Estimate
 from riskplatform.studies import CalibrationResult
 
@@ -56,7 +57,7 @@ class CalibrationReport(StudyReport[CalibrationResult]):
 
         result = self.result
         if result.quotes:
-            caption = "Each dot is an option. On the line, the model matches its quote."
+            caption = "The dots are a sample of the options. On the line, the model matches the quote."
             return Chart(partial(figures.fit_to_quotes, result), "Fitted against quoted volatility", caption)
         assert result.regimes is not None
         caption = "The grey bars are history. The scale is logarithmic, so that the tails show."
@@ -67,11 +68,11 @@ class CalibrationReport(StudyReport[CalibrationResult]):
         world = self.study.real_world
         sentences = []
         if result.quotes:
-            dropped = [f"{count:,} {reason}" for reason, count in result.quotes.dropped.items()]
+            market = self.study.market
             sentences += [
-                f"Heston{' with jumps' if self.study.market.jumps else ''} fits {result.misses.size:,} quotes to "
+                f"Heston's model{' with jumps' if market.jumps else ''} fits {result.misses.size:,} option quotes to "
                 f"{100 * math.sqrt(np.mean(result.misses**2)):.2f} points of volatility, as a root mean square.",
-                f"Left out: {'; '.join(dropped) or 'none'}.",
+                describe_market(market),
             ]
         if regimes := result.regimes:
             calm, turbulent = (percent(monthly * math.sqrt(12)) for monthly in regimes.parameters["volatilities"])
@@ -88,6 +89,12 @@ class CalibrationReport(StudyReport[CalibrationResult]):
         if result.regimes and not result.settings.has_dividend_yield:
             sentences.append("No dividends were added, so a price index's returns are about two points a year too low.")
         return sentences
+
+    def further_findings(self) -> list[str]:
+        if not self.result.quotes:
+            return []
+        dropped = [f"{count:,} {reason}" for reason, count in self.result.quotes.dropped.items()]
+        return [f"Left out: {'; '.join(dropped) or 'none'}."]
 
     def as_toml(self) -> str:
         return self.result.block

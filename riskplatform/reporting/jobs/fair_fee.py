@@ -50,7 +50,7 @@ class FairFeeReport(StudyReport[FairFeeResult]):
         error = (
             f"{error_size(100 * result.error_estimate, 1)}%" if self._is_rate else error_size(result.error_estimate, 1)
         )
-        return [*tiles, Tile("Numerical error", error, "of the fair value")]
+        return [*tiles, Tile("Numerical error", error, "either way")]
 
     def chart(self) -> Chart:
         from riskplatform.reporting.figures import policy

@@ -9,6 +9,7 @@ from riskplatform.reporting.numbers import (
     amount,
     amount_and_error,
     in_words,
+    loss_or_gain,
     number,
     percent,
     signed,
@@ -90,12 +91,12 @@ class StressReport(StudyReport[StressResult]):
         study = self.study
         base = result.base
         tail = (
-            f"The mean loss on the worst {100 - result.level:g}% of paths ({self._tail}) is "
-            f"{in_words(base.unhedged_cte, study, -1)} with no hedge"
+            f"The worst {100 - result.level:g}% of outcomes ({self._tail}) average "
+            f"{loss_or_gain(base.unhedged_cte, study, -1)} with no hedge"
         )
         if instruments_of(study.strategies[result.strategy], study):
             tail += (
-                f", and {in_words(base.hedged_cte, study, -1)} with {hedge_words(study, result.strategy)}, "
+                f", and {loss_or_gain(base.hedged_cte, study, -1)} with {hedge_words(study, result.strategy)}, "
                 f"whose mean P&L is {signed_in_words(base.hedged_mean, study, -1)}"
             )
         return [

@@ -55,7 +55,7 @@ _WITH_NO_UNIT = {
     "surrender.on": "Charge is a share of the",
     "allowed": "Surrender allowed",
     "per_year": "Dates a year",
-    "strategies.per_year": "Rebalancings a year",
+    "strategies.per_year": "Number of rebalancings a year",
     "excess": "An excess withdrawal cuts the guarantee",
     "makeham": "Makeham's A, B and c",
     "v0": "Variance today",

@@ -312,6 +312,6 @@ def scenario_cautions(scenarios: Scenarios, study: Study) -> Iterator[str]:
     else:
         cure = f"give real_world a source of {wanted:,} scenarios"
     yield (
-        f"Of {n_paths:,} scenarios, too few lie in the tail: {counts}. Those figures and their intervals are "
+        f"Of {n_paths:,} scenarios, too few lie in the tail: {counts}. Those figures and their standard errors are "
         f"unreliable. For {FEWEST_IN_A_TAIL} in each, {cure}."
     )

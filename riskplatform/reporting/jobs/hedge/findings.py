@@ -57,6 +57,8 @@ def tiles(result: HedgeResult, verdict: Verdict) -> list[Tile]:
     for label, show, unhedged, hedged in measures:
         note = f"hedged, against {show(unhedged, study, -1)} unhedged" if verdict.hedge else "with no hedge"
         found.append(Tile(label, show(hedged, study, -1), note))
+    if min(before.cte[95].value, after.cte[95].value) < 0:
+        found[0] = found[0]._replace(note=f"{found[0].note}; below zero is a gain")
     if price := result.prices.get(verdict.behaviour):
         found.append(
             Tile(

@@ -3,6 +3,7 @@
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+from riskplatform.generators import RealWorld
 from riskplatform.hedging import Detail
 from riskplatform.reporting.assumptions import SIMULATION_TABLES
 from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, StudyReport
@@ -19,6 +20,10 @@ from riskplatform.studies import HedgeResult
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+OWN_MODEL = (
+    "The paths come from the very model that gives the hedge its Greeks. Real markets will not follow that model, so "
+    "expect a real hedge to leave more risk than is shown here."
+)
 MOST_CHARTED = 3
 """More strategies than this would crowd the main chart."""
 
@@ -26,6 +31,13 @@ MOST_CHARTED = 3
 class HedgeReport(StudyReport[HedgeResult]):
     template = "hedge.html"
     study_tables = SIMULATION_TABLES
+
+    @property
+    def main_caveat(self) -> str:
+        caveat = super().main_caveat
+        world = self.study.real_world
+        is_own_model = isinstance(world, RealWorld) and world.market is None
+        return OWN_MODEL if caveat == self.standing_caveat and is_own_model and self._verdict.hedge else caveat
 
     @cached_property
     def _verdict(self) -> findings.Verdict:
