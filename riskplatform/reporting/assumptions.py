@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from riskplatform.behaviour import Shock
 from riskplatform.config.changes import TAGS
 from riskplatform.hedging import Unhedged
-from riskplatform.parameters import Parameters, plain
+from riskplatform.parameters import Labelled, Parameters, is_named_in_studies, plain
 from riskplatform.reporting.table import Table
-from riskplatform.reporting.words.keys import TABLE_TITLES, key_words, value_in_words
+from riskplatform.reporting.words.keys import TABLE_TITLES, key_words, own_words, value_in_words
 from riskplatform.reporting.words.names import capitalised, is_custom
 from riskplatform.studies import Study
 
@@ -62,15 +62,21 @@ def _settings(table: Parameters, kind: str, key: str, title: str) -> Iterator[Se
     rows = [("Python class", type(table).__name__)] if is_custom(table) else []
     nested: list[Settings] = []
     for name, value in sorted(table, key=lambda item: item[0] not in TAGS):
-        if name not in saved or (isinstance(table, Unhedged) and name not in (*TAGS, "label")):
+        if value is None or name not in saved or (isinstance(table, Unhedged) and name not in (*TAGS, "label")):
             continue
         if _holds_tables(value):
             nested += _within(value, name, f"{key}.{name}", title)
         elif name in given or name in _ALWAYS_LISTED or not (kind in _PRESCRIBED or _is_off(table, name, value)):
-            words = key_words(kind, name)
+            words = own_words(name) if _is_users_key(table, name) else key_words(kind, name)
             rows.append((words.title, value_in_words(plain(value), words.unit)))
     yield Settings(title, key, rows)
     yield from nested
+
+
+def _is_users_key(table: Parameters, name: str) -> bool:
+    """A key that a user's class adds may mean anything, whatever its name means in our tables."""
+    ours = (kind for kind in type(table).__mro__ if is_named_in_studies(kind) or Labelled in kind.__bases__)
+    return is_custom(table) and not any(name in kind.fields_by_key() for kind in ours if issubclass(kind, Parameters))
 
 
 def _holds_tables(value: object) -> bool:
@@ -84,6 +90,8 @@ def _is_off(table: Parameters, name: str, value: object) -> bool:
         return not getattr(table, "dynamic", False)
     if name == "audit_inner_paths":
         return not getattr(table, "audit_paths", 0)
+    if not isinstance(value, int | float | tuple | dict):
+        return False
     is_multiple = isinstance(table, Shock) or name.endswith("multiplier")
     return not value or (is_multiple and value == 1)
 

@@ -34,7 +34,14 @@ class ReportPresenter:
     def figure(self) -> "Figure":
         from riskplatform.reporting.figures.style import as_figure  # matplotlib is slow to import
 
-        figure = as_figure(self._report.chart().draw)
+        chart = self._report.chart()
+
+        def titled() -> "Figure":
+            drawn = chart.draw()
+            drawn.axes[0].set_title(chart.title)
+            return drawn
+
+        figure = as_figure(titled)
         # A notebook shows matplotlib's figures only once pyplot has been used, but it always asks for this method.
         figure._repr_png_ = partial(_as_png, figure)  # type: ignore[attr-defined]
         return figure

@@ -11,7 +11,6 @@ import riskplatform as rp
 from riskplatform.cli.commands import app
 from riskplatform.reporting import page
 from riskplatform.reporting.jobs import report_for
-from riskplatform.reporting.overview import first_screen, main_chart
 from tests.cases import BLACK_SCHOLES, gmmb
 
 
@@ -22,7 +21,7 @@ def page_of(folder):
 def test_every_page_opens_with_its_tiles_finding_caveat_and_chart(results, folders):
     for job, folder in folders.items():
         top = html.unescape(page_of(folder).partition("<nav>")[0])
-        _, tiles, finding, caveat = first_screen(results[job])
+        _, tiles, finding, caveat = report_for(results[job]).first_screen()
         assert 2 <= len(tiles) <= 4, job
         assert all(text in top for text in (finding, caveat, *(tile.value for tile in tiles))), job
         assert top.count("<img") == 1, job
@@ -38,7 +37,7 @@ def test_the_contents_list_every_section_in_order(folders):
 
 def test_the_main_chart_of_a_hedge_marks_each_tail(results):
     result = results["hedge"]
-    figure = main_chart(result)
+    figure = result.plot()
     (cell,) = result.cells.values()
     assert isinstance(figure, Figure)
     assert figure.axes[0].get_title("left") == "P&L, hedged against unhedged"
@@ -67,7 +66,7 @@ def test_the_finding_gives_the_mean_profit_that_a_hedge_gives_up():
     before, after = (result.pnl("static", name).mean() for name in hedges)
     costs = result.cells["static", "mine"].costs.value
     price = f"a fall in the mean P&L from {before:+.1f} to {after:+.1f}, including trading costs of {costs:.2f}."
-    assert price in first_screen(result).finding
+    assert price in report_for(result).first_screen().finding
 
 
 def test_capital_shows_one_standard_error_like_every_other_report(results):

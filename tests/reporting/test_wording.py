@@ -56,7 +56,7 @@ class LeavesAfterACrash(rp.Lapse):
     This paragraph is for programmers.
     """
 
-    trigger: float = 0.2
+    band: float = 0.2
 
 
 def study_of(**tables):
@@ -94,9 +94,7 @@ def test_a_users_own_class_is_described_by_its_docstring_and_its_keys():
     study = study_of(behaviours={"own": LeavesAfterACrash(rate=0.04)})
     assert describe_behaviour(study, "own").endswith("“leaves after a crash”. Lapses double after a bad year.")
     (settings,) = assumptions(study, ["behaviours"])
-    assert {("Python class", "LeavesAfterACrash"), ("Lapse rate", "4% a year"), ("Trigger", "0.2")} <= set(
-        settings.rows
-    )
+    assert {("Python class", "LeavesAfterACrash"), ("Lapse rate", "4% a year"), ("Band", "0.2")} <= set(settings.rows)
 
 
 def test_assumptions_are_in_words_and_units_without_what_is_switched_off():

@@ -25,9 +25,13 @@ from riskplatform.reporting.figures.style import (
     stroke,
     years_label,
 )
+from riskplatform.reporting.words.behaviours import behaviour_words
 from riskplatform.reporting.words.names import cell_labels, strategy_label
 from riskplatform.risk import profile
 from riskplatform.studies import HedgeResult
+
+MOST_TITLE_LETTERS = 90
+"""A panel's title is wrapped to its width later, so this only cuts a very long label."""
 
 
 def distribution(result: HedgeResult, behaviour: str, strategies: Sequence[str]) -> Figure:
@@ -46,7 +50,7 @@ def distributions(result: HedgeResult, behaviours: Sequence[str]) -> Figure:
     figure, panels = panel_grid(len(behaviours), 165)
     for behaviour, axes in zip(behaviours, panels, strict=True):
         _draw_histograms(axes, result, behaviour, colours)
-        axes.set_title(behaviour_title(result.study, behaviour))
+        axes.set_title(short(f"If {behaviour_words(result.study, behaviour).clause}", MOST_TITLE_LETTERS))
     label_sides(panels, "Share of paths")
     _histograms_legend(figure, result, colours)
     return figure

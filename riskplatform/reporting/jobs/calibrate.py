@@ -9,11 +9,7 @@ import numpy as np
 
 from riskplatform.generators import RealWorld
 from riskplatform.reporting.jobs.base import StudyReport, write_frames, write_study
-from riskplatform.reporting.numbers import (
-    number,
-    number_and_error,
-    percent,
-)
+from riskplatform.reporting.numbers import number, number_and_error, percent
 from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.words.markets import describe_market

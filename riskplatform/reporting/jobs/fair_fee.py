@@ -7,18 +7,12 @@ from riskplatform.config.changes import key_path, value_at
 from riskplatform.reporting import products
 from riskplatform.reporting.assumptions import VALUATION_TABLES
 from riskplatform.reporting.jobs.base import Paragraphs, StudyReport
-from riskplatform.reporting.numbers import (
-    error_size,
-    rate,
-    to_error,
-)
+from riskplatform.reporting.numbers import error_size, rate, to_error
 from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.sweep import extremes, table_of_points
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.words.behaviours import behaviour_words
-from riskplatform.reporting.words.names import (
-    capitalised,
-)
+from riskplatform.reporting.words.names import capitalised
 from riskplatform.studies import FairFeeResult
 from riskplatform.studies.fair_fee.root_search import FEE_MULTIPLIER, FEE_RATE
 

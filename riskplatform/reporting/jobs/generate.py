@@ -9,17 +9,10 @@ from typing import Any
 from riskplatform.generators.validation import MOST_ERRORS, PriceTest
 from riskplatform.markets import Indices
 from riskplatform.reporting.jobs.base import Paragraphs, StudyReport, write_study
-from riskplatform.reporting.numbers import (
-    counted,
-    listed,
-    number,
-    number_and_error,
-)
+from riskplatform.reporting.numbers import counted, listed, number, number_and_error
 from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Table
-from riskplatform.reporting.words.names import (
-    capitalised,
-)
+from riskplatform.reporting.words.names import capitalised
 from riskplatform.studies import GenerateResult
 
 

@@ -5,11 +5,7 @@ from typing import Any
 
 from riskplatform.replication import ReplicatedTable, Replication
 from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, Report
-from riskplatform.reporting.numbers import (
-    counted,
-    error_size,
-    to_error,
-)
+from riskplatform.reporting.numbers import counted, error_size, to_error
 from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Table
 

@@ -20,11 +20,7 @@ from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.words.behaviours import behaviour_words
 from riskplatform.reporting.words.hedges import hedge_words, instruments_of
-from riskplatform.reporting.words.names import (
-    behaviour_label,
-    market_shock_label,
-    shock_label,
-)
+from riskplatform.reporting.words.names import behaviour_label, market_shock_label, shock_label
 from riskplatform.reporting.words.shocks import shock_clause
 from riskplatform.risk import Estimate
 from riskplatform.studies import StressResult

@@ -6,11 +6,7 @@ from typing import Any
 
 from riskplatform.contracts import rules
 from riskplatform.reporting.jobs.base import Paragraphs, StudyReport
-from riskplatform.reporting.numbers import (
-    counted,
-    number,
-    percent,
-)
+from riskplatform.reporting.numbers import counted, number, percent
 from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.words.behaviours import behaviour_words

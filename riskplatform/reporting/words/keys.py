@@ -218,7 +218,11 @@ _KEY_WORDS = {
 
 def key_words(table: str, key: str) -> KeyWords:
     """Return the words for a key of a table, such as "fee" or "strategies"."""
-    return _KEY_WORDS.get(f"{table}.{key}") or _KEY_WORDS.get(key) or KeyWords(capitalised(key.replace("_", " ")))
+    return _KEY_WORDS.get(f"{table}.{key}") or _KEY_WORDS.get(key) or own_words(key)
+
+
+def own_words(key: str) -> KeyWords:
+    return KeyWords(capitalised(key.replace("_", " ")))
 
 
 def value_in_words(value: Any, unit: str) -> str:
@@ -230,7 +234,7 @@ def value_in_words(value: Any, unit: str) -> str:
     if isinstance(value, list):
         return _list_in_words(value, unit)
     if not isinstance(value, int | float):
-        return "written in Python" if value == FROM_PYTHON else setting(value)
+        return "written in Python" if str(value) == FROM_PYTHON else setting(value)
     if unit in (PERCENT, A_YEAR):
         return rate(value) + unit.removeprefix(PERCENT)
     if unit == YEARS:

@@ -57,7 +57,9 @@ def _equities(market: Market) -> str:
         indices = [
             f"“{name}” at {rate(volatility)}" for name, volatility in zip(market.names, market.volatility, strict=True)
         ]
-        moves = "The equities' volatility moves, by Heston's model" if market.factor else "Those never change"
+        moves = (
+            "The equities' volatility moves, by Heston's model" if market.factor else "Those volatilities are constant"
+        )
         return sentences(f"The indices and their volatilities are {listed(indices)}", moves)
     if isinstance(market, BlackScholes):
         return f"The index has a constant volatility of {rate(market.volatility)}, as in Black–Scholes"

@@ -8,9 +8,7 @@ from riskplatform.reporting.assumptions import SIMULATION_TABLES, as_one_table, 
 from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, StudyReport
 from riskplatform.reporting.jobs.capital import solvency2, tables, walk
 from riskplatform.reporting.jobs.capital.basis import basis
-from riskplatform.reporting.numbers import (
-    in_words,
-)
+from riskplatform.reporting.numbers import in_words
 from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Amounts, Rough, Table
 from riskplatform.reporting.words.behaviours import behaviour_words

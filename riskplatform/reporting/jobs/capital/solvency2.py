@@ -5,10 +5,7 @@ from typing import Any
 from riskplatform.capital.standard_formula import LIFE_MODULES
 from riskplatform.markets import Indices, Market
 from riskplatform.reporting.table import Amounts, AmountsRow
-from riskplatform.reporting.words.names import (
-    behaviour_label,
-    cell_labels,
-)
+from riskplatform.reporting.words.names import behaviour_label, cell_labels
 from riskplatform.studies import CapitalResult
 from riskplatform.studies.capital.solvency2 import has_servicing, servicing_paths
 

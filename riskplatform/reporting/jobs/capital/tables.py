@@ -5,11 +5,7 @@ import numpy as np
 from riskplatform.hedging import Instrument
 from riskplatform.reporting.jobs.capital import walk as reserve_walk
 from riskplatform.reporting.table import Amounts, AmountsRow, Rough
-from riskplatform.reporting.words.names import (
-    behaviour_label,
-    cell_labels,
-    strategy_label,
-)
+from riskplatform.reporting.words.names import behaviour_label, cell_labels, strategy_label
 from riskplatform.studies import CapitalResult
 
 MOST_ALLOCATED = 40

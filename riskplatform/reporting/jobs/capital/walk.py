@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 from riskplatform.capital.assets import Item
 from riskplatform.reporting.table import Amounts, AmountsRow, Rough
-from riskplatform.reporting.words.names import (
-    strategy_label,
-)
+from riskplatform.reporting.words.names import strategy_label
 from riskplatform.risk import Estimate
 from riskplatform.risk.measures import tail_shares
 from riskplatform.studies import CapitalResult

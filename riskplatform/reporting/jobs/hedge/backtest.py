@@ -10,16 +10,11 @@ from riskplatform.reporting.jobs.hedge import backtest_tables as tables
 from riskplatform.reporting.jobs.hedge import earnings, exports
 from riskplatform.reporting.jobs.hedge.findings import open_positions
 from riskplatform.reporting.jobs.hedge.tables import audit, solved
-from riskplatform.reporting.numbers import (
-    day_in_words,
-    frequency,
-)
+from riskplatform.reporting.numbers import day_in_words, frequency
 from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.words.behaviours import behaviour_words
-from riskplatform.reporting.words.names import (
-    strategy_label,
-)
+from riskplatform.reporting.words.names import strategy_label
 from riskplatform.studies import HedgeResult
 
 if TYPE_CHECKING:

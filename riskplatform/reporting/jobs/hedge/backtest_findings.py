@@ -5,14 +5,7 @@ import numpy as np
 from riskplatform.config.schema import ACTUAL
 from riskplatform.hedging import Unhedged
 from riskplatform.reporting.jobs.hedge.earnings import by_shown_source
-from riskplatform.reporting.numbers import (
-    day_in_words,
-    in_words,
-    listed,
-    loss_or_gain,
-    percent,
-    signed_in_words,
-)
+from riskplatform.reporting.numbers import day_in_words, in_words, listed, loss_or_gain, percent, signed_in_words
 from riskplatform.reporting.opening import Tile
 from riskplatform.reporting.wording import Subject
 from riskplatform.reporting.words.behaviours import behaviour_words

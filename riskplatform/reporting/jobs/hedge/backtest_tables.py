@@ -5,20 +5,12 @@ from typing import Any
 
 from riskplatform.reporting.jobs.hedge.backtest_findings import liability_in_study
 from riskplatform.reporting.jobs.hedge.earnings import by_shown_source
-from riskplatform.reporting.numbers import (
-    amount,
-    number,
-    setting,
-)
+from riskplatform.reporting.numbers import amount, number, setting
 from riskplatform.reporting.sweep import short_keys
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.wording import Subject
 from riskplatform.reporting.words.hedges import trades
-from riskplatform.reporting.words.names import (
-    capitalised,
-    cell_labels,
-    strategy_label,
-)
+from riskplatform.reporting.words.names import capitalised, cell_labels, strategy_label
 from riskplatform.studies import HedgeResult, Study
 from riskplatform.studies.hedge.backtest import BackTest, Ledger
 

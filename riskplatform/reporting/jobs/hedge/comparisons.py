@@ -2,18 +2,12 @@
 
 from collections import defaultdict
 
-from riskplatform.reporting.numbers import (
-    amount_and_error,
-    in_words,
-    setting,
-)
+from riskplatform.reporting.numbers import amount_and_error, in_words, setting
 from riskplatform.reporting.sweep import extremes, point_in_words, short_keys
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.words.behaviours import behaviour_words
 from riskplatform.reporting.words.hedges import hedge_words
-from riskplatform.reporting.words.names import (
-    cell_labels,
-)
+from riskplatform.reporting.words.names import cell_labels
 from riskplatform.risk import Estimate
 from riskplatform.studies import HedgeResult
 from riskplatform.studies.hedge.cells import CellName

@@ -14,12 +14,7 @@ from riskplatform.reporting.numbers import (
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.wording import EARNINGS_LABELS, Subject
 from riskplatform.reporting.words.hedges import instrument_words, trades
-from riskplatform.reporting.words.names import (
-    behaviour_label,
-    capitalised,
-    cell_labels,
-    strategy_label,
-)
+from riskplatform.reporting.words.names import behaviour_label, capitalised, cell_labels, strategy_label
 from riskplatform.studies import HedgeResult
 from riskplatform.studies.hedge.earnings import Earnings
 

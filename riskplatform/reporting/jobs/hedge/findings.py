@@ -5,21 +5,12 @@ from typing import NamedTuple
 from riskplatform.config.schema import ACTUAL
 from riskplatform.hedging import Unhedged
 from riskplatform.reporting.jobs.hedge.earnings import main_sources
-from riskplatform.reporting.numbers import (
-    in_words,
-    listed,
-    loss_or_gain,
-    percent,
-    signed_in_words,
-)
+from riskplatform.reporting.numbers import in_words, listed, loss_or_gain, percent, signed_in_words
 from riskplatform.reporting.opening import Tile
 from riskplatform.reporting.wording import Subject
 from riskplatform.reporting.words.behaviours import behaviour_words
 from riskplatform.reporting.words.hedges import hedge_words, instrument_words, instruments_of, trades
-from riskplatform.reporting.words.names import (
-    capitalised,
-    strategy_label,
-)
+from riskplatform.reporting.words.names import capitalised, strategy_label
 from riskplatform.risk import Estimate, RiskProfile, profile
 from riskplatform.studies import HedgeResult
 

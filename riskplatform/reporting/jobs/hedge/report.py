@@ -8,10 +8,7 @@ from riskplatform.hedging import Detail
 from riskplatform.reporting.assumptions import SIMULATION_TABLES
 from riskplatform.reporting.jobs.base import DataFiles, Paragraphs, StudyReport
 from riskplatform.reporting.jobs.hedge import comparisons, earnings, exports, findings, tables
-from riskplatform.reporting.numbers import (
-    frequency,
-    in_words,
-)
+from riskplatform.reporting.numbers import frequency, in_words
 from riskplatform.reporting.opening import Chart, Tile
 from riskplatform.reporting.table import Table
 from riskplatform.reporting.words.behaviours import behaviour_words
