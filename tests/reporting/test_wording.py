@@ -90,6 +90,12 @@ def test_two_behaviours_that_read_alike_are_told_apart_by_name():
     assert behaviour_words(study, "steep").clause.endswith("4% a year (“steep”)")
 
 
+def test_a_mixture_may_name_another_of_the_studys_behaviours():
+    study = study_of(behaviours={"base": rp.Lapse(rate=0.1), "mix": rp.Mixture(weights={"base": 0.7, "optimal": 0.3})})
+    assert behaviour_words(study, "base").clause == "policyholders lapse at 10% a year"
+    assert behaviour_words(study, "mix").noun == "a mix of 70% lapses at 10% a year and 30% optimal surrender"
+
+
 def test_a_users_own_class_is_described_by_its_docstring_and_its_keys():
     study = study_of(behaviours={"own": LeavesAfterACrash(rate=0.04)})
     assert describe_behaviour(study, "own").endswith("“leaves after a crash”. Lapses double after a bad year.")

@@ -34,9 +34,10 @@ class _Choices(NamedTuple):
 def behaviour_words(study: Study, name: str) -> BehaviourWords:
     """Say what a behaviour is. Its label follows in brackets, as does its name if another behaviour reads the same."""
     choices = _Choices.of(study)
-    behaviour = study.named_behaviours[name]
+    named = study.named_behaviours  # only there does a mixture know the behaviours that it names
+    behaviour = named[name]
     words = _words(behaviour, choices)
-    others = (other for key, other in study.behaviours.items() if key != name and other != behaviour)
+    others = (named[other] for other in study.behaviours if other != name and named[other] != behaviour)
     is_ambiguous = any(_words(other, choices).clause == words.clause for other in others)
     tag = label_of(behaviour, name if is_ambiguous else "")
     if not tag or f"“{tag}”" in words.clause:
@@ -102,14 +103,10 @@ def _usual_words(behaviour: Behaviour, choices: _Choices) -> BehaviourWords:
                 "amount as the guarantee moves into the money"
             )
         case kinds.Mixture():
-            parts = [(share, _words(rule, choices)) for share, rule in _merged(behaviour)]
+            parts = [(round(share, 4), _words(rule, choices)) for share, rule in behaviour.parts if share]
             mix = f"a mix of {listed([f'{rate(share)} {_as_part(words.noun)}' for share, words in parts])}"
             return BehaviourWords(f"behaviour is {mix}", mix, "Each policy keeps to its own rule for life.")
     return BehaviourWords(f"policyholders follow the rule {custom_name(behaviour)}", custom_name(behaviour))
-
-
-def _merged(mixture: "kinds.Mixture") -> list[tuple[float, Behaviour]]:
-    return [(round(share, 4), rule) for share, rule in mixture.parts if share]
 
 
 def _as_part(noun: str) -> str:
