@@ -137,3 +137,11 @@ def test_labels_head_the_rows_change_no_figure_and_survive_in_the_folder(tmp_pat
     stored = rp.open_results(rp.write_report(labelled, tmp_path / "out", html=False))
     assert stored.study.strategies["s"].label == "Desk <A>"
     assert stored.tables["results.csv"]["strategy"].to_list() == ["s"]
+
+
+def test_an_income_benefit_has_a_term_and_a_static_put_needs_no_strike():
+    contract = rp.GMIB(premium=100, maturity=8, age=60, mortality={"makeham": [0.00022, 2.7e-6, 1.124]})
+    study = study_of(contract=contract, strategies={"put": rp.StaticPut()})
+    words = dict(descriptions(study, SIMULATION_TABLES, []))
+    assert words["Contract"].startswith("A guaranteed income benefit (GMIB) on a premium of 100, with 8 years to run.")
+    assert "It trades 8-year puts, bought once" in words["Strategy “put”"]

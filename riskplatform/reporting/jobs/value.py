@@ -311,7 +311,7 @@ class BlockValueReport(_ValueReport[BlockValueResult]):
             by_product = breakdown.columns[1].by_product
             largest = breakdown.products[by_product.argmax()]
             sentences.append(
-                f"The product {largest} ({describe_product(self.study, largest)}) has the largest part, "
+                f"The product {largest} ({describe_product(self.study, largest)}) has the highest, "
                 f"{in_words(by_product.max(), self.study)}."
             )
         moves = self._market_moves()

@@ -23,7 +23,11 @@ def describe_contract(contract: Contract) -> str:
         rider = f"A contract of the custom kind {custom_name(contract)}"
     else:
         rider = f"A guaranteed {RIDERS[contract.rider]} ({contract.rider.upper()})"
-    term = "for life" if contract.for_life else f"with {counted(contract.maturity, 'year')} to run"
+    term = (
+        "for life"
+        if contract.for_life and contract.withdrawal_terms
+        else f"with {counted(contract.maturity, 'year')} to run"
+    )
     sold = f", sold {counted(contract.duration, 'year')} ago" if contract.duration else ""
     lives = "" if contract.age is None else f"The policyholder is aged {contract.age:.4g}"
     if contract.spouse:
@@ -71,9 +75,9 @@ def _base(contract: Contract) -> str:
     if roll_up := contract.roll_up or contract.annual_roll_up:
         steps.append(f"rolls up at {rate(roll_up)} a year")
     if deferral := getattr(contract, "deferral", None):
-        steps.append(
-            f"rolls up at {rate(deferral.rate)} {'simple' if deferral.simple else 'compound'} until income starts"
-        )
+        limit = f" (for up to {counted(deferral.years, 'year')})" if deferral.years else ""
+        growth = "simple" if deferral.simple else "compound"
+        steps.append(f"rolls up at {rate(deferral.rate)} {growth} until income starts{limit}")
     if contract.ratchet:
         steps.append("ratchets up to the account on each anniversary")
     today = f"The benefit base is {contract.opening_base:,.10g}"

@@ -106,7 +106,7 @@ def instrument_words(instrument: Instrument) -> str:
     if isinstance(instrument, Futures):
         return "futures"
     if isinstance(instrument, Put):
-        strike = f" struck at {instrument.strike:.0%}" if instrument.strike != 1 else ""
+        strike = f" struck at {instrument.strike:.0%}" if instrument.strike not in (1, None) else ""
         return f"{instrument.term:.3g}-year puts{strike}"
     if isinstance(instrument, Bond | Swap | VarianceSwap):
         return f"{instrument.term:.3g}-year {instrument.kind.replace('-', ' ')}s" if instrument.term else "a bond"
