@@ -10,6 +10,8 @@ from functools import reduce
 from itertools import islice
 from operator import or_
 
+import numpy as np
+
 from riskplatform.generators import Scenarios
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.streams import PathChunk
@@ -82,7 +84,7 @@ class Rounds:
         job = self._passes[0]
         if len(self._rounds[0]) > 1 or len(job.portfolio) < WORTH_FORKING:
             return None
-        shortest = (job.portfolio.ends - job.portfolio.policies.duration).argmin(keepdims=True)
+        shortest = np.array([np.argmin(job.portfolio.ends - job.portfolio.policies.duration)])
         return Forking(lambda: block_tasks.project(self._passes, (0, self._rounds[0], [shortest])))
 
     def _added_up(self, parts: Iterator[list[Sums]], progress: Callable[[float], None]) -> Iterator[list[Sums]]:

@@ -33,6 +33,8 @@ SURFACE = Resolution(level=1, n_variances=5, n_rates=7)
 FINEST_SURFACE = Resolution(level=2, n_variances=8, n_rates=11)
 REGION_DECISIONS = 8
 """In each month, when the surface and the region stand for abrupt surrenders at any instant."""
+VEGAS = slice(3 * LEVELS, 4 * LEVELS)
+"""Their rows among the figures, after the levels, the deltas and the gammas."""
 LARGEST_ACCOUNT = HIGHEST_ACCOUNT / 3
 """As a multiple of the benefit base. A larger one is too near the end of the axis."""
 
@@ -133,6 +135,8 @@ class _ContractSolve:
         """Return the figures, their errors and the finest grid."""
         refinement = Refinement(self._batch, self._solver, tolerance, self._problem.contract.premium)
         figures, errors = refinement.run(lambda _, resolution: figures_on(resolution), moves)
+        if moves.size:
+            errors[VEGAS] = np.maximum(errors[VEGAS], refinement.least_vega_errors(errors))
         return figures[:, 0], errors[:, 0], refinement.finest
 
     def levels(self, resolution: Resolution) -> Floats:

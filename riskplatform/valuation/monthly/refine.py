@@ -47,6 +47,9 @@ MONTHLY_STEP_ERROR = 0.0012
 """Two grids that both step by months share that error, and so hide it. Against the general solver it is up to about
 this share of the base times the funds' variance, as measured a few months before a renewal."""
 
+BOUNDARY_VOLATILITY_MOVE = 0.02
+"""A move in a constant volatility of about this size takes a decision's boundary across the nodes."""
+
 Solve = Callable[[Integers, Resolution], Floats]
 """Gives figures (figure, policy) for some rows of a batch on one grid. The two levels come first."""
 
@@ -100,6 +103,14 @@ class Refinement:
             self._refine(next_axis, progress, main, rows, solve, moves)
         corrections = np.sum([on.correction for on in progress.values()], axis=0)
         return main.figures + corrections, np.sum([on.errors for on in progress.values()], axis=0)
+
+    def least_vega_errors(self, errors: Floats) -> Floats:
+        """Return what each policy's vega may be out by, given the `errors` of a `run`, even if two grids agree on it.
+
+        Where a decision flips between nodes, the levels' error comes and goes as the volatility moves that boundary.
+        """
+        is_noisy = self._order < 2 and Axis.VARIANCES not in self._axes
+        return np.asarray(is_noisy * errors[:LEVELS].max(axis=0) / BOUNDARY_VOLATILITY_MOVE)
 
     def _refine(
         self,

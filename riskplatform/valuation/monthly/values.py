@@ -106,4 +106,6 @@ def _with_greeks(batch: Batch, solver: BatchSolver, refinement: Refinement, tole
     deltas = slice(LEVELS, LEVELS + n_indices)
     least = errors[:LEVELS].max(axis=0) / LARGE_INDEX_MOVE * batch.index_weights.T * (batch.accounts > 0)
     errors[deltas] = np.maximum(errors[deltas], least)
+    vega = deltas.stop + 1
+    errors[vega] = np.maximum(errors[vega], refinement.least_vega_errors(errors))
     return figures, errors
