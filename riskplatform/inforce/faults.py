@@ -115,7 +115,7 @@ def _contract_fault(portfolio: "Portfolio", row: int) -> tuple[str, str] | None:
 def with_idle_cells_emptied(portfolio: "Portfolio") -> "Portfolio":
     """Return the portfolio without the cells that mean nothing for their rows, and with a note of what is idle."""
     policies = portfolio.policies
-    notes = list(_unused_products(portfolio))
+    notes = [*_unused_products(portfolio), *_rolled_up_twice(portfolio)]
     particulars = {}
     for name, cells in policies.particulars.items():
         is_read = np.zeros(len(portfolio), dtype=bool)
@@ -131,6 +131,21 @@ def with_idle_cells_emptied(portfolio: "Portfolio") -> "Portfolio":
             )
         particulars[name] = np.where(is_read, cells, np.nan)
     return replace(portfolio, policies=replace(policies, particulars=particulars, notes=(*policies.notes, *notes)))
+
+
+def _rolled_up_twice(portfolio: "Portfolio") -> Iterator[str]:
+    """Yield a note if a column's roll-up comes on top of a product's deferral, which it is easily taken to be."""
+    policies = portfolio.policies
+    has_both = np.zeros(len(portfolio), dtype=bool)
+    for product, rows in portfolio.rows_by_product():
+        if product.deferral:
+            has_both[rows] = policies.roll_up[rows] > product.columns.defaults.get("roll_up", 0.0)
+    if has_both.any():
+        yield (
+            f"The benefit base rolls up twice for {has_both.sum():,} policies, from line "
+            f"{policies.lines[has_both][0]}: by their product's deferral, and by the policy file's roll_up, which goes "
+            "on for life. That can multiply the liability. If the column only repeats the deferral's rate, delete it."
+        )
 
 
 def _unused_products(portfolio: "Portfolio") -> Iterator[str]:

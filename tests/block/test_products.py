@@ -278,3 +278,33 @@ def test_the_study_of_a_synthetic_blocks_model_points_keeps_its_income_products(
     tables = study_of_points(whole)["block"] | {"file": tmp_path / "points.csv"}
     again = rp.Study(block=tables, market=MARKET).portfolio
     assert [again.contract(row) for row in range(6)] == [whole.portfolio.contract(row) for row in range(6)]
+
+
+def exported(**columns):
+    """Return the portfolio of one GLWB, as an administration system might export it."""
+    row = {"Rider": "GLWB", "Plan Code": "Income", "Owner Sex": "F", "Age": 61, "Duration": 2, "Benefit Base": 112}
+    row |= {"Account Value": 100, "Equity %": 70, "Bond %": 30}
+    product = {"deferral": {"rate": 0.06}, "withdrawal": {"rate": 0.05}, "fee": {"rate": 0.01}}
+    block = rp.InForce(
+        policies=pd.DataFrame([row | columns]),
+        funds={"equity": rp.FundMix(mix={"a": 1}), "bonds": rp.FundMix(mix={"b": 1})},
+        columns={"bonds": "Bond %"},
+        products={"Income": product},
+        mortality=rp.Mortality(makeham=policies.MAKEHAM),
+    )
+    return rp.Study(block=block, market=MARKET).portfolio
+
+
+def test_a_funds_header_keeps_its_percent_sign_when_the_user_names_it():
+    read = exported().policies
+    assert read.fund_values.tolist() == [pytest.approx([70, 30])]
+    assert (read.product.tolist(), read.notes) == (["Income"], ())
+
+
+def test_a_roll_up_column_beside_a_products_deferral_draws_a_warning():
+    (note,) = exported(**{"Rollup Rate": 0.06}).policies.notes
+    assert "rolls up twice for 1 policies" in note
+
+
+def test_an_unread_column_about_income_points_to_the_locked_rate():
+    assert "locked_rate" in exported(**{"Income Status": "Active"}).policies.notes[-1]

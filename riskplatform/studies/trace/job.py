@@ -143,6 +143,9 @@ def run_trace(
     run.record(path.reading)
     run.cautions.add(*(path.reading.warnings if path.reading else ()))
     policy, contract = _policy_of_block(study, policy) if study.block else _named_contract(study, policy)
+    if study.block:
+        run.record(study.portfolio.policies.reading)
+        run.cautions.add(*study.portfolio.policies.notes)
     name = study.valuation.behaviour if behaviour is None else behaviour
     if name not in study.named_behaviours:
         raise InputError(f"No behaviour is called {name!r}. {suggest(name, list(study.named_behaviours))}")

@@ -23,6 +23,7 @@ RATE = frozenset({Aspect.SHARE_UNIT, Aspect.YEARLY, Aspect.TODAY})
 TIME = frozenset({Aspect.TIME_UNIT})
 
 _BRACKETS = re.compile(r"(?<=.)[(\[{](.*?)(?:[)\]}]|$)", re.DOTALL)
+_ENDS_IN_PERCENT_SIGN = re.compile(r"([^\d\s]\s*|\s)%\s*$")
 _LONGEST_HEADER = 120
 """In characters. A longer cell is a title or a note."""
 _EXACT, _BUT_FOR_PUNCTUATION, _BUT_FOR_BRACKETS, _WITH_QUALIFIERS = range(4)
@@ -147,7 +148,9 @@ def _fit(key: str, at: int, header: str, name: str, wanted: Wanted) -> tuple[int
 
 def _column(key: str, at: int, header: str, wanted: Wanted, name: list[str], rest: list[str]) -> ParsedColumn:
     """A name can hold a unit too, as "days" does. Only the `rest` of the header must be understood."""
-    in_name = {} if wanted.literal else parse_qualifiers(name, wanted.aspects)[0]
+    if wanted.literal:  # it may still end in a bare percent sign, as "Bond %" does and "Equity 60%" does not
+        name = ["percent"] if _ENDS_IN_PERCENT_SIGN.search(header) else []
+    in_name = parse_qualifiers(name, wanted.aspects)[0]
     qualifiers, left_over = parse_qualifiers(rest, wanted.aspects)
     return ParsedColumn(key, at, header, in_name | qualifiers, " ".join(left_over))
 

@@ -28,8 +28,14 @@ SHARED = {
     "id": Wanted(
         ("id", "record id", "policy id", "policy number", "policy no", "policy", "contract id", "contract number")
     ),
-    "sex": Wanted(("sex", "gender")),
-    "birth": Wanted(("birth date", "date of birth", "birth", "dob", "born"), DATE),
+    "sex": Wanted(("sex", "gender", "owner sex", "owner gender")),
+    "birth": Wanted(
+        (
+            *("birth date", "date of birth", "birth", "dob", "born"),
+            *("owner birth date", "owner dob"),
+        ),
+        DATE,
+    ),
     "issue": Wanted(("issue date", "date of issue", "issue", "issued"), DATE),
     "maturity": Wanted(("maturity date", "mat date", "maturity"), DATE),
     "valuation": Wanted(("valuation date", "current date", "as of date", "as of", "valuation"), DATE),
@@ -42,7 +48,7 @@ SHARED = {
     "management_fee": Wanted(("management fee", "base fee", "m e fee"), _PERIODIC_RATE),
     "retained_fee": Wanted(("retained fee", "retained"), _PERIODIC_RATE),
     "revenue_sharing": Wanted(("revenue sharing", "revenue share"), _PERIODIC_RATE),
-    "product": Wanted(("product", "product type", "product name", "plan")),
+    "product": Wanted(("product", "product type", "product name", "plan", "plan code", "product code")),
 }
 PLAIN = SHARED | {
     "rider": Wanted(("rider", "rider type", "benefit", "benefit type")),
@@ -170,7 +176,8 @@ def place_columns(
         usual = _GAN_VALDEZ_NEEDS if gan_valdez else {}
         absent = "; ".join(" or ".join(usual.get(key, key) for key in group) for group in lacking)
         raise InputError(
-            f"{place} has no column for {absent}. {listing} Name the right one with {prefix}columns.{lacking[0][0]}."
+            f"{place} has no column for {absent}. {listing} Name the right one with {prefix}columns.{lacking[0][0]}. "
+            "If the file has no such column, add one, even if it is the same on every row."
         )
     return columns
 

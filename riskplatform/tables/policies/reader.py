@@ -118,6 +118,8 @@ def read_policies(
     placed = place_columns(place, table.header, funds, own_columns(riders), named, prefix, supplied)
     records = Records(table, placed, {**_LABELS, "rider": [as_label(name) for name in riders]}, unit, prefix)
     _warn_of_unread_columns(records)
+    if products and "product" not in records and records.log.warnings:
+        records.log.warn(f"no column gives the product. If one does, name it with {prefix}columns.product.")
     likely_causes = list(records.log.warnings)  # a misspelt header may explain the faults
 
     is_plain = not is_gan_valdez(place, table.header, named)
@@ -156,6 +158,11 @@ def _warn_of_unread_columns(records: Records) -> None:
             f"the column(s) {', '.join(others)} were not read. If one holds a fund or a term of the policy, name it "
             f"with {records.prefix}columns."
         )
+        if "locked_rate" not in records and any("income" in name.lower() for name in others):
+            records.log.warn(
+                "a policy counts as already drawing its income only if it has a locked_rate. That is its yearly "
+                "income divided by its benefit base. Add such a column for any that are drawing."
+            )
 
 
 def _run_check(check: Check, policies: Policies, records: Records) -> None:
