@@ -38,10 +38,11 @@ class StudyWarning(UserWarning):
 class Cautions(list[str]):
     """The warnings of one run: each is issued at once, and kept for the report."""
 
-    def add(self, *messages: str) -> None:
+    def add(self, *messages: str, first: bool = False) -> None:
+        """Issue and keep each new message. One that puts the figures in doubt goes `first`, before routine ones."""
         for message in messages:
             if message not in self:
-                self.append(message)
+                self.insert(0 if first else len(self), message)
                 warnings.warn(message, StudyWarning, stacklevel=3)
 
 

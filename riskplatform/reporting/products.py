@@ -19,7 +19,9 @@ def amounts(result: Result, most_columns: int = MOST_COLUMNS) -> Amounts:
         for row, (name, n_policies) in enumerate(zip(breakdown.products, breakdown.policies, strict=True))
     ]
     if any(column.rest for column in columns):
-        rows.append(("(no product)", "", *(Rough.of(column.rest, column.error) for column in columns)))
+        rows.append(
+            ("(costs, other hedges and any floor)", "", *(Rough.of(column.rest, column.error) for column in columns))
+        )
     totals = (Rough.of(column.by_product.sum() + column.rest, column.error) for column in columns)
     rows.append(("Total", f"{sum(breakdown.policies):,}", *totals))
     return Amounts(("Product", "Policies", *(column.label for column in columns)), rows)

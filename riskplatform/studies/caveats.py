@@ -34,7 +34,8 @@ def note_terms(run: Run, study: Study, behaviours: Iterable[Behaviour]) -> None:
             run.add_caveat(
                 "Optimal behaviour is what is best for the policyholder. With a management or fund fee it is not the "
                 "insurer's worst case: policyholders also leave to escape that fee, so a shift towards optimal "
-                'behaviour can lower the net liability. A behaviour of kind = "worst-case" gives the bound.'
+                'behaviour can lower the net liability. A behaviour of kind = "worst-case" gives the bound. In '
+                "Python that is rp.WorstCase()."
             )
 
 

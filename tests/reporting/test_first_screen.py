@@ -114,3 +114,14 @@ def test_a_trace_writes_a_report_when_asked(study_file):
     CliRunner().invoke(app, ["trace", str(study_file), "--behaviour", "never", "--yearly", "--out", "out"])
     stored = rp.open_results("out")
     assert f"<b>{stored.tables['results.csv']['account'][-1]:.2f}</b>" in page_of(stored.folder)
+
+
+def test_a_stress_led_by_efficient_behaviour_also_names_the_worst_ordinary_shock():
+    contract = rp.GMMB(premium=100, maturity=5, fee=rp.Fee(rate=0.02))
+    market = rp.BlackScholes(rate=0.02, volatility=0.2)
+    shocks = {"efficient": rp.Shock(optimal=1), "sticky": rp.Shock(lapses=0.5)}
+    result = rp.stress(contract, market, rp.Lapse(rate=0.1), shocks=shocks, markets={}, paths=1000, steps_per_year=12)
+    assert list(result.shocks) == ["efficient", "sticky"]
+    assert "Of the ordinary assumptions, the tail suffers most if lapse rates fall by 50%" in str(result).replace(
+        "\n", " "
+    )

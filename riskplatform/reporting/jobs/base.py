@@ -173,7 +173,10 @@ class StudyReport(Report[_Result]):
     def caveats(self) -> list[str]:
         """What belongs beside the figures: the error of any model points, and the result's own caveats."""
         points = self.result.model_points
-        return [*([model_points.headline(points, self.study)] if points else []), *self.result.caveats]
+        of_points = [model_points.headline(points, self.study)] if points else []
+        if points and not points.net_liability:  # every policy was run, so the note matters least
+            return [*self.result.caveats, *of_points]
+        return [*of_points, *self.result.caveats]
 
     @property
     def main_caveat(self) -> str:

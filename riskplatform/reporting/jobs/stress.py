@@ -73,14 +73,13 @@ class StressReport(StudyReport[StressResult]):
         from riskplatform.reporting.figures import bars
 
         rises = self._behaviour_rises or self._joint_rises or [("no shock", Estimate(0.0, None))]
-        largest = sorted(rises, key=lambda named: -abs(named[1].value))[:MOST_SHOCKS_CHARTED]
+        worst = sorted(rises, key=lambda named: -named[1].value)[:MOST_SHOCKS_CHARTED]
         caption = (
             "To the right hurts the insurer. The hedge goes on assuming what it did. Whiskers are one standard error."
         )
-        if len(rises) > len(largest):
-            caption += f" These are the largest {len(largest)} of {len(rises)} shocks."
-        draw = partial(bars.changes, self.study, f"Change in hedged {self._tail}", largest)
-        return Chart(draw, "Which assumption hurts most", caption)
+        of_all = f": the worst {len(worst)} of {len(rises)}" if len(rises) > len(worst) else ""
+        draw = partial(bars.changes, self.study, f"Change in hedged {self._tail}", worst)
+        return Chart(draw, f"Which assumption hurts most{of_all}", caption)
 
     def headline(self) -> list[str]:
         result = self.result
@@ -100,6 +99,7 @@ class StressReport(StudyReport[StressResult]):
             f"{in_words(base.net_liability, study)} on {self.subject.size}.",
             f"{tail}.",
             *self._worst_behaviour_shocks()[:1],
+            *self._worst_ordinary_shock(),
         ]
 
     def further_findings(self) -> list[str]:
@@ -212,6 +212,21 @@ class StressReport(StudyReport[StressResult]):
                 f"The net liability rises most if {shock_clause(study, dearest)}, by {in_words(rise, study)}."
             )
         return sentences
+
+    def _worst_ordinary_shock(self) -> list[str]:
+        """If the worst shock makes policyholders efficient, name the worst that only moves an assumed habit."""
+        shocks = self.study.stress.shocks or {}
+        harmful = [name for name, change in self.result.shocks.items() if change.hedged_cte.value > 0]
+        is_extreme = {name: bool(shocks[name].optimal or shocks[name].worst_case) for name in harmful}
+        moves_deaths = {name: shocks[name].mortality != 1 or shocks[name].catastrophe for name in harmful}
+        ordinary = [name for name in harmful if not (is_extreme[name] or moves_deaths[name])]
+        if not (ordinary and is_extreme[harmful[0]]):
+            return []
+        added = in_words(self.result.shocks[ordinary[0]].hedged_cte, self.study, -1)
+        return [
+            "Such efficient behaviour is no forecast. Of the ordinary assumptions, the tail suffers most if "
+            f"{shock_clause(self.study, ordinary[0])}, which adds {added}."
+        ]
 
     def _worst_joint_shock(self) -> list[str]:
         if not self._joint_rises:

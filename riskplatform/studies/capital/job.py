@@ -179,7 +179,7 @@ def _capital(written: Study, solves: Solves, progress: Progress | None) -> Capit
     if study.capital.standard_projection:
         require_lives(study)
     experiment = open_experiment(study, run, solves, capital_checks, for_capital=True)
-    run.cautions.add(*scenario_cautions(experiment.scenarios, study))
+    run.cautions.add(*scenario_cautions(experiment.scenarios, study), first=True)
 
     settings, names = study.capital, projected_runs(study)
     headline, headline_strategy = str(settings.behaviour), str(settings.strategy)

@@ -65,7 +65,8 @@ def marked_at_one_rate(study: Study) -> Iterator[str]:
     yield (
         f"The liability follows {whose} yield curve through {rate} alone, and takes the curve's shape from the "
         "model. Bonds and swaps are marked to the whole curve. So a hedge at other terms shows gains and losses that a "
-        "liability marked to the whole curve would partly offset."
+        "liability marked to the whole curve would partly offset. To keep those small, hedge near that term, or move "
+        "it with real_world.rates_term."
     )
 
 

@@ -59,7 +59,8 @@ class CapitalReport(StudyReport[CapitalResult]):
         }
 
     def headline(self) -> list[str]:
-        return [*self._requirements(), *self._credit_for_the_hedge()]
+        no_filing = [] if self.main_caveat == self.standing_caveat else ["This is a study and not a filing."]
+        return [*self._requirements(), *self._credit_for_the_hedge(), *no_filing]
 
     def further_findings(self) -> list[str]:
         return self._worst_other_behaviour()
@@ -140,11 +141,20 @@ class CapitalReport(StudyReport[CapitalResult]):
         return [
             f"If {behaviour_words(study, result.behaviour).clause}, the VM-21 reserve is {reserve}, which is {margin} "
             f"{'more' if excess >= 0 else 'less'} than the account value of {in_words(result.account, study)}.",
+            self._margin_over_cash_value(),
             *self._standard_projection(),
             f"The C-3 charge is {c3}, for a total asset requirement of {in_words(cell.vm21.total, study)}.",
             f"The Solvency II capital is {in_words(cell.solvency2_hedged.total, study)}, and "
             f"the one-year VaR {study.capital.var_level:g} is {var}.",
         ]
+
+    def _margin_over_cash_value(self) -> str:
+        reserve = self.result.headline.vm21.reserve
+        margin = reserve._replace(value=max(reserve.value - self.result.cash_surrender_value, 0.0))
+        sentence = f"It is {in_words(margin, self.study)} above the cash surrender value"
+        if not reserve.error:
+            return f"{sentence}."
+        return f"{sentence}, with a standard error of {in_words(Estimate(reserve.error, reserve.error), self.study)}."
 
     def _standard_projection(self) -> list[str]:
         if not self.study.capital.standard_projection:
@@ -168,6 +178,7 @@ class CapitalReport(StudyReport[CapitalResult]):
         costs = "It is assumed to cost nothing to trade" if is_free else "Its trading costs are counted"
         return [
             *sentences,
+            f"That credit assumes an error factor of {self.study.capital.error_factor:g}, which needs a back-test.",
             f"{costs}. What it gives up in good markets does not show in a tail: a hedge study has that.",
         ]
 

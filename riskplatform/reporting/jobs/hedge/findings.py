@@ -169,12 +169,14 @@ def _until_the_horizon(result: HedgeResult) -> str:
 
 
 def _liability_within_the_loss(result: HedgeResult, behaviour: str, hedged_loss: float) -> list[str]:
-    """Say so if much of the hedged loss was expected all along, lest it be read as a failure of the hedge."""
+    """Say so if much of the hedged loss or gain was expected all along, lest it be put down to the hedge."""
     price = result.prices.get(behaviour)
-    if price is None or not 0 < hedged_loss < 4 * price.net_liability:
+    if price is None or not 0 < hedged_loss * price.net_liability < 4 * price.net_liability**2:
         return []
-    liability = in_words(price.net_liability, result.study, -1)
-    return [f"Both figures include today's net liability of {liability}, which no hedge removes."]
+    amount = in_words(abs(price.net_liability), result.study, -1)
+    if price.net_liability < 0:
+        return [f"Both figures include the {amount} by which fees are expected to exceed claims."]
+    return [f"Both figures include today's net liability of {amount}, which no hedge removes."]
 
 
 def _effect_on_sd(reduction: Estimate) -> str:
