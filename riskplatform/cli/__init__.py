@@ -11,6 +11,7 @@ def main() -> None:
     """Run the command that the program's arguments name, and exit with its status."""
     gc.set_threshold(500_000, 50, 100)  # imports make many objects and no garbage, and arrays are freed without it
     _leave_ascii_locale()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a job allows no more, so the others need never start
     allocator.keep_freed_memory()
     output = streams.guard()
     try:

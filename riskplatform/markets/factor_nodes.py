@@ -17,6 +17,7 @@ from riskplatform.markets.heston import Heston
 from riskplatform.markets.indices import Indices
 from riskplatform.markets.rates import Rates
 from riskplatform.numerics.arrays import Floats, Singles
+from riskplatform.numerics.blas import scipy_linalg
 from riskplatform.numerics.collocation import GaussAxis
 from riskplatform.numerics.decay import decayed
 
@@ -91,8 +92,7 @@ class FactorNodes:
 
     def expectation(self, market: Indices, years: float) -> Floats:
         """Return the matrix that takes values so many years back, and discounts them at the rate's deviation."""
-        from scipy.linalg import expm  # slow to import
-
+        expm = scipy_linalg().expm
         generator = -np.diag(self.deviations)
         if factor := market.factor:
             generator += _generator(factor.drift(self.factors), factor.diffusion(self.factors), self.by_factor)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.blas import scipy_linalg
 from riskplatform.numerics.stencils import first_derivative, second_derivative
 
 
@@ -52,8 +53,7 @@ def expected_average(rates: Floats, values: Floats, term: float) -> Floats:
 
 
 def _implicit_average(rates: Floats, values: Floats, term: float, n_steps: int) -> Floats:
-    from scipy.linalg import lapack
-
+    lapack = scipy_linalg().lapack
     down, stay, up = -term / n_steps * rates
     factored = lapack.dgttrf(down[1:], 1 + stay, up[:-1])[:5]
     total = np.zeros(values.size)

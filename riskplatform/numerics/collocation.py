@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, hermite_e
 
 from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.blas import scipy_linalg
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +38,7 @@ class GaussAxis:
     @classmethod
     def gamma(cls, n_nodes: int, mean: float, sd: float) -> Self:
         """Return the Gauss–Laguerre nodes of a gamma law. They are found without the weights, which could overflow."""
-        from scipy.linalg import eigvalsh_tridiagonal  # slow to import
-
+        eigvalsh_tridiagonal = scipy_linalg().eigvalsh_tridiagonal
         shape = (mean / sd) ** 2
         degrees = np.arange(n_nodes)
         beside_diagonal = np.sqrt(degrees[1:] * (degrees[1:] + shape - 1))

@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from riskplatform.errors import InputError
+from riskplatform.numerics.blas import scipy_linalg
 from riskplatform.version import build
 
 BUILD = build()
@@ -43,6 +44,7 @@ class _HeldJob:
         with self._lock:
             self.last_used = time.monotonic()
             if isinstance(self._work, bytes):
+                scipy_linalg()
                 threadpool_limits(1)  # this is never undone, because it holds for the whole process and tasks overlap
                 work: Callable[[Any], Any] = pickle.loads(self._work)
                 self._work = work

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from riskplatform.config.digests import digests
 from riskplatform.config.schema import Study
 from riskplatform.contracts import Contract
 from riskplatform.errors import Cautions, InputError, NoFairFee, ScenariosTooShort, StudyWarning
+from riskplatform.numerics.blas import one_blas_thread
 from riskplatform.numerics.compile_events import compile_timer
 from riskplatform.parameters import Parameters
 from riskplatform.presentation import Presented
@@ -191,8 +191,7 @@ class Run:
         self.progress(doing, None)
         start = time.perf_counter()
         try:
-            # The matrix products are small, and BLAS's own threads would spin against ours or a neighbour's.
-            with compile_timer() as compiling, np.errstate(all="ignore"), threadpool_limits(1):
+            with compile_timer() as compiling, np.errstate(all="ignore"), one_blas_thread():
                 yield
         except ScenariosTooShort as error:
             raise InputError(f"{error} {self._how_to_shorten(error.years)}") from None

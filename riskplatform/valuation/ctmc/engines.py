@@ -3,6 +3,7 @@
 import numpy as np
 
 from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.blas import scipy_linalg
 from riskplatform.numerics.chains import chain_rates
 from riskplatform.valuation.ctmc.two_layer import (
     MOST_SHEAR,
@@ -61,8 +62,8 @@ class SplitChain(TwoLayerChain):
     name = "Split Markov chain"
 
     def _prepare(self, rates: Floats, dt: float) -> None:
-        from scipy.linalg import expm, lapack
-
+        expm = scipy_linalg().expm
+        lapack = scipy_linalg().lapack
         down, stay, up = self.factor_rates
         factor_generator = np.diag(down[1:], -1) + np.diag(stay) + np.diag(up[:-1], 1)
         self._factor_half_step = expm(dt / 2 * factor_generator)
@@ -70,7 +71,7 @@ class SplitChain(TwoLayerChain):
         self._lu = lapack.dgttrf(lower[1:], 1 + centre, upper[:-1])[:5]
 
     def _evolve(self, values: Floats, source: Floats, dt: float) -> Floats:
-        from scipy.linalg import lapack
+        lapack = scipy_linalg().lapack
 
         def solve(rhs: Floats) -> Floats:
             columns = rhs.reshape(len(rhs), -1).T
