@@ -47,22 +47,6 @@ def inlined(function: _Function) -> _Function:
     return _compiled(function, kernel_options(inline=True))
 
 
-def calls_blas(function: _Function) -> _Function:
-    """Compile a kernel that calls `np.dot`, which numba allows only where it counts references to arrays.
-
-    Parameters
-    ----------
-    function
-        A function that `kernel` could otherwise take.
-
-    Returns
-    -------
-    The compiled function, which Python and other kernels can call.
-    """
-    counting = {"_nrt": True} if _numba_has_option("_nrt") else {}
-    return _compiled(function, kernel_options(inline=False) | counting)
-
-
 def kernel_options(inline: bool) -> dict[str, Any]:
     """Return the options with which numba compiles a kernel.
 

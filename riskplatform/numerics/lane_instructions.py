@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from riskplatform.numerics.arrays import CACHE_LINE
-from riskplatform.numerics.lane_type import N_COLUMNS, TILE, LanesType
+from riskplatform.numerics.lane_type import N_COLUMNS, SHORT_TILE, TILE, LanesType
 
 _AHEAD = 4 * TILE
 """So many paths are worked through in the time that memory takes to answer."""
@@ -24,7 +24,7 @@ _INT64 = ir.IntType(64)
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: LanesType) -> None:
-        super().__init__(manager, kind, _vector(kind.dtype))
+        super().__init__(manager, kind, _vector(kind.dtype, kind.size))
 
 
 def _vector(dtype: Any, size: int = TILE) -> Any:
@@ -35,18 +35,23 @@ def _numbers(numbers: Any) -> Any:
     return ir.VectorType(_INT32, len(numbers))(list(numbers))
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    alone = builder.insert_element(ir.VectorType(value.type, TILE)(ir.Undefined), value, _INT32(0))
-    return builder.shuffle_vector(alone, alone, _numbers([0] * TILE))
+def _spread(builder: Any, value: Any, size: int) -> Any:
+    alone = builder.insert_element(ir.VectorType(value.type, size)(ir.Undefined), value, _INT32(0))
+    return builder.shuffle_vector(alone, alone, _numbers([0] * size))
 
 
-def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, dtype: Any) -> Any:
-    """Return a number or some lanes as lanes of this precision."""
+def _size(kind: Any) -> int:
+    """A plain number stands for a whole tile."""
+    return kind.size if isinstance(kind, LanesType) else TILE
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, dtype: Any, size: int = TILE) -> Any:
+    """Return some lanes in this precision, or a number as so many lanes."""
     if not isinstance(kind, LanesType):
-        return _spread(builder, context.cast(builder, value, kind, dtype))
+        return _spread(builder, context.cast(builder, value, kind, dtype), size)
     if kind.dtype == dtype:
         return value
-    return (builder.fptrunc if dtype == types.float32 else builder.fpext)(value, _vector(dtype))
+    return (builder.fptrunc if dtype == types.float32 else builder.fpext)(value, _vector(dtype, kind.size))
 
 
 def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
@@ -70,9 +75,9 @@ def _define(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
         return max(lanes, key=lambda kind: kind.dtype.bitwidth) if lanes and are_numbers else None
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        dtype = signature.return_type.dtype
+        wanted = signature.return_type
         pairs = zip(arguments, signature.args, strict=True)
-        return emit(builder, *(_as_lanes(context, builder, value, kind, dtype) for value, kind in pairs))
+        return emit(builder, *(_as_lanes(context, builder, *pair, wanted.dtype, wanted.size) for pair in pairs))
 
     type_callable(function)(lambda context: lambda first=None, second=None: result(first, second))
     for kinds in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
@@ -143,18 +148,20 @@ def _is_tile(array: Any) -> bool:
 class _Tile:
     """A tile of an array of paths. Only one that overhangs the end is masked, since some processors do that slowly."""
 
-    def __init__(self, context: Any, builder: Any, kind: Any, array: Any, start: Any) -> None:
+    def __init__(self, context: Any, builder: Any, kind: Any, array: Any, start: Any, size: int = TILE) -> None:
         self.builder = builder
-        self.vector = _vector(kind.dtype)
+        self.size = size
+        self.vector = _vector(kind.dtype, size)
         self.address = _pointing_to(builder, _address(context, builder, kind, array, start), self.vector)
         self.n_left = builder.sub(context.make_array(kind)(context, builder, array).nitems, start)
 
     def _whole_or_not(self) -> Any:
-        return self.builder.if_else(self.builder.icmp_signed(">=", self.n_left, self.n_left.type(TILE)), likely=True)
+        is_whole = self.builder.icmp_signed(">=", self.n_left, self.n_left.type(self.size))
+        return self.builder.if_else(is_whole, likely=True)
 
     def _mask(self) -> Any:
-        n_left = _spread(self.builder, self.builder.trunc(self.n_left, _INT32))
-        return self.builder.icmp_signed("<", _numbers(range(TILE)), n_left)
+        n_left = _spread(self.builder, self.builder.trunc(self.n_left, _INT32), self.size)
+        return self.builder.icmp_signed("<", _numbers(range(self.size)), n_left)
 
     def read(self) -> Any:
         builder = self.builder
@@ -190,7 +197,7 @@ def _load(typing_context: Any, by_path: Any, start: Any) -> Any:
 @intrinsic  # type: ignore[untyped-decorator]
 def _store(typing_context: Any, by_path: Any, start: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        tile = _Tile(context, builder, by_path, *arguments[:2])
+        tile = _Tile(context, builder, by_path, arguments[0], arguments[1], _size(lanes))
         tile.write(_as_lanes(context, builder, arguments[2], lanes, by_path.dtype))
 
     return (types.none(by_path, types.intp, lanes), emit) if _is_tile(by_path) else None
@@ -213,9 +220,19 @@ def _stream(by_path: Any, start: Any) -> Any:
     return _load(by_path, start)
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _load_like(typing_context: Any, by_path: Any, start: Any, lanes: Any) -> Any:
+    size = _size(lanes)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _Tile(context, builder, by_path, arguments[0], arguments[1], size).read()
+
+    return (LanesType(by_path.dtype, size)(by_path, types.intp, lanes), emit) if _is_tile(by_path) else None
+
+
 def _add_to(by_path: Any, start: Any, lanes: Any) -> None:
     _prefetch(by_path, start + _AHEAD)
-    _store(by_path, start, _load(by_path, start) + lanes)
+    _store(by_path, start, _load_like(by_path, start, lanes) + lanes)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -224,6 +241,14 @@ def _kept(typing_context: Any, shelf: Any, position: Any) -> Any:
         return _read(builder, _address(context, builder, shelf, *arguments), _vector(shelf.dtype))
 
     return (LanesType(shelf.dtype)(shelf, types.intp), emit) if _is_tile(shelf) else None
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _load_short(typing_context: Any, padded: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _read(builder, _address(context, builder, padded, *arguments), _vector(padded.dtype, SHORT_TILE))
+
+    return (LanesType(padded.dtype, SHORT_TILE)(padded, types.intp), emit) if _is_tile(padded) else None
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -276,6 +301,9 @@ BY_NAME: dict[str, Callable[..., Any]] = {
     "double": lambda value: _converted(value, np.float64),
     "keep": lambda shelf, row, lanes: _keep(shelf, row * TILE, lanes),
     "kept": lambda shelf, row: _kept(shelf, row * TILE),
+    "short_tiles": lambda n_nodes: range(0, n_nodes, SHORT_TILE),
+    "load_short": lambda row, start: _load_short(row, start),
+    "store_short": lambda row, start, lanes: _keep(row, start, lanes),
     "columns": lambda table, positions, start: _columns(table, positions, start),
 }
 """The vector form of each function of `lanes`."""
@@ -290,6 +318,8 @@ def agree_with_numpy() -> bool:
             _keep(shelf, 0, _columns(table, positions, start)[3])
             lanes = math.sqrt(_kept(shelf, 0)) - _converted(_load(values, start), np.float32) / 2
             _store(values, start, min(max(lanes, 9.0), 200.0) + 2 * (lanes > 50.0))
+        _keep(shelf, 0, 3 * _load_short(table, 1))
+        _store(values[:3], 0, _load_short(shelf, 0))
 
     table = np.arange(2 * TILE * N_COLUMNS, dtype=np.float32) ** 2
     positions = N_COLUMNS * np.arange(2 * TILE, dtype=np.int64)
@@ -298,5 +328,6 @@ def agree_with_numpy() -> bool:
     expected = values.copy()
     lanes = (positions + 3 - values / 2)[:n_paths]
     expected[:n_paths] = lanes.clip(9, 200) + 2 * (lanes > 50)
+    expected[:3] = 3 * table[1:4]
     numba.njit(trial)(table, positions, values[:n_paths], np.zeros(TILE, dtype=np.float32))
     return bool((values == expected).all())

@@ -17,7 +17,7 @@ from numba.extending import overload
 
 from riskplatform.numerics.arrays import Floats, Integers, Singles, aligned
 from riskplatform.numerics.compiler import kernel_options
-from riskplatform.numerics.lane_type import TILE
+from riskplatform.numerics.lane_type import SHORT_TILE, TILE
 
 with suppress(Exception):  # it adds to `min`, `max` and the operators, which is too late once a kernel is compiling
     from riskplatform.numerics import lane_instructions
@@ -114,6 +114,33 @@ def columns(table: Singles, positions: Integers, start: int) -> tuple[Lanes, ...
     at = positions[start]
     flat = table.flat
     return flat[at], flat[at + 1], flat[at + 2], flat[at + 3], flat[at + 4], flat[at + 5], flat[at + 6], flat[at + 7]
+
+
+@_in_vectors
+def short_tiles(n_nodes: int) -> range:
+    """Return the first node of each short tile. Those suit arrays with too few numbers to fill a whole one."""
+    return range(n_nodes)
+
+
+@_in_vectors
+def load_short(row: Floats | Singles, start: int) -> Lanes:
+    """Return a short tile of a row that is `padded`. `store` can write it to any other."""
+    return row[start]
+
+
+@_in_vectors
+def store_short(row: Floats | Singles, start: int, lanes: Lanes) -> None:
+    """Write a short tile of a row that is `padded`."""
+    row[start] = lanes
+
+
+def padded(array: Floats, precision: type) -> Floats:
+    """Return a copy whose rows are filled up with zeros to a whole number of short tiles."""
+    *leading, n_nodes = array.shape
+    copy: Floats = aligned((*leading, n_nodes + -n_nodes % SHORT_TILE), precision)
+    copy[..., :n_nodes] = array
+    copy[..., n_nodes:] = 0.0
+    return copy
 
 
 def new_shelf(n_rows: int) -> Singles:

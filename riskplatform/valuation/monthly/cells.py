@@ -8,6 +8,7 @@ import numpy as np
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.compiler import inlined, kernel
 from riskplatform.valuation.monthly.columns import LEVELS
+from riskplatform.valuation.monthly.kernels import fill_lanes
 
 
 def share_of_cell_with(gain: Floats) -> Floats:
@@ -20,6 +21,27 @@ def share_of_cell_with(gain: Floats) -> Floats:
     shares = np.empty_like(by_lane)
     _shares_of_cells(by_lane, shares)
     return shares.reshape(gain.shape)
+
+
+def share_of_cell_below(values: Floats, limits: Floats) -> Floats:
+    """Return the `share_of_cell_with` a gain of `limits` less `values`, in their own precision.
+
+    The limits are shaped (balance or 1, account, policy).
+    """
+    gains, shares = np.empty((2, *values.shape[:2], values[0, 0].size), dtype=values.dtype)
+    _subtract(limits, values.reshape(gains.shape), gains)
+    _shares_of_cells(gains, shares)
+    return np.asarray(shares.reshape(values.shape))
+
+
+@kernel
+def _subtract(limits: Floats, values: Floats, gains: Floats) -> None:
+    for layer in range(len(values)):
+        for node in range(values.shape[1]):
+            gain = gains[layer, node]
+            fill_lanes(limits[min(layer, len(limits) - 1), node], gain)
+            for lane in range(gain.size):
+                gain[lane] -= values[layer, node, lane]
 
 
 @kernel
@@ -43,27 +65,40 @@ def _beyond_cut(here: float, neighbour: float) -> float:
     return max(0.5 - here / (here - neighbour), 0.0) if (here > 0) != (neighbour > 0) else 0.0
 
 
+@kernel
 def correct_step_kink(values: Floats, accounts: Floats, growth: Floats) -> None:
     """Correct values (column, balance, account, policy, node) for the kink where a base starts to follow the account.
 
-    The `accounts` are shaped (account, policy), and the base's `growth` on them (layer, account, policy). The diffusion
-    that follows sums the values over the nodes, as the trapezoidal rule does. By the Euler–Maclaurin formula, a jump J
-    in the slope at the share θ of a cell of width h makes that sum too low by J h² (θ² − θ + 1/6) ÷ 2. So that is added
-    around the kink.
+    The `accounts` are shaped (account, policy), and the base's `growth` on them (layer or 1, account, policy). The
+    diffusion that follows sums the values over the nodes, as the trapezoidal rule does. By the Euler–Maclaurin formula,
+    a jump J in the slope at the share θ of a cell of width h makes that sum too low by J h² (θ² − θ + 1/6) ÷ 2. So that
+    is added around the kink.
     """
-    growth = np.broadcast_to(growth, values.shape[1:4])
-    funded = len(accounts) // 4  # this account is too small to ratchet, and large enough to earn a roll-up
-    first_above = funded + (growth[:, funded:] > growth[:, funded, None] * (1 + 1e-12)).argmax(axis=1)
-    layers, policies = np.nonzero((first_above > funded + 1) & (first_above < len(accounts) - 1))
-    around = first_above[layers, policies] + np.arange(-2, 2)[:, None]
-    gaps = np.diff(accounts[around, policies], axis=0)
-    rises = growth[layers, around[2:], policies] - growth[layers, funded, policies]
-    share = np.clip(1 - rises[0] / np.maximum(rises[1] - rises[0], 1e-12) * gaps[2] / gaps[1], 0, 1)[:, None]
-
-    slopes = np.diff(values[:, layers, around, policies], axis=1) / gaps[..., None]
-    missing = (slopes[:, 2] - slopes[:, 0]) * (gaps[1, :, None] * (share**2 - share + 1 / 6) / 2)
-    values[:, layers, around[1], policies] += (1 - share) * missing
-    values[:, layers, around[2], policies] += share * missing
+    n_columns, n_layers, n_accounts, n_policies, n_nodes = values.shape
+    funded = n_accounts // 4  # this account is too small to ratchet, and large enough to earn a roll-up
+    for policy in range(n_policies):
+        account = accounts[:, policy]
+        for layer in range(n_layers):
+            if layer < len(growth):
+                grown = growth[layer, :, policy]
+                above = funded
+                while above < n_accounts and not grown[above] > grown[funded] * (1 + 1e-12):
+                    above += 1
+            if not funded + 1 < above < n_accounts - 1:
+                continue
+            below = above - 1
+            gap_below = account[below] - account[below - 1]
+            gap = account[above] - account[below]
+            gap_above = account[above + 1] - account[above]
+            growth_slope = max(grown[above + 1] - grown[above], 1e-12) / gap_above
+            share = min(max(1 - (grown[above] - grown[funded]) / (growth_slope * gap), 0.0), 1.0)
+            per_jump = gap * (share**2 - share + 1 / 6) / 2
+            for column in range(n_columns):
+                for node in range(n_nodes):
+                    value = values[column, layer, :, policy, node]
+                    jump = (value[above + 1] - value[above]) / gap_above - (value[below] - value[below - 1]) / gap_below
+                    value[below] += (1 - share) * jump * per_jump
+                    value[above] += share * jump * per_jump
 
 
 def average_jump(values: Floats, accounts: Floats, emptied: Floats, fee: Floats) -> None:

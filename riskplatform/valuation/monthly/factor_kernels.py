@@ -1,43 +1,42 @@
 """The compiled step of a market whose factors move or whose index jumps.
 
-A slab is one column at one balance, shaped (account, lane). Each is taken through its whole step at once, while it is
-in the processor's cache. The kernels work in the precision of their arrays.
+A bundle is a few neighbouring policies whose lanes fill a short tile, or else one policy. A slab is a bundle's values
+in one column and on one layer, shaped (account, lane). Each is taken through its whole step at once, while it is in the
+processor's nearest cache. The kernels work in the precision of their arrays, whose lanes are `padded`.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from riskplatform.numerics.arrays import Floats, Integers
-from riskplatform.numerics.compiler import calls_blas, inlined, kernel
+from riskplatform.numerics.arrays import Flags, Floats, Integers
+from riskplatform.numerics.compiler import inlined, kernel
+from riskplatform.numerics.lanes import Lanes, add_to, load_short, short_tiles, store, store_short
 
 IMPLICIT = 1 - math.sqrt(0.5)
 FIRST_EXPLICIT = 1 - 1 / (2 * IMPLICIT)
 """The weights of Ascher, Ruuth and Spiteri's (2,2,2) method, whose implicit part is the L-stable `DAMPING`."""
-SMALL_PRODUCT = 900_000
-"""Matrices are multiplied in pieces of at most so many operations. OpenBLAS takes those twice as fast."""
 
 
 class CrossTerms(NamedTuple):
-    """The account's covariances with those of the factors that it has any with."""
+    """The account's covariances with the factors."""
 
-    differences: Floats
-    """The matrices that give slopes by those factors, shaped (factor, node, node). They multiply from the right."""
-    covariances: Floats
-    """Shaped (factor, lane)."""
+    matrices: Floats
+    """They give the sum over the factors of each one's covariance times the slope by it. They are shaped (bundle, lane,
+    lane), and multiply from the right."""
     drift: Floats
-    """The stencil of x ∂/∂x on the accounts."""
+    """The stencil of x ∂/∂x, shaped (account, 3)."""
 
 
 class JumpLandings(NamedTuple):
     """Where the account lands after each of a few jumps, which together stand for all. There may be none."""
 
     starts: Integers
-    """The first of the four nodes around each landing, shaped (account, policy, jump)."""
+    """The first of the four nodes around each landing, shaped (policy, account, jump)."""
     weights: Floats
-    """The weights on those nodes, times the jump's intensity, shaped (account, policy, jump, 4)."""
+    """The weights on those nodes, times the jump's intensity, shaped (policy, account, jump, 4)."""
     intensity: float
+    own_lanes: Floats
+    """For each place in a bundle, it is 1 on that policy's lanes and 0 on the others."""
 
 
 class FactorStep(NamedTuple):
@@ -48,133 +47,137 @@ class FactorStep(NamedTuple):
     whole_expectation: Floats
     """These two take values back through the factors' own motion. They multiply from the right."""
     bands: Floats
-    """The account's implicit matrix, factored."""
-    order: Integers
-    """The accounts' numbers, for the reason that `FactoredStep` gives."""
+    """The account's implicit matrix, factored, and shaped (bundle, account, band, lane)."""
     cross_terms: CrossTerms
     landings: JumpLandings
     work: Floats
-    """Three slabs."""
+    """Four slabs."""
 
 
 @kernel
-def step(slabs: Floats, scheme: FactorStep, n_steps: int) -> None:
-    """Take each slab back by so many steps."""
-    number = slabs.dtype.type
+def step(values: Floats, in_force: Flags, scheme: FactorStep, n_steps: int) -> None:
+    """Take values (column and layer, account, lane) back by so many steps, in the bundles that are `in_force`."""
     given = scheme.work[0]
-    explicit = scheme.work[1]
-    solved = scheme.work[2]
-    for at in range(slabs.shape[0]):
-        slab = slabs[at]
-        _times_matrix(slab, scheme.half_expectation, given)
-        for done in range(1, n_steps + 1):
-            _explicit_part(given, scheme, solved, explicit)
-            _implicit_stage(given, explicit, number(IMPLICIT * scheme.years), scheme, slab)
-            of_explicit = number((FIRST_EXPLICIT + IMPLICIT - 1) * scheme.years)
-            _carry(given, slab, number(1 / IMPLICIT - 1), explicit, of_explicit)
-            _explicit_part(slab, scheme, solved, explicit)
-            _implicit_stage(given, explicit, number((1 - FIRST_EXPLICIT) * scheme.years), scheme, solved)
-            if done < n_steps:
-                _times_matrix(solved, scheme.whole_expectation, given)
-        _times_matrix(solved, scheme.half_expectation, slab)
+    solved = scheme.work[1]
+    explicit = scheme.work[2]
+    width = len(scheme.half_expectation)
+    for bundle in range(in_force.size):
+        bands = scheme.bands[bundle]
+        lanes = slice(bundle * width, (bundle + 1) * width)
+        for at in range(len(values) if in_force[bundle] else 0):
+            _times_matrix(values[at, :, lanes], scheme.half_expectation, given)
+            for done in range(1, n_steps + 1):
+                _explicit_part(given, scheme, bundle, explicit)
+                _implicit_stage(given, explicit, IMPLICIT * scheme.years, bands, solved)
+                _carry(given, solved, explicit, (FIRST_EXPLICIT + IMPLICIT - 1) * scheme.years)
+                _explicit_part(solved, scheme, bundle, explicit)
+                _implicit_stage(given, explicit, (1 - FIRST_EXPLICIT) * scheme.years, bands, solved)
+                _times_matrix(solved, scheme.whole_expectation if done < n_steps else scheme.half_expectation, given)
+            for start in short_tiles(min(width, values.shape[2] - lanes.start)):
+                for account in range(len(given)):
+                    store(values[at, account, lanes], start, load_short(given[account], start))
 
 
 @kernel
-def add_cross_terms(slabs: Floats, terms: CrossTerms, work: Floats, out: Floats) -> None:
-    """Add the cross terms of some slabs to those in `out`."""
-    for at in range(slabs.shape[0]):
-        for factor in range(len(terms.differences)):
-            _times_matrix(slabs[at], terms.differences[factor], work)
-            _cross_term(work, terms.covariances[factor], terms.drift, True, out[at])
+def add_cross_terms(level: Floats, in_force: Flags, terms: CrossTerms, work: Floats, out: Floats) -> None:
+    """Add the cross terms of a `level` (layer, account, lane) to `out`. `work` is two slabs or more."""
+    for bundle in range(in_force.size):
+        matrix = terms.matrices[bundle]
+        lanes = slice(bundle * len(matrix), (bundle + 1) * len(matrix))
+        for layer in range(len(level) if in_force[bundle] else 0):
+            _times_matrix(level[layer, :, lanes], matrix, work[0])
+            _along_accounts(work[0], terms.drift, work[1])
+            for account in range(level.shape[1]):
+                row = out[layer, account, lanes]
+                for start in short_tiles(row.size):
+                    add_to(row, start, load_short(work[1, account], start))
 
 
-@calls_blas
+@kernel
 def _times_matrix(slab: Floats, matrix: Floats, out: Floats) -> None:
-    n_nodes = matrix.shape[0]
-    n_rows = slab.size // n_nodes
-    source = slab.reshape((n_rows, n_nodes))
-    target = out.reshape((n_rows, n_nodes))
-    piece = SMALL_PRODUCT // matrix.size
-    for first in range(0, n_rows, piece):
-        np.dot(source[first : first + piece], matrix, target[first : first + piece])
+    """It takes six accounts at a time, so that the processor need not wait for any one sum."""
+    last = len(slab) - 1
+    for start in short_tiles(len(matrix)):
+        for first in range(0, last + 1, 6):
+            top = min(first, last - 5)
+            a, b, c, d, e, f = slab[top], slab[top + 1], slab[top + 2], slab[top + 3], slab[top + 4], slab[top + 5]
+            row = load_short(matrix[0], start)
+            sums = a[0] * row, b[0] * row, c[0] * row, d[0] * row, e[0] * row, f[0] * row
+            for lane in range(1, min(slab.shape[1], len(matrix))):
+                row = load_short(matrix[lane], start)
+                sums = (
+                    sums[0] + a[lane] * row,
+                    sums[1] + b[lane] * row,
+                    sums[2] + c[lane] * row,
+                    sums[3] + d[lane] * row,
+                    sums[4] + e[lane] * row,
+                    sums[5] + f[lane] * row,
+                )
+            for account, total in enumerate(sums, top):
+                store_short(out[account], start, total)
 
 
-@inlined
-def _explicit_part(slab: Floats, scheme: FactorStep, work: Floats, out: Floats) -> None:
+@kernel
+def _explicit_part(slab: Floats, scheme: FactorStep, bundle: int, out: Floats) -> None:
     """Write to `out` the rate at which the cross terms and the jumps change a slab."""
-    terms = scheme.cross_terms
-    if not len(terms.differences):
-        out[:] = 0
-    for factor in range(len(terms.differences)):
-        _times_matrix(slab, terms.differences[factor], work)
-        _cross_term(work, terms.covariances[factor], terms.drift, factor > 0, out)
+    slopes = scheme.work[3]
+    _times_matrix(slab, scheme.cross_terms.matrices[bundle], slopes)
+    _along_accounts(slopes, scheme.cross_terms.drift, out)
     if scheme.landings.intensity:
-        _add_jumps(slab, scheme.landings, out)
+        _add_jumps(slab, scheme.landings, bundle, out)
 
 
 @inlined
-def _cross_term(slopes: Floats, covariances: Floats, drift: Floats, adds: bool, out: Floats) -> None:
-    """Write covariance × x ∂/∂x of the `slopes` by one factor to `out`, or add it."""
-    last = slopes.shape[0] - 1
-    for node in range(last + 1):
-        left = slopes[max(node - 1, 0)]
-        here = slopes[node]
-        right = slopes[min(node + 1, last)]
-        of_left = drift[0, node]
-        of_here = drift[1, node]
-        of_right = drift[2, node]
-        row = out[node]
-        for lane in range(row.size):
-            term = covariances[lane] * (of_left * left[lane] + of_here * here[lane] + of_right * right[lane])
-            row[lane] = row[lane] + term if adds else term
+def _along_accounts(slab: Floats, stencil: Floats, out: Floats) -> None:
+    last = len(slab) - 1
+    for start in short_tiles(slab.shape[1]):
+        left = here = load_short(slab[0], start)
+        for account in range(last + 1):
+            right = load_short(slab[min(account + 1, last)], start)
+            total = stencil[account, 0] * left + stencil[account, 1] * here + stencil[account, 2] * right
+            store_short(out[account], start, total)
+            left, here = here, right
 
 
 @inlined
-def _add_jumps(slab: Floats, landings: JumpLandings, out: Floats) -> None:
-    n_accounts, n_policies, n_jumps = landings.starts.shape
-    n_nodes = slab.shape[1] // n_policies
-    for account in range(n_accounts):
-        row = out[account]
-        for lane in range(row.size):
-            row[lane] -= landings.intensity * slab[account, lane]
-        for policy in range(n_policies):
-            for jump in range(n_jumps):
-                start = landings.starts[account, policy, jump]
-                first, second, third, fourth = slab[start], slab[start + 1], slab[start + 2], slab[start + 3]
-                w0, w1, w2, w3 = landings.weights[account, policy, jump]
-                for node in range(n_nodes):
-                    at = np.uint64(policy * n_nodes + node)
-                    row[at] += w0 * first[at] + w1 * second[at] + w2 * third[at] + w3 * fourth[at]
+def _add_jumps(slab: Floats, landings: JumpLandings, bundle: int, out: Floats) -> None:
+    first_policy = bundle * len(landings.own_lanes)
+    for policy in range(first_policy, min(first_policy + len(landings.own_lanes), len(landings.starts))):
+        for start in short_tiles(slab.shape[1]):
+            own_lanes = load_short(landings.own_lanes[policy - first_policy], start)
+            for account in range(len(slab)):
+                change = -landings.intensity * load_short(slab[account], start)
+                for jump, first in enumerate(landings.starts[policy, account]):
+                    change += _on_four_accounts(slab[first:], start, landings.weights[policy, account, jump])
+                store_short(out[account], start, load_short(out[account], start) + own_lanes * change)
 
 
 @inlined
-def _implicit_stage(given: Floats, explicit: Floats, years: float, scheme: FactorStep, out: Floats) -> None:
+def _on_four_accounts(slab: Floats, start: int, weights: Floats) -> Lanes:
+    lower = weights[0] * load_short(slab[0], start) + weights[1] * load_short(slab[1], start)
+    return lower + weights[2] * load_short(slab[2], start) + weights[3] * load_short(slab[3], start)
+
+
+@kernel
+def _implicit_stage(given: Floats, explicit: Floats, years: float, bands: Floats, out: Floats) -> None:
     """Solve the account's factored system for the right-hand side `given` + `years` × `explicit`."""
-    last = given.shape[0] - 1
-    for lane in range(given.shape[1]):
-        out[0, lane] = given[0, lane] + years * explicit[0, lane]
-    for node in scheme.order[1:]:
-        here = out[node]
-        before = out[node - 1]
-        known = given[node]
-        rate = explicit[node]
-        lower = scheme.bands[0, node]
-        pivot = scheme.bands[1, node]
-        for lane in range(here.size):
-            here[lane] = (known[lane] + years * rate[lane]) * pivot[lane] - lower[lane] * before[lane]
-    for back in scheme.order[1:]:
-        here = out[last - back]
-        after = out[last - back + 1]
-        upper = scheme.bands[2, last - back]
-        for lane in range(here.size):
-            here[lane] -= upper[lane] * after[lane]
+    for start in short_tiles(given.shape[1]):
+        solved = load_short(given[0], start) + years * load_short(explicit[0], start)
+        store_short(out[0], start, solved)
+        for account in range(1, len(given)):
+            known = load_short(given[account], start) + years * load_short(explicit[account], start)
+            solved = known * load_short(bands[account, 1], start) - load_short(bands[account, 0], start) * solved
+            store_short(out[account], start, solved)
+        for account in range(len(given) - 2, -1, -1):
+            solved = load_short(out[account], start) - load_short(bands[account, 2], start) * solved
+            store_short(out[account], start, solved)
 
 
 @inlined
-def _carry(given: Floats, solved: Floats, of_change: float, explicit: Floats, years: float) -> None:
+def _carry(given: Floats, solved: Floats, explicit: Floats, years: float) -> None:
     """Turn what the first stage was `given` into what the second is, apart from its own explicit part."""
-    flat_given = given.reshape(given.size)
-    flat_solved = solved.reshape(given.size)
-    flat_explicit = explicit.reshape(given.size)
-    for at in range(flat_given.size):
-        flat_given[at] += of_change * (flat_solved[at] - flat_given[at]) + years * flat_explicit[at]
+    for start in short_tiles(given.shape[1]):
+        for account in range(len(given)):
+            before = load_short(given[account], start)
+            change = (1 / IMPLICIT - 1) * (load_short(solved[account], start) - before)
+            store_short(given[account], start, before + change + years * load_short(explicit[account], start))

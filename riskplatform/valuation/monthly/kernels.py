@@ -10,6 +10,7 @@ import numpy as np
 
 from riskplatform.numerics.arrays import Floats, Integers, Singles
 from riskplatform.numerics.compiler import inlined, kernel
+from riskplatform.numerics.lanes import store, tiles
 from riskplatform.surface.axes import Cubic
 from riskplatform.surface.monthly_kernels import account_cell
 from riskplatform.valuation.monthly.columns import EXCESS, LEVELS, LIABILITY
@@ -203,28 +204,48 @@ def add_to_slopes(values: Floats, sources: SlopeSources, stencils: Stencils, wor
                     row[lane] += multiple[lane] * source[lane]
 
 
+@inlined
+def fill_lanes(figures: Floats, by_lane: Floats) -> None:
+    """Copy the figures of the lanes, or give each policy's figure to all its lanes."""
+    n_copies = by_lane.size // figures.size
+    if n_copies == 1:
+        for lane in range(by_lane.size):
+            by_lane[lane] = figures[lane]
+        return
+    for policy, figure in enumerate(figures):
+        for start in tiles(n_copies):  # what a tile spills over is written again for the next policy
+            store(by_lane, policy * n_copies + start, figure)
+
+
+@kernel
+def add_to_lanes(column: Floats, figures: Floats, work: Floats) -> None:
+    """Add figures (balance or 1, account, policy or lane) to a column. `work` has room for the lanes."""
+    for node in range(column.shape[1]):
+        for layer in range(len(column)):
+            if layer < len(figures):
+                fill_lanes(figures[layer, node], work)
+            row = column[layer, node]
+            for lane in range(row.size):
+                row[lane] += work[lane]
+
+
 @kernel
 def let_leave(values: Floats, shares: Floats, charges: Floats, work: Floats) -> None:
     """Take the values from just after some surrenders to just before them. `work` is shaped (2, lane) or more.
 
-    The `shares` are shaped (balance, account, policy, node), and the `charges` (balance, account, policy). The first
-    axis of both, and the shares' last, may have one entry for all.
+    The `shares` are shaped (balance, account, policy or lane), and the `charges` (balance, account, policy). The first
+    axis of each may have one entry for all.
     """
     staying = work[0]
     charged = work[1]
-    n_policies, n_shares = shares.shape[2:]
-    lanes_a_share = staying.size // (n_policies * n_shares)
     for node in range(values.shape[2]):
         for layer in range(values.shape[1]):
-            if layer < shares.shape[0]:
-                lane = 0
-                for policy in range(n_policies):
-                    charge = charges[layer, node, policy]
-                    for share in shares[layer, node, policy]:
-                        for _ in range(lanes_a_share):
-                            staying[np.uint64(lane)] = 1 - share
-                            charged[np.uint64(lane)] = share * charge
-                            lane += 1
+            if layer < max(len(shares), len(charges)):
+                fill_lanes(shares[min(layer, len(shares) - 1), node], staying)
+                fill_lanes(charges[min(layer, len(charges) - 1), node], charged)
+                for lane in range(staying.size):
+                    charged[lane] *= staying[lane]
+                    staying[lane] = 1 - staying[lane]
             for column in range(values.shape[0]):
                 row = values[column, layer, node]
                 if column < LEVELS:

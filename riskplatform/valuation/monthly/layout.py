@@ -58,6 +58,16 @@ class Layout:
         period_before = self.grid.calendar.period_starting(month) - 1
         return np.asarray(self.accounts * self.stepper.periods.closing_frames[period_before, :, None])
 
+    def for_kernel(self, figures: Floats) -> Floats:
+        """Return figures that broadcast against a column, as (layer or 1, account, policy or lane) in its precision."""
+        n_layers, _, _, n_nodes = (1,) * (4 - figures.ndim) + figures.shape
+        shape = n_layers, *self.values.shape[2:4], n_nodes
+        if figures.shape != shape:
+            whole = np.empty(shape, dtype=self.values.dtype)
+            whole[...] = figures
+            figures = whole
+        return figures.astype(self.values.dtype, order="C", copy=False).reshape(*shape[:2], -1)
+
 
 def by_lane(values: Floats) -> Floats:
     """Return a view with the policies and the nodes as one axis."""

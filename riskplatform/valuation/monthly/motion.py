@@ -12,12 +12,15 @@ from numpy.polynomial.hermite_e import hermegauss
 from riskplatform.markets import Indices
 from riskplatform.markets.factor_nodes import FactorNodes
 from riskplatform.markets.jumps import Jumps
-from riskplatform.numerics.arrays import Floats
+from riskplatform.numerics.arrays import Flags, Floats
+from riskplatform.numerics.lane_type import SHORT_TILE
+from riskplatform.numerics.lanes import padded
 from riskplatform.numerics.stencils import Resampler
 from riskplatform.valuation.monthly import factor_kernels, kernels
 from riskplatform.valuation.monthly.columns import By
 from riskplatform.valuation.monthly.factor_kernels import IMPLICIT, CrossTerms, FactorStep, JumpLandings
 from riskplatform.valuation.monthly.kernels import Stencils
+from riskplatform.valuation.monthly.mesh import Grid
 from riskplatform.valuation.monthly.mix import ConstantMix, Covariances
 
 FEWEST_LANES = 4
@@ -30,11 +33,11 @@ class Motion(ABC):
     """Steps values that are shaped (column, balance, account, lane)."""
 
     @abstractmethod
-    def step(self, values: Floats, years: float, n_steps: int, damped: bool) -> None:
-        """Go back so many years."""
+    def step(self, values: Floats, period: int, years: float, n_steps: int, damped: bool) -> None:
+        """Go back over one of the calendar's periods, of so many years."""
 
-    def add_cross_terms(self, level: Floats, by: By, years: float, slope: Floats) -> None:
-        """Add to a slope `by` the mix what the change in its covariances with the factors does in so many years."""
+    def add_cross_terms(self, level: Floats, by: By, period: int, years: float, slope: Floats) -> None:
+        """Add to a slope `by` the mix what the change in its covariances with the factors does in a period."""
         return
 
 
@@ -47,7 +50,7 @@ class Diffusion(Motion):
         self._variances = mix.covariances.variance.ravel()
         self._schemes: dict[tuple[float, int, bool, int], kernels.FactoredStep] = {}
 
-    def step(self, values: Floats, years: float, n_steps: int, damped: bool) -> None:
+    def step(self, values: Floats, period: int, years: float, n_steps: int, damped: bool) -> None:
         if values.shape[-1] >= FEWEST_LANES:
             kernels.diffuse(values, self._factored(years, n_steps, damped, n_copies=1))
             return
@@ -77,60 +80,75 @@ class FactorMotion(Motion):
     A step has three parts, in Strang's order: half a step of the factors alone, by their matrix exponential; a step of
     the account on each node; and the factors' other half. The middle part is implicit in the account's own diffusion
     and drift, and explicit in its jumps and its covariances with the factors.
+
+    Policies go in the kernels' bundles. `in_force` is shaped (period, policy), and a bundle with none is left alone.
     """
 
     def __init__(
-        self, stencils: Stencils, mix: ConstantMix, market: Indices, nodes: FactorNodes, level: int, precision: type
+        self, stencils: Stencils, mix: ConstantMix, market: Indices, grid: Grid, in_force: Flags, precision: type
     ) -> None:
+        nodes = grid.nodes
+        n_policies = in_force.shape[1]
         self._stencils = stencils
         self._market = market
         self._nodes = nodes
         self._precision = precision
         self._mix = mix
-        self._work: Floats = np.empty((3, stencils.nodes.size, mix.covariances.variance.size), dtype=precision)
-        self._landings = _jump_landings(market.jumps, stencils.nodes, mix.equity_shares, level, precision)
-        self._explicit_rate = _fastest_cross_rate(mix.covariances, nodes) + float(self._landings.intensity)
+        self._in_a_bundle = min(max(SHORT_TILE // len(nodes), 1), n_policies)
+        self._in_force = np.logical_or.reduceat(in_force, np.arange(0, n_policies, self._in_a_bundle), axis=1)
+        own_lanes = padded(np.eye(self._in_a_bundle).repeat(len(nodes), axis=1), precision)
+        self._work = padded(np.zeros((4, stencils.nodes.size, own_lanes.shape[1])), precision)
+        self._landings = _jump_landings(market.jumps, stencils.nodes, mix.equity_shares, grid.level, own_lanes)
+        self._explicit_rate = _fastest_cross_rate(mix.covariances, nodes) + self._landings.intensity
         self._schemes: dict[float, FactorStep] = {}
         self._mix_terms: dict[tuple[By, float], CrossTerms] = {}
 
-    def step(self, values: Floats, years: float, n_steps: int, damped: bool) -> None:
+    def step(self, values: Floats, period: int, years: float, n_steps: int, damped: bool) -> None:
         n_steps = max(n_steps, math.ceil(years * self._explicit_rate / MOST_EXPLICIT_CHANGE))
         step = round(years / n_steps, 12)
         if step not in self._schemes:
             self._schemes[step] = self._scheme(step)
-        factor_kernels.step(values.reshape(-1, *values.shape[2:]), self._schemes[step], n_steps)
+        factor_kernels.step(values.reshape(-1, *values.shape[2:]), self._in_force[period], self._schemes[step], n_steps)
 
-    def add_cross_terms(self, level: Floats, by: By, years: float, slope: Floats) -> None:
+    def add_cross_terms(self, level: Floats, by: By, period: int, years: float, slope: Floats) -> None:
         key = by, round(years, 12)
         if key not in self._mix_terms:
             self._mix_terms[key] = self._cross_terms(self._mix.slopes[by], years)
-        factor_kernels.add_cross_terms(level, self._mix_terms[key], self._work[0], slope)
+        factor_kernels.add_cross_terms(level, self._in_force[period], self._mix_terms[key], self._work, slope)
 
     def _scheme(self, years: float) -> FactorStep:
         mix = self._mix
         compensator = self._market.jumps.compensator if self._market.jumps else 0.0
         drifts = (self._nodes.deviations - compensator * mix.equity_shares[:, None]).ravel()
         variances = mix.covariances.variance.ravel()
-        bands = np.empty(self._work.shape)
+        bands = np.empty((3, self._stencils.nodes.size, variances.size))
         kernels.factor(self._stencils, IMPLICIT * years * variances, IMPLICIT * years * drifts, bands)
-        half = self._nodes.expectation(self._market, years / 2).T
+        half = np.kron(np.eye(self._in_a_bundle), self._nodes.expectation(self._market, years / 2).T)
         return FactorStep(
             years=years,
-            half_expectation=half.astype(self._precision, order="C"),
-            whole_expectation=(half @ half).astype(self._precision, order="C"),
-            bands=bands.astype(self._precision),
-            order=np.arange(self._stencils.nodes.size),
+            half_expectation=padded(half, self._precision),
+            whole_expectation=padded(half @ half, self._precision),
+            bands=padded(self._by_bundle(bands).transpose(2, 1, 0, 3), self._precision),
             cross_terms=self._cross_terms(mix.covariances, 1.0),
             landings=self._landings,
             work=self._work,
         )
 
     def _cross_terms(self, covariances: Covariances, multiple: float) -> CrossTerms:
-        differences = np.array([self._nodes.by_factor.T, self._nodes.by_rate.T])
-        by_lane = multiple * np.array([covariances.with_factor.ravel(), covariances.with_rate.ravel()])
-        covaries = by_lane.any(axis=1)
-        arrays = differences[covaries], by_lane[covaries], self._stencils.nodes * self._stencils.slope
-        return CrossTerms._make(array.astype(self._precision, order="C") for array in arrays)
+        places = np.eye(self._in_a_bundle)
+        of_variance = np.kron(places, self._nodes.by_factor.T) * self._by_bundle(covariances.with_factor.ravel())[:, None]
+        of_rate = np.kron(places, self._nodes.by_rate.T) * self._by_bundle(covariances.with_rate.ravel())[:, None]
+        drift = self._stencils.nodes * self._stencils.slope
+        matrices = padded(multiple * (of_variance + of_rate), self._precision)
+        return CrossTerms(matrices, drift.T.astype(self._precision, order="C"))
+
+    def _by_bundle(self, by_lane: Floats) -> Floats:
+        """Split a last axis of lanes into bundles and their own lanes. The last bundle is filled up with zeros."""
+        *leading, n_lanes = by_lane.shape
+        width = self._in_a_bundle * len(self._nodes)
+        if n_lanes % width:
+            by_lane = np.concatenate([by_lane, np.zeros((*leading, -n_lanes % width))], axis=-1)
+        return by_lane.reshape(*leading, -1, width)
 
 
 def _fastest_cross_rate(covariances: Covariances, nodes: FactorNodes) -> float:
@@ -140,17 +158,18 @@ def _fastest_cross_rate(covariances: Covariances, nodes: FactorNodes) -> float:
 
 
 def _jump_landings(
-    jumps: Jumps | None, accounts: Floats, equity_shares: Floats, level: int, precision: type
+    jumps: Jumps | None, accounts: Floats, equity_shares: Floats, level: int, own_lanes: Floats
 ) -> JumpLandings:
     """The jumps are Gauss–Hermite points, of which each level has more."""
+    precision = own_lanes.dtype
     if not jumps:
-        return JumpLandings(np.zeros((0, 0, 0), dtype=np.int64), np.zeros((0, 0, 0, 4), dtype=precision), precision(0))
+        return JumpLandings(np.zeros((0, 0, 0), dtype=np.int64), np.zeros((0, 0, 0, 4), precision), 0.0, own_lanes)
     scores, chances = hermegauss(6 + 3 * level) if jumps.volatility else (np.zeros(1), np.ones(1))
     chances = chances / chances.sum()
     multiples = np.exp(jumps.volatility * scores)
     multiples *= (1 + jumps.mean) / (chances @ multiples)  # so that the compensator is exact
-    landings = accounts[:, None, None] * (1 + equity_shares[:, None] * (multiples - 1))
+    landings = accounts[:, None] * (1 + equity_shares[:, None, None] * (multiples - 1))
     resampler = Resampler(accounts, landings.reshape(1, -1), linear_beyond=True)
     weights = resampler.weights[:, 0].T.reshape(*landings.shape, 4) * (jumps.intensity * chances[:, None])
     starts = resampler.starts.reshape(landings.shape)
-    return JumpLandings(starts, weights.astype(precision, order="C"), precision(jumps.intensity))
+    return JumpLandings(starts, weights.astype(precision, order="C"), float(jumps.intensity), own_lanes)

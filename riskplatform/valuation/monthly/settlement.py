@@ -15,7 +15,7 @@ from riskplatform.surface.monthly import continuation_value
 from riskplatform.valuation.monthly import kernels
 from riskplatform.valuation.monthly.cells import average_jump, correct_step_kink, share_of_cell_with
 from riskplatform.valuation.monthly.columns import EXCESS, LIABILITY
-from riskplatform.valuation.monthly.layout import Layout, filled
+from riskplatform.valuation.monthly.layout import Layout, by_lane, filled
 
 PROBE = 1e-9
 """An account this share of the base above zero is not empty, whatever the rounding."""
@@ -111,11 +111,13 @@ class MonthlySettlement:
         solve = self._solve
         before = self._read(month, change, slice(solve.n_live))
         cost = change.cost
-        before[LIABILITY] += cost
-        before[EXCESS] += cost - change.management_fees
-        growth = np.array(change.growth if stepped_by is None else stepped_by, ndmin=4)
+        for column, paid in ((LIABILITY, cost), (EXCESS, cost - change.management_fees)):
+            kernels.add_to_lanes(by_lane(before)[column], solve.for_kernel(np.asarray(paid)), solve.stepper.work[0])
+        growth = np.array(change.growth if stepped_by is None else stepped_by, ndmin=4, copy=None)
         if month in solve.batch.steps and growth.shape[1] > 1 and growth.shape[-1] == 1:
-            correct_step_kink(before[: solve.n_live], solve.accounts_before_events(month)[..., 0], growth[..., 0])
+            accounts = solve.accounts_before_events(month)
+            growths = filled(growth[..., 0], (len(growth), *accounts.shape[:2]))
+            correct_step_kink(before[: solve.n_live], accounts.reshape(accounts.shape[:2]), growths)
         return before
 
     def _average_emptying(

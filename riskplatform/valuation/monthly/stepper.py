@@ -75,7 +75,9 @@ class MonthlyStepper:
         mix = ConstantMix.of(batch, basis, grid.nodes)
         self._motion: Motion = Diffusion(stencils, mix, self.precision)
         if len(grid.nodes) > 1 or basis.market.jumps:
-            self._motion = FactorMotion(stencils, mix, basis.market, grid.nodes, grid.level, self.precision)
+            dates = grid.calendar.dates[:, None]
+            in_force = (batch.starts < dates[1:]) & (dates[:-1] < batch.ends)
+            self._motion = FactorMotion(stencils, mix, basis.market, grid, in_force, self.precision)
         levels_with_slopes = dict.fromkeys(slope.of for slope in columns.slopes)
         self._sources = [_Sources(level, columns, batch, grid, mix, self.precision) for level in levels_with_slopes]
 
@@ -96,12 +98,12 @@ class MonthlyStepper:
         n_steps = self._n_steps(period, kinked)
         for columns in self._moving:
             if len(moving := values[columns]):
-                self._motion.step(moving, years, n_steps, damped)
+                self._motion.step(moving, period, years, n_steps, damped)
         kernels.take_running_fees(values, self._stencils.nodes, terms)
         for sources in self._sources:
             kernels.add_to_slopes(values, sources.in_period(period), self._stencils, self.work)
             for column, by in sources.with_cross_terms.items():
-                self._motion.add_cross_terms(values[sources.level], by, years, values[column])
+                self._motion.add_cross_terms(values[sources.level], by, period, years, values[column])
 
     def _by_lane(self, terms: Floats) -> Floats:
         n_nodes = len(self._grid.nodes)

@@ -11,9 +11,9 @@ from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.timeline import JUST_BEFORE
 from riskplatform.valuation.grid.decisions import DATED_BARRIER
 from riskplatform.valuation.monthly import kernels
-from riskplatform.valuation.monthly.cells import share_of_cell_with
+from riskplatform.valuation.monthly.cells import share_of_cell_below, share_of_cell_with
 from riskplatform.valuation.monthly.decrements import LapseYears
-from riskplatform.valuation.monthly.layout import Layout, by_lane, filled
+from riskplatform.valuation.monthly.layout import Layout, by_lane
 from riskplatform.valuation.monthly.mix import ConstantMix
 
 
@@ -65,7 +65,7 @@ class Surrenders:
         end, years, taken_on = map(float, window)
         accounts = solve.accounts * frames[:, None]
         balances, states = solve.states.nodes(month)
-        excess = solve.rule.lookup(lambda: solve.values[solve.weighed].astype(float))
+        excess = solve.rule.lookup(self._excess)
         choice = end, accounts, balances, years, excess
         situation = solve.basis.situation(solve.batch, *choice, ON_EVERY_NODE, solve.vix, states, accounts_on=taken_on)
         shares = self._share_leaving(situation)
@@ -74,16 +74,20 @@ class Surrenders:
         charges = solve.batch.surrender_charge(taken_on, accounts, states)
         if discounts is not None:
             charges = charges * discounts[:, None]
-        n_layers, _, _, n_nodes = np.broadcast_shapes(shares.shape, charges.shape, (1, 1, 1, 1))
-        shares = filled(shares, (n_layers, *accounts.shape[:2], n_nodes))
-        charges = filled(charges, (n_layers, *accounts.shape))[..., 0]
-        kernels.let_leave(by_lane(solve.values[: solve.n_live]), shares, charges, solve.stepper.work)
+        values = by_lane(solve.values[: solve.n_live])
+        kernels.let_leave(values, solve.for_kernel(shares), solve.for_kernel(charges), solve.stepper.work)
+
+    def _excess(self) -> Floats:
+        """The gain of a rule that maximises is first found with no excess, which a kernel then takes off it."""
+        solve = self._solve
+        return np.zeros(()) if solve.rule.maximises else solve.values[solve.weighed].astype(float)
 
     def _share_leaving(self, situation: Situation) -> Floats:
         solve = self._solve
         rule = solve.rule
         if rule.maximises:
-            return share_of_cell_with(gain=situation.gain_from_surrender())
+            gains = solve.for_kernel(situation.gain_from_surrender())
+            return share_of_cell_below(solve.values[solve.weighed], gains)
         if not rule.exit_moneyness:
             return rule.leaving(situation)
         barrier = situation.benefit_base / rule.exit_moneyness

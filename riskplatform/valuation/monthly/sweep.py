@@ -1,7 +1,7 @@
 """One backward solve of a batch, month by month since issue.
 
 A policy's funds are taken as one constant mix. Each policy is given its last values on its own last date and is read on
-its own first. Outside those months its values mean nothing, and cost less to compute than to leave out.
+its own first. Outside those months its values mean nothing, and they are left out only where that saves time.
 """
 
 from itertools import pairwise
