@@ -13,6 +13,8 @@ from contextvars import ContextVar
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from riskplatform.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 
 SECONDS_BETWEEN_POLLS = 0.1
 """A waiting thread calls back this often, which is enough for a progress bar to move smoothly."""
+LARGE_BUFFER = 100_000
+"""In bytes. A smaller array is copied in less time than it takes to send it apart."""
 
 _MAY_FORK = ContextVar("may_fork", default=False)
 _CHORES: ContextVar[list[Callable[[], object]]] = ContextVar("chores")
@@ -137,7 +141,7 @@ def _run_through(pipe: "Connection", task: Any, while_waiting: Callable[[], None
         pipe.send(task)
         while not pipe.poll(SECONDS_BETWEEN_POLLS):
             while_waiting()
-        result, failure = pipe.recv()
+        result, failure = _receive(pipe)
     except (EOFError, OSError):
         raise InputError("A worker was killed, most likely for lack of memory. Use fewer workers.") from None
     except BaseException:
@@ -157,9 +161,37 @@ def _serve(work: Callable[[Any], Any], pipe: "Connection") -> None:
     while True:
         task = pipe.recv()
         try:
-            pipe.send((work(task), None))
+            _send(pipe, (work(task), None))
         except Exception as failure:
-            pipe.send((None, _sendable(failure)))
+            _send(pipe, (None, _sendable(failure)))
+
+
+def _send(pipe: "Connection", message: Any) -> None:
+    """Large arrays go straight from their own memory, where the pipe's own methods would copy them several times."""
+    large: list[memoryview] = []
+
+    def stays_within(buffer: pickle.PickleBuffer) -> bool:
+        is_small = buffer.raw().nbytes < LARGE_BUFFER
+        if not is_small:
+            large.append(buffer.raw())
+        return is_small
+
+    pickled = pickle.dumps(message, protocol=5, buffer_callback=stays_within)
+    pipe.send((pickled, [buffer.nbytes for buffer in large]))
+    for unsent in large:
+        while unsent:
+            unsent = unsent[os.write(pipe.fileno(), unsent) :]
+
+
+def _receive(pipe: "Connection") -> Any:
+    pickled, sizes = pipe.recv()
+    buffers = [np.empty(size, dtype=np.uint8).data for size in sizes]
+    for unfilled in buffers:
+        while unfilled:
+            if not (n_read := os.readv(pipe.fileno(), [unfilled])):
+                raise EOFError
+            unfilled = unfilled[n_read:]
+    return pickle.loads(pickled, buffers=buffers)
 
 
 def _sendable(failure: Exception) -> Exception:

@@ -116,3 +116,17 @@ def test_a_chore_is_done_once_while_a_worker_runs_and_its_failure_is_harmless():
     with while_workers_run(chore), forked():
         assert in_forks(done.wait, [60, 60, 60], workers=2) == [True, True, True]
     assert processes == [os.getpid()]
+
+
+def test_large_and_small_arrays_come_back_whole_and_can_be_changed():
+    def arrays(size):
+        table = np.arange(6.0 * size).reshape(6, size)
+        return table, table.T, table[::2], table.astype(np.float32), np.zeros((0, size))
+
+    sizes = [3, 400_000, 5, 70_000]
+    with forked():
+        found = in_forks(arrays, sizes, workers=2)
+    for size, of_size in zip(sizes, found, strict=True):
+        for array, expected in zip(of_size, arrays(size), strict=True):
+            array += 1
+            np.testing.assert_array_equal(array, expected + 1)
