@@ -1,12 +1,17 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from riskplatform.cli import allocator
 from tests.cases import STUDY
 
 os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")  # the tests already fill the cores, so jobs default to one thread
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers and the commands that the tests start
+gc.set_threshold(50_000, 20, 100)
+allocator.keep_freed_memory()
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=15, suppress_health_check=list(HealthCheck)

@@ -16,13 +16,17 @@ def main() -> None:
     output = streams.guard()
     try:
         with interrupts.watched():
-            from riskplatform.cli.commands import app
-
-            app(prog_name="riskplatform")
+            allocator.with_room_for_frames(_run_command)
     except SystemExit as stop:
         raise SystemExit(stop.code or output.status()) from None
     finally:
         gc.freeze()  # otherwise Python would search all those objects once more as it exits
+
+
+def _run_command() -> None:
+    from riskplatform.cli.commands import app
+
+    app(prog_name="riskplatform")
 
 
 def _leave_ascii_locale() -> None:

@@ -41,6 +41,11 @@ def convexity(rates: Rates) -> Floats:
     return np.array([rates.accrual_variance(time) / 2 for time in _TIMES.tolist()])
 
 
+@lru_cache(maxsize=8)
+def _known_interest(rates: Rates) -> Floats:
+    return np.array([rates.accrued(time) for time in _TIMES.tolist()])
+
+
 @dataclass(frozen=True, eq=False)
 class MonthlyCurve:
     """The interest that today's zero rates accrue to each month."""
@@ -51,8 +56,7 @@ class MonthlyCurve:
     @classmethod
     def of(cls, market: Market) -> Self:
         """Return today's curve in a market."""
-        rates = market.rates
-        return cls(np.array([rates.accrued(time) for time in _TIMES.tolist()]) - convexity(rates))
+        return cls(_known_interest(market.rates) - convexity(market.rates))
 
     def at(self, months: Integers | Floats) -> Floats:
         """Return the interest accrued to each of these months from today."""

@@ -89,7 +89,7 @@ class Rates:
 
     def accrual_variance(self, term: float) -> float:
         """Return the variance of ∫x over `term`, given x at its start."""
-        return self.sigma**2 * decayed_square_integral(self.kappa, term)
+        return self.sigma**2 * decayed_square_integral(self.kappa, term) if self.sigma else 0.0
 
     def discount(self, maturity: float) -> float:
         """Return today's price of a zero-coupon bond."""
