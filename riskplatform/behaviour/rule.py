@@ -228,6 +228,10 @@ class Behaviour(Labelled):
         """Return a rule that does the same on this contract, and that the solver can treat more exactly."""
         return self
 
+    def with_no_withdrawals(self) -> "Behaviour":
+        """Return a rule that does the same on any contract that has no withdrawals."""
+        return self
+
     @property
     def deaths(self) -> DeathShock | None:
         """How the deaths of those who follow this single rule depart from the table, in a stress."""

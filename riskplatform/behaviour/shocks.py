@@ -1,5 +1,6 @@
 """Changes to a behaviour, for stress tests and capital."""
 
+import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Annotated, Self
@@ -270,6 +271,10 @@ class _Shocked(Behaviour):
     def reads_vix(self) -> bool:
         return self.behaviour.reads_vix
 
+    def with_no_withdrawals(self) -> Behaviour:
+        shocks_surrenders = self.lapses != 1 or self.extra_lapses or self.mass_lapse_at is not None
+        return self if shocks_surrenders else self.behaviour.with_no_withdrawals().with_deaths(self.deaths)
+
     def smooth(self, dated: bool) -> bool:
         return self.behaviour.smooth(dated) or self.behaviour.stays
 
@@ -279,10 +284,18 @@ class _Shocked(Behaviour):
 
     def as_lapse_rate(self, contract: Contract, year: int) -> LapseRate | None:
         usual = self.behaviour.as_lapse_rate(contract, year)
-        if usual is None or self.extra_lapses or self.mass_lapse_at is not None:
+        if usual is None or self.extra_lapses or self._may_all_leave_in(year, contract):
             return None
         is_limited = usual.rate > 1 or (1 - self.lapses) * usual.rate > self.largest_fall
         return None if is_limited else usual._replace(rate=self.lapses * usual.rate)
+
+    def _may_all_leave_in(self, year: int, contract: Contract) -> bool:
+        """In a block, today falls in another contract year for each policy."""
+        if self.mass_lapse_at is None:
+            return False
+        if self.mass_lapse_from == "today" or contract.duration:
+            return True
+        return year == max(math.ceil(self.mass_lapse_at - INSTANT) - 1, 0)
 
     def dates(self, maturity: float) -> Iterable[float]:
         return self.behaviour.dates(maturity)

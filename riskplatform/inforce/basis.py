@@ -1,6 +1,7 @@
 """The market, as a batch of policies reads it."""
 
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,21 @@ SURFACE_NODES = (4, 6)
 """The numbers of variances and of rates on which a projection's surfaces are solved."""
 WIDE_SURFACE_NODES = (6, 8)
 """The same for a factor that scenarios take beyond the model's own range."""
+FEW_SURFACE_NODES = (4, 4)
+"""They take half the time. Against six by eight, they moved a lifetime's hedged standard deviation by 2% of itself
+where delta, rho and vega were all hedged, and every mean by under 0.1% of the unhedged standard deviation."""
+WIDEST_BOND_FOR_FEW_NODES = 0.45
+"""Four rates will do while the log price of a 20-year bond has a standard deviation of up to this, after 40 years."""
+
+
+class SurfaceDetail(Enum):
+    """How finely the surfaces that a projection reads are solved, if the variance or the short rate moves."""
+
+    FULL = auto()
+    FOR_DECISIONS = auto()
+    """Only a rule that reads its own value has the full nodes, because its decisions put a kink along them."""
+    LEAST = auto()
+    """No rule has them, and decisions also have fewer accounts. It serves to compare policies with one another."""
 
 
 class MixBump(NamedTuple):
@@ -42,6 +58,7 @@ class Basis(NamedTuple):
     """How far the variance and the rate may go along the paths on which surfaces are read."""
     shown: Market | None = None
     """The market as behaviours are shown it, if that is a single contract's own model."""
+    surface_detail: SurfaceDetail = SurfaceDetail.FULL
 
     @classmethod
     def of(cls, market: Indices) -> "Basis":
@@ -71,12 +88,21 @@ class Basis(NamedTuple):
         """Whether the variance or the short rate moves."""
         return bool(self.market.variance_factor or self.market.rates.stochastic)
 
-    @property
-    def surface_nodes(self) -> FactorNodes:
-        """The variances and rates on which the surfaces of all policies are solved."""
+    def surface_nodes(self, for_decisions: bool) -> FactorNodes:
+        """Return the variances and rates for the surfaces of all policies, under a rule that may read its own value."""
         reach = self.factor_range
-        usual = FactorNodes.of(self.market, *SURFACE_NODES, FactorRange(reach.horizon))
-        is_wide = (reach.highest_factor or 0.0) > usual.variances.nodes[-1], reach.rate_reach > usual.rates.nodes[-1]
+
+        def is_beyond(counts: tuple[int, int]) -> tuple[bool, bool]:
+            nodes = FactorNodes.of(self.market, *counts, FactorRange(reach.horizon))
+            return (reach.highest_factor or 0.0) > nodes.variances.nodes[-1], reach.rate_reach > nodes.rates.nodes[-1]
+
+        rates = self.market.rates
+        detail = self.surface_detail
+        may_be_few = detail is SurfaceDetail.LEAST or (detail is SurfaceDetail.FOR_DECISIONS and not for_decisions)
+        has_tame_rates = rates.deviation_sd(40.0) * rates.duration(20.0) <= WIDEST_BOND_FOR_FEW_NODES
+        if may_be_few and has_tame_rates and not any(is_beyond(FEW_SURFACE_NODES)):
+            return FactorNodes.of(self.market, *FEW_SURFACE_NODES, reach)
+        is_wide = is_beyond(SURFACE_NODES)
         n_variances, n_rates = np.where(is_wide, WIDE_SURFACE_NODES, SURFACE_NODES).tolist()
         return FactorNodes.of(self.market, n_variances, n_rates, reach)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import overload, register_jitable
+from numba.extending import overload
 
 from riskplatform.numerics.arrays import Singles
 from riskplatform.numerics.compiler import kernel_options
@@ -22,45 +22,33 @@ NodeNumbers = tuple[tuple[int, ...], tuple[int, ...]]
 unrolls the sums."""
 
 
-def blend_factors(
-    table: Singles, start: int, weights: Singles, first: int, nodes: NodeNumbers, out: Singles, position: int
-) -> None:
-    """Find a table's columns on two neighbouring accounts, at one path's variance and rate. Kernels can call this.
+def blend_factors(table: Singles, start: int, stride: int, weights: Singles, nodes: NodeNumbers, out: Singles) -> None:
+    """Find `WIDTH` neighbouring figures of a table at one path's variance and rate. Kernels can call this.
 
     Parameters
     ----------
     table
-        A contiguous array, whose last axes are the account, the variance, the rate and `WIDTH` columns.
-    start
-        The flat position of the lower account.
-    weights, first
-        A contiguous array, and the flat position in it of the path's weights on the variances and then on the rates.
+        A contiguous array.
+    start, stride
+        The flat position of the figures on the first node, and their distance from each node to the next.
+    weights
+        The path's weights on the variances and then on the rates.
     nodes
-        The nodes of the two factors.
-    out, position
-        A contiguous array, and the flat position in it for the lower account's columns and then the upper's.
+        The nodes of the two factors. The rates vary faster.
+    out
+        It gets the figures.
     """
-    for end in range(2):
-        for column in range(WIDTH):
-            at = start + end * len(nodes[0]) * len(nodes[1]) * WIDTH + column
-            out.flat[position + end * WIDTH + column] = blend_column(table, at, WIDTH, weights, first, nodes)
-
-
-@register_jitable(**kernel_options(inline=True))  # type: ignore[untyped-decorator]
-def blend_column(
-    table: Singles, start: int, width: int, weights: Singles, first: int, nodes: NodeNumbers
-) -> np.float32:
-    """Return one column on one account, as `blend_factors` does, from a table with `width` columns."""
     n_variances = len(nodes[0])
     n_rates = len(nodes[1])
-    total = np.float32(0)
-    for variance in range(n_variances):
-        at_variance = np.float32(0)
-        for rate in range(n_rates):
-            value = table.flat[start + (variance * n_rates + rate) * width]
-            at_variance += weights.flat[first + n_variances + rate] * value
-        total += weights.flat[first + variance] * at_variance
-    return total
+    for column in range(WIDTH):
+        total = np.float32(0)
+        for variance in range(n_variances):
+            at_variance = np.float32(0)
+            for rate in range(n_rates):
+                value = table.flat[start + column + (variance * n_rates + rate) * stride]
+                at_variance += weights[n_variances + rate] * value
+            total += weights[variance] * at_variance
+        out[column] = total
 
 
 @overload(blend_factors, jit_options=kernel_options(inline=True), strict=False)  # type: ignore[untyped-decorator]
@@ -72,16 +60,16 @@ def _compiled_blend(*types: Any) -> Callable[..., Any]:
 def vector_blend_factors() -> Callable[..., Any] | None:
     """Return the vector form of `blend_factors`, or None if this numba cannot compile it or gets it wrong."""
     table = np.arange(3 * 2 * 3 * WIDTH, dtype=np.float32) ** 2
-    trial = table, 2 * 3 * WIDTH, np.arange(6, dtype=np.float32), 1, ((0, 1), (0, 1, 2))
+    trial = table, 3, 2 * WIDTH, np.arange(1, 6, dtype=np.float32), ((0, 1), (0, 1, 2))
     try:
         instructions = numba.extending.intrinsic(_typed_instructions)
 
-        def in_vectors(table: Any, start: Any, weights: Any, first: Any, nodes: Any, out: Any, position: Any) -> None:
-            instructions(table, start, weights, first, nodes, out, position)
+        def in_vectors(table: Any, start: Any, stride: Any, weights: Any, nodes: Any, out: Any) -> None:
+            instructions(table, start, stride, weights, nodes, out)
 
-        found, expected = np.zeros((2, 3 * WIDTH), dtype=np.float32)
-        numba.njit(in_vectors)(*trial, found, WIDTH)
-        blend_factors(*trial, expected, WIDTH)
+        found, expected = np.zeros((2, WIDTH + 1), dtype=np.float32)
+        numba.njit(in_vectors)(*trial, found)
+        blend_factors(*trial, expected)
         agrees = (found == expected).all()  # these numbers leave no rounding
     except Exception:
         return None
@@ -89,33 +77,35 @@ def vector_blend_factors() -> Callable[..., Any] | None:
 
 
 def _typed_instructions(
-    typing_context: Any, table: Any, start: Any, weights: Any, first: Any, nodes: Any, out: Any, position: Any
+    typing_context: Any, table: Any, start: Any, stride: Any, weights: Any, nodes: Any, out: Any
 ) -> Any:
     whole = numba.types.intp
-    return numba.types.none(table, whole, weights, whole, nodes, out, whole), _emit_instructions
+    return numba.types.none(table, whole, whole, weights, nodes, out), _emit_instructions
 
 
 def _emit_instructions(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
     from llvmlite import ir
 
-    table, start, weights, first, _, out, position = arguments
+    table, start, stride, weights, _, out = arguments
     out = context.make_array(signature.args[5])(context, builder, out).data
     table = context.make_array(signature.args[0])(context, builder, table).data
-    weights = context.make_array(signature.args[2])(context, builder, weights).data
+    weights = context.make_array(signature.args[3])(context, builder, weights).data
     n_variances, n_rates = map(len, signature.args[4])
     vector = ir.VectorType(ir.FloatType(), WIDTH)
     lane = ir.IntType(32)
 
-    def address(data: Any, origin: Any, offset: int, kind: Any) -> Any:
-        found = builder.gep(data, [builder.add(origin, origin.type(offset))], source_etype=ir.FloatType())
+    whole = start.type
+
+    def address(data: Any, position: Any, kind: Any) -> Any:
+        found = builder.gep(data, [position], source_etype=ir.FloatType())
         is_opaque = getattr(found.type, "is_opaque", True)  # llvmlite is phasing out pointers that have a type
         return found if is_opaque else builder.bitcast(found, ir.PointerType(kind))
 
-    def load(data: Any, origin: Any, offset: int, kind: Any) -> Any:
-        return builder.load(address(data, origin, offset, kind), typ=kind, align=4)
+    def load(data: Any, position: Any, kind: Any) -> Any:
+        return builder.load(address(data, position, kind), typ=kind, align=4)
 
     def weight(number: int) -> Any:
-        alone = builder.insert_element(vector(ir.Undefined), load(weights, first, number, ir.FloatType()), lane(0))
+        alone = builder.insert_element(vector(ir.Undefined), load(weights, whole(number), ir.FloatType()), lane(0))
         return builder.shuffle_vector(alone, alone, ir.VectorType(lane, WIDTH)([0] * WIDTH))
 
     def weighted_sum(weights: list[Any], vectors: Iterable[Any]) -> Any:
@@ -124,11 +114,7 @@ def _emit_instructions(context: Any, builder: Any, signature: Any, arguments: An
 
     of_variances = [weight(number) for number in range(n_variances)]
     of_rates = [weight(n_variances + number) for number in range(n_rates)]
-
-    def on_account(first_node: int) -> Any:
-        nodes = [load(table, start, (first_node + node) * WIDTH, vector) for node in range(n_variances * n_rates)]
-        by_variance = (weighted_sum(of_rates, nodes[at : at + n_rates]) for at in range(0, len(nodes), n_rates))
-        return weighted_sum(of_variances, by_variance)
-
-    for end, columns in enumerate([on_account(0), on_account(n_variances * n_rates)]):
-        builder.store(columns, address(out, position, end * WIDTH, vector), align=4)
+    positions = (builder.add(start, builder.mul(stride, whole(node))) for node in range(n_variances * n_rates))
+    nodes = [load(table, position, vector) for position in positions]
+    by_variance = (weighted_sum(of_rates, nodes[at : at + n_rates]) for at in range(0, len(nodes), n_rates))
+    builder.store(weighted_sum(of_variances, by_variance), address(out, whole(0), vector), align=4)

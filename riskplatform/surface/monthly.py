@@ -40,7 +40,8 @@ class MonthlySurface(NamedTuple):
 
     values: Singles
     """If neither factor moves, it is (slot, balance, account, 4), with the columns of a reading. Otherwise it is
-    (slot, balance, account, node, column), with the first two of those, or with all but the curvature and a spare."""
+    (slot, balance, account, node, column), with a spare in place of the curvature. If only the level is to be read, it
+    is then (slot, balance, node, account, 2), with the first two columns, and a few spare figures follow its end."""
     slots: Integers
     """Where each policy is among the values. One that is not in force may have none."""
     accounts: Cubic
@@ -135,7 +136,7 @@ class MonthlySurface(NamedTuple):
         spans = [_even_nodes(by_date[date]) for by_date in (located.rate_deviation, located.factor)]
         (rates, rate_positions), (factors, factor_positions) = spans
         weights = self.nodes.weights(factors[None, :], rates[:, None])
-        values = np.einsum("ban,rfn->brfa", self.values[self.slots[row], ..., LEVEL], weights, optimize=True)
+        values = np.einsum("bna,rfn->brfa", self.values[self.slots[row], ..., LEVEL], weights, optimize=True)
         fractions, cells = np.modf(np.array([rate_positions, factor_positions]))
         return values, Places(cells.astype(np.int64), fractions)
 

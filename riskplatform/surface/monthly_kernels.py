@@ -10,7 +10,7 @@ from riskplatform.numerics.compiler import inlined, kernel
 from riskplatform.numerics.lane_type import TILE
 from riskplatform.numerics.lanes import Lanes, add_to, columns, load, prefetch, store, tile_end, tiles
 from riskplatform.surface.axes import Axis
-from riskplatform.surface.factor_blend import WIDTH, NodeNumbers, blend_column, blend_factors
+from riskplatform.surface.factor_blend import WIDTH, NodeNumbers, blend_factors
 
 
 class BalanceNodes(NamedTuple):
@@ -150,12 +150,13 @@ def read_on_factors(
 
     The cubic meets the levels and the slopes at both ends of its cell. Beyond the last account, each is linear.
     """
-    _, n_layers, _, n_nodes, width = table.values.shape
+    n_layers = table.values.shape[1]
+    width = table.values.shape[4]
     n_paths = scratch.places.shape[1]
     for at in range(states.rows.size):
         if not states.shares[at]:
             continue
-        _place(table, states, at, n_nodes * width, scratch)
+        _place(table, states, at, table.values[0, 0, 0].size if width == WIDTH else width, scratch)
         next_slot = table.slots[states.rows[min(at + 1, states.rows.size - 1)]]
         for start in tiles(n_paths):
             paths = range(start, tile_end(start, n_paths))
@@ -194,11 +195,12 @@ def _put(by_path: Singles, start: int, lanes: Lanes, adds: bool) -> None:
 def _place(table: Table, states: PathStates, at: int, stride: int, scratch: Scratch) -> None:
     """Find each path's cell as `account_cell` does, but in stages, so that all but the search itself vectorise.
 
-    The table has `stride` figures for each account.
+    In the table, each account is `stride` figures on from the last.
     """
     nodes, _, inverse_gaps, guide, bend = table.axis
     policy = states.rows[at]
-    n_layers, n_accounts = table.values.shape[1:3]
+    n_layers = table.values.shape[1]
+    layer_size = table.values[0, 0].size
     frame = table.frames[policy]
     scale = 1 / frame
     accounts = states.accounts[at]
@@ -215,17 +217,17 @@ def _place(table: Table, states: PathStates, at: int, stride: int, scratch: Scra
 
     last_cell = np.uint64(nodes.size - 2)
     one = np.uint64(1)
-    first = table.slots[policy] * n_layers * n_accounts
+    first = table.slots[policy] * n_layers * layer_size
     for path in range(accounts.size):
         inside = min(accounts[path] * scale, highest)
         cell = np.uint64(guide[np.uint64(starts[path])])
         cell += np.uint64(inside > nodes[cell + one])
         while inside > nodes[cell + one] and cell < last_cell:
             cell += one
-        starts[path] = (first + np.int64(cell)) * stride
+        starts[path] = first + np.int64(cell) * stride
         across[path] = (inside - nodes[cell]) * inverse_gaps[cell]
         gaps[path] = (nodes[cell + one] - nodes[cell]) * frame
-    _place_balances(table.layers, policy, states.balances[at], n_layers, n_accounts * stride, scratch)
+    _place_balances(table.layers, policy, states.balances[at], n_layers, layer_size, scratch)
 
 
 @inlined
@@ -252,23 +254,24 @@ def _place_balances(
 @inlined
 def _blend(values: Singles, points: FactorPoints, at: int, paths: range, side: int, scratch: Scratch) -> bool:
     """Fill in the `ends` of a tile's paths on one side of their balances, and return whether any reads that side."""
-    _, _, n_accounts, n_nodes, width = values.shape
     weights = points.weights[points.dates[at]]
     downs = scratch.places[_DOWN]
+    row_size = values[0, 0, 0].size
     is_read = False
     for lane, path in enumerate(paths):
         if side and not downs[np.uint64(path)] > 0:
             continue
         is_read = True
-        start = scratch.starts[np.uint64(path)] + side * n_accounts * n_nodes * width
-        first = path * weights.shape[1]
-        if width == WIDTH:
-            blend_factors(values, start, weights, first, points.nodes, scratch.ends, 2 * WIDTH * lane)
-            continue
-        for end in range(2):
-            for column in range(width):
-                position = start + end * n_nodes * width + column
-                scratch.ends[lane, end, column] = blend_column(values, position, width, weights, first, points.nodes)
+        start = scratch.starts[np.uint64(path)] + side * values[0, 0].size
+        of_path = weights[np.uint64(path)]
+        ends = scratch.ends[lane]
+        if values.shape[4] == WIDTH:
+            blend_factors(values, start, WIDTH, of_path, points.nodes, ends[0])
+            blend_factors(values, start + row_size, WIDTH, of_path, points.nodes, ends[1])
+        else:  # the level and the slope of the upper account follow those of the lower
+            blend_factors(values, start, row_size, of_path, points.nodes, ends[0])
+            ends[1, 0] = ends[0, 2]
+            ends[1, 1] = ends[0, 3]
     return is_read
 
 

@@ -6,6 +6,8 @@ from scipy.stats import norm
 
 import riskplatform as rp
 from riskplatform.capital.solvency2 import with_interest_shock
+from riskplatform.studies.experiment.block import BlockExperiment
+from riskplatform.studies.run import Run
 from tests.block.policies import CURVE, EVERY_RIDER, MARKET, one_fund, policy, study
 from tests.cases import ODD_TERMS
 
@@ -137,3 +139,38 @@ def test_each_layer_of_the_bundled_programme_lowers_the_risk():
     result = rp.run_hedge(rp.load_study("hedged-block", [*small, short]))
     layers = [result.cells["lapsing", name].sd.value for name in ("delta", "with-rho", "with-vega", "weekly")]
     assert layers == sorted(layers, reverse=True)
+
+
+def test_a_stress_prices_each_shock_as_a_valuation_under_it_does(tmp_path):
+    """The shocks share some solves, skip others, and are refined only in total. The valuations do none of that."""
+    policies = [each for each in EVERY_RIDER if each["rider"] in ("gmmb", "gmwb")]
+    lapsing = rp.Lapse(rate=0.05)
+    shocks = {
+        "less": rp.Shock(withdrawals=0.5),
+        "more, and more deaths": rp.Shock(withdrawals=1.25, mortality=1.5),
+        "more": rp.Shock(withdrawals=1.25),
+        "all leave": rp.Shock(mass_lapse=1),
+    }
+    settings = {"simulation": {"paths": 100}, "stress": {"shocks": shocks, "markets": {}}}
+    found = rp.run_stress(study(tmp_path, policies, lapsing, MARKETS["rates"], **settings))
+
+    experiment = BlockExperiment(found.study, Run(found.study, None), 1)
+    for name, shock in shocks.items():
+        change = experiment.price(shock.applied(lapsing)).net_liability - experiment.price(lapsing).net_liability
+        assert found.shocks[name].net_liability == pytest.approx(change, abs=found.shocks[name].error_estimate), name
+        assert abs(change) > found.shocks[name].error_estimate, name
+
+
+def test_a_loose_tolerance_leaves_the_lifetime_risk_of_a_full_hedge_as_it_is(tmp_path):
+    """Its surfaces have fewer nodes, so the hedge differs. The paths are the same."""
+    market = MOVING.replace(short_rate=SHORT_RATE | {"sigma": 0.01})
+
+    def cell(tolerance):
+        strategies = {"greeks": STRATEGIES["greeks"]}
+        result = hedged(tmp_path, EVERY_RIDER, None, market, strategies, 500, valuation={"tolerance": tolerance})
+        return result.cells["it", "greeks"]
+
+    loose, tight = cell(0.05), cell(0.03)
+    assert loose.sd.value != tight.sd.value
+    assert loose.sd.value == pytest.approx(tight.sd.value, rel=0.02)
+    assert loose.mean.value == pytest.approx(tight.mean.value, abs=tight.mean.error)

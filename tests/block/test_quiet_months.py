@@ -22,11 +22,17 @@ AT_A_RATE = {
     "level": rp.Lapse(rate=0.6, multiplier=1.5),
     "dynamic": DYNAMIC,
     "fewer lapses and more deaths": rp.Shock(lapses=0.5, mortality=2).applied(DYNAMIC),
+    "all leave today": rp.Shock(mass_lapse=1).applied(DYNAMIC),
+    "all leave on an anniversary": rp.Shock(mass_lapse=1, mass_lapse_at=4).applied(DYNAMIC),
+    "all leave within a year": rp.Shock(mass_lapse=1, mass_lapse_at=3.3, mass_lapse_from="issue").applied(DYNAMIC),
 }
 ASKED_MONTHLY = {
     "a high dynamic rate": rp.Lapse(rate=0.5, dynamic=True),
     "a limited fall": rp.Shock(lapses=0.5, largest_fall=0.02).applied(DYNAMIC),
     "extra lapses": rp.Shock(extra_lapses=0.1).applied(DYNAMIC),
+    "a mass lapse counted from today": rp.Shock(mass_lapse=1, mass_lapse_at=2, mass_lapse_from="today").applied(
+        DYNAMIC
+    ),
     "partial withdrawals": rp.Lapse(rate=0.05, partial_withdrawals=0.03),
     "a user's subclass": type("Own", (rp.Lapse,), {"surrender_share": lambda self, situation: 0.01})(rate=0.05),
 }
@@ -46,7 +52,7 @@ def flows_of(portfolio, rule, paths, rough):
 @pytest.mark.parametrize("rule", AT_A_RATE.values(), ids=AT_A_RATE)
 def test_the_kernels_agree_with_the_rules_on_every_path(tmp_path, monkeypatch, rule, n_months):
     portfolio = study(tmp_path, EVERY_RIDER, market=MOVING).portfolio
-    assert LapseRates(Batch.of(portfolio.take([0])), [rule]).are_all_known
+    assert len(LapseRates(Batch.of(portfolio.take([0])), [rule]).months_asked) <= 12
     paths = drawn(MOVING, np.arange(n_months + 1) / 12, 37)
     monthly = flows_of(portfolio, rule, paths, rough=False)
     skipping = flows_of(portfolio, rule, paths, rough=True)
@@ -63,4 +69,5 @@ def test_the_kernels_agree_with_the_rules_on_every_path(tmp_path, monkeypatch, r
 @pytest.mark.parametrize("rule", ASKED_MONTHLY.values(), ids=ASKED_MONTHLY)
 def test_a_rule_that_is_more_than_a_rate_is_asked_each_month(tmp_path, rule):
     portfolio = study(tmp_path, EVERY_RIDER[:1]).portfolio
-    assert not LapseRates(Batch.of(portfolio), [rule]).are_all_known
+    batch = Batch.of(portfolio)
+    assert LapseRates(batch, [rule]).months_asked >= set(range(batch.first + 1, batch.last))

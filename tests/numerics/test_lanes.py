@@ -14,10 +14,14 @@ from riskplatform.numerics.lanes import (
     keep,
     kept,
     load,
+    load_short,
     new_shelf,
+    padded,
     prefetch,
+    short_tiles,
     single,
     store,
+    store_short,
     stream,
     tiles,
     vector_instructions,
@@ -35,7 +39,22 @@ def work_on_tiles(doubles, table, positions, shelf, totals, by_column):
             store(by_column[column], start, lanes)
 
 
+@kernel
+def work_on_short_tiles(row, work, totals):
+    for start in short_tiles(totals.size):
+        store_short(work, start, 2 * load_short(row, start) - 1)
+        add_to(totals, start, load_short(work, start))
+
+
+def check_short_tiles(n_nodes):
+    row = padded(np.arange(n_nodes), np.float32)
+    totals = np.ones(n_nodes + TILE, dtype=np.float32)
+    work_on_short_tiles(row, np.empty_like(row), totals[:n_nodes])
+    assert totals.tolist() == [*range(0, 2 * n_nodes, 2), *[1] * TILE]
+
+
 def check_tiles(n_paths):
+    check_short_tiles(n_paths)
     generator = np.random.default_rng(n_paths)
     doubles = generator.normal(size=n_paths)
     table = generator.normal(size=100).astype(np.float32)

@@ -43,12 +43,12 @@ import numba
 account, variance, rate, column = np.indices((2, 2, 2, 8))
 table = (column + 10 * rate + 100 * variance + 1000 * account).astype(np.float32)
 weights = np.array([0.75, 0.25, 0.5, 0.5], np.float32)
-blended = np.zeros(16, np.float32)
+blended = np.zeros(8, np.float32)
 nodes = (0, 1), (0, 1)
-numba.njit(**kernel_options(False))(lambda *given: blend_factors(given[0], 0, given[1], 0, nodes, given[2], 0))(
+numba.njit(**kernel_options(False))(lambda *given: blend_factors(given[0], 32, 8, given[1], nodes, given[2]))(
     table, weights, blended
 )
-assert blended.tolist() == [*range(30, 38), *range(1030, 1038)]  # 100 * 0.25 + 10 * 0.5 + the column
+assert blended.tolist() == [*range(1030, 1038)]  # 1000 + 100 * 0.25 + 10 * 0.5 + the column
 assert vector_blend_factors() is None
 
 from riskplatform.numerics.lanes import vector_instructions

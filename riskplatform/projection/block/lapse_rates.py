@@ -20,10 +20,11 @@ class LapseRates:
         self._by_year: dict[int, list[Lapses | None]] = {}
 
     @property
-    def are_all_known(self) -> bool:
-        """Whether no rule need ever be asked."""
+    def months_asked(self) -> set[int]:
+        """The months since issue in which some rule must be asked."""
         years = range(self._batch.first // 12, self._batch.last // 12 + 1)
-        return all(lapses is not None for year in years for lapses in self._in_year(year))
+        asked = (year for year in years if any(lapses is None for lapses in self._in_year(year)))
+        return {12 * year + month for year in asked for month in range(1, 13)}
 
     def in_month(self, month: int) -> list[Lapses | None]:
         """Return each rule's lapses in the month that ends so many months after issue."""
@@ -46,7 +47,7 @@ class LapseRates:
 
     def _of_rule(self, rule: Behaviour, year: int) -> Lapses | None:
         contract = self._batch.contract
-        lapse_rate = rule.as_lapse_rate(contract, year) if rule.once_in_force() is rule else None
+        lapse_rate = rule.once_in_force().as_lapse_rate(contract, year)
         if not contract.surrender.allowed:
             lapse_rate = LapseRate(0.0)
         if lapse_rate is None or (lapse_rate.rate and not charges_a_share(self._batch)):

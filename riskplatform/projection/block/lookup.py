@@ -8,7 +8,6 @@ import numpy as np
 from riskplatform.behaviour import Behaviour
 from riskplatform.contracts import WithdrawalDate
 from riskplatform.contracts.events import Change
-from riskplatform.inforce import Basis
 from riskplatform.numerics.arrays import Floats, Singles
 from riskplatform.projection.block.paths import IndexPaths
 from riskplatform.projection.block.schedule import Live
@@ -43,9 +42,8 @@ class PolicyStates(NamedTuple):
 class Lookup:
     """Reads surfaces where the paths have the variance and the short rate on each policy's date."""
 
-    def __init__(self, surfaces: BatchSurfaces, basis: Basis, paths: IndexPaths) -> None:
+    def __init__(self, surfaces: BatchSurfaces, paths: IndexPaths) -> None:
         self._surfaces = surfaces
-        self._nodes = basis.surface_nodes
         self._paths = paths
         self._by_identity: dict[tuple[int, Extra | None], tuple[Behaviour, MonthlySurfaces]] = {}
 
@@ -72,7 +70,7 @@ class Lookup:
         """Return the best amounts and their values, shaped (2, live policy, path)."""
         surface = self._of(rule).deciding[states.month]
         return surface.best_withdrawals(
-            states.live.rows, date, states.accounts, states.balances, self._points(states.live)
+            states.live.rows, date, states.accounts, states.balances, self._points(surface, states.live)
         )
 
     def _of(self, rule: Behaviour, bump: Extra | None = None) -> MonthlySurfaces:
@@ -84,14 +82,14 @@ class Lookup:
 
     def _liability(self, surfaces: MonthlySurfaces, states: PolicyStates, with_crosses: bool) -> Reading:
         month, live, accounts, balances, term_states, is_between = states
-        where = live.rows, accounts, balances, self._points(live), term_states, with_crosses
+        where = live.rows, accounts, balances, self._points(surfaces.liability[month], live), term_states, with_crosses
         if is_between:
             return surfaces.read_between(month, self._paths.calendar.shares[live.dates], *where)
         return surfaces.liability[month].read(*where)
 
     def _read(self, surface: MonthlySurface, states: PolicyStates) -> Singles:
-        points = self._points(states.live)
+        points = self._points(surface, states.live)
         return surface.read(states.live.rows, states.accounts, states.balances, points, states.term_states).columns
 
-    def _points(self, live: Live) -> MarketPoints:
-        return MarketPoints(self._paths.among(self._nodes), live.dates)
+    def _points(self, surface: MonthlySurface, live: Live) -> MarketPoints:
+        return MarketPoints(self._paths.among(surface.nodes), live.dates)

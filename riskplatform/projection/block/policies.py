@@ -45,6 +45,10 @@ class _Followers(NamedTuple):
     cohort: BatchCohort
     flows: Flows
 
+    @property
+    def has_a_rule_for_today(self) -> bool:
+        return self.rule.once_in_force() is not self.rule
+
 
 class BatchPolicies:
     """A batch's policies under some rules that take the same withdrawals.
@@ -133,9 +137,16 @@ class BatchPolicies:
         return PolicyStates(month, live, accounts, balances, term_states, is_between=True)
 
     @property
-    def can_skip_quiet_months(self) -> bool:
-        """Whether all that a quiet month asks is among the `decrements`, under every rule."""
-        return not self._setting.batch.has_death_claim and self._rates.are_all_known
+    def months_asked(self) -> set[int]:
+        """The months that may not be skipped, because they ask more of some rule than the `decrements` know."""
+        batch = self._setting.batch
+        return set(range(batch.first, batch.last + 1)) if batch.has_death_claim else self._rates.months_asked
+
+    def take_today(self, month: int, new: Live) -> None:
+        """Take the surrenders under any rules that are for today alone. They are due even in a skipped month."""
+        if new.rows.size and self._setting.batch.contract.surrender.allowed:
+            asked = [followers for followers in self._followers if followers.has_a_rule_for_today]
+            self._surrender(month, new, asked, elapsed=0.0)
 
     def take_month(self, due: MonthRows, growth: Floats) -> None:
         """Grow the accounts, and take the month's deaths, events, surrenders and last claims in that order.
@@ -161,7 +172,9 @@ class BatchPolicies:
                 elif at_a_rate.are_any and not is_quiet:
                     self._decrement(followers, due.deciding, NO_DEATHS, at_a_rate, terms)
             self._surrender(due.month, due.deciding, asked, elapsed=1 / 12)
-            self._surrender(due.month, due.new, asked, elapsed=0.0)
+            with_one_rule = [followers for followers in asked if not followers.has_a_rule_for_today]
+            self._surrender(due.month, due.new, with_one_rule, elapsed=0.0)
+            self.take_today(due.month, due.new)
         if due.ending.rows.size:
             self._mature(due.month, due.ending)
 

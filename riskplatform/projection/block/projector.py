@@ -14,7 +14,7 @@ from riskplatform.projection.block.lookup import BatchSurfaces, Lookup
 from riskplatform.projection.block.marks import Marker, UnitCounter
 from riskplatform.projection.block.paths import IndexPaths
 from riskplatform.projection.block.policies import BatchOnPaths, BatchPolicies
-from riskplatform.projection.block.schedule import MonthRows
+from riskplatform.projection.block.schedule import Live, MonthRows
 from riskplatform.projection.block.sums import Extra, Shape, Sums, View
 
 
@@ -45,7 +45,7 @@ class Projector:
             basis=self._basis,
             paths=paths,
             funds=BatchFunds(self._batch, self._basis.market, paths, counts_fees=shape.management_fees),
-            lookup=Lookup(self._surfaces, self._basis, paths),
+            lookup=Lookup(self._surfaces, paths),
             ledger=Ledger(self._output_rows, periods, paths.discounts, aligned((paths.n_paths,), np.float64)),
         )
 
@@ -59,12 +59,15 @@ class Projector:
             for (view, kind), totals in sums.extras.items()
             if kind is Extra.UNITS
         ]
-        skips_quiet = (
-            sums.may_skip_quiet_months
-            and not paths.calendar.has_dates_between
-            and all(policies.can_skip_quiet_months for policies in markers)
-        )
-        for due in paths.calendar.months_of(self._batch, skips_quiet):
+        skipped: set[int] = set()
+        if sums.may_skip_quiet_months:
+            asked = set().union(*(policies.months_asked for policies in markers))
+            skipped = paths.calendar.quiet_months(self._batch) - asked
+        for month in sorted(skipped.intersection(self._batch.starts.tolist())):
+            rows = np.flatnonzero(self._batch.starts == month)
+            for policies in markers:
+                policies.take_today(month, Live(rows, np.zeros_like(rows)))
+        for due in paths.calendar.months_of(self._batch, skipped):
             setting.funds.grow(due)
             for policies in markers:
                 policies.take_month(due, setting.funds.growth)

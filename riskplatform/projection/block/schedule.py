@@ -4,7 +4,7 @@ A batch moves in months since issue, so that its policies share their anniversar
 So in one month of a batch each policy is on a date of its own.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -70,22 +70,30 @@ class Calendar:
         """Whether any date is not a whole month."""
         return bool(self._n_between.any())
 
-    def months_of(self, batch: Batch, skips_quiet: bool = False) -> Iterator[MonthRows]:
+    def quiet_months(self, batch: Batch) -> set[int]:
+        """Return the months that have no fee, step or withdrawal, and are no policy's last.
+
+        Paths that have dates between their months have none.
+        """
+        if self.has_dates_between:
+            return set()
+        return set(range(batch.first, batch.last)) - batch.eventful - set(self._stops(batch).tolist())
+
+    def months_of(self, batch: Batch, skipped: Set[int] = frozenset()) -> Iterator[MonthRows]:
         """Yield the months in which a batch has policies, until each has ended or has reached the last date.
 
-        A quiet month has no fee, step or withdrawal, and is no policy's last. Only paths that have no dates between
-        their months can skip those.
+        Only `quiet_months` can be `skipped`.
         """
         starts = batch.starts
-        stops = np.minimum(batch.ends, starts + self.month_dates.size - 1)
+        stops = self._stops(batch)
         last_months = set(np.unique(stops).tolist())
         changes = {month + after for month in {*np.unique(starts).tolist(), *last_months} for after in (0, 1)}
         months = range(batch.first, max(last_months) + 1)
-        listed = [month for month in months if not skips_quiet or month in batch.eventful or month in last_months]
+        listed = [month for month in months if month not in skipped]
         has_dates_between = self.has_dates_between
         nobody = Live(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
         for previous, month in pairwise([batch.first - 1, *listed]):
-            if skips_quiet or month in changes:
+            if skipped or month in changes:
                 groups = _groups(month, starts, stops, batch.ends)
             if not groups[0].size:
                 continue
@@ -95,6 +103,10 @@ class Calendar:
             )
             between = self._between(staying.rows, month - starts[staying.rows]) if has_dates_between else nobody
             yield MonthRows(month, present, aged, staying, deciding, new, ending, between, month - previous)
+
+    def _stops(self, batch: Batch) -> Integers:
+        """Return the month in which each policy ends, or reaches the last date."""
+        return np.asarray(np.minimum(batch.ends, batch.starts + self.month_dates.size - 1))
 
     def _between(self, rows: Integers, months: Integers) -> Live:
         counts = self._n_between[months]

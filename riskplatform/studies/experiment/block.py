@@ -20,6 +20,7 @@ from riskplatform.generators import RealWorld, Scenarios, Scheme, World
 from riskplatform.generators.indices import index_scenarios
 from riskplatform.hedging import Pairing, Plan, Strategy
 from riskplatform.inforce import Basis
+from riskplatform.inforce.basis import SurfaceDetail
 from riskplatform.inforce.portfolio import Portfolio
 from riskplatform.markets import Indices, Market, MarketState
 from riskplatform.markets.monthly import key_rate_durations
@@ -41,15 +42,15 @@ from riskplatform.studies.experiment.block_surfaces import reach_of
 from riskplatform.studies.experiment.block_tasks import Case, Projecting
 from riskplatform.studies.experiment.block_years import read_yearly
 from riskplatform.studies.experiment.dates import block_timeline
-from riskplatform.studies.experiment.horizon import horizon_stops
+from riskplatform.studies.experiment.horizon import horizon_of, horizon_stops
 from riskplatform.studies.experiment.points import Checks, Selection
 from riskplatform.studies.experiment.supply import Supply
 from riskplatform.studies.forecast.clock import Work, measured
 from riskplatform.studies.forecast.sizes import block_projection_size, standard_projection_size
 from riskplatform.studies.run import Run, require_finite
 from riskplatform.surface import Price
-from riskplatform.valuation.monthly import Values, valued_together
-from riskplatform.valuation.monthly.refine import has_low_feller_ratio
+from riskplatform.valuation.monthly import Values
+from riskplatform.valuation.monthly.refine import VERY_LOOSE_TOLERANCE, has_low_feller_ratio
 
 MOST_PRODUCTS = 40
 CHECK_PATHS = 2000
@@ -57,7 +58,7 @@ CHECK_PATHS = 2000
 ROUGH_TOLERANCE = 0.5
 """For each 100 of base. Key-rate rhos that only share a hedge among terms need no more than the coarsest grids."""
 SHOCK_TOLERANCES = 10
-"""Under moving variance or rates, a stress prices its shocks to so many times the tolerance, which is far quicker."""
+"""Under moving variance or rates, a stress prices its shocks to so many times the tolerance, and only in total."""
 WORTH_FORKING = 500
 """Fewer policies than this are solved before forked workers would have started."""
 
@@ -92,7 +93,8 @@ class BlockExperiment(Experiment):
         """The policies that are run, which may be model points."""
         self.products = self.selection.products
         self.members = [study.proxy_contract]
-        self.basis = Basis.of(self.market)._replace(surrenders=surrenders or "monthly")
+        detail = _surface_detail(study)
+        self.basis = Basis.of(self.market)._replace(surrenders=surrenders or "monthly", surface_detail=detail)
         self.months = np.arange(self.portfolio.months + 1) / 12
         """The times of the whole months, from today until the last policy ends."""
         self._solved: dict[Behaviour, Values] = {}
@@ -140,16 +142,16 @@ class BlockExperiment(Experiment):
         portfolio = self.portfolio
         found = [Values.zeros(len(portfolio), len(self.market.names)) for _ in cases]
         with self.run.stage("valuation", doing), measured(Work.SOLVING, len(portfolio) * len(cases)):
-            batches = [valued_together(portfolio, self.basis, case.rule) for case in cases]
-            tasks = [(number, rows) for number, of_case in enumerate(batches) for rows in of_case]
-            job = block_tasks.Solving(portfolio, cases, tolerance, greeks)
+            job = block_tasks.Solving(portfolio, cases, tolerance, greeks, in_total=bool(loosest) and not greeks)
+            tasks, served = job.tasks()
             forking = None
             if len(portfolio) * len(cases) >= WORTH_FORKING:
                 forking = Forking(lambda: block_tasks.solve(job, (0, tasks[0][1][:1])))
             with closing(in_order(block_tasks.solve, job, tasks, self.workers, forking)) as solved:
-                for n_done, (values, (number, rows)) in enumerate(zip(solved, tasks, strict=True), start=1):
+                for n_done, (values, (_, rows), numbers) in enumerate(zip(solved, tasks, served, strict=True), start=1):
                     require_finite(*vars(values).values())
-                    found[number].add(values, rows=rows)
+                    for number in numbers:
+                        found[number].add(values, rows=rows)
                     self.run.progress(doing, n_done / len(tasks))
         if not loosest:
             for case, values in zip(cases, found, strict=True):
@@ -379,6 +381,12 @@ class BlockExperiment(Experiment):
                 f"On the finest grid, {(errors > tolerance).sum():,} of {errors.size:,} policies keep an estimated "
                 f"error of up to {errors.max():.2g} for each 100 of base. valuation.tolerance asks for {tolerance:g}."
             )
+
+
+def _surface_detail(study: Study) -> SurfaceDetail:
+    """A lifetime's P&L takes only its hedge from the surfaces. With a horizon it also takes the closing liability."""
+    may_be_rough = study.valuation.tolerance >= VERY_LOOSE_TOLERANCE and horizon_of(study) is None
+    return SurfaceDetail.FOR_DECISIONS if may_be_rough else SurfaceDetail.FULL
 
 
 def _require_fit(study: Study) -> None:

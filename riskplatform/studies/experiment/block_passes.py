@@ -17,18 +17,23 @@ _BUMPED: dict[Greek, Extra] = {"vega": Extra.VEGA, "rho": Extra.RHO}
 
 
 def plan_passes(pairings: Sequence[Pairing], market: Market, explained: bool = False) -> list[Request]:
-    """Return the views that the pairings read, with their extras. Views that can share a reading go together."""
+    """Return the views that the pairings read, with their extras. Those of one assumed rule share its solves."""
     wanted: dict[View, frozenset[Extra]] = {}
     for pairing in pairings:
         extras = _extras_of(pairing.strategy, market)
         for _, part in pairing.parts:
             for _, view in View.parts(part.actual, part.assumed):
                 wanted[view] = wanted.get(view, frozenset()) | extras | (explaining(view) if explained else set())
-    assumed_rules = list(dict.fromkeys(view.assumed for view in wanted))
-    views = sorted(wanted, key=lambda view: (assumed_rules.index(view.assumed), not view.actual.keeps_to_plan))
-    return [
-        {view: wanted[view] for view in views[first : first + MOST_VIEWS]} for first in range(0, len(views), MOST_VIEWS)
-    ]
+    passes: list[list[View]] = []
+    for assumed in dict.fromkeys(view.assumed for view in wanted):
+        views = sorted(
+            (view for view in wanted if view.assumed == assumed), key=lambda view: not view.actual.keeps_to_plan
+        )
+        if passes and len(passes[-1]) + len(views) <= MOST_VIEWS:
+            passes[-1] += views
+        else:
+            passes += [views[first : first + MOST_VIEWS] for first in range(0, len(views), MOST_VIEWS)]
+    return [{view: wanted[view] for view in views} for views in passes]
 
 
 def rules_of(request: Request) -> list[Behaviour]:

@@ -94,6 +94,7 @@ class Rounds:
             totals: list[Sums] = []
             for part in islice(parts, len(shares)):
                 totals = _added(totals, part)
+                del part  # so that it is freed before the next arrives
                 done += share_of_progress / len(shares)
                 progress(done)
             yield totals

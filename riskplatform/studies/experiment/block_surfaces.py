@@ -22,7 +22,7 @@ from riskplatform.valuation.monthly import WHOLE_MONTHS, Reach, solve_surfaces, 
 
 MOST_SOLVED_TOGETHER = 32
 """A batch that has surfaces takes no more policies than this, however few its paths."""
-SURFACE_BYTES = 450_000_000
+SURFACE_BYTES = 250_000_000
 """The most memory for one batch's surfaces, unless a single policy takes more. A worker holds one batch's at a time."""
 
 BUMPED: dict[Extra, Greek] = {Extra.VEGA: "vega", Extra.RHO: "rho"}

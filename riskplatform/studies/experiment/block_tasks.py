@@ -19,7 +19,7 @@ from riskplatform.projection.block import Extra, IndexPaths, Projector, Request,
 from riskplatform.projection.block.in_turn import MarketsInTurn
 from riskplatform.projection.block.retaken import explain
 from riskplatform.studies.experiment.block_surfaces import Needs
-from riskplatform.valuation.monthly import WHOLE_MONTHS, Reach, Values, value_batch
+from riskplatform.valuation.monthly import WHOLE_MONTHS, Reach, Values, value_batch, valued_together
 
 PROJECTED_TOGETHER = 32
 """Policies in a batch. The projection vectorises across paths."""
@@ -48,6 +48,24 @@ class Solving(NamedTuple):
     cases: list[Case]
     tolerance: float
     greeks: bool
+    in_total: bool = False
+    """Whether the tolerance need only hold for each batch as a whole."""
+
+    def tasks(self) -> tuple[list[tuple[int, Integers]], list[list[int]]]:
+        """Return the case and the rows of each solve, and all the cases that it serves.
+
+        Cases whose rules differ only in their withdrawals share the solves of the policies that have none.
+        """
+        tasks = []
+        served: dict[Hashable, list[int]] = {}
+        for number, (rule, basis, index_multiples) in enumerate(self.cases):
+            for rows in valued_together(self.portfolio, basis, rule):
+                withdraws = self.portfolio.contract(int(rows[0])).withdrawal_terms is not None
+                key = rule if withdraws else rule.with_no_withdrawals(), id(basis), id(index_multiples), rows.tobytes()
+                if key not in served:
+                    tasks.append((number, rows))
+                served.setdefault(key, []).append(number)
+        return tasks, list(served.values())
 
 
 def solve(job: Solving, piece: tuple[int, Integers]) -> Values:
@@ -59,7 +77,7 @@ def solve(job: Solving, piece: tuple[int, Integers]) -> Values:
     values = Values.zeros(len(portfolio), len(case.basis.market.names))
     if (rows := np.flatnonzero(multiples)).size:
         batch = Batch.of(portfolio.counted(rows, (multiples * portfolio.policies.count)[rows]))
-        values.add(value_batch(batch, case.basis, case.rule, job.tolerance, job.greeks), rows=rows)
+        values.add(value_batch(batch, case.basis, case.rule, job.tolerance, job.greeks, job.in_total), rows=rows)
     return values
 
 

@@ -189,7 +189,7 @@ class _ContractSolve:
         batch = self._batch
         level, n_variances, n_rates = np.clip(finest, SURFACE, FINEST_SURFACE).tolist()
         reach = FactorRange(problem.contract.maturity, problem.highest_factor, problem.rate_reach)
-        wide = self._basis._replace(factor_range=reach).surface_nodes
+        wide = self._basis._replace(factor_range=reach).surface_nodes(for_decisions=True)
         counts = max(n_variances, len(wide.variances)), max(n_rates, len(wide.rates) | 1)
         nodes = FactorNodes.of(self._basis.market, *counts, reach)
         if problem.timeline:

@@ -65,14 +65,14 @@ def step(values: Floats, in_force: Flags, scheme: FactorStep, n_steps: int) -> N
         bands = scheme.bands[bundle]
         lanes = slice(bundle * width, (bundle + 1) * width)
         for at in range(len(values) if in_force[bundle] else 0):
-            _times_matrix(values[at, :, lanes], scheme.half_expectation, given)
+            times_matrix(values[at, :, lanes], scheme.half_expectation, given)
             for done in range(1, n_steps + 1):
                 _explicit_part(given, scheme, bundle, explicit)
                 _implicit_stage(given, explicit, IMPLICIT * scheme.years, bands, solved)
                 _carry(given, solved, explicit, (FIRST_EXPLICIT + IMPLICIT - 1) * scheme.years)
                 _explicit_part(solved, scheme, bundle, explicit)
                 _implicit_stage(given, explicit, (1 - FIRST_EXPLICIT) * scheme.years, bands, solved)
-                _times_matrix(solved, scheme.whole_expectation if done < n_steps else scheme.half_expectation, given)
+                times_matrix(solved, scheme.whole_expectation if done < n_steps else scheme.half_expectation, given)
             for start in short_tiles(min(width, values.shape[2] - lanes.start)):
                 for account in range(len(given)):
                     store(values[at, account, lanes], start, load_short(given[account], start))
@@ -85,7 +85,7 @@ def add_cross_terms(level: Floats, in_force: Flags, terms: CrossTerms, work: Flo
         matrix = terms.matrices[bundle]
         lanes = slice(bundle * len(matrix), (bundle + 1) * len(matrix))
         for layer in range(len(level) if in_force[bundle] else 0):
-            _times_matrix(level[layer, :, lanes], matrix, work[0])
+            times_matrix(level[layer, :, lanes], matrix, work[0])
             _along_accounts(work[0], terms.drift, work[1])
             for account in range(level.shape[1]):
                 row = out[layer, account, lanes]
@@ -94,8 +94,8 @@ def add_cross_terms(level: Floats, in_force: Flags, terms: CrossTerms, work: Flo
 
 
 @kernel
-def _times_matrix(slab: Floats, matrix: Floats, out: Floats) -> None:
-    """It takes six accounts at a time, so that the processor need not wait for any one sum."""
+def times_matrix(slab: Floats, matrix: Floats, out: Floats) -> None:
+    """Multiply a slab by a `padded` matrix, six accounts at a time, so that the processor need not wait for any sum."""
     last = len(slab) - 1
     for start in short_tiles(len(matrix)):
         for first in range(0, last + 1, 6):
@@ -121,7 +121,7 @@ def _times_matrix(slab: Floats, matrix: Floats, out: Floats) -> None:
 def _explicit_part(slab: Floats, scheme: FactorStep, bundle: int, out: Floats) -> None:
     """Write to `out` the rate at which the cross terms and the jumps change a slab."""
     slopes = scheme.work[3]
-    _times_matrix(slab, scheme.cross_terms.matrices[bundle], slopes)
+    times_matrix(slab, scheme.cross_terms.matrices[bundle], slopes)
     _along_accounts(slopes, scheme.cross_terms.drift, out)
     if scheme.landings.intensity:
         _add_jumps(slab, scheme.landings, bundle, out)

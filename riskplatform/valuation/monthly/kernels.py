@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskplatform.numerics.arrays import Floats, Integers, Singles
+from riskplatform.numerics.arrays import Flags, Floats, Integers, Singles
 from riskplatform.numerics.compiler import inlined, kernel
-from riskplatform.numerics.lanes import store, tiles
+from riskplatform.numerics.lane_type import TILE
+from riskplatform.numerics.lanes import load, store, tiles
 from riskplatform.surface.axes import Cubic
 from riskplatform.surface.monthly_kernels import account_cell
 from riskplatform.valuation.monthly.columns import EXCESS, LEVELS, LIABILITY
@@ -53,14 +54,12 @@ class FactoredStep(NamedTuple):
     """A method's factored matrix for one length of step, and room to work in."""
 
     bands: Floats
+    """Shaped (tile, node, band, lane of the tile)."""
     stages: Floats
     n_steps: int
     """In a period."""
     work: Floats
-    """Shaped (node, lane)."""
-    order: Integers
-    """The nodes' numbers. Were they counted in the loop, LLVM would check all its rows for overlap at once, find
-    some, and not vectorise."""
+    """Shaped (2, node, lane of a tile)."""
 
 
 class SlopeSources(NamedTuple):
@@ -95,41 +94,37 @@ def factor(stencils: Stencils, variances: Floats, drifts: Floats, bands: Floats)
             bands[2, node, lane] = (-variances[lane] * spread[2, node] - drifts[lane] * of_right) / pivot
 
 
-@inlined
-def _diffuse(scheme: FactoredStep, stage: int, values: Floats) -> None:
-    """Take one stage of a step. Nothing diffuses at the first node or the last."""
-    work = scheme.work
-    last = values.shape[0] - 1
-    of_solved = scheme.stages[stage, 0]
-    of_given = scheme.stages[stage, 1]
-    for lane in range(values.shape[1]):
-        work[0, lane] = values[0, lane]
-    for node in scheme.order[1:]:
-        here = work[node]
-        before = work[node - 1]
-        given = values[node]
-        lower = scheme.bands[0, node]
-        pivot = scheme.bands[1, node]
-        for lane in range(here.size):
-            here[lane] = given[lane] * pivot[lane] - lower[lane] * before[lane]
-    for back in scheme.order[1:]:
-        node = last - back
-        here = values[node]
-        solved = work[node]
-        after = work[node + 1]
-        upper = scheme.bands[2, node]
-        for lane in range(here.size):
-            solved[lane] -= upper[lane] * after[lane]
-            here[lane] = of_solved * solved[lane] + of_given * here[lane]
-
-
 @kernel
-def diffuse(values: Floats, scheme: FactoredStep) -> None:
-    """Go back over a period of pure diffusion."""
-    for column in range(values.shape[0]):
-        for layer in range(values.shape[1]):
+def diffuse(values: Floats, in_force: Flags, scheme: FactoredStep) -> None:
+    """Take values (column and layer, account, lane) back over a period of pure diffusion.
+
+    Each tile of lanes that has a policy `in_force` goes through all its stages while it is in the nearest cache.
+    """
+    given = scheme.work[0]
+    for start in tiles(values.shape[2]):
+        tile, lane = divmod(start, TILE)
+        for at in range(len(values) if in_force[tile] else 0):
+            for node in range(len(given)):
+                store(given[node], lane, load(values[at, node], start))
             for done in range(scheme.n_steps * len(scheme.stages)):
-                _diffuse(scheme, done % len(scheme.stages), values[column, layer])
+                _diffuse(scheme.bands[tile], scheme.stages[done % len(scheme.stages)], scheme.work, lane)
+            for node in range(len(given)):
+                store(values[at, node], start, load(given[node], lane))
+
+
+@inlined
+def _diffuse(bands: Floats, stage: Floats, work: Floats, lane: int) -> None:
+    """Take one stage of a step on the first array of `work`. Nothing diffuses at the first node or the last."""
+    values = work[0]
+    eliminated = work[1]
+    solved = load(values[0], lane)
+    store(eliminated[0], lane, solved)
+    for node in range(1, len(values)):
+        solved = load(values[node], lane) * load(bands[node, 1], lane) - load(bands[node, 0], lane) * solved
+        store(eliminated[node], lane, solved)
+    for node in range(len(values) - 2, -1, -1):
+        solved = load(eliminated[node], lane) - load(bands[node, 2], lane) * solved
+        store(values[node], lane, stage[0] * solved + stage[1] * load(values[node], lane))
 
 
 @kernel

@@ -12,8 +12,8 @@ from numpy.polynomial.hermite_e import hermegauss
 from riskplatform.markets import Indices
 from riskplatform.markets.factor_nodes import FactorNodes
 from riskplatform.markets.jumps import Jumps
-from riskplatform.numerics.arrays import Flags, Floats
-from riskplatform.numerics.lane_type import SHORT_TILE
+from riskplatform.numerics.arrays import Flags, Floats, aligned
+from riskplatform.numerics.lane_type import SHORT_TILE, TILE
 from riskplatform.numerics.lanes import padded
 from riskplatform.numerics.stencils import Resampler
 from riskplatform.valuation.monthly import factor_kernels, kernels
@@ -42,35 +42,37 @@ class Motion(ABC):
 
 
 class Diffusion(Motion):
-    """The motion of a lognormal account."""
+    """The motion of a lognormal account. `in_force` is shaped (period, policy), and a tile with none is left alone."""
 
-    def __init__(self, stencils: Stencils, mix: ConstantMix, precision: type) -> None:
+    def __init__(self, stencils: Stencils, mix: ConstantMix, in_force: Flags, precision: type) -> None:
         self._stencils = stencils
         self._precision = precision
         self._variances = mix.covariances.variance.ravel()
+        self._in_force = _any_in_each(in_force, TILE)
+        self._work: Floats = aligned((2, stencils.nodes.size, TILE), precision)
         self._schemes: dict[tuple[float, int, bool, int], kernels.FactoredStep] = {}
 
     def step(self, values: Floats, period: int, years: float, n_steps: int, damped: bool) -> None:
+        slabs = values.reshape(-1, *values.shape[2:])
         if values.shape[-1] >= FEWEST_LANES:
-            kernels.diffuse(values, self._factored(years, n_steps, damped, n_copies=1))
+            kernels.diffuse(slabs, self._in_force[period], self._factored(years, n_steps, damped, n_copies=1))
             return
-        by_account = np.ascontiguousarray(values.transpose(2, 0, 1, 3))
-        scheme = self._factored(years, n_steps, damped, n_copies=values.shape[0] * values.shape[1])
-        kernels.diffuse(by_account.reshape(1, 1, len(by_account), -1), scheme)
-        values[...] = by_account.transpose(1, 2, 0, 3)
+        by_account = np.ascontiguousarray(slabs.swapaxes(0, 1))
+        scheme = self._factored(years, n_steps, damped, n_copies=len(slabs))
+        kernels.diffuse(by_account.reshape(1, len(by_account), -1), np.ones(len(scheme.bands), dtype=bool), scheme)
+        slabs[...] = by_account.swapaxes(0, 1)
 
     def _factored(self, years: float, n_steps: int, damped: bool, n_copies: int) -> kernels.FactoredStep:
         """Return the scheme for the lanes, repeated end to end."""
         key = round(years, 9), n_steps, damped, n_copies
         if key not in self._schemes:
             method = kernels.DAMPING if damped else kernels.CRANK_NICOLSON
-            variances = np.tile(method.implicit * years / n_steps * self._variances, n_copies)
-            work: Floats = np.empty((self._stencils.nodes.size, variances.size), dtype=self._precision)
-            bands = np.empty((3, *work.shape))
-            kernels.factor(self._stencils, variances, np.zeros(variances.size), bands)
-            stages: Floats = method.stages.astype(self._precision)
-            order = np.arange(len(work))
-            self._schemes[key] = kernels.FactoredStep(bands.astype(self._precision), stages, n_steps, work, order)
+            n_tiles = math.ceil(n_copies * self._variances.size / TILE)
+            variances = np.resize(method.implicit * years / n_steps * self._variances, n_tiles * TILE)
+            by_lane = np.empty((3, self._stencils.nodes.size, variances.size))
+            kernels.factor(self._stencils, variances, np.zeros(variances.size), by_lane)
+            bands = padded(by_lane.reshape(3, -1, n_tiles, TILE).transpose(2, 1, 0, 3), self._precision)
+            self._schemes[key] = kernels.FactoredStep(bands, method.stages.astype(self._precision), n_steps, self._work)
         return self._schemes[key]
 
 
@@ -95,7 +97,7 @@ class FactorMotion(Motion):
         self._precision = precision
         self._mix = mix
         self._in_a_bundle = min(max(SHORT_TILE // len(nodes), 1), n_policies)
-        self._in_force = np.logical_or.reduceat(in_force, np.arange(0, n_policies, self._in_a_bundle), axis=1)
+        self._in_force = _any_in_each(in_force, self._in_a_bundle)
         own_lanes = padded(np.eye(self._in_a_bundle).repeat(len(nodes), axis=1), precision)
         self._work = padded(np.zeros((4, stencils.nodes.size, own_lanes.shape[1])), precision)
         self._landings = _jump_landings(market.jumps, stencils.nodes, mix.equity_shares, grid.level, own_lanes)
@@ -123,7 +125,8 @@ class FactorMotion(Motion):
         variances = mix.covariances.variance.ravel()
         bands = np.empty((3, self._stencils.nodes.size, variances.size))
         kernels.factor(self._stencils, IMPLICIT * years * variances, IMPLICIT * years * drifts, bands)
-        half = np.kron(np.eye(self._in_a_bundle), self._nodes.expectation(self._market, years / 2).T)
+        of_one_policy = self._nodes.expectation(self._market, years / 2).T
+        half = np.asarray(np.kron(np.eye(self._in_a_bundle), of_one_policy), dtype=float)
         return FactorStep(
             years=years,
             half_expectation=padded(half, self._precision),
@@ -135,9 +138,11 @@ class FactorMotion(Motion):
         )
 
     def _cross_terms(self, covariances: Covariances, multiple: float) -> CrossTerms:
-        places = np.eye(self._in_a_bundle)
-        of_variance = np.kron(places, self._nodes.by_factor.T) * self._by_bundle(covariances.with_factor.ravel())[:, None]
-        of_rate = np.kron(places, self._nodes.by_rate.T) * self._by_bundle(covariances.with_rate.ravel())[:, None]
+        def of_factor(slopes: Floats, by_node: Floats) -> Floats:
+            return np.kron(np.eye(self._in_a_bundle), slopes.T) * self._by_bundle(by_node.ravel())[:, None]
+
+        of_variance = of_factor(self._nodes.by_factor, covariances.with_factor)
+        of_rate = of_factor(self._nodes.by_rate, covariances.with_rate)
         drift = self._stencils.nodes * self._stencils.slope
         matrices = padded(multiple * (of_variance + of_rate), self._precision)
         return CrossTerms(matrices, drift.T.astype(self._precision, order="C"))
@@ -149,6 +154,12 @@ class FactorMotion(Motion):
         if n_lanes % width:
             by_lane = np.concatenate([by_lane, np.zeros((*leading, -n_lanes % width))], axis=-1)
         return by_lane.reshape(*leading, -1, width)
+
+
+def _any_in_each(in_force: Flags, n_neighbours: int) -> Flags:
+    """Return, by period, whether each run of so many policies has any in force."""
+    firsts = np.arange(0, in_force.shape[1], n_neighbours)
+    return np.ascontiguousarray(np.logical_or.reduceat(in_force, firsts, axis=1))
 
 
 def _fastest_cross_rate(covariances: Covariances, nodes: FactorNodes) -> float:

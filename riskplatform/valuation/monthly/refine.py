@@ -59,14 +59,19 @@ _LADDERS = {Axis.ACCOUNTS: ACCOUNT_LEVELS, Axis.VARIANCES: VARIANCE_COUNTS, Axis
 class Refinement:
     """Solves one batch until the levels are within `tolerance` for each 100 of a `size`.
 
+    If `weights` are given by policy, it is enough that the weighted mean of the levels' errors is within that.
+
     Attributes
     ----------
     first, finest
         The first grid, and the most nodes along each axis that the roughest policies have needed.
     """
 
-    def __init__(self, batch: PolicyBatch, solver: BatchSolver, tolerance: float, size: float) -> None:
+    def __init__(
+        self, batch: PolicyBatch, solver: BatchSolver, tolerance: float, size: float, weights: Floats | None = None
+    ) -> None:
         basis = solver.unbumped
+        self._weights = weights
         self._n_policies = len(batch)
         self._allowed = tolerance * size / 100
         self._order = _order(batch, basis, solver.behaviour)
@@ -91,7 +96,7 @@ class Refinement:
         progress = {axis: AxisProgress(axis, main) for axis in self._axes}
         for axis in self._axes:
             self._refine(axis, progress, main, rows, solve, moves)
-        while True:
+        while not self._is_accurate_on_average(progress):
             allowances = self._allowances(main.figures[:, rows], moves)
             origins = {axis: main if on.is_stuck(rows, allowances) else on.branch for axis, on in progress.items()}
             shares = {axis: on.errors[:, rows] / allowances for axis, on in progress.items()}
@@ -111,6 +116,12 @@ class Refinement:
         """
         is_noisy = self._order < 2 and Axis.VARIANCES not in self._axes
         return np.asarray(is_noisy * errors[:LEVELS].max(axis=0) / BOUNDARY_VOLATILITY_MOVE)
+
+    def _is_accurate_on_average(self, progress: dict[Axis, AxisProgress]) -> bool:
+        if self._weights is None:
+            return False
+        errors = np.sum([on.errors[:LEVELS] for on in progress.values()], axis=0).max(axis=0)
+        return bool(errors @ self._weights <= self._allowed * self._weights.sum())
 
     def _refine(
         self,

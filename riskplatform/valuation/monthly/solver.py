@@ -43,6 +43,9 @@ class BatchSolver:
 
     def today(self, batch: PolicyBatch, basis: Basis, resolution: Resolution, columns: Columns) -> Today:
         """Solve for some columns on one grid, and take today's decision."""
+        if self.behaviour.leaves_today and batch.contract.surrender.allowed and batch.accounts.all():
+            nothing = Staying(np.zeros((len(columns), len(batch))), *np.zeros((3, LEVELS, len(batch))))
+            return Today.decide(batch, basis, self.behaviour, nothing)
         return Today.decide(batch, basis, self.behaviour, self._staying(batch, basis, resolution, columns))
 
     def bumped_slopes(

@@ -73,11 +73,13 @@ class MonthlyStepper:
         self.work: Floats = np.empty((3, len(batch) * len(grid.nodes)), dtype=self.precision)
 
         mix = ConstantMix.of(batch, basis, grid.nodes)
-        self._motion: Motion = Diffusion(stencils, mix, self.precision)
+        dates = grid.calendar.dates[:, None]
+        in_force = (batch.starts < dates[1:]) & (dates[:-1] < batch.ends)
+        self._motion: Motion
         if len(grid.nodes) > 1 or basis.market.jumps:
-            dates = grid.calendar.dates[:, None]
-            in_force = (batch.starts < dates[1:]) & (dates[:-1] < batch.ends)
             self._motion = FactorMotion(stencils, mix, basis.market, grid, in_force, self.precision)
+        else:
+            self._motion = Diffusion(stencils, mix, in_force, self.precision)
         levels_with_slopes = dict.fromkeys(slope.of for slope in columns.slopes)
         self._sources = [_Sources(level, columns, batch, grid, mix, self.precision) for level in levels_with_slopes]
 

@@ -63,11 +63,16 @@ class Values:
             getattr(self, figure.name)[..., rows] += weight * getattr(other, figure.name)
 
 
-def value_batch(batch: Batch, basis: Basis, behaviour: Behaviour, tolerance: float, with_greeks: bool) -> Values:
-    """Value each policy to within `tolerance` for each 100 of its base, and perhaps find its Greeks too."""
+def value_batch(
+    batch: Batch, basis: Basis, behaviour: Behaviour, tolerance: float, with_greeks: bool, in_total: bool = False
+) -> Values:
+    """Value each policy to within `tolerance` for each 100 of its base, and perhaps find its Greeks too.
+
+    If only the policies' total is wanted, the tolerance need only hold `in_total`.
+    """
     n_indices = len(basis.market.names)
     solver = BatchSolver(behaviour, basis)
-    refinement = Refinement(batch, solver, tolerance, batch.base)
+    refinement = Refinement(batch, solver, tolerance, batch.base, batch.sizes if in_total else None)
     values = Values.zeros(len(batch), n_indices)
     if with_greeks:
         figures, errors = _with_greeks(batch, solver, refinement, tolerance)

@@ -13,6 +13,7 @@ from riskplatform.behaviour.rule import distinct_rules
 from riskplatform.generators import RealWorld
 from riskplatform.generators.indices import index_scenarios
 from riskplatform.inforce import Basis, Portfolio
+from riskplatform.inforce.basis import SurfaceDetail
 from riskplatform.markets import Indices, Market, MarketState
 from riskplatform.numerics.arrays import Floats, Integers
 from riskplatform.numerics.streams import PathChunk
@@ -50,7 +51,7 @@ class CashFlows(NamedTuple):
     @classmethod
     def along(cls, states: Iterable[MarketState], setting: Setting, rules: list[Behaviour]) -> "CashFlows":
         """Return the projection along the paths that have these monthly states."""
-        basis = Basis.of(Indices.of(setting.market))
+        basis = Basis.of(Indices.of(setting.market))._replace(surface_detail=SurfaceDetail.LEAST)
         return cls(setting, basis, rules, IndexPaths.of(states, basis.curve))
 
     def so_far(self, portfolio: Portfolio, years: Sequence[int] = ()) -> Floats:
