@@ -67,8 +67,8 @@ class Rows:
         study.write_text(tomli_w.dumps(block_tables(keys)), encoding="utf-8")
         return [str(study)]
 
-    def compile(self, job):
-        run(self.study(38, 19), 10, job=job)
+    def compile(self, job, *flags):
+        run(self.study(38, 19), 10, *flags, job=job)
 
     def glwb(self):
         print("One GLWB, valued with Greeks to 0.02 (reach 3 s, then aim for 0.3 s)")
@@ -107,7 +107,7 @@ class Rows:
 
     def stress(self):
         print("Stressed with the default shocks (190,000: reach 5 minutes, then aim for 2 minutes)")
-        self.compile("stress")
+        self.compile("stress", "--set", "stress.markets={}", "--set", "stress.shocks={all={optimal=1}}")
         self._through_points("stress", self.scaled(190_000), self.scaled(2_000))
 
     def growth(self):
