@@ -84,8 +84,9 @@ def sweep_finding(result: HedgeResult) -> list[str]:
     best = min((row for row in rows if row["behaviour"] == rows[0]["behaviour"]), key=lambda row: row["cte95"])
     point = point_in_words(keys, best)
     tail, costs, sd = (in_words(_estimate(best, measure), result.study) for measure in ("cte95", "costs", "sd"))
+    _, hedge = cell_labels(result.study, (best["behaviour"], best["strategy"]))
     return [
-        f"In the sweep, the tail after costs is smallest with {point}: CTE 95 is {tail}, with "
+        f"In the sweep, the tail after costs is smallest with {point}. The CTE 95 of “{hedge}” is then {tail}, with "
         f"costs of {costs} and a standard deviation of {sd}."
     ]
 
