@@ -290,7 +290,7 @@ class _Shocked(Behaviour):
         return None if is_limited else usual._replace(rate=self.lapses * usual.rate)
 
     def _may_all_leave_in(self, year: int, contract: Contract) -> bool:
-        """In a block, today falls in another contract year for each policy."""
+        """Return whether the mass lapse may fall in a contract year. One counted from today may fall in any."""
         if self.mass_lapse_at is None:
             return False
         if self.mass_lapse_from == "today" or contract.duration:

@@ -89,7 +89,10 @@ class Basis(NamedTuple):
         return bool(self.market.variance_factor or self.market.rates.stochastic)
 
     def surface_nodes(self, for_decisions: bool) -> FactorNodes:
-        """Return the variances and rates for the surfaces of all policies, under a rule that may read its own value."""
+        """Return the variances and rates on which all policies' surfaces are solved.
+
+        They are `for_decisions` if the rule reads its own value, as optimal behaviour does.
+        """
         reach = self.factor_range
 
         def is_beyond(counts: tuple[int, int]) -> tuple[bool, bool]:

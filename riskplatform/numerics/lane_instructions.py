@@ -235,20 +235,20 @@ def _add_to(by_path: Any, start: Any, lanes: Any) -> None:
     _store(by_path, start, _load_like(by_path, start, lanes) + lanes)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _kept(typing_context: Any, shelf: Any, position: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _read(builder, _address(context, builder, shelf, *arguments), _vector(shelf.dtype))
+def _unmasked_load(size: int) -> Any:
+    """Return the instruction that reads so many numbers from a flat position, without regard to the array's end."""
 
-    return (LanesType(shelf.dtype)(shelf, types.intp), emit) if _is_tile(shelf) else None
+    def typed(typing_context: Any, array: Any, position: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return _read(builder, _address(context, builder, array, *arguments), _vector(array.dtype, size))
+
+        return (LanesType(array.dtype, size)(array, types.intp), emit) if _is_tile(array) else None
+
+    return intrinsic(typed)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _load_short(typing_context: Any, padded: Any, start: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _read(builder, _address(context, builder, padded, *arguments), _vector(padded.dtype, SHORT_TILE))
-
-    return (LanesType(padded.dtype, SHORT_TILE)(padded, types.intp), emit) if _is_tile(padded) else None
+_kept = _unmasked_load(TILE)
+_load_short = _unmasked_load(SHORT_TILE)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -7,7 +7,7 @@ import numba
 TILE = 32
 """The most paths in a tile. It is two of the widest vectors in single precision, and the fewest paths of a fit."""
 SHORT_TILE = 16
-"""The most nodes of the factors that the monthly solver takes at once. It is one such vector."""
+"""The most nodes of the factors that the monthly solver takes at once. They fill one of the widest vectors."""
 N_COLUMNS = 8
 """The number of neighbouring figures that `lanes.columns` takes for each path."""
 

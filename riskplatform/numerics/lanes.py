@@ -118,7 +118,7 @@ def columns(table: Singles, positions: Integers, start: int) -> tuple[Lanes, ...
 
 @_in_vectors
 def short_tiles(n_nodes: int) -> range:
-    """Return the first node of each short tile. Those suit arrays with too few numbers to fill a whole one."""
+    """Return the first node of each short tile. The factors' nodes are too few to fill a whole tile."""
     return range(n_nodes)
 
 

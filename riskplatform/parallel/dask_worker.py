@@ -44,7 +44,7 @@ class _HeldJob:
         with self._lock:
             self.last_used = time.monotonic()
             if isinstance(self._work, bytes):
-                scipy_linalg()
+                scipy_linalg()  # loaded first, so that the limit covers its BLAS too
                 threadpool_limits(1)  # this is never undone, because it holds for the whole process and tasks overlap
                 work: Callable[[Any], Any] = pickle.loads(self._work)
                 self._work = work

@@ -47,6 +47,7 @@ class _Followers(NamedTuple):
 
     @property
     def has_a_rule_for_today(self) -> bool:
+        """Whether another rule takes over after today's decision, as it does after a mass lapse today."""
         return self.rule.once_in_force() is not self.rule
 
 
@@ -138,7 +139,7 @@ class BatchPolicies:
 
     @property
     def months_asked(self) -> set[int]:
-        """The months that may not be skipped, because they ask more of some rule than the `decrements` know."""
+        """The months that may not be skipped, because a rule or a death claim needs more than the kernels know."""
         batch = self._setting.batch
         return set(range(batch.first, batch.last + 1)) if batch.has_death_claim else self._rates.months_asked
 
@@ -172,8 +173,8 @@ class BatchPolicies:
                 elif at_a_rate.are_any and not is_quiet:
                     self._decrement(followers, due.deciding, NO_DEATHS, at_a_rate, terms)
             self._surrender(due.month, due.deciding, asked, elapsed=1 / 12)
-            with_one_rule = [followers for followers in asked if not followers.has_a_rule_for_today]
-            self._surrender(due.month, due.new, with_one_rule, elapsed=0.0)
+            with_no_rule_for_today = [followers for followers in asked if not followers.has_a_rule_for_today]
+            self._surrender(due.month, due.new, with_no_rule_for_today, elapsed=0.0)
             self.take_today(due.month, due.new)
         if due.ending.rows.size:
             self._mature(due.month, due.ending)

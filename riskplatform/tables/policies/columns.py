@@ -29,13 +29,7 @@ SHARED = {
         ("id", "record id", "policy id", "policy number", "policy no", "policy", "contract id", "contract number")
     ),
     "sex": Wanted(("sex", "gender", "owner sex", "owner gender")),
-    "birth": Wanted(
-        (
-            *("birth date", "date of birth", "birth", "dob", "born"),
-            *("owner birth date", "owner dob"),
-        ),
-        DATE,
-    ),
+    "birth": Wanted(("birth date", "date of birth", "birth", "dob", "born", "owner birth date", "owner dob"), DATE),
     "issue": Wanted(("issue date", "date of issue", "issue", "issued"), DATE),
     "maturity": Wanted(("maturity date", "mat date", "maturity"), DATE),
     "valuation": Wanted(("valuation date", "current date", "as of date", "as of", "valuation"), DATE),

@@ -8,7 +8,7 @@ import numpy as np
 from riskplatform.numerics.arrays import Floats
 from riskplatform.numerics.compiler import inlined, kernel
 from riskplatform.valuation.monthly.columns import LEVELS
-from riskplatform.valuation.monthly.kernels import fill_lanes
+from riskplatform.valuation.monthly.kernels import add_to_lanes
 
 
 def share_of_cell_with(gain: Floats) -> Floats:
@@ -24,24 +24,15 @@ def share_of_cell_with(gain: Floats) -> Floats:
 
 
 def share_of_cell_below(values: Floats, limits: Floats) -> Floats:
-    """Return the `share_of_cell_with` a gain of `limits` less `values`, in their own precision.
+    """Return the share of each node's cell in which `values` are below `limits`, in the values' precision.
 
-    The limits are shaped (balance or 1, account, policy).
+    The values are shaped (balance, account, policy, node), and the limits (balance or 1, account, policy).
     """
-    gains, shares = np.empty((2, *values.shape[:2], values[0, 0].size), dtype=values.dtype)
-    _subtract(limits, values.reshape(gains.shape), gains)
+    gains = -values.reshape(*values.shape[:2], -1)
+    shares = np.empty_like(gains)
+    add_to_lanes(gains, limits, np.empty_like(gains[0, 0]))
     _shares_of_cells(gains, shares)
-    return np.asarray(shares.reshape(values.shape))
-
-
-@kernel
-def _subtract(limits: Floats, values: Floats, gains: Floats) -> None:
-    for layer in range(len(values)):
-        for node in range(values.shape[1]):
-            gain = gains[layer, node]
-            fill_lanes(limits[min(layer, len(limits) - 1), node], gain)
-            for lane in range(gain.size):
-                gain[lane] -= values[layer, node, lane]
+    return shares.reshape(values.shape)
 
 
 @kernel

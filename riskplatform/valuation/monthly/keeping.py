@@ -68,7 +68,7 @@ def _fill_levels(rows: Integers, level: Floats, differences: Differences, frames
     for slot, policy in enumerate(rows):
         for layer in range(len(level)):
             times_matrix(level[layer, :, policy], differences.matrices[0], work[0])
-            _along_accounts(work[0], differences, 1 / frames[policy], work[3])
+            _slope_by_account(work[0], differences, 1 / frames[policy], work[3])
             for node in range(out.shape[2]):
                 kept = out[slot, layer, node]
                 for account in range(len(kept)):
@@ -92,7 +92,7 @@ def _fill_columns(
         for layer in range(len(level)):
             for number in range(3):
                 times_matrix(level[layer, :, policy], differences.matrices[number], work[number])
-            _along_accounts(work[0], differences, 1 / frames[policy], work[3])
+            _slope_by_account(work[0], differences, 1 / frames[policy], work[3])
             for account in range(out.shape[2]):
                 kept = out[slot, layer, account]
                 of_mix = by_mix[:, layer, account, policy]
@@ -108,7 +108,7 @@ def _fill_columns(
 
 
 @inlined
-def _along_accounts(level: Floats, differences: Differences, per_account: float, out: Floats) -> None:
+def _slope_by_account(level: Floats, differences: Differences, per_account: float, out: Floats) -> None:
     for start in short_tiles(level.shape[1]):
         for account, first in enumerate(differences.starts):
             slope = differences.weights[account, 0] * load_short(level[first], start)

@@ -200,8 +200,8 @@ def add_to_slopes(values: Floats, sources: SlopeSources, stencils: Stencils, wor
 
 
 @inlined
-def fill_lanes(figures: Floats, by_lane: Floats) -> None:
-    """Copy the figures of the lanes, or give each policy's figure to all its lanes."""
+def _fill_lanes(figures: Floats, by_lane: Floats) -> None:
+    """Fill `by_lane` from one figure for each lane, or from one for each policy."""
     n_copies = by_lane.size // figures.size
     if n_copies == 1:
         for lane in range(by_lane.size):
@@ -218,7 +218,7 @@ def add_to_lanes(column: Floats, figures: Floats, work: Floats) -> None:
     for node in range(column.shape[1]):
         for layer in range(len(column)):
             if layer < len(figures):
-                fill_lanes(figures[layer, node], work)
+                _fill_lanes(figures[layer, node], work)
             row = column[layer, node]
             for lane in range(row.size):
                 row[lane] += work[lane]
@@ -236,8 +236,8 @@ def let_leave(values: Floats, shares: Floats, charges: Floats, work: Floats) -> 
     for node in range(values.shape[2]):
         for layer in range(values.shape[1]):
             if layer < max(len(shares), len(charges)):
-                fill_lanes(shares[min(layer, len(shares) - 1), node], staying)
-                fill_lanes(charges[min(layer, len(charges) - 1), node], charged)
+                _fill_lanes(shares[min(layer, len(shares) - 1), node], staying)
+                _fill_lanes(charges[min(layer, len(charges) - 1), node], charged)
                 for lane in range(staying.size):
                     charged[lane] *= staying[lane]
                     staying[lane] = 1 - staying[lane]

@@ -59,14 +59,14 @@ class Layout:
         return np.asarray(self.accounts * self.stepper.periods.closing_frames[period_before, :, None])
 
     def for_kernel(self, figures: Floats) -> Floats:
-        """Return figures that broadcast against a column, as (layer or 1, account, policy or lane) in its precision."""
+        """Return figures that broadcast against a column of the values, in the values' precision.
+
+        The result is shaped (layer, account, lane). It has one layer if the figures are the same on all, and has the
+        policies in place of the lanes if they are the same on every node.
+        """
         n_layers, _, _, n_nodes = (1,) * (4 - figures.ndim) + figures.shape
         shape = n_layers, *self.values.shape[2:4], n_nodes
-        if figures.shape != shape:
-            whole = np.empty(shape, dtype=self.values.dtype)
-            whole[...] = figures
-            figures = whole
-        return figures.astype(self.values.dtype, order="C", copy=False).reshape(*shape[:2], -1)
+        return filled(figures, shape, self.stepper.precision).reshape(*shape[:2], -1)
 
 
 def by_lane(values: Floats) -> Floats:
@@ -74,10 +74,10 @@ def by_lane(values: Floats) -> Floats:
     return values.reshape(*values.shape[:3], -1)
 
 
-def filled(array: Floats | float, shape: tuple[int, ...]) -> Floats:
+def filled(array: Floats | float, shape: tuple[int, ...], precision: type = np.float64) -> Floats:
     """Return a contiguous array of this shape, as a kernel needs."""
     if isinstance(array, np.ndarray) and array.size == math.prod(shape) and array.flags.carray:
-        return array.reshape(shape)
-    whole = np.empty(shape)
+        return array.reshape(shape).astype(precision, copy=False)
+    whole: Floats = np.empty(shape, dtype=precision)
     whole[...] = array
     return whole

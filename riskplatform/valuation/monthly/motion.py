@@ -96,9 +96,9 @@ class FactorMotion(Motion):
         self._nodes = nodes
         self._precision = precision
         self._mix = mix
-        self._in_a_bundle = min(max(SHORT_TILE // len(nodes), 1), n_policies)
-        self._in_force = _any_in_each(in_force, self._in_a_bundle)
-        own_lanes = padded(np.eye(self._in_a_bundle).repeat(len(nodes), axis=1), precision)
+        self._bundle_size = min(max(SHORT_TILE // len(nodes), 1), n_policies)
+        self._in_force = _any_in_each(in_force, self._bundle_size)
+        own_lanes = padded(np.eye(self._bundle_size).repeat(len(nodes), axis=1), precision)
         self._work = padded(np.zeros((4, stencils.nodes.size, own_lanes.shape[1])), precision)
         self._landings = _jump_landings(market.jumps, stencils.nodes, mix.equity_shares, grid.level, own_lanes)
         self._explicit_rate = _fastest_cross_rate(mix.covariances, nodes) + self._landings.intensity
@@ -126,7 +126,7 @@ class FactorMotion(Motion):
         bands = np.empty((3, self._stencils.nodes.size, variances.size))
         kernels.factor(self._stencils, IMPLICIT * years * variances, IMPLICIT * years * drifts, bands)
         of_one_policy = self._nodes.expectation(self._market, years / 2).T
-        half = np.asarray(np.kron(np.eye(self._in_a_bundle), of_one_policy), dtype=float)
+        half = np.asarray(np.kron(np.eye(self._bundle_size), of_one_policy), dtype=float)
         return FactorStep(
             years=years,
             half_expectation=padded(half, self._precision),
@@ -139,7 +139,7 @@ class FactorMotion(Motion):
 
     def _cross_terms(self, covariances: Covariances, multiple: float) -> CrossTerms:
         def of_factor(slopes: Floats, by_node: Floats) -> Floats:
-            return np.kron(np.eye(self._in_a_bundle), slopes.T) * self._by_bundle(by_node.ravel())[:, None]
+            return np.kron(np.eye(self._bundle_size), slopes.T) * self._by_bundle(by_node.ravel())[:, None]
 
         of_variance = of_factor(self._nodes.by_factor, covariances.with_factor)
         of_rate = of_factor(self._nodes.by_rate, covariances.with_rate)
@@ -150,7 +150,7 @@ class FactorMotion(Motion):
     def _by_bundle(self, by_lane: Floats) -> Floats:
         """Split a last axis of lanes into bundles and their own lanes. The last bundle is filled up with zeros."""
         *leading, n_lanes = by_lane.shape
-        width = self._in_a_bundle * len(self._nodes)
+        width = self._bundle_size * len(self._nodes)
         if n_lanes % width:
             by_lane = np.concatenate([by_lane, np.zeros((*leading, -n_lanes % width))], axis=-1)
         return by_lane.reshape(*leading, -1, width)

@@ -78,7 +78,10 @@ class Surrenders:
         kernels.let_leave(values, solve.for_kernel(shares), solve.for_kernel(charges), solve.stepper.work)
 
     def _excess(self) -> Floats:
-        """The gain of a rule that maximises is first found with no excess, which a kernel then takes off it."""
+        """Return the value of staying, less the account.
+
+        A rule that maximises is shown zero, so that its gain is the excess at which it would be indifferent.
+        """
         solve = self._solve
         return np.zeros(()) if solve.rule.maximises else solve.values[solve.weighed].astype(float)
 
@@ -86,8 +89,8 @@ class Surrenders:
         solve = self._solve
         rule = solve.rule
         if rule.maximises:
-            gains = solve.for_kernel(situation.gain_from_surrender())
-            return share_of_cell_below(solve.values[solve.weighed], gains)
+            indifferent_at = solve.for_kernel(situation.gain_from_surrender())
+            return share_of_cell_below(solve.values[solve.weighed], indifferent_at)
         if not rule.exit_moneyness:
             return rule.leaving(situation)
         barrier = situation.benefit_base / rule.exit_moneyness
